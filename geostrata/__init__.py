@@ -1,0 +1,71 @@
+"""Covered areas, biomass and maps for fisheries surveys.
+
+Names are imported on first use, so that ``import geostrata`` and ``--help`` are immediate.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geostrata._version import __version__
+from geostrata.errors import (
+    AmbiguousInputError,
+    GeostrataError,
+    GeostrataWarning,
+    InputError,
+    LimitError,
+    MissingExtraError,
+    OutputError,
+)
+
+if TYPE_CHECKING:
+    from geostrata.io.options import ReadOptions
+    from geostrata.notes import Note
+    from geostrata.spatial.layers import load_layer
+    from geostrata.workflows.acoustic import AcousticResult, run_acoustic
+    from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.reading import load_published, read_layer, read_table
+
+_HOMES = {
+    "io.options": ["ReadOptions"],
+    "notes": ["Note"],
+    "spatial.layers": ["load_layer"],
+    "workflows.acoustic": ["AcousticResult", "run_acoustic"],
+    "workflows.areas": ["AreasResult", "run_areas"],
+    "workflows.demo": ["DemoResult", "run_demo"],
+    "workflows.reading": ["load_published", "read_layer", "read_table"],
+}
+
+__all__ = [
+    "AcousticResult",
+    "AmbiguousInputError",
+    "AreasResult",
+    "DemoResult",
+    "GeostrataError",
+    "GeostrataWarning",
+    "InputError",
+    "LimitError",
+    "MissingExtraError",
+    "Note",
+    "OutputError",
+    "ReadOptions",
+    "__version__",
+    "load_layer",
+    "load_published",
+    "read_layer",
+    "read_table",
+    "run_acoustic",
+    "run_areas",
+    "run_demo",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"geostrata.{module}"), name)
+    raise AttributeError(f"module 'geostrata' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,76 @@
+"""What the user must know before trusting a biomass."""
+
+import numpy as np
+import pandas as pd
+
+from geostrata.acoustic.target_strength import TargetStrength
+from geostrata.errors import InputError
+from geostrata.notes import WHOLE, inform, name_place, name_rows, name_some, warn
+from geostrata.spatial.doubts import name_lines
+from geostrata.spatial.transects import Transects
+
+
+def _name_strata(rows: pd.DataFrame) -> str:
+    return name_some(map(name_place, rows["survey"], rows["stratum"]))
+
+
+def on_backscatter(
+    built: Transects, frequency_khz: float | None, strength: TargetStrength | float
+) -> None:
+    """Warn of gaps in the backscatter, and of a relation made for another frequency."""
+    unmeasured = built.lines["sampled_m"] <= 0
+    if unmeasured.all():
+        raise InputError("No transect has both a length and backscatter. Check those columns.")
+    if (blank := np.isnan(built.track.sa)).any():
+        warn(
+            "missing_backscatter",
+            f"Transects, {name_rows(built.track.row[blank])}: no backscatter, so left out of the "
+            "means. If a blank means no fish, write 0.",
+        )
+    if unmeasured.any():
+        warn(
+            "unmeasured_transect",
+            f"Transect {name_lines(built.lines[unmeasured])}: no length with backscatter, so it "
+            "counts for the area only.",
+        )
+    made_for = strength.frequency_khz if isinstance(strength, TargetStrength) else None
+    if made_for and frequency_khz and abs(frequency_khz - made_for) > 1:
+        warn(
+            "frequency",
+            f"The data are at {frequency_khz:g} kHz, but this target strength is for {made_for:g} "
+            "kHz. Give a relation for that frequency with --ts, or use --ts-per-kg.",
+        )
+
+
+def refuse_without_area(strata: pd.DataFrame) -> None:
+    """Stop at a sampled stratum with no area, which would drop out of the total."""
+    if len(lacking := strata[strata["mean"].notna() & strata["area_km2"].isna()]):
+        raise InputError(
+            f"Stratum {_name_strata(lacking)} has one transect, which gives no area. "
+            "Give --spacing, or design areas with --strata."
+        )
+
+
+def on_errors(strata: pd.DataFrame, totals: pd.DataFrame, *, resampled: bool) -> None:
+    """Say what the standard errors hold, and where they are incomplete."""
+    whole = strata[strata["group"] == WHOLE]
+    if len(single := whole[whole["n_transects"] == 1]):
+        outcome = (
+            "The total's standard error is left empty, and partial_se_t gives that of the other "
+            "strata. Choose a rule with --single-transect to fill it."
+            if (totals["se_status"] == "partial").any()
+            else "The total's standard error follows the --single-transect rule."
+        )
+        warn(
+            "unknown_variance",
+            f"Stratum {_name_strata(single)}: one transect gives no variance. {outcome}",
+        )
+    scope = "se_t is the variation between transects alone: not target strength, fish samples or classification."
+    if resampled and whole["n_samples"].notna().any():
+        scope += " boot_se_t adds the fish samples."
+        if len(lone := whole[whole["n_samples"].fillna(0) == 1]):
+            inform(
+                "one_sample",
+                f"Stratum {_name_strata(lone)}: one fish sample, whose error the bootstrap cannot see.",
+            )
+    inform("error_scope", scope)

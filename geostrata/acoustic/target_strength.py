@@ -1,0 +1,81 @@
+"""Target strength: how much sound a fish, or a kilogram of fish, sends back."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geostrata.errors import InputError
+
+
+@dataclass(frozen=True)
+class TargetStrength:
+    """The relation TS = slope × log10(total length in cm) + intercept, in dB.
+
+    >>> round(float(ONA.db(30)), 2)
+    -37.76
+    """
+
+    slope_db: float
+    intercept_db: float
+    frequency_khz: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.slope_db <= 60 and -160 <= self.intercept_db <= -20):
+            raise InputError(
+                f"--ts {self.slope_db:g},{self.intercept_db:g} is not a target strength. "
+                "Give a slope and a negative intercept in dB, such as 20,-71.2."
+            )
+
+    def db(self, length_cm: ArrayLike) -> np.ndarray:
+        """Give the target strength of fish of these lengths."""
+        return self.slope_db * np.log10(length_cm) + self.intercept_db
+
+
+ONA = TargetStrength(20, -67.3, frequency_khz=38)
+"""Herring, from Ona (2003), as used in DFO Res. Doc. 2024/026."""
+FOOTE = TargetStrength(20, -71.9, frequency_khz=38)
+"""Clupeids, from Foote (1987)."""
+
+
+def parse_target_strength(relation: str | TargetStrength) -> TargetStrength:
+    """Read ``ona``, ``foote`` or ``SLOPE,INTERCEPT``.
+
+    >>> parse_target_strength("19.1,-74")
+    TargetStrength(slope_db=19.1, intercept_db=-74.0, frequency_khz=None)
+    """
+    if isinstance(relation, TargetStrength):
+        return relation
+    text = str(relation).strip().lower()
+    if text in ("ona", "foote"):
+        return ONA if text == "ona" else FOOTE
+    if found := re.fullmatch(r"(\d+(?:\.\d+)?) *[, ] *(-?\d+(?:\.\d+)?)", text):
+        return TargetStrength(float(found[1]), float(found[2]))
+    raise InputError(
+        f"--ts cannot be {relation!r}. Choose ona or foote, or give a slope and an intercept "
+        "in dB with decimal points, such as 20,-71.2."
+    )
+
+
+def kg_per_backscatter(sums: np.ndarray, strength: TargetStrength | float) -> np.ndarray:
+    """Give the density in kg/m² of each group, for an area backscatter of 1.
+
+    ``sums`` has shape (..., group, 3): the number of fish, their summed lengths in cm, and their
+    summed weights in kg. With each group's mean length L, mean weight W and share by weight P
+    (DFO Res. Doc. 2024/026, section 2.3)::
+
+        TSw = TS(L) − 10 log10(W)        density = sa × P / Σ (10^(TSw / 10) × P)
+
+    A plain number for ``strength`` is TSw itself, in dB per kg.
+
+    >>> kg_per_backscatter(np.array([[10, 300.0, 2.0]]), ONA).round(1).tolist()
+    [1193.4]
+    """
+    number, length_cm, weight_kg = np.moveaxis(sums, -1, 0)
+    if isinstance(strength, TargetStrength):
+        mean_cm = np.divide(length_cm, number, out=np.ones(number.shape), where=number > 0)
+        backscatter = number * 10 ** (strength.db(mean_cm) / 10)
+    else:
+        backscatter = weight_kg * 10 ** (strength / 10)
+    return weight_kg / backscatter.sum(axis=-1, keepdims=True)

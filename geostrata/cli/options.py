@@ -1,0 +1,122 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geostrata.cli.printing import stopping_on_errors
+from geostrata.errors import InputError
+from geostrata.io.options import ReadOptions
+
+
+def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
+    """Describe an option in the help."""
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_AREAS, _OUTPUT, _READING = "Areas", "Output", "Reading files"
+
+Transects = Annotated[
+    Path,
+    typer.Argument(metavar="TRANSECTS", help="Intervals, end points or lines: a table or a layer."),
+]
+Strata = Annotated[
+    Path | None, option("Design strata: polygons, or a table of areas.", "FILE", _AREAS)
+]
+Land = Annotated[
+    str | None, option("Land to remove: a polygon layer, or gulf, world or none.", "FILE", _AREAS)
+]
+Design = Annotated[
+    str, option("How lines were laid: systematic, zigzag or random.", "NAME", _AREAS)
+]
+Spacing = Annotated[
+    str | None, option("Spacing for strata with one transect, such as 5nmi.", "DISTANCE", _AREAS)
+]
+Clip = Annotated[bool, option("Cut outlines to the design polygons.", None, _AREAS, "--clip")]
+RepeatDistance = Annotated[
+    str | None, option("Lines this close are one line (default: up to 200m).", "DISTANCE", _AREAS)
+]
+Events = Annotated[
+    list[str] | None,
+    option("Values of the event column that count (default: transect).", "NAME", _AREAS, "--event"),
+]
+Crs = Annotated[
+    str | None,
+    option(
+        "Projection (default: EPSG:32198 in the Gulf, else equal-area).", "CODE", _AREAS, "--crs"
+    ),
+]
+Out = Annotated[Path, option("Folder for the results.", "DIR", _OUTPUT)]
+Maps = Annotated[bool, option("Draw the maps.", None, _OUTPUT)]
+Title = Annotated[str | None, option("Title for the maps.", "TEXT", _OUTPUT)]
+Seed = Annotated[int, option("Seed of everything random.", "N")]
+
+_READING_OPTIONS = {
+    "column": (list[str], "NAME=HEADER", "Say which header holds a column: stratum=Secteur."),
+    "where": (list[str], "HEADER=VALUE", "Keep only these rows. Repeat it for more values."),
+    "sheet": (list[str], "NAME", "Sheet of a workbook; for one input: fish=NAME."),
+    "layer": (list[str], "NAME", "Layer of a file; for one input: strata=NAME."),
+    "missing": (list[str], "CODE", "A code that stands for no value, such as -9."),
+    "encoding": (str, "NAME", "Text encoding, such as cp1252."),
+    "decimal": (str, "MARK", "Decimal mark: point or comma."),
+    "dates": (str, "ORDER", "day-first or month-first."),
+    "angles": (str, "FORM", "Coordinates as one number: degrees, ddmm or ddmmss."),
+    "longitudes": (str, "SIDE", "Longitudes with no sign are west, or east."),
+    "axes": (list[str], "ORDER", "swapped or as-labelled; for one input: fish=swapped."),
+    "input_crs": (str, "CODE", "System of inputs that state none, or a wrong one."),
+    "max_rows": (int, "N", f"Most rows in an input (default: {ReadOptions.max_rows:,})."),
+    "max_bytes": (int, "N", f"Most bytes once unpacked (default: {ReadOptions.max_bytes:,})."),
+    "max_vertices": (
+        int,
+        "N",
+        f"Most vertices in a layer (default: {ReadOptions.max_vertices:,}).",
+    ),
+}
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's ``reading`` parameter with the options that make it up."""
+
+    @functools.wraps(command)
+    def with_reading(**given: Any) -> None:
+        with stopping_on_errors():
+            reading = _read_options({name: given.pop(name) for name in _READING_OPTIONS})
+        command(**given, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, option(text, metavar, _READING)],  # type: ignore[operator]
+        )
+        for name, (kind, metavar, text) in _READING_OPTIONS.items()
+    ]
+    with_reading.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+    with_reading.__annotations__ = {p.name: p.annotation for p in own + added}
+    return with_reading
+
+
+def _read_options(given: dict[str, Any]) -> ReadOptions:
+    given = {name: value for name, value in given.items() if value is not None}
+    given["columns"] = dict(_pairs(given.pop("column", []), "--column", "NAME=HEADER"))
+    where: dict[str, list[str]] = {}
+    for name, value in _pairs(given.pop("where", []), "--where", "HEADER=VALUE"):
+        where.setdefault(name, []).append(value)
+    for name in {"sheet", "layer", "axes"} & set(given):
+        given[name] = dict(
+            item.split("=", 1) if "=" in item else ("", item) for item in given[name]
+        )
+    return ReadOptions(**given, where=where)
+
+
+def _pairs(items: list[str], flag: str, form: str) -> list[tuple[str, str]]:
+    for item in items:
+        if "=" not in item[1:]:
+            raise InputError(f"{flag} cannot be {item!r}. Write it as {flag} {form}.")
+    return [(name.strip(), value.strip()) for name, _, value in (i.partition("=") for i in items)]

@@ -1,0 +1,38 @@
+"""The one family of errors that geostrata raises, and its warning."""
+
+from collections.abc import Collection
+
+
+class GeostrataError(Exception):
+    """Base of every error that geostrata raises on purpose."""
+
+
+class InputError(GeostrataError, ValueError):
+    """A file or an option is wrong. The message names the cause and the remedy."""
+
+
+class AmbiguousInputError(InputError):
+    """A file can be read in two ways. The message names the option that settles it."""
+
+
+class LimitError(InputError):
+    """An input is past a size limit. The message names the option that raises it."""
+
+
+class OutputError(GeostrataError):
+    """Results could not be written. Earlier results are as they were."""
+
+
+class MissingExtraError(GeostrataError):
+    """An optional dependency is absent. The message gives the command that installs it."""
+
+
+class GeostrataWarning(UserWarning):
+    """Something was left out, settled from evidence, or looks wrong."""
+
+
+def check_choice(option: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a value that is not one of an option's choices."""
+    if value not in choices:
+        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise InputError(f"{option} cannot be {value!r}. Choose one of: {allowed}.")

@@ -1,0 +1,145 @@
+"""The stratified estimator, in two steps: from units to stratum means, then to a total.
+
+A unit is a transect, a tow or a set. Any other method that gives each stratum a mean and its
+variance can enter at the second step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geostrata.errors import InputError, check_choice
+
+SINGLE_UNIT_RULES = ("unknown", "certainty", "average", "cv")
+
+
+def stratum_means(
+    units: pd.DataFrame, *, value: str, by: str | list[str] = "stratum", weight: str | None = None
+) -> pd.DataFrame:
+    """Give each stratum's number of units ``n``, its ``mean``, and the ``variance`` of that mean.
+
+    With weights w scaled to a mean of 1 (O'Boyle and Atkinson 1989; Jolly and Hampton 1990)::
+
+        mean = Σ w x / n        variance = Σ w² (x − mean)² / (n (n − 1))
+
+    Equal weights give the usual s² / n. The variance of a single unit is unknown.
+
+    >>> tows = pd.DataFrame({"stratum": ["A", "A", "B"], "t_km2": [2.0, 4.0, 10.0]})
+    >>> stratum_means(tows, value="t_km2").reset_index()
+      stratum  n  mean  variance
+    0       A  2   3.0       1.0
+    1       B  1  10.0       NaN
+    """
+    keys = [by] if isinstance(by, str) else by
+    _require(units, [*keys, value, *([weight] if weight else [])])
+    x = units[value].to_numpy(float)
+    w = units[weight].to_numpy(float) if weight else np.ones(len(units))
+    if not (np.isfinite(x) & np.isfinite(w) & (w > 0)).all() or units[keys].isna().any(axis=None):
+        raise InputError(
+            "Every unit needs a stratum, a value and a weight above 0. Remove those that lack one."
+        )
+    groups = units.groupby(by, observed=True)
+    stratum = groups.ngroup().to_numpy()
+    n = np.bincount(stratum)
+    w = w * (n / np.bincount(stratum, w))[stratum]
+    mean = np.bincount(stratum, w * x) / n
+    squares = np.bincount(stratum, (w * (x - mean[stratum])) ** 2)
+    variance = np.divide(squares, n * (n - 1), out=np.full(len(n), np.nan), where=n > 1)
+    return pd.DataFrame({"n": n, "mean": mean, "variance": variance}, index=groups.size().index)
+
+
+@dataclass(frozen=True)
+class StratifiedTotal:
+    """A total over the sampled strata.
+
+    ``se`` and the 95% limits are NaN while any sampled stratum's variance is unknown.
+    ``partial_se`` then gives the other strata's part, a lower bound. ``stratum_se`` holds each
+    stratum's standard error after any rule, in the order given.
+    """
+
+    total: float
+    se: float
+    partial_se: float
+    ci_low: float
+    ci_high: float
+    sampled_size: float
+    stratum_se: pd.Series
+    single_unit: tuple[str, ...]
+    unsampled: tuple[str, ...]
+
+
+def stratified_total(
+    strata: pd.DataFrame, *, size: str, single_unit: str = "unknown"
+) -> StratifiedTotal:
+    """Add up size × mean, and size² × variance, over strata.
+
+    ``strata`` has the columns of ``stratum_means`` and one of sizes. A stratum with no mean is
+    missing, not zero. ``single_unit`` gives a variance to strata that lack one: ``certainty``
+    takes 0, ``average`` the mean variance of the other strata's totals, and ``cv`` their root
+    mean square CV.
+
+    The limits are total × exp(± t × se / total), with Satterthwaite's degrees of freedom. They
+    suit skewed data better than symmetric ones, and cannot go below zero.
+
+    >>> strata = pd.DataFrame(
+    ...     {"n": [2, 1], "mean": [3.0, 10.0], "variance": [1.0, None], "km2": [100, 50]},
+    ...     index=["A", "B"],
+    ... )
+    >>> estimate = stratified_total(strata, size="km2")
+    >>> estimate.total, estimate.se, estimate.partial_se, estimate.single_unit
+    (800.0, nan, 100.0, ('B',))
+    """
+    check_choice("The rule for a single unit", single_unit, SINGLE_UNIT_RULES)
+    _require(strata, ["n", "mean", "variance", size])
+    n, mean, variance, sizes = (strata[c].to_numpy(float) for c in ("n", "mean", "variance", size))
+    sampled = ~np.isnan(mean)
+    if not (sizes[sampled] >= 0).all():
+        raise InputError(f"Every sampled stratum needs a {size} of 0 or more.")
+    totals, variances = sizes * mean, np.where(sampled, sizes**2 * variance, np.nan)
+    known, single = ~np.isnan(variances), sampled & np.isnan(variances)
+    filled = np.where(single, _borrowed(totals, variances, single_unit), variances)
+    total, se = (
+        (totals[sampled].sum(), np.sqrt(filled[sampled].sum()))
+        if sampled.any()
+        else (np.nan, np.nan)
+    )
+    low, high = _limits(total, se, variances[known], n[known])
+    return StratifiedTotal(
+        total=float(total),
+        se=float(se),
+        partial_se=float(np.sqrt(variances[known].sum())) if known.any() else np.nan,
+        ci_low=low,
+        ci_high=high,
+        sampled_size=float(sizes[sampled].sum()),
+        stratum_se=pd.Series(np.sqrt(filled), index=strata.index),
+        single_unit=tuple(map(str, strata.index[single])),
+        unsampled=tuple(map(str, strata.index[~sampled])),
+    )
+
+
+def _require(table: pd.DataFrame, columns: list[str]) -> None:
+    if absent := [name for name in columns if name not in table]:
+        raise InputError(f"The table has no column {absent[0]!r}. It has: {list(table.columns)}.")
+
+
+def _borrowed(totals: np.ndarray, variances: np.ndarray, rule: str) -> np.ndarray | float:
+    known = ~np.isnan(variances)
+    if rule == "certainty":
+        return 0.0
+    if rule == "average" and known.any():
+        return float(variances[known].mean())
+    if rule == "cv" and (usable := known & (totals != 0)).any():
+        return totals**2 * np.mean(variances[usable] / totals[usable] ** 2)
+    return np.nan
+
+
+def _limits(total: float, se: float, variances: np.ndarray, n: np.ndarray) -> tuple[float, float]:
+    from scipy.special import stdtrit
+
+    if not (total > 0 and se > 0 and variances.sum() > 0):
+        return np.nan, np.nan
+    shares = variances / variances.sum()
+    freedom = 1 / (shares**2 / np.maximum(n - 1, 1)).sum()
+    factor = np.exp(min(stdtrit(freedom, 0.975) * se / total, 700))
+    return float(total / factor), float(total * factor)

@@ -1,0 +1,149 @@
+"""Split delimited text into cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from geostrata.errors import InputError
+from geostrata.io.cells import BLANKS, Cells, cells_from_rows
+from geostrata.io.containers import check_rows
+from geostrata.io.layout import HEAD_ROWS, Recogniser, find_header, report_titles
+from geostrata.notes import name_rows, warn
+
+# The comma comes last: it also stands inside the numbers of files that use another delimiter.
+_DELIMITERS = ("\t", ";", "|", ",")
+_NAMED_WKT = re.compile(rb"[^\t\n]+\t\s*(MULTI)?(POLYGON|LINESTRING)\s*\(", re.IGNORECASE)
+
+
+def read_delimited(data: bytes, source: str, recognise: Recogniser, max_rows: int) -> Cells:
+    """Read UTF-8 text whose lines end in line feeds."""
+    if not re.search(rb"[^\s,;|]", data):
+        raise InputError(f"{source} is empty. Save or export it again.")
+    if _NAMED_WKT.match(data):  # StoX writes strata as a name, a tab and WKT, with no header
+        header, lines = ["name", "wkt"], data.decode().splitlines()
+        numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
+        return cells_from_rows(
+            source, header, [lines[n - 1].partition("\t")[::2] for n in numbers], numbers
+        )
+    lines = [line.decode() for line in islice(io.BytesIO(data), HEAD_ROWS)]
+    delimiter, index = _find_layout(lines, recognise)
+    report_titles(source, [_split(line, delimiter) for line in lines[:index]])
+    # Excel lets a header cell hold a line break.
+    n_header_lines = next(
+        (n for n in range(1, 20) if "".join(lines[index : index + n]).count('"') % 2 == 0), 1
+    )
+    header = _split("".join(lines[index : index + n_header_lines]), delimiter)
+    start = sum(len(line.encode()) for line in lines[: index + n_header_lines])
+    body = memoryview(data)[start:]
+    n_lines = _count_lines(body)
+    check_rows(source, n_lines, max_rows)
+    first_row = index + 2
+    if delimiter != " " and not re.search(f'[{delimiter}] +"', "".join(lines[index:])):
+        columns = _read_regular(body, delimiter, len(header), quoted=data.find(b'"', start) >= 0)
+        if columns is not None and len(columns[0]) == n_lines:
+            headers = tuple(name.strip(BLANKS) for name in header)
+            return Cells(source, headers, columns, np.arange(first_row, first_row + n_lines))
+    return _read_irregular(bytes(body).decode(), source, delimiter, header, first_row)
+
+
+def _count_lines(body: memoryview) -> int:
+    codes, block = np.frombuffer(body, dtype=np.uint8), 1 << 20
+    ends = sum(np.count_nonzero(codes[at : at + block] == 10) for at in range(0, len(codes), block))
+    return int(ends) + int(len(codes) > 0 and codes[-1] != 10)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return line.rstrip("\n").split(delimiter)
+
+
+def _find_layout(lines: list[str], recognise: Recogniser) -> tuple[str, int]:
+    """Choose the delimiter that reveals the most wanted names, else the most regular one."""
+    heads = {mark: [_split(line, mark) for line in lines] for mark in (*_DELIMITERS, " ")}
+    found = {mark: find_header(head, recognise) for mark, head in heads.items()}
+    best = max(_DELIMITERS, key=lambda mark: found[mark][1])
+    if found[best][1] < 2:
+        regular = [mark for mark in heads if _is_regular(heads[mark][found[mark][0] :])]
+        best = regular[0] if regular else " " if found[" "][1] >= 2 else ","
+    return best, found[best][0]
+
+
+def _is_regular(rows: list[list[str]]) -> bool:
+    widths = Counter(len(row) for row in rows if row)
+    return len(rows[0]) > 1 and widths[len(rows[0])] > 0.5 * widths.total()
+
+
+def _read_regular(
+    body: memoryview, delimiter: str, width: int, *, quoted: bool
+) -> tuple[pa.ChunkedArray, ...] | None:
+    """Read rows that are all as wide as the header, fast. Give None if they are not."""
+    names = [str(index) for index in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(body)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    return tuple(table.columns) or None
+
+
+def _read_irregular(
+    text: str, source: str, delimiter: str, header: list[str], first_row: int
+) -> Cells:
+    """Read rows one by one, so that a ragged row or an open quote can be named."""
+    lines = text.split("\n")
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    width = max((index + 1 for index, name in enumerate(header) if name.strip(BLANKS)), default=1)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    body: list[list[str]] = []
+    short = []
+    # Cells of WKT outgrow the module's default, and the text is in memory already.
+    former_limit = csv.field_size_limit(2**31 - 1)
+    try:
+        for number, row in enumerate(reader, first_row):
+            if row and row[0].startswith("#") and len(row) != len(header):
+                row = [delimiter.join(row)]
+            _check_row(row, f"{source}, row {number}", delimiter, width)
+            if 1 < len(row) < width:
+                short.append(number)
+            body.append((row + [""] * width)[:width])
+    finally:
+        csv.field_size_limit(former_limit)
+    if short:
+        warn(
+            "short_rows",
+            f"{source}: {name_rows(short)}: fewer cells than the header, so the last columns "
+            "were read as blank. Check that the file is not cut short.",
+        )
+    return cells_from_rows(source, header[:width], body, range(first_row, first_row + len(body)))
+
+
+def _check_row(row: list[str], place: str, delimiter: str, width: int) -> None:
+    for cell in row:
+        if "\n" in cell and cell.partition("\n")[2].count(delimiter) >= max(width - 1, 1):
+            raise InputError(
+                f'{place}: a quote (") opens and swallows the rows after it. Close or remove it.'
+            )
+    if any(cell.strip(BLANKS) for cell in row[width:]):
+        raise InputError(
+            f"{place} has {len(row)} cells, but the header has {width}. Quote any value that "
+            f"holds {delimiter!r}, such as a decimal comma, or name the extra column."
+        )

@@ -1,0 +1,88 @@
+"""A file of individual fish, checked for the slips of unit that would change a biomass."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geostrata.errors import InputError
+from geostrata.io.reader import Reader, Source
+from geostrata.io.table import Table
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.notes import WHOLE, name_rows, name_some, warn
+
+
+def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Table:
+    """Read fish that have a length and a weight. Each gets a ``group`` and a ``count``."""
+    table = reader.read(
+        source, SCHEMAS["fish"].without("month", "area", "gear"), shapes=("Point",), near=near
+    )
+    frame = table.frame
+    if isinstance(frame, gpd.GeoDataFrame):
+        points = frame.geometry.representative_point()
+        frame = pd.DataFrame(frame.drop(columns="geometry")).assign(lon=points.x, lat=points.y)
+    if "species" in frame and frame["species"].nunique() > 1:
+        raise InputError(
+            f"{table.source} holds several species ({name_some(frame['species'].cat.categories)}). "
+            "Choose one with --where species=NAME."
+        )
+    frame = frame.assign(count=frame.get("count", 1.0), group=_groups(table))
+    measured = (frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).to_numpy()
+    if not measured.any():
+        raise InputError(
+            f"{table.source} has no fish with both a length and a weight. Fill them in."
+        )
+    if not measured.all():
+        warn(
+            "incomplete_fish",
+            f"{table.source}: {name_rows(frame.index[~measured])} left out: a length, weight or "
+            "count is blank or 0.",
+        )
+    table = replace(table, frame=frame).keep(measured)
+    _check_condition(table)
+    return table
+
+
+def _groups(table: Table) -> pd.Series | str:
+    if "group" not in table.frame or table.frame["group"].isna().all():
+        return WHOLE
+    groups = table.frame["group"].astype("str")
+    if groups.nunique(dropna=False) > 1:
+        table.refuse("group", groups == WHOLE, "is the name of the sum of the groups. Rename it.")
+    if groups.isna().any():
+        warn(
+            "unknown_group",
+            f"{table.source}: {name_rows(groups.index[groups.isna()])}: no spawning group. "
+            "These fish form the group 'unknown'.",
+        )
+    return groups.fillna("unknown")
+
+
+def _check_condition(table: Table) -> None:
+    """Fulton's K, 100 × grams / cm³, is 0.1 in an eel and 3 in a lumpfish. A wrong unit is 1000 times off."""
+    length_cm, weight_kg = (table.frame[name].to_numpy() for name in ("length_cm", "weight_kg"))
+    condition = 1e5 * weight_kg / length_cm**3
+    usual = float(np.median(condition))
+    if not 0.03 < usual < 10:
+        raise InputError(
+            f"{table.source}: no fish weighs {np.median(weight_kg):g} kg at {np.median(length_cm):g} cm. "
+            "State the true unit with --column weight_g=HEADER, weight_kg=HEADER or length_mm=HEADER."
+        )
+    table.refuse(
+        "weight_kg",
+        (condition > 30 * usual) | (condition < usual / 30),
+        "is impossible at this fish's length. Correct the weight or the length, or leave it blank.",
+    )
+    if (odd := (condition > 2.5 * usual) | (condition < usual / 2.5)).any():
+        warn(
+            "odd_weight",
+            f"{table.source}: {name_rows(table.frame.index[odd])}: the weight is odd for the "
+            "length. These fish were kept.",
+        )
+    if np.median(length_cm) > 120:
+        warn(
+            "odd_length",
+            f"{table.source}: the usual fish is {np.median(length_cm):g} cm long. If lengths are in "
+            "mm and weights in g, say so with --column length_mm=HEADER --column weight_g=HEADER.",
+        )

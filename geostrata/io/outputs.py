@@ -1,0 +1,168 @@
+"""Write a run's files together, so that a failed or interrupted run leaves earlier ones whole."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from geostrata.errors import OutputError
+from geostrata.notes import name_some
+
+Writer = Callable[[Path], object]
+RECORD = "run.json"
+
+_WRITE_ERRORS = (OSError, pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
+_FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![+-]?\d+(\.\d+)?$)")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write UTF-8 with commas and decimal points, the same in any locale.
+
+    An apostrophe goes before text that a spreadsheet would run as a formula. The reader takes it
+    off again.
+    """
+    frame = pd.DataFrame(frame.drop(columns="geometry", errors="ignore"))
+    for name in frame.select_dtypes(["str", "object", "category"]):
+        risky = {text: "'" + text for text in frame[name].dropna().unique() if _FORMULA.match(text)}
+        if risky:
+            frame[name] = frame[name].astype("str").replace(risky)
+    text = frame.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    # Excel needs a byte-order mark to show accents, but plain files are better off without one.
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:
+    """Write layers into one GeoPackage. The first is the one that opens by default."""
+    # A fixed date inside the file gives the same input the same bytes.
+    former = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        for name, layer in layers.items():
+            pyogrio.write_dataframe(
+                layer, path, layer=name, driver="GPKG", promote_to_multi=True,
+                dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
+            )  # fmt: skip
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": former})
+
+
+def write_results(
+    out: Path, writers: Mapping[str, Writer], record: Mapping[str, Any], inputs: Iterable[Path]
+) -> list[Path]:
+    """Write each named file and ``run.json`` into ``out``: all of them, or none.
+
+    Files that an earlier run of the same command wrote and this one does not are removed, unless
+    they were edited since. Left in place, they would pass for this run's.
+    """
+    inputs = list(inputs)
+    stage = None
+    try:
+        earlier = _earlier_record(out)
+        _refuse_overwriting(out, [*writers, RECORD], inputs, is_results_folder=bool(earlier))
+        out.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".geostrata-", dir=out))
+        for name, write in writers.items():
+            write(stage / name)
+        whole = {**record, "outputs": {name: _sha256(stage / name) for name in writers}}
+        text = json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
+        (stage / RECORD).write_bytes(text.encode("utf-8", "replace"))
+        stale = _stale(out, earlier, record["command"], writers, inputs)
+        _move_in(stage, out, [*writers, RECORD], stale)
+    except _WRITE_ERRORS as error:
+        raise OutputError(
+            f"Results could not be written to {out} ({getattr(error, 'strerror', None) or error}). "
+            "Earlier results are unchanged. Close any of its files that are open, free some "
+            "space, or choose another --out."
+        ) from None
+    finally:
+        if stage is not None:
+            shutil.rmtree(stage, ignore_errors=True)
+    return [out / name for name in (*writers, RECORD)]
+
+
+def _earlier_record(out: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        record = json.loads((out / RECORD).read_bytes())
+        if isinstance(record, dict) and "geostrata_version" in record:
+            return record
+    return {}
+
+
+def _is_input(path: Path, inputs: list[Path]) -> bool:
+    return path.exists() and any(given.exists() and path.samefile(given) for given in inputs)
+
+
+def _refuse_overwriting(
+    out: Path, names: list[str], inputs: list[Path], *, is_results_folder: bool
+) -> None:
+    if clashes := [name for name in names if _is_input(out / name, inputs)]:
+        raise OutputError(
+            f"The result {clashes[0]} would overwrite the input {out / clashes[0]}. "
+            "Choose another --out."
+        )
+    if not is_results_folder and (taken := [name for name in names if (out / name).exists()]):
+        raise OutputError(
+            f"{out} already holds {name_some(taken)}, but no {RECORD} to show that geostrata "
+            "wrote that. Move it, or choose another --out."
+        )
+
+
+def _stale(
+    out: Path,
+    earlier: Mapping[str, Any],
+    command: str,
+    writers: Mapping[str, Writer],
+    inputs: list[Path],
+) -> list[str]:
+    listed = earlier.get("outputs") if earlier.get("command") == command else None
+    return [
+        path.name
+        for path in (out.iterdir() if isinstance(listed, dict) else ())
+        if listed and path.name in listed and path.name not in writers and path.is_file()
+        if listed[path.name] == _sha256(path) and not _is_input(path, inputs)
+    ]
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _move_in(stage: Path, out: Path, names: list[str], stale: list[str]) -> None:
+    """Swap the new files for the old, and put the old ones back if any move fails.
+
+    The old files stay in place until each is replaced, so even a killed run leaves none missing.
+    """
+    former = stage / "former"
+    former.mkdir()
+    for name in names:
+        with (stage / name).open("rb+") as file:
+            os.fsync(file.fileno())
+    for name in (name for name in (*names, *stale) if (out / name).exists()):
+        try:
+            os.link(out / name, former / name)
+        except OSError:  # USB keys and some network drives have no hard links
+            shutil.copy2(out / name, former / name)
+    try:
+        for name in stale:
+            (out / name).unlink()
+        for name in names:
+            (stage / name).replace(out / name)
+    except BaseException:
+        for name in (name for name in (*stale, *names) if not (stage / name).exists()):
+            with suppress(OSError):
+                if (former / name).exists():
+                    (former / name).replace(out / name)
+                else:
+                    (out / name).unlink()
+        raise

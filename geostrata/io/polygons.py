@@ -1,0 +1,79 @@
+"""Valid polygons from a polygon layer or from a table of vertices."""
+
+import re
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io.options import ReadOptions
+from geostrata.io.table import Table
+from geostrata.io.vector import densify
+from geostrata.notes import name_rows, name_some, warn
+
+_RING_KEYS = ("survey", "year", "stratum", "part")
+
+
+def to_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
+    """Give a row a polygon, in longitude and latitude."""
+    frame = table.frame
+    if not isinstance(frame, gpd.GeoDataFrame):
+        table.refuse("lon", frame["lon"].isna(), "is not a usable vertex. Correct it.")
+        frame = _join_vertices(frame, table.source, options)
+    shapes = frame.geometry.to_numpy()
+    if (wrong := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
+        raise InputError(
+            f"{table.source}: {name_rows(frame.index[wrong])}: not a polygon. Give a polygon "
+            "layer, or choose one with --layer."
+        )
+    return repair(frame, table.source)
+
+
+def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gpd.GeoDataFrame:
+    """Join each ring's vertices in the order of ``seq``, else in the order of the file."""
+    keys = [key for key in _RING_KEYS if key in frame]
+    ring = (
+        frame.groupby(keys, dropna=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
+    )
+    order = np.lexsort((frame.get("seq", frame.index), ring))
+    frame, ring = frame.iloc[order], ring[order]
+    if (few := np.bincount(ring)[ring] < 3).any():
+        raise InputError(
+            f"{source}: {name_rows(frame.index[few])}: a polygon needs three vertices or more. "
+            "If these positions are not vertices, set them aside with --column strata.lon=."
+        )
+    rings = shapely.linearrings(frame[["lon", "lat"]].to_numpy(), indices=ring)
+    first = frame.iloc[np.flatnonzero(np.diff(ring, prepend=-1))]
+    return gpd.GeoDataFrame(
+        first.drop(columns=["lon", "lat", "seq"], errors="ignore"),
+        geometry=densify(shapely.polygons(rings), source, options),
+        crs=4326,
+    )
+
+
+def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
+    """Mend invalid polygons, keeping every lobe of a ring that crosses itself, and say where."""
+    shapes = layer.geometry.to_numpy().copy()
+    invalid = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
+    if not invalid.any():
+        return layer
+    places = [
+        f"{name} near {', '.join(f'{float(v):.3f}' for v in re.findall(r'-?[0-9][0-9.e-]*', reason))}"
+        for name, reason in zip(
+            layer["stratum"][invalid]
+            if "stratum" in layer
+            else "row " + layer.index[invalid].astype(str),
+            shapely.is_valid_reason(shapes[invalid]),
+            strict=True,
+        )
+    ]
+    warn(
+        "invalid_polygon",
+        f"{source}: invalid polygons were mended: {name_some(places, 4)}. Check them on a map: "
+        "vertices out of order give a wrong area.",
+    )
+    parts = [shapely.get_parts(shape) for shape in shapely.make_valid(shapes[invalid])]
+    shapes[invalid] = [shapely.union_all(p[shapely.get_dimensions(p) == 2]) for p in parts]
+    return layer.set_geometry(gpd.GeoSeries(shapes, index=layer.index, crs=layer.crs))

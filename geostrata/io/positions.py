@@ -1,0 +1,154 @@
+"""Pairs of coordinates: packed or projected forms, bad fixes, lost signs and swapped axes."""
+
+import numpy as np
+
+from geostrata.crs import from_lonlat, parse_crs
+from geostrata.errors import AmbiguousInputError
+from geostrata.io.angles import Angles, unpack_angles
+from geostrata.io.options import ReadOptions
+from geostrata.notes import inform, name_rows, warn
+
+# The only place where a file's own numbers can prove a slip. Mirrored or swapped, this box lies
+# in Central Asia or the Southern Ocean.
+_HOME = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
+_CODES = (999.0, 9999.0, 99999.0, 999.9, 999.99, 999.999, 9999.9, 9999.99)
+_NEAR_DEG = 5.0
+
+
+def to_positions(
+    lon: Angles, lat: Angles, options: ReadOptions, near: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give longitudes and latitudes in degrees, both NaN where the fix is missing or impossible.
+
+    ``near`` is a position that the data should lie close to, known from another input.
+    """
+    source = lon.field.source
+    x, y = lon.values, lat.values
+    coded = _is_code(x) | _is_code(y) | ((x == 0) & (y == 0))
+    if coded.any():
+        x, y = np.where(coded, np.nan, x), np.where(coded, np.nan, y)
+    if options.angles != "degrees":
+        x, y = _to_degrees(lon, lat, x, y, options)
+    if lacks_west_sign(x, y, source, options, near, signed=lon.signed):
+        x = -np.abs(x)
+    bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
+    if bad.any():
+        x, y = np.where(bad, np.nan, x), np.where(bad, np.nan, y)
+        if not bad.all():
+            warn(
+                "bad_position",
+                f"{source}: {name_rows(lon.field.rows[bad])}: the position is blank, a code or "
+                "impossible, and was read as unknown.",
+            )
+        elif not np.isnan(lon.values + lat.values).all():
+            lat.field.fail(bad, "is not part of a possible position. Check --angles and --axes.")
+    if (x > 180).any():
+        x = np.where(x > 180, x - 360, x)
+    _refuse_lost_signs(lon, x)
+    return x, y
+
+
+def _is_code(values: np.ndarray) -> np.ndarray:
+    coded = np.abs(values) >= min(_CODES)
+    coded[coded] = np.isin(np.abs(values[coded]), _CODES) | (np.abs(values[coded]) > 1e30)
+    return coded
+
+
+def _to_degrees(
+    lon: Angles, lat: Angles, x: np.ndarray, y: np.ndarray, options: ReadOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unpack or unproject, if most latitudes are too large to be degrees."""
+    large = np.abs(y) > 180
+    form = options.angles
+    if form is None and large.sum() <= 0.5 * np.isfinite(y).sum():
+        return x, y
+    if form is None and options.input_crs is not None:
+        crs = parse_crs(options.input_crs, "--input-crs")
+        if crs.is_projected:
+            return from_lonlat(crs).transform(x, y, direction="INVERSE")
+    if form is None:
+        fits = (np.abs(unpack_angles(y, "ddmm")) <= 180) & (np.abs(unpack_angles(x, "ddmm")) <= 180)
+        if fits.sum() < 0.95 * np.isfinite(x + y).sum():
+            lat.field.fail(
+                large,
+                "is not a latitude in degrees. If positions are in metres, name their system with "
+                "--input-crs. If they are packed, use --angles ddmm or --angles ddmmss.",
+                AmbiguousInputError,
+            )
+        form = "ddmm"
+        inform("packed_angles", f"{lon.field.source}: positions were read as DDMM.mm.")
+    lat.field.refuse(
+        lat.bare & (np.abs(y) <= 90) & (np.abs(y) > 0) & (np.nanmedian(np.abs(y)) > 1000),
+        "is in degrees, among packed positions. Write them all in one way.",
+    )
+    return (
+        np.where(lon.bare, unpack_angles(x, form), x),
+        np.where(lat.bare, unpack_angles(y, form), y),
+    )
+
+
+def lacks_west_sign(
+    x: np.ndarray,
+    y: np.ndarray,
+    source: str,
+    options: ReadOptions,
+    near: tuple[float, float] | None,
+    *,
+    signed: bool = False,
+) -> bool:
+    """Tell from where the data lie if longitudes lack their sign. Stop if axes look swapped."""
+    known = np.isfinite(x + y)
+    if not known.any():
+        return False
+    x, y = (x, y) if known.all() else (x[known], y[known])
+    if options.longitudes == "west" and not signed and x.max() <= 180:
+        return True
+    unsigned = not signed and options.longitudes is None and x.min() >= 0
+    if _mostly_near(x, y, near):
+        return False
+    if unsigned and _mostly_near(-x, y, near):
+        warn(
+            "west_longitudes",
+            f"{source}: longitudes have no sign and were read as west, which is where the data "
+            "make sense. If they are east, use --longitudes east.",
+        )
+        return True
+    impossible = np.mean(np.abs(y) > 90) > 0.5 and np.mean(np.abs(x) <= 90) > 0.5
+    swapped = impossible or _mostly_near(y, x, near) or _mostly_near(-np.abs(y), x, near)
+    if swapped and options.axes == "swapped":
+        raise AmbiguousInputError(
+            f"{source}: its axes look right as labelled, but --axes swapped exchanges them in "
+            "every input. Name the input that needs it, as in --axes transects=swapped."
+        )
+    if swapped and options.axes is None:
+        raise AmbiguousInputError(
+            f"{source}: longitude and latitude look swapped (longitude {x[0]:g}, latitude "
+            f"{y[0]:g}). Exchange the two headers or use --axes swapped. If the positions are "
+            "right, use --axes as-labelled."
+        )
+    if unsigned and x.max() <= 180:
+        inform(
+            "east_longitudes",
+            f"{source}: longitudes are positive and were read as east. "
+            "If they are west, use --longitudes west.",
+        )
+    return False
+
+
+def _mostly_near(lon: np.ndarray, lat: np.ndarray, near: tuple[float, float] | None) -> bool:
+    if near is None:
+        inside = (lon >= _HOME["west"]) & (lon <= _HOME["east"])
+        return np.mean(inside & (lat >= _HOME["south"]) & (lat <= _HOME["north"])) > 0.5
+    apart = np.abs((lon - near[0] + 180) % 360 - 180)
+    return bool(((apart < _NEAR_DEG) & (np.abs(lat - near[1]) < _NEAR_DEG)).any())
+
+
+def _refuse_lost_signs(lon: Angles, x: np.ndarray) -> None:
+    """Stop at longitudes on both sides of the world, away from where the sign really changes."""
+    east, west = (x > 20) & (x < 150), (x < -20) & (x > -150)
+    if east.any() and west.any() and not (np.abs(x) <= 20).any():
+        lon.field.fail(
+            east if east.sum() <= west.sum() else west,
+            "has the opposite sign to the other longitudes. Correct it, or use --longitudes west "
+            "if all are west.",
+        )

@@ -1,0 +1,257 @@
+"""The one reader: any table or layer, from a file or from memory, to a tidy table."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io import vector, workbook
+from geostrata.io.angles import join_split_angles
+from geostrata.io.cells import Cells, cells_from_frame
+from geostrata.io.containers import check_rows, read_bytes, unpack
+from geostrata.io.delimited import read_delimited
+from geostrata.io.encoding import to_utf8
+from geostrata.io.ids import loose, parse_ids
+from geostrata.io.layout import data_rows
+from geostrata.io.options import ReadOptions, choice_for
+from geostrata.io.schema import Schema, find_named, header_key
+from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.notes import collect_notes, count, inform, name_some
+
+Source = str | os.PathLike[str] | pd.DataFrame
+"""A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
+
+_T = TypeVar("_T")
+_ROLES = (*SCHEMAS, "land")
+_ANY_SHAPE = ("Point", "LineString", "Polygon")
+
+
+class Reader:
+    """Reads a run's inputs with one set of options, and remembers what it read."""
+
+    def __init__(self, options: ReadOptions | None = None) -> None:
+        self.options = options or ReadOptions()
+        self.paths: list[Path] = []
+        self._checksums: list[tuple[str, str, Future[str]]] = []
+        self._used: set[str] = set()
+
+    def read(
+        self,
+        source: Source,
+        schema: Schema,
+        *,
+        role: str | None = None,
+        shapes: tuple[str, ...] = _ANY_SHAPE,
+        near: tuple[float, float] | None = None,
+        keep_others: bool = False,
+    ) -> Table:
+        """Read a table or a layer. Geometry comes back in longitude and latitude.
+
+        ``role`` is the input's name in options and in ``run.json``. ``shapes`` picks among a
+        file's layers. ``near`` is a position that the data should be close to.
+        """
+        role = role or schema.name
+        stated = {
+            name: header
+            for name, header in _for_role(self.options.columns, role).items()
+            if schema.column_for(name) is not None
+        }
+        cells, layer = self._open(source, role, schema, stated, shapes)
+        if not len(cells.rows):
+            raise InputError(f"{cells.source} has a header but no rows. Save or export it again.")
+        wanted = self._wanted_rows(cells, role, schema, stated)
+        cells = cells.keep(wanted)
+        if layer is not None:  # the geometry says where things are, whatever the attributes say
+            placing = (c.name for c in schema.columns if c.kind in ("lon", "lat", "text"))
+            stated = stated | dict.fromkeys(placing, "")
+        found = schema.match(cells.headers, stated, cells.source)
+        self._used |= {
+            f"column {n}"
+            for n, h in stated.items()
+            if not h or find_named(cells.headers, h) is not None
+        }
+        schema.require(found, cells.headers, cells.source, given=() if layer is None else ("wkt",))
+        if not keep_others:
+            report_unused(cells, schema, found)
+        options = replace(self.options, axes=choice_for(role, self.options.axes)[0])
+        table = tidy(cells, schema, found, options, near)
+        frame = table.frame
+        if keep_others:
+            used = {match.index for match in found.values()}
+            for index in (i for i in range(len(cells.headers)) if i not in used):
+                name = cells.headers[index] or f"column_{index + 1}"
+                while name in frame:
+                    name += "_"
+                frame[name] = cells.columns[index].to_pandas().to_numpy()
+        if layer is not None or ("wkt" in found and "lon" not in found):
+            geometry = _parse_wkt(table) if layer is None else layer.geometry.to_numpy()[wanted]
+            label = None if layer is None else layer.crs
+            geometry = vector.to_lonlat(geometry, label, cells.source, options, near)
+            frame = gpd.GeoDataFrame(frame, geometry=geometry, crs=4326)
+        return replace(table, frame=frame)
+
+    def inputs(self) -> list[dict[str, str]]:
+        """List each input's role, name and SHA-256, for ``run.json``."""
+        return [
+            {"role": role, "name": name, "sha256": checksum.result()}
+            for role, name, checksum in self._checksums
+        ]
+
+    def check_options_used(self) -> None:
+        """Refuse a ``--column`` or ``--where`` that matched nothing: it is a typing mistake."""
+        for option, given in (("column", self.options.columns), ("where", self.options.where)):
+            for key, value in given.items():
+                if not {f"{option} {key}", f"{option} {key.partition('.')[2]}"} & self._used:
+                    raise InputError(
+                        f"--{option} {key}={value} matches no column of any input. "
+                        "Check the spelling on both sides of =."
+                    )
+
+    def _open(
+        self,
+        source: Source,
+        role: str,
+        schema: Schema,
+        stated: Mapping[str, str],
+        shapes: tuple[str, ...],
+    ) -> tuple[Cells, gpd.GeoDataFrame | None]:
+        if isinstance(source, pd.DataFrame):
+            frame, label = source, f"the {role} table"
+            self._checksum(role, "(in memory)", partial(_frame_digest, frame.copy()))
+        elif not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"The {role} must be a path or a DataFrame, not {type(source).__name__}."
+            )
+        elif vector.is_layer(path := Path(source), self.options):
+            frame, label = vector.open_layer(path, role, shapes, self.options), path.name
+            for file in vector.layer_files(path):
+                self._remember(role, file)
+        else:
+            return self._open_table(path, role, schema, stated), None
+        check_rows(label, len(frame), self.options.max_rows)
+        if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
+            attributes = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+            return cells_from_frame(label, attributes), frame
+        return _reshape(cells_from_frame(label, frame), schema), None
+
+    def _open_table(
+        self, path: Path, role: str, schema: Schema, stated: Mapping[str, str]
+    ) -> Cells:
+        form, data = unpack(self._remember(role, path), path.name, self.options.max_bytes)
+        recognise = partial(schema.recognise, stated=stated)
+        if form == "parquet":
+            return _reshape(workbook.read_parquet(data, path.name, self.options), schema)
+        if form == "text":
+            text = to_utf8(data, path.name, self.options.encoding)
+            cells = read_delimited(text, path.name, recognise, self.options.max_rows)
+            return _reshape(data_rows(cells), schema)
+
+        def sheet(name: str) -> Cells | None:
+            cells = workbook.read_sheet(data, path.name, name, recognise, self.options)
+            return cells and _reshape(data_rows(cells), schema)
+
+        names = workbook.sheet_names(data, path.name, self.options)
+        wanted, for_this_input = choice_for(role, self.options.sheet)
+        if wanted is not None and wanted not in names and (for_this_input or len(names) > 1):
+            raise InputError(
+                f"{path.name} has no sheet {wanted!r}. Give --sheet one of: {name_some(names)}."
+            )
+        if wanted not in names and len(names) > 1:
+            with collect_notes(pass_on=False):
+                filled = {name: cells for name in names if (cells := sheet(name))}
+            suitable = [name for name, c in filled.items() if schema.suits(c.headers, stated)]
+            wanted = workbook.choose_sheet(path.name, list(filled), suitable, role)
+        chosen = sheet(wanted if wanted in names else names[0]) if names else None
+        if chosen is None:
+            raise InputError(f"{path.name} is empty. Save or export it again.")
+        return chosen
+
+    def _remember(self, role: str, path: Path) -> bytes:
+        data = read_bytes(path, self.options.max_bytes)
+        self.paths.append(path)
+        self._checksum(role, path.name, lambda: hashlib.sha256(data).hexdigest())
+        return data
+
+    def _checksum(self, role: str, name: str, digest: Callable[[], str]) -> None:
+        # Hashing a large file takes as long as parsing it, so the two run side by side.
+        pool = ThreadPoolExecutor(1)
+        self._checksums.append((role, name, pool.submit(digest)))
+        pool.shutdown(wait=False)
+
+    def _wanted_rows(
+        self, cells: Cells, role: str, schema: Schema, stated: Mapping[str, str]
+    ) -> np.ndarray:
+        """Apply ``--where`` to the columns that this table has."""
+        wanted = np.ones(len(cells.rows), dtype=bool)
+        for name, values in _for_role(self.options.where, role).items():
+            index = find_named(cells.headers, name)
+            if index is None and (column := schema.column_for(name)) is not None:
+                match = schema.match(cells.headers, stated, cells.source).get(column.name)
+                index = match.index if match else None
+            if index is None:
+                continue
+            self._used.add(f"where {name}")
+            ids = parse_ids(cells.field(index), "id", self.options)
+            asked = (
+                [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
+            )
+            keys = {loose(str(value)) for value in asked}
+            kept = np.asarray(ids.isin([one for one in ids.categories if loose(one) in keys]))
+            if not (wanted & kept).any():
+                raise InputError(
+                    f"{cells.source}: --where {name}={name_some(asked)} leaves no row. "
+                    f"That column holds: {name_some(ids.categories)}."
+                )
+            wanted &= kept
+            inform(
+                "where",
+                f"{cells.source}: --where {name} left out {count(int((~kept).sum()), 'row')}.",
+            )
+        return wanted
+
+
+def _for_role(given: Mapping[str, _T], role: str) -> dict[str, _T]:
+    """Keep the keys that have no prefix or this input's, which wins."""
+    own = {
+        key.removeprefix(f"{role}."): v for key, v in given.items() if key.startswith(f"{role}.")
+    }
+    others = {
+        key: value
+        for key, value in given.items()
+        if key.partition(".")[0] not in _ROLES or "." not in key
+    }
+    return others | own
+
+
+def _reshape(cells: Cells, schema: Schema) -> Cells:
+    cells = join_split_angles(cells)
+    return lengths_to_rows(cells) if schema.name == "length_frequencies" else cells
+
+
+def _parse_wkt(table: Table) -> np.ndarray:
+    shapes = shapely.from_wkt(np.asarray(table.fields["wkt"].text()), on_invalid="ignore")
+    table.refuse("wkt", shapely.is_missing(shapes), "is not a geometry in WKT. Export it again.")
+    return shapes
+
+
+def _frame_digest(frame: pd.DataFrame) -> str:
+    if isinstance(frame, gpd.GeoDataFrame):
+        frame = frame.to_wkb(hex=True)
+    digest = hashlib.sha256(repr(list(frame.columns)).encode())
+    try:
+        rows = pd.util.hash_pandas_object(frame, index=False)
+    except TypeError:
+        rows = pd.util.hash_pandas_object(frame.astype(str), index=False)
+    digest.update(rows.to_numpy().tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,146 @@
+"""From cells to a tidy table: the wanted columns, under their own names, in their own units."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geostrata.io.angles import parse_angles
+from geostrata.io.cells import Cells, Field, is_missing
+from geostrata.io.dates import parse_times
+from geostrata.io.ids import parse_ids
+from geostrata.io.numbers import NumberParser
+from geostrata.io.options import ReadOptions
+from geostrata.io.positions import to_positions
+from geostrata.io.schema import Column, Match, Schema, header_key
+from geostrata.notes import inform, name_some, warn
+
+_LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A tidy table whose index is the file's row numbers, with the cells that it came from.
+
+    ``stated`` names the columns that the user mapped with ``--column``.
+    """
+
+    source: str
+    frame: pd.DataFrame
+    fields: Mapping[str, Field]
+    stated: frozenset[str]
+
+    def keep(self, wanted: np.ndarray) -> "Table":
+        """Keep the rows where ``wanted`` is true."""
+        if wanted.all():
+            return self
+        fields = {
+            name: replace(
+                field, values=field.values.filter(pa.array(wanted)), rows=field.rows[wanted]
+            )
+            for name, field in self.fields.items()
+        }
+        return replace(self, frame=self.frame[wanted], fields=fields)
+
+    def refuse(self, name: str, bad: np.ndarray | pd.Series, problem: str) -> None:
+        """Stop if any value of a column is bad, naming its row, header and text."""
+        self.fields[name].refuse(np.asarray(bad, dtype=bool), problem)
+
+
+def tidy(
+    cells: Cells,
+    schema: Schema,
+    found: Mapping[str, Match],
+    options: ReadOptions,
+    near: tuple[float, float] | None,
+) -> Table:
+    """Parse the columns that were found."""
+    fields = {name: cells.field(match.index) for name, match in found.items()}
+    numbers = NumberParser(cells, options)
+    values: dict[str, object] = {}
+    for column in (column for column in schema.columns if column.name in fields):
+        name, field = column.name, fields[column.name]
+        if column.kind in ("id", "label", "nafo"):
+            values[name] = parse_ids(field, column.kind, options)
+        elif column.kind in ("number", "integer"):
+            values[name] = _numbers(column, field, numbers, found[name].factor)
+        elif column.kind == "time":
+            time = field if name == "time" else None
+            values[name] = parse_times(time, fields.get("date"), options)
+        elif column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
+            values[name], values[lat] = _positions(field, fields[lat], options, near)
+        if name in schema.filled.split():
+            field.refuse(np.asarray(pd.isna(values[name])), "is not allowed here. Fill it in.")
+    frame = pd.DataFrame(values, index=pd.Index(cells.rows, name="row"), copy=False)
+    stated = frozenset(name for name, match in found.items() if match.stated)
+    return Table(cells.source, frame, fields, stated)
+
+
+def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) -> np.ndarray:
+    if column.name == "age":  # the last age is often written as a plus group: 11+
+        field = replace(field, values=pc.utf8_rtrim(field.text(), "+"))
+    values = parser.parse(field)
+    remedy = "Correct it, or name it with --missing if it stands for no value."
+    if column.lowest is not None:
+        field.refuse(values < column.lowest, f"is below {column.lowest:g}. {remedy}")
+    if column.highest is not None:
+        field.refuse(values > column.highest, f"is above {column.highest:g}. {remedy}")
+    if column.kind == "integer":
+        field.refuse(values % 1 > 0, f"is not a whole number. {remedy}")
+    # Rounding lets 0.29 m be 29 cm, and not 28.999999999999996 in the class below.
+    return values if factor == 1 else np.round(values * factor, 9)
+
+
+def _positions(
+    lon: Field, lat: Field, options: ReadOptions, near: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    if options.axes == "swapped":
+        lon, lat = lat, lon
+    return to_positions(
+        parse_angles(lon, "lon", options), parse_angles(lat, "lat", options), options, near
+    )
+
+
+def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> None:
+    """Name the columns that were not read, and warn where only a unit was lacking."""
+    used = {match.index for match in found.values()}
+    unused = [header for index, header in enumerate(cells.headers) if index not in used and header]
+    for column in schema.columns:
+        stems = {header_key(alias) for alias in column.aliases.split()}
+        for header in unused if column.units and column.name not in found else ():
+            if header_key(header) in stems and schema.name != "strata":
+                warn(
+                    "column_without_unit",
+                    f"{cells.source}: column {header!r} states no unit and was not used. "
+                    f'To use it, give the unit, as in --column {column.name}="{header}".',
+                )
+    if unused:
+        inform("unused_columns", f"{cells.source}: columns not used: {name_some(unused, 12)}.")
+
+
+def lengths_to_rows(cells: Cells) -> Cells:
+    """Turn a table with a column a length into one with ``length_cm`` and ``count``."""
+    lengths = {
+        index: found[1]
+        for index, header in enumerate(cells.headers)
+        if (found := _LENGTH_HEADER.fullmatch(header))
+    }
+    if len(lengths) < 2:
+        return cells
+    others = [index for index in range(len(cells.headers)) if index not in lengths]
+    counts = pa.chunked_array(
+        [chunk for index in lengths for chunk in cells.field(index).text().chunks], pa.string()
+    )
+    row = np.tile(np.arange(len(cells.rows)), len(lengths))
+    length = pa.chunked_array([pa.array(np.repeat(list(lengths.values()), len(cells.rows)))])
+    long = replace(
+        cells,
+        headers=(*(cells.headers[index] for index in others), "length_cm", "count"),
+        columns=(*(cells.columns[index].take(row) for index in others), length, counts),
+        rows=cells.rows[row],
+    )
+    return long.keep(~is_missing(counts))

@@ -1,0 +1,226 @@
+"""Layers that GDAL reads, and their geometry in longitude and latitude."""
+
+import warnings
+from pathlib import Path, PurePosixPath
+
+import geopandas as gpd
+import numpy as np
+import pyogrio
+import pyproj
+import shapely
+
+from geostrata.crs import from_lonlat, parse_crs
+from geostrata.errors import AmbiguousInputError, InputError, LimitError
+from geostrata.io.containers import check_file, check_rows, zip_members
+from geostrata.io.options import ReadOptions, choice_for
+from geostrata.io.positions import lacks_west_sign
+from geostrata.notes import inform, name_some, warn
+
+_TABLES = {"", ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".xls", ".xlsx", ".xlsm", ".ods"}
+_LAYERS = {".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".mif"}
+_GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
+# Edges are cut this short before they are projected, so that they stay where they were drawn.
+_STEP_DEG, _STEP_M = 0.02, 2000.0
+
+
+def is_layer(path: Path, options: ReadOptions) -> bool:
+    """Tell a layer from a table."""
+    suffix = path.suffix.lower()
+    if suffix in _LAYERS or (suffix == ".gdb" and path.is_dir()):
+        return True
+    if suffix in _TABLES:
+        return False
+    check_file(path, options.max_bytes)
+    if suffix == ".zip":
+        return bool(_zipped_layers(path, options))
+    try:
+        if suffix in (".parquet", ".geoparquet"):
+            import pyarrow.parquet
+
+            return b"geo" in (pyarrow.parquet.read_metadata(path).metadata or {})
+        return any(geometry is not None for _, geometry in pyogrio.list_layers(path))
+    except (*_GDAL_ERRORS, ValueError, OSError):
+        return False
+
+
+def layer_files(path: Path) -> list[Path]:
+    """List the files that make up a layer: a shapefile is several."""
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.is_file())
+    if path.suffix.lower() != ".shp":
+        return [path]
+    others = [path.with_suffix(suffix) for suffix in (".shx", ".dbf", ".prj", ".cpg")]
+    return [path, *(file for file in others if file.is_file())]
+
+
+def open_layer(
+    path: Path, role: str, shapes: tuple[str, ...], options: ReadOptions
+) -> gpd.GeoDataFrame:
+    """Read the layer that the user names, else the only one that holds the wanted shapes."""
+    if not path.is_dir():
+        check_file(path, options.max_bytes)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            layer = _read(path, role, shapes, options)
+    except InputError:
+        raise
+    except (*_GDAL_ERRORS, shapely.errors.ShapelyError, ValueError, OSError) as error:
+        reason = str(error).split(";")[0].replace(str(path), path.name)
+        raise InputError(
+            f"{path.name} cannot be read as a layer ({reason}). Export it again. A shapefile "
+            "needs its .shx and .dbf files beside it."
+        ) from None
+    for warning in caught:
+        inform("gdal", f"{path.name}: {warning.message}")
+    if not isinstance(layer, gpd.GeoDataFrame):
+        raise InputError(f"{path.name} holds no geometry. Give a layer, or save it as CSV.")
+    return layer
+
+
+def _read(path: Path, role: str, shapes: tuple[str, ...], options: ReadOptions) -> gpd.GeoDataFrame:
+    if path.suffix.lower() in (".parquet", ".geoparquet"):
+        return gpd.read_parquet(path)
+    files = [str(path)]
+    if path.suffix.lower() in (".zip", ".kmz"):
+        files = [f"/vsizip/{{{path.resolve()}}}/{name}" for name in _zipped_layers(path, options)]
+    layers = [(file, *layer) for file in files for layer in pyogrio.list_layers(file)]
+    file, name = _choose_layer(layers, path.name, role, shapes, options)
+    check_rows(path.name, pyogrio.read_info(file, layer=name)["features"], options.max_rows)
+    return pyogrio.read_dataframe(file, layer=name, force_2d=True, on_invalid="fix")
+
+
+def _zipped_layers(path: Path, options: ReadOptions) -> list[str]:
+    names = zip_members(path, path.name, options.max_bytes)
+    return [name for name in names if PurePosixPath(name).suffix.lower() in _LAYERS]
+
+
+def _choose_layer(
+    layers: list[tuple[str, str, str | None]],
+    source: str,
+    role: str,
+    shapes: tuple[str, ...],
+    options: ReadOptions,
+) -> tuple[str, str]:
+    names = [name for _, name, _ in layers]
+    wanted, for_this_input = choice_for(role, options.layer)
+    if wanted in names:
+        return layers[names.index(wanted)][:2]
+    if wanted is not None and (for_this_input or len(layers) > 1):
+        raise InputError(
+            f"{source} has no layer {wanted!r}. Give --layer one of: {name_some(names)}."
+        )
+    if not layers:
+        raise InputError(f"{source} holds no layer. Export it again.")
+    suitable = [one for one in layers if one[2] and any(s in one[2] for s in (*shapes, "Unknown"))]
+    if len(layers) > 1 and len(suitable) != 1:
+        raise AmbiguousInputError(
+            f"{source} has several layers ({name_some(names)}). "
+            f"Name the one to read with --layer {role}=NAME."
+        )
+    if len(layers) > 1:
+        inform("layer", f"{source}: read layer {suitable[0][1]!r}, the only one of its kind.")
+    return (suitable or layers)[0][:2]
+
+
+def to_lonlat(
+    shapes: np.ndarray,
+    label: pyproj.CRS | None,
+    source: str,
+    options: ReadOptions,
+    near: tuple[float, float] | None,
+) -> np.ndarray:
+    """Bring geometry to longitude and latitude, with long edges densified where they were drawn."""
+    shapes = shapely.force_2d(shapes)
+    _check_vertices(int(shapely.get_num_coordinates(shapes).sum()), source, options)
+    if options.axes == "swapped":
+        shapes = shapely.transform(shapes, lambda xy: xy[:, ::-1])
+    x, y = shapely.get_coordinates(shapes).T
+    if not len(x) or not np.isfinite(x + y).all():
+        raise InputError(f"{source} holds no geometry, or vertices with no value. Export it again.")
+    crs = _settle_crs(label, x, y, source, options)
+    if crs.is_geographic:
+        if lacks_west_sign(x, y, source, options, near, signed=label is not None and near is None):
+            shapes = shapely.transform(shapes, lambda xy: np.c_[-np.abs(xy[:, 0]), xy[:, 1]])
+        if np.abs(y).max() > 90:
+            raise InputError(f"{source} has a latitude of {np.abs(y).max():g}. Correct it.")
+        shapes = densify(shapes, source, options)
+    else:
+        shapes = _segmentize(shapes, _STEP_M, source, options)
+    inverse = from_lonlat(crs)
+    shapes = shapely.transform(
+        shapes, lambda x, y: inverse.transform(x, y, direction="INVERSE"), interleaved=False
+    )
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{source} lies outside {crs.name}. Name its system with --input-crs.")
+    return _unwrap(shapes)
+
+
+def densify(shapes: np.ndarray, source: str, options: ReadOptions) -> np.ndarray:
+    """Add vertices along edges that are straight in longitude and latitude."""
+    return _segmentize(_unwrap(shapes), _STEP_DEG, source, options)
+
+
+def _segmentize(shapes: np.ndarray, step: float, source: str, options: ReadOptions) -> np.ndarray:
+    _check_vertices(int(np.nansum(shapely.length(shapes)) / step), source, options)
+    # Segmentizing a polygon also "repairs" it, and drops one lobe of a ring that crosses itself.
+    crossed = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
+    dense = shapely.segmentize(
+        np.where(crossed | (shapely.length(shapes) == 0), None, shapes), step
+    )
+    dense = np.where(shapely.is_missing(dense), shapes, dense)
+    for index in np.flatnonzero(crossed):
+        parts = [shapely.get_rings(part) for part in shapely.get_parts(shapes[index])]
+        lines = [[shapely.LineString(ring).segmentize(step).coords for ring in p] for p in parts]
+        dense[index] = shapely.MultiPolygon([(rings[0], rings[1:]) for rings in lines if rings])
+    return dense
+
+
+def _check_vertices(n_vertices: int, source: str, options: ReadOptions) -> None:
+    if n_vertices > options.max_vertices:
+        raise LimitError(
+            f"{source} needs {n_vertices:,} vertices, more than the limit of "
+            f"{options.max_vertices:,}. Simplify it, or raise the limit with --max-vertices."
+        )
+
+
+def _unwrap(shapes: np.ndarray) -> np.ndarray:
+    """Put shapes that cross the antimeridian on 0 to 360°, so that edges go the short way."""
+    west, _, east, _ = shapely.bounds(shapes).T
+    shapes = shapes.copy()
+    for index in np.flatnonzero(east - west > 180):
+        jumps = np.abs(np.diff(shapely.get_coordinates(shapes[index])[:, 0]))
+        lon = shapely.get_coordinates(shapes[index])[:, 0]
+        if (jumps > 180).any() and np.ptp(lon % 360) < 180:
+            shapes[index] = shapely.transform(
+                shapes[index], lambda xy: np.c_[xy[:, 0] % 360, xy[:, 1]]
+            )
+    return shapes
+
+
+def _settle_crs(
+    label: pyproj.CRS | None, x: np.ndarray, y: np.ndarray, source: str, options: ReadOptions
+) -> pyproj.CRS:
+    """Trust a layer's label only if its values fit it. ``--input-crs`` replaces one that does not."""
+    like_degrees = np.abs(x).max() <= 360 and np.abs(y).max() <= 180
+    stated = parse_crs(options.input_crs, "--input-crs") if options.input_crs else None
+    if label is not None and not (label.is_geographic or label.is_projected):
+        label = None
+    for crs in (label, stated):
+        if crs is not None and crs.is_geographic == like_degrees:
+            return crs
+    if label is not None and stated is not None and label.equals(stated) and like_degrees:
+        return label
+    if label is None and like_degrees:
+        warn(
+            "no_crs",
+            f"{source} states no coordinate system. Its values fit longitude and latitude, and "
+            "were read so (EPSG:4326). If that is wrong, use --input-crs.",
+        )
+        return pyproj.CRS(4326)
+    stating = f"is labelled {label.name}, but" if label else "states no coordinate system, and"
+    raise AmbiguousInputError(
+        f"{source} {stating} its values look like {'degrees' if like_degrees else 'metres'} "
+        f"({x[0]:g}, {y[0]:g}). Name the system that they are in with --input-crs"
+        f"{' EPSG:4326' if like_degrees else ''}."
+    )

@@ -1,0 +1,166 @@
+"""The kinds of table that geostrata reads, with their headers in English and French."""
+
+from dataclasses import replace
+
+from geostrata.io.schema import Column, Schema
+from geostrata.units import METRES_PER, NAUTICAL_MILE_M
+
+_KM2_PER = {
+    "km2": 1.0,
+    "m2": 1e-6,
+    "ha": 0.01,
+    "nmi2": (NAUTICAL_MILE_M / 1000) ** 2,
+    "nm2": (NAUTICAL_MILE_M / 1000) ** 2,
+}
+_KG_PER = {"kg": 1.0, "g": 0.001, "t": 1000.0}
+
+
+def _numbered(*nouns: str) -> str:
+    """Spell the ways of heading an id: transect, transect_id, no_transect and so on."""
+    forms = ("{}", "{}_id", "id_{}", "{}_no", "no_{}", "n_{}", "num_{}", "numero_{}", "{}_number")
+    return " ".join(form.format(noun) for noun in nouns for form in (*forms, "{}_name", "nom_{}"))
+
+
+def _position(suffix: str = "", words: str = "") -> tuple[Column, Column]:
+    def names(*stems: str) -> str:
+        if not words:
+            ends = ("", "_dd", "_deg", "_dec", "_dm", "_w", "_o", "_n", "_ouest", "_west", "_nord")
+            return " ".join(stem + end for stem in stems for end in ends)
+        return " ".join(f"{s}_{word} {word}_{s}" for s in stems for word in words.split())
+
+    return (
+        Column("lon" + suffix, "lon", names("lon", "long", "longitude", "lng"),
+               fallbacks="x easting" if not words else names("x")),
+        Column("lat" + suffix, "lat", names("lat", "latitude"),
+               fallbacks="y northing" if not words else names("y")),
+    )  # fmt: skip
+
+
+SURVEY = Column("survey", "label", _numbered("survey", "releve", "mission", "cruise", "campagne"))
+STRATUM = Column("stratum", "label", _numbered("stratum", "strate", "strata", "strat") + " no_str")
+VESSEL = Column("vessel", "label", "navire bateau ship")
+SAMPLE = Column("sample", "id", _numbered("sample", "echantillon", "ech"),
+                fallbacks="tow trait haul set station")  # fmt: skip
+YEAR = Column("year", "integer", "annee an", lowest=1800, highest=2200)
+MONTH = Column("month", "integer", "mois", lowest=1, highest=12)
+DATE = Column("date", "time", "date_start start_date date_debut date_deb")
+TIME = Column("time", "time", "datetime date_time date_heure timestamp heure horodatage time_utc "
+              "time_start start_time heure_debut")  # fmt: skip
+AREA = Column("area", "nafo", "nafo opano unit_area zone_unitaire fishing_area zone_peche")
+GEAR = Column("gear", "label", "engin equipement")
+LENGTH_CM = Column("length_cm", "number", "length longueur taille len",
+                   {"cm": 1.0, "mm": 0.1, "m": 100.0}, lowest=0)  # fmt: skip
+COUNT = Column("count", "number", "nombre frequence frequency effectif", lowest=0)
+WKT = Column("wkt", "text", "geometry geom geometrie")
+POSITION = _position()
+
+_SAMPLE_CONTEXT = (
+    SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR,
+    Column("group", "label", "groupe spawning_group groupe_reproducteur groupe_frai composante"),
+    Column("age", "integer", "age_years age_ans", lowest=0, highest=200),
+    Column("species", "label", "espece"),
+)  # fmt: skip
+
+_SCHEMAS = (
+    Schema(
+        "transects",
+        (
+            Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne"),
+            SURVEY, YEAR, STRATUM, VESSEL, DATE, TIME, WKT, *POSITION,
+            *_position("_start", "start debut deb depart begin from 1"),
+            *_position("_end", "end fin arrivee stop to 2"),
+            Column("length_m", "number", "length longueur distance dist transect_length "
+                   "longueur_transect", METRES_PER, lowest=0),
+            Column("event", "label", "evenement event_type type_evenement"),
+            Column("frequency_khz", "number", "frequency frequence freq", {"khz": 1.0, "hz": 0.001},
+                   fallbacks="frequency frequence", lowest=0),
+            Column("sa", "number", "abc sa_m2_m2"),
+            Column("nasc", "number", "sa_m2_nmi2 sa_m2_nm2 sa_m2_mn2"),
+            Column("sa_db", "number", "area_backscatter_strength"),
+        ),
+        needs=("transect", "lon lat | lon_start lat_start lon_end lat_end | wkt"),
+    ),
+    Schema(
+        "strata",
+        (
+            replace(STRATUM, fallbacks="name nom polygonname label zone pid"),
+            SURVEY, YEAR, WKT, *POSITION,
+            Column("area_km2", "number", "area superficie surface aire design_area design",
+                   _KM2_PER, lowest=0),
+            Column("seq", "number", "order ordre pos sequence", fallbacks="vertex sommet point"),
+            Column("part", "id", "partie ring anneau sid"),
+        ),
+        needs=("stratum area_km2 | lon lat | wkt",),
+        filled="stratum",
+    ),
+    Schema(
+        "fish",
+        (
+            SAMPLE, LENGTH_CM, COUNT, *_SAMPLE_CONTEXT,
+            Column("weight_kg", "number", "weight poids masse mass", _KG_PER, lowest=0),
+        ),
+        needs=("sample", "length_cm", "weight_kg"),
+        filled="sample",
+    ),
+    Schema("attachments", (SAMPLE, STRATUM, SURVEY, YEAR), ("sample", "stratum"), "sample stratum"),
+    Schema(
+        "length_frequencies",
+        (
+            SAMPLE, LENGTH_CM, COUNT, *_SAMPLE_CONTEXT,
+            Column("sample_kg", "number", "sample sample_weight poids_echantillon", _KG_PER, lowest=0),
+            Column("catch_kg", "number", "catch catch_weight poids_capture", _KG_PER, lowest=0),
+        ),
+        needs=("sample", "length_cm", "count"),
+        filled="sample",
+    ),
+    Schema(
+        "landings",
+        (
+            YEAR, MONTH, DATE, AREA, GEAR, *POSITION,
+            Column("landed_t", "number", "landed landings debarquement debarquements debarque",
+                   {"t": 1.0, "kg": 0.001}),
+            Column("port", "label"),
+            Column("boat_length_ft", "number", "boat_length longueur_bateau",
+                   {"ft": 1.0, "pi": 1.0, "m": 1 / 0.3048}, lowest=0),
+        ),
+        needs=("year month | date", "area", "gear", "landed_t"),
+    ),
+    Schema(
+        "tows",
+        (
+            YEAR, STRATUM, VESSEL, *POSITION,
+            Column("tow", "id", _numbered("tow", "trait", "set")),
+            Column("distance_nm", "number", "distance dist",
+                   {unit: m / NAUTICAL_MILE_M for unit, m in METRES_PER.items()}, lowest=0),
+            Column("depth_m", "number", "depth profondeur prof", {"m": 1.0}),
+        ),
+        needs=("year", "stratum | lon lat"),
+    ),
+    Schema(
+        "sentinel_sets",
+        (
+            DATE, GEAR, *POSITION,
+            Column("zone", "label"),
+            Column("site", "id", _numbered("site")),
+            Column("effort", "number", lowest=0),
+            Column("soak_h", "number", "soak immersion", {"h": 1.0, "min": 1 / 60}, lowest=0),
+            Column("hook", "label", "hamecon"),
+        ),
+        needs=("date", "zone", "site", "gear", "effort", "soak_h"),
+    ),
+    Schema(
+        "paired_tows",
+        (
+            Column("station", "id", _numbered("station")),
+            LENGTH_CM,
+            Column("count_a", "number", "nombre_a", lowest=0),
+            Column("count_b", "number", "nombre_b", lowest=0),
+            Column("offset", "number"),
+        ),
+        needs=("station", "length_cm", "count_a", "count_b"),
+        filled="station",
+    ),
+    Schema("layer", (WKT, *POSITION), needs=("lon lat | wkt",)),
+)  # fmt: skip
+
+SCHEMAS = {schema.name: schema for schema in _SCHEMAS}

@@ -1,0 +1,122 @@
+"""What a run tells its user besides results, without any module having to print."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
+
+from geostrata.errors import GeostrataWarning
+
+
+@dataclass(frozen=True)
+class Note:
+    """One thing that a run settled, left out or doubts.
+
+    ``code`` is stable and meant for programs. ``message`` is for people and may be reworded.
+    """
+
+    level: Literal["info", "warning"]
+    code: str
+    message: str
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None)
+_on_step: ContextVar[Callable[[str], object] | None] = ContextVar("on_step", default=None)
+
+
+def inform(code: str, message: str) -> None:
+    """Record a choice that needs no action."""
+    _emit(Note("info", code, message))
+
+
+def warn(code: str, message: str) -> None:
+    """Record something that the user should look at before trusting a number."""
+    _emit(Note("warning", code, message))
+
+
+def _emit(note: Note) -> None:
+    collected = _collected.get()
+    if collected is not None:
+        if note not in collected:
+            collected.append(note)
+    elif note.level == "warning":
+        warnings.warn(note.message, GeostrataWarning, stacklevel=2)
+    else:
+        logging.getLogger("geostrata").info(note.message)
+
+
+@contextmanager
+def collect_notes(*, pass_on: bool = True) -> Iterator[list[Note]]:
+    """Gather the notes of a block, then hand them to the enclosing block or to ``warnings``."""
+    notes: list[Note] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+        for note in notes if pass_on else ():
+            _emit(note)
+
+
+def step(label: str) -> None:
+    """Say which part of a long job is starting."""
+    if (show := _on_step.get()) is not None:
+        show(label)
+
+
+@contextmanager
+def watch_steps(show: Callable[[str], object]) -> Iterator[None]:
+    """Call ``show`` with the label of each step of the block."""
+    token = _on_step.set(show)
+    try:
+        yield
+    finally:
+        _on_step.reset(token)
+
+
+def name_some(items: Iterable[object], most: int = 8) -> str:
+    """List the first few items and count the rest.
+
+    >>> name_some(range(5), most=3)
+    '0, 1, 2 and 2 more'
+    """
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Write a number with its noun.
+
+    >>> count(1, "row"), count(1200, "stratum", "strata")
+    ('1 row', '1,200 strata')
+    """
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def name_rows(rows: Iterable[int]) -> str:
+    """Name a file's rows, as in 'row 4' or '3 rows (4, 9, 12)'."""
+    numbers = sorted(set(rows))
+    if len(numbers) == 1:
+        return f"row {numbers[0]}"
+    return f"{len(numbers):,} rows ({name_some(numbers, 5)})"
+
+
+WHOLE = "all"
+"""The id of the survey, stratum or group when the data have no such column."""
+
+
+def name_place(survey: str, stratum: str, transect: str | None = None) -> str:
+    """Name a stratum or a transect, without the levels that the data do not have.
+
+    >>> name_place("2021", "05"), name_place("all", "all", "T3")
+    ('05 (survey 2021)', 'T3')
+    """
+    within = [] if survey == WHOLE else [f"survey {survey}"]
+    if transect is not None and stratum != WHOLE:
+        within.append(f"stratum {stratum}")
+    name = stratum if transect is None else transect
+    return f"{name} ({', '.join(within)})" if within else name

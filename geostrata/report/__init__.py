@@ -1,0 +1,3 @@
+"""Maps and plots."""
+
+__all__: list[str] = []

@@ -1,0 +1,220 @@
+"""The base of every map: page layout, coast, graticule and scale bar."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pyproj
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Drawing
+
+from geostrata.crs import from_lonlat
+from geostrata.spatial.land import Land, pad
+from geostrata.spatial.projection import Bounds, window_lonlat
+
+# Okabe and Ito's colours, which stay apart under every common form of colour blindness.
+BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
+LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#C4CBD1"
+DPI = 200
+PANELS_A_PAGE = 6
+# The user's own settings must not change a result, and their text is never read as mathematics.
+STYLE: Any = {"font.size": 8, "font.family": "DejaVu Sans", "text.parse_math": False, "text.usetex": False,
+              "axes.linewidth": 0.6, "savefig.bbox": None}  # fmt: skip
+_GRATICULE_MINUTES = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200, 1800)
+
+
+@dataclass
+class Page:
+    """A figure with equal panels, and a band below them for the legend."""
+
+    figure: Figure
+    panels: list[Axes]
+    aspect: float
+
+    @classmethod
+    def blank(cls, n_panels: int, bounds: Bounds, title: str | None, legend_in: float) -> "Page":
+        """Lay out panels in inches, so that nothing moves once labels are placed."""
+        west, south, east, north = bounds
+        aspect = float(np.clip((north - south) / max(east - west, 1), 0.6, 1.4))
+        columns = 2 if n_panels == 4 else min(n_panels, 3)
+        rows = math.ceil(n_panels / columns)
+        width = (6.4, 4.8, 4.0)[columns - 1]
+        left, right, above, below = 0.68, 0.14, 0.32, 0.3
+        top = 0.34 if title else 0.04
+        size = (
+            columns * (width + left) + right,
+            rows * (width * aspect + above + below) + top + legend_in,
+        )
+        figure = Figure(size, dpi=DPI, facecolor="white")
+        FigureCanvasAgg(figure)
+        panels = []
+        for row, column in (divmod(index, columns) for index in range(n_panels)):
+            x = left + column * (width + left)
+            y = legend_in + below + (rows - 1 - row) * (width * aspect + above + below)
+            panels.append(
+                figure.add_axes(
+                    (x / size[0], y / size[1], width / size[0], width * aspect / size[1])
+                )
+            )
+        if title:
+            text = textwrap.shorten(title, int(size[0] * 10))
+            figure.text(
+                0.5, 1 - 0.12 / size[1], text, ha="center", va="top", size=11, weight="bold"
+            )
+        return cls(figure, panels, aspect)
+
+    def at(self, x_in: float, y_in: float) -> tuple[float, float]:
+        """Turn inches from the bottom centre of the page into figure coordinates."""
+        width, height = self.figure.get_size_inches()
+        return 0.5 + x_in / width, y_in / height
+
+    def legend(self, handles: Sequence[Artist], y_in: float, x_in: float = 0, **style: Any) -> None:
+        """Add one row of keys."""
+        self.figure.legend(
+            handles=handles, loc="center", bbox_to_anchor=self.at(x_in, y_in), ncols=len(handles),
+            frameon=False, columnspacing=1.1, handletextpad=0.5, **style,
+        )  # fmt: skip
+
+    def credit(self, text: str) -> None:
+        """Write the small print at the foot of the page."""
+        self.figure.text(*self.at(0, 0.06), text, ha="center", va="bottom", size=6, color="#555555")
+
+    def save(self, path: Path) -> None:
+        """Write the page as a PNG."""
+        from PIL import Image
+
+        canvas: Any = self.figure.canvas
+        canvas.draw()
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        picture.save(path, "PNG", dpi=(DPI, DPI), compress_level=3)
+
+
+def styled() -> Any:
+    """Give the context in which maps are drawn."""
+    from contextlib import ExitStack
+
+    stack = ExitStack()
+    stack.enter_context(
+        mpl.rc_context(
+            {**{k: v for k, v in mpl.rcParamsDefault.items() if k != "backend"}, **STYLE}
+        )
+    )
+    stack.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings(
+        "ignore", "Glyph .* missing"
+    )  # it shows as a box, which is all we can do
+    return stack
+
+
+def draw_base(axes: Axes, bounds: Bounds, aspect: float, land: Land, crs: pyproj.CRS) -> Bounds:
+    """Frame ``bounds``, and draw the coast and the graticule. Give the window shown."""
+    west, south, east, north = pad(bounds, 0.09, 500)
+    half_width = max(east - west, (north - south) / aspect) / 2
+    x, y = (west + east) / 2, (south + north) / 2
+    window = (x - half_width, y - half_width * aspect, x + half_width, y + half_width * aspect)
+    axes.set(xlim=window[::2], ylim=window[1::2])
+    draw_polygons(
+        axes,
+        land.within(pad(window, 0.02)),
+        facecolor=LAND,
+        edgecolor=SHORE,
+        linewidth=0.3,
+        zorder=1,
+    )
+    _draw_graticule(axes, window, crs)
+    return window
+
+
+def draw_polygons(axes: Axes, shapes: np.ndarray, **style: Any) -> None:
+    """Draw polygons, with their holes, as one path."""
+    parts = shapely.orient_polygons(shapely.get_parts(shapes))
+    _draw_path(axes, shapely.get_rings(parts), style)
+
+
+def draw_lines(axes: Axes, shapes: np.ndarray, **style: Any) -> None:
+    """Draw lines as one path."""
+    _draw_path(axes, shapely.get_parts(shapes), {"fill": False, **style})
+
+
+def _draw_path(axes: Axes, strings: np.ndarray, style: dict[str, Any]) -> None:
+    xy, index = shapely.get_coordinates(strings, return_index=True)
+    if len(xy):
+        # Vertices less than half a pixel apart cost time and show nothing.
+        pixel = np.ptp(axes.get_xlim()) / axes.bbox.width / 2
+        opens = np.diff(index, prepend=-1) != 0
+        moves = np.diff(np.floor(xy / pixel), axis=0, prepend=np.nan).any(axis=1)
+        kept = opens | moves | np.r_[opens[1:], True]
+        codes = np.where(opens[kept], Drawing.MOVETO, Drawing.LINETO)
+        axes.add_artist(PathPatch(Drawing(xy[kept], codes), joinstyle="round", **style))
+
+
+def _draw_graticule(axes: Axes, window: Bounds, crs: pyproj.CRS) -> None:
+    west, south, east, north = window_lonlat(window, crs)
+    frame = shapely.box(*window)
+    corners = shapely.get_coordinates(shapely.box(*window, ccw=False))
+    left, bottom = shapely.LineString(corners[:2]), shapely.LineString(corners[3:])
+    for axis, (low, high), (start, stop), edge in (
+        (0, (west, east), (south, north), bottom),
+        (1, (south, north), (west, east), left),
+    ):
+        step = next((m for m in _GRATICULE_MINUTES if (high - low) * 60 / m <= 6), 3600) / 60
+        values = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+        grid = np.meshgrid(values, np.linspace(start, stop, 60), indexing="ij")
+        xy = np.stack(from_lonlat(crs).transform(*(grid[::-1] if axis else grid)), axis=-1)
+        lines = shapely.linestrings(np.clip(np.nan_to_num(xy), -1e8, 1e8))
+        draw_lines(
+            axes, shapely.intersection(lines, frame), edgecolor=GRID, linewidth=0.35, zorder=1.5
+        )
+        ticks, which = shapely.get_coordinates(shapely.intersection(lines, edge), return_index=True)
+        labels = [format_angle(value, "EW" if axis == 0 else "NS", step) for value in values[which]]
+        (axes.xaxis, axes.yaxis)[axis].set_ticks(ticks[:, axis], labels)
+    axes.tick_params(length=2.5, width=0.5, pad=2, labelsize=7)
+
+
+def format_angle(degrees: float, letters: str, step: float) -> str:
+    """Write a longitude or a latitude no finer than the graticule's step.
+
+    >>> format_angle(-58.5, "EW", 0.5), format_angle(181, "EW", 1)
+    ('58°30′W', '179°W')
+    """
+    degrees = (degrees + 180) % 360 - 180
+    whole, minutes = divmod(round(abs(degrees) * 60, 1), 60)
+    fine = "" if step >= 1 else f"{minutes:02.0f}′" if step * 60 > 0.99 else f"{minutes:04.1f}′"
+    letter = "" if minutes == 0 and whole in (0, 180) else letters[bool(degrees < 0)]
+    return f"{whole:.0f}°{fine}{letter}"
+
+
+def draw_scale_bar(axes: Axes, window: Bounds, data: np.ndarray) -> Bounds:
+    """Draw a bar in the corner that hides the least data. Give the box that it takes."""
+    west, south, east, north = window
+    width = east - west
+    power = 10 ** math.floor(math.log10(width / 4))
+    length = max(n * power for n in (1, 2, 5) if n * power <= width / 4)
+    inch = width / axes.bbox.width * DPI
+    boxes = [
+        (x, y, x + length + 0.4 * inch, y + 0.34 * inch)
+        for y in (south + 0.06 * inch, north - 0.4 * inch)
+        for x in (east - length - 0.46 * inch, west + 0.06 * inch)
+    ]
+    box = min(boxes, key=lambda corner: int(shapely.intersects(data, shapely.box(*corner)).sum()))
+    x, y = box[0] + 0.14 * inch, box[1] + 0.07 * inch
+    for half, colour in enumerate((INK, "white")):
+        corner = (x + half * length / 2, y)
+        axes.add_artist(
+            Rectangle(corner, length / 2, 0.05 * inch, fc=colour, ec=INK, lw=0.5, zorder=9)
+        )
+    label = f"{length / 1000:,.0f} km" if length >= 1000 else f"{length:.0f} m"
+    for at, text in ((x, "0"), (x + length, label)):
+        axes.text(at, y + 0.08 * inch, text, ha="center", va="bottom", size=7, zorder=9)
+    return box

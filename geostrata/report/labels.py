@@ -1,0 +1,66 @@
+"""Place labels so that they hide neither each other nor, where possible, the data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+
+from geostrata.report.basemap import DPI, INK, draw_lines
+from geostrata.spatial.projection import Bounds
+
+_REACH_IN = (0, 0.08, 0.16, 0.26, 0.38, 0.52, 0.7, 0.9, 1.2, 1.6)
+_TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+
+
+def draw_labels(
+    axes: Axes, labels: Sequence[tuple[str, shapely.Geometry]], data: np.ndarray, reserved: Bounds
+) -> int:
+    """Label shapes in the order given, with a leader line. Give how many found no room."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    frame, inch = shapely.box(west, south, east, north), (east - west) / axes.bbox.width * DPI
+    busy = shapely.STRtree(shapely.get_parts(shapely.simplify(data, 0.01 * inch)))
+    taken, leaders = [shapely.box(*reserved)], []
+    canvas: Any = axes.figure.canvas
+    for text, shape in labels:
+        label = axes.text(0, 0, text, ha="center", va="center", size=7, zorder=10, linespacing=1.1,
+                          bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85})  # fmt: skip
+        half = label.get_window_extent(canvas.get_renderer()).size / DPI * inch / 2 + 0.025 * inch
+        anchor = _anchor(shape)
+        centres, reach = _candidates(anchor, half, inch)
+        boxes = shapely.box(*(centres - half).T, *(centres + half).T)
+        lines = shapely.shortest_line(boxes, shapely.Point(anchor))
+        free = shapely.covers(frame, boxes) & ~_meets(boxes, taken)
+        if not free.any():
+            label.remove()
+            continue
+        hides = np.bincount(busy.query(boxes, "intersects")[0], minlength=len(boxes)) > 0
+        tangles = _meets(lines, taken + leaders) | _meets(boxes, leaders)
+        cost = reach + 1.0 * hides + 1.5 * tangles
+        best = np.flatnonzero(free)[cost[free].argmin()]
+        label.set_position(centres[best])
+        taken.append(boxes[best])
+        leaders.append(lines[best])
+    draw_lines(axes, np.array(leaders, dtype=object), edgecolor=INK, linewidth=0.35, zorder=9.5)
+    return len(labels) - len(leaders)
+
+
+def _anchor(shape: shapely.Geometry) -> np.ndarray:
+    point = shape.centroid if shape.contains(shape.centroid) else shape.representative_point()
+    return shapely.get_coordinates(point)[0]
+
+
+def _candidates(anchor: np.ndarray, half: np.ndarray, inch: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give places on rings round the anchor, and each one's cost: its distance, less if it is level."""
+    directions = np.c_[np.cos(_TURNS), np.sin(_TURNS)]
+    reach = np.repeat(_REACH_IN, len(_TURNS))
+    directions = np.tile(directions, (len(_REACH_IN), 1))
+    return anchor + directions * (reach[:, None] * inch + half), reach + 0.08 * np.abs(
+        directions[:, 1]
+    )
+
+
+def _meets(shapes: np.ndarray, others: list[shapely.Geometry]) -> np.ndarray:
+    found = shapely.STRtree(others).query(shapes, "intersects")[0]
+    return np.isin(np.arange(len(shapes)), found)

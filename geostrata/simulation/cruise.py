@@ -1,0 +1,104 @@
+"""Sail a simulated survey over a simulated stock."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geostrata.simulation.stock import StratumStock, random_points
+from geostrata.spatial.projection import QUEBEC_LAMBERT, unproject
+from geostrata.units import NASC_PER_SA
+
+INTERVAL_M = 100.0
+_SPEED_M_S = 4.6  # 9 knots
+_NIGHT_S = 14 * 3600
+_FISH_A_SAMPLE = 60
+_CRS = pyproj.CRS(QUEBEC_LAMBERT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mishaps:
+    """The untidiness of real work, by stratum. Islands break lines without being asked."""
+
+    unsampled: Collection[str] = field(default_factory=tuple)
+    one_line: Collection[str] = field(default_factory=tuple)
+    line_repeated: Collection[str] = field(default_factory=tuple)
+    no_fish_sample: Collection[str] = field(default_factory=tuple)
+
+
+def sail(
+    stock: list[StratumStock], year: int, generator: np.random.Generator, mishaps: Mishaps
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the intervals and the fish of one systematic survey from a random start."""
+    legs, samples = [], []
+    for own in (own for own in stock if own.stratum not in mishaps.unsampled):
+        lines = _lines(own, generator)
+        numbered = list(enumerate(lines, 1))
+        if own.stratum in mishaps.one_line:
+            numbered = [(1, lines[len(lines) // 2])]
+        if own.stratum in mishaps.line_repeated:
+            numbered.insert(2, numbered[1])
+        for turn, (number, xy) in enumerate(numbered):
+            legs.append((own, number, xy[:: -1 if turn % 2 else 1]))
+        if own.stratum not in mishaps.no_fish_sample:
+            samples += [_sample(own, generator) for _ in range(generator.integers(2, 4))]
+    fish = pd.concat(samples, keys=[f"S{n + 1:02}" for n in range(len(samples))], names=["sample"])
+    fish = fish.reset_index("sample").reset_index(drop=True)
+    fish.insert(0, "year", year)
+    return _intervals(legs, year, generator), fish
+
+
+def _lines(own: StratumStock, generator: np.random.Generator) -> list[np.ndarray]:
+    """Give the interval positions of evenly spaced parallel lines, where they are in the stratum."""
+    angle = np.radians(own.grid_bearing_deg)
+    basis = np.array([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
+    corners = shapely.get_coordinates(own.shape) @ basis.T
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    spacing_m = (high[1] - low[1]) / np.clip(round(np.sqrt(own.shape.area / 1e6) / 2.6), 5, 18)
+    along = np.arange(low[0] + generator.uniform(0, INTERVAL_M), high[0], INTERVAL_M)
+    lines = []
+    for across in np.arange(low[1] + generator.uniform(0, spacing_m), high[1], spacing_m):
+        xy = np.c_[along, np.full(len(along), across)] @ basis
+        if len(xy := xy[shapely.contains_xy(own.shape, *xy.T)]) >= 5:
+            lines.append(xy)
+    return lines
+
+
+def _intervals(
+    legs: list[tuple[StratumStock, int, np.ndarray]], year: int, generator: np.random.Generator
+) -> pd.DataFrame:
+    sizes = [len(xy) for _, _, xy in legs]
+    xy = np.concatenate([xy for _, _, xy in legs])
+    per_kg = {own.stratum: own for own, _, _ in legs}
+    sa_per_kg_m2 = {stratum: own.sa_per_kg_m2 for stratum, own in per_kg.items()}
+    sa = np.concatenate([own.density_kg_m2(xy) * sa_per_kg_m2[own.stratum] for own, _, xy in legs])
+    nasc = sa * NASC_PER_SA * generator.gamma(0.6, 1 / 0.6, len(sa))  # schools, with a mean of 1
+    lon, lat = unproject(*(xy + generator.normal(0, 4, xy.shape)).T, _CRS)
+    # Work runs from 17:00 to 07:00, so each 14 hours of steaming take a day.
+    steaming_s = np.cumsum(np.r_[0, np.hypot(*np.diff(xy, axis=0).T)]) / _SPEED_M_S
+    elapsed_s = steaming_s // _NIGHT_S * 86_400 + steaming_s % _NIGHT_S
+    return pd.DataFrame(
+        {
+            "survey": str(year),
+            "stratum": np.repeat([own.stratum for own, _, _ in legs], sizes),
+            "transect": np.repeat([f"T{number:02}" for _, number, _ in legs], sizes),
+            "time": np.datetime64(f"{year}-10-15T17:00") + elapsed_s.astype("timedelta64[s]"),
+            "lon": lon.round(6),
+            "lat": lat.round(6),
+            "length_m": INTERVAL_M,
+            "nasc": nasc.round(2),
+        }
+    )
+
+
+def _sample(own: StratumStock, generator: np.random.Generator) -> pd.DataFrame:
+    """Fish school with their kind, so a haul's share of each group strays from the stratum's."""
+    is_fall = (own.fish["group"] == "fall").to_numpy()
+    share = generator.beta(12 * is_fall.mean(), 12 * (1 - is_fall.mean()))
+    chance = np.where(is_fall, share / is_fall.sum(), (1 - share) / (~is_fall).sum())
+    lon, lat = unproject(*np.repeat(random_points(own.shape, 1, generator), 2, axis=0).T, _CRS)
+    caught = own.fish.iloc[generator.choice(len(chance), _FISH_A_SAMPLE, p=chance)]
+    return caught.assign(lon=lon[0].round(4), lat=lat[0].round(4))

@@ -1,0 +1,136 @@
+"""From a string of fixes to the stretch of water that each interval stands for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geostrata.spatial.track import NO_TIME, Axes, Track, fit_axes, in_order
+
+GAP_STEPS = 4
+"""A step this many times the line's usual one is a gap, and not part of its length."""
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Where each row starts and ends along its line, its length, and whether a gap precedes it."""
+
+    start: np.ndarray
+    end: np.ndarray
+    length_m: np.ndarray
+    after_gap: np.ndarray
+
+
+def _count_times(track: Track) -> np.ndarray:
+    is_new = np.r_[True, (track.time_ms[1:] != track.time_ms[:-1]) | ~track.follows]
+    return track.total(is_new & (track.time_ms != NO_TIME))
+
+
+def is_timed(track: Track) -> np.ndarray:
+    """Tell for each line whether its times are fine enough to put its intervals in order."""
+    return (_count_times(track) >= 0.98 * track.sizes) & (track.highest(track.time_ms) != NO_TIME)
+
+
+def same_fix(track: Track) -> np.ndarray:
+    """Mark the rows with the time and position of the row before."""
+    same = track.follows & (track.x[1:] == track.x[:-1]) & (track.y[1:] == track.y[:-1])
+    return np.r_[False, same & (track.time_ms[1:] == track.time_ms[:-1])]
+
+
+def duplicated(track: Track) -> np.ndarray:
+    """Mark the intervals that copy the row before.
+
+    Only on lines with fine times: with dates alone and rounded positions, two real intervals with
+    no fish look the same.
+    """
+    copied = same_fix(track)
+    if copied.any():
+        sa = np.nan_to_num(track.sa, nan=-1)
+        copied &= np.r_[False, sa[1:] == sa[:-1]] & (track.time_ms != NO_TIME)
+        copied &= track.each(_count_times(track) >= 0.3 * track.sizes)
+    return copied
+
+
+def in_sailing_order(track: Track, axes: Axes, timed: np.ndarray) -> tuple[Track, Axes]:
+    """Order lines without fine times along their axis, and fill bad fixes on the others."""
+    if np.isnan(track.x).any():
+        track = _fill_fixes(track, track.each(timed))
+        axes = fit_axes(track)
+    if timed.all():
+        return track, axes
+    place = np.arange(len(track.line))
+    order = in_order(replace(track, row=place), np.where(track.each(timed), place, axes.along)).row
+    along = axes.along[order]
+    return track.take(order), replace(axes, along=along, along_end=along, across=axes.across[order])
+
+
+def _fill_fixes(track: Track, timed: np.ndarray) -> Track:
+    """Interpolate in time between the good fixes on both sides, on the same line."""
+    good = np.flatnonzero(~np.isnan(track.x))
+    bad = np.flatnonzero(np.isnan(track.x) & timed)
+    slot = np.searchsorted(good, bad)
+    before, after = good[np.maximum(slot - 1, 0)], good[np.minimum(slot, len(good) - 1)]
+    between = (before < bad) & (bad < after) & (track.line[before] == track.line[after])
+    bad, before, after = bad[between], before[between], after[between]
+    time = track.time_ms
+    share = (time[bad] - time[before]) / np.maximum(time[after] - time[before], 1)
+    x, y = track.x.copy(), track.y.copy()
+    x[bad] = x[before] + share * (x[after] - x[before])
+    y[bad] = y[before] + share * (y[after] - y[before])
+    return replace(track, x=x, y=y)
+
+
+def interval_stretches(track: Track, axes: Axes, timed: np.ndarray, scale: np.ndarray) -> Stretches:
+    """Let each interval reach halfway to its neighbours, but not across a gap.
+
+    Without a logged length, a line measures from fix to fix, times ``scale`` to undo the
+    projection's distortion. Its end intervals weigh as much as the others.
+    """
+    advance = np.diff(axes.along, prepend=np.nan)
+    advance[track.starts] = np.nan
+    step = np.abs(advance)
+    if timed.any():
+        dx, dy = np.diff(track.x, prepend=np.nan), np.diff(track.y, prepend=np.nan)
+        step = np.where(track.each(timed) & ~np.isnan(step), np.sqrt(dx * dx + dy * dy), step)
+    after_gap = step > track.each(GAP_STEPS * _usual_step(track, step, timed, axes.span_m))
+    step[after_gap] = advance[after_gap] = np.nan
+
+    length_m = track.length_m
+    if np.isnan(length_m).any():
+        measured = _measured_lengths(track, step) * track.each(scale)
+        length_m = np.where(np.isnan(length_m), measured, length_m)
+    advance[np.isnan(advance)] = 0.0
+    start, end = axes.along - advance / 2, axes.along + np.r_[advance[1:], 0.0] / 2
+    if not timed.all():
+        # Without times, only logged lengths can show that the same water was sailed twice.
+        logged = track.each(~timed) & ~np.isnan(track.length_m)
+        start = np.where(logged, axes.along - length_m / 2, start)
+        end = np.where(logged, axes.along + length_m / 2, end)
+    return Stretches(start, end, length_m, after_gap)
+
+
+def _usual_step(
+    track: Track, step: np.ndarray, timed: np.ndarray, span_m: np.ndarray
+) -> np.ndarray:
+    lines = pd.Categorical.from_codes(track.line, np.arange(len(track.sizes)), validate=False)
+    moved = pd.Series(np.where(step > 0, step, np.nan), copy=False)
+    median = moved.groupby(lines, observed=False).median().to_numpy()
+    # Two passes sorted together alternate short and long steps, which misleads the median.
+    return np.where(timed, median, np.fmax(median, span_m / track.sizes))
+
+
+def _measured_lengths(track: Track, step: np.ndarray) -> np.ndarray:
+    ahead = np.r_[step[1:], np.nan]
+    own = (np.where(np.isnan(step), ahead, step) + np.where(np.isnan(ahead), step, ahead)) / 2
+    usual = track.total(own) / np.maximum(track.total(~np.isnan(own)), 1)
+    own = np.where(np.isnan(own), track.each(usual), own)
+    return own * track.each(track.total(step) / np.maximum(track.total(own), 1e-9))
+
+
+def interleaved(track: Track, axes: Axes, timed: np.ndarray, tolerance_m: np.ndarray) -> np.ndarray:
+    """Tell which lines without times hop from side to side: they are two lines under one id."""
+    if timed.all():
+        return ~timed
+    sideways = np.abs(np.diff(axes.across))
+    hops = track.follows & (sideways > np.maximum(track.each(tolerance_m)[1:], np.diff(axes.along)))
+    return ~timed & (track.total(np.r_[False, hops]) > np.maximum(0.3 * track.sizes, 2))

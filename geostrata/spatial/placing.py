@@ -1,0 +1,94 @@
+"""Place rows in strata by their position."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.notes import inform, name_rows, warn
+
+_SPILL_SHARE = 0.2
+_PROBES = np.linspace(0.025, 0.975, 20)
+
+
+def polygon_at(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
+    """Give the index of the first polygon that holds each point, or -1."""
+    found = np.full(len(x), -1)
+    for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
+        near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north) & (found < 0))
+        if len(near):
+            shapely.prepare(polygons[index])
+            found[near[shapely.intersects_xy(polygons[index], x[near], y[near])]] = index
+    return found
+
+
+def place_records(records: pd.DataFrame, strata: gpd.GeoDataFrame) -> pd.Categorical:
+    """Give each row its stratum. It is unknown only where a whole transect is outside them all.
+
+    A line through two strata is split between them. An end that runs past its stratum, or just
+    into the next, stays with its line: as a transect of its own it would wreck that outline.
+    """
+    names = sorted(set(strata["stratum"]))
+    codes = np.full(len(records), -1)
+    for survey, rows in records.groupby("survey", observed=True).indices.items():
+        own = strata[strata["survey"] == survey]
+        found = _place_survey(records.iloc[rows], own.geometry.to_numpy())
+        codes[rows] = np.r_[[names.index(name) for name in own["stratum"]], -1][found]
+    inform("placed_by_position", "Transects were placed in strata by their position.")
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
+
+
+def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
+    x, y = records["x"].to_numpy(), records["y"].to_numpy()
+    x_end, y_end = (records.get(f"{axis}_end", records[axis]).to_numpy() for axis in "xy")
+    found = polygon_at((x + x_end) / 2, (y + y_end) / 2, polygons)
+    long = np.flatnonzero(np.hypot(x_end - x, y_end - y) > 1000)
+    if len(long):
+        probes = (
+            a[long, None] + _PROBES * (b - a)[long, None] for a, b in ((x, x_end), (y, y_end))
+        )
+        votes = polygon_at(*(axis.ravel() for axis in probes), polygons).reshape(len(long), -1)
+        found[long] = _majority(votes, records.index[long])
+
+    keys = [key for key in ("vessel", "transect") if key in records]
+    line = records.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+    reach = pd.DataFrame(
+        {"west": np.fmin(x, x_end), "south": np.fmin(y, y_end),
+         "east": -np.fmax(x, x_end), "north": -np.fmax(y, y_end)}
+    )  # fmt: skip
+    parts = reach.groupby([line, found]).min().rename_axis(["line", "polygon"]).reset_index()
+    parts = parts[parts["polygon"] >= 0]
+    extent = np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"])
+    longest = extent.groupby(parts["line"]).transform("max")
+    across = np.sqrt(shapely.area(polygons))[parts["polygon"]]
+    parts = parts.loc[extent >= _SPILL_SHARE * np.minimum(longest, across), ["line", "polygon"]]
+
+    settled = np.isin(
+        line * (len(polygons) + 1) + found, parts["line"] * (len(polygons) + 1) + parts["polygon"]
+    )
+    found[~settled] = -1
+    choices = pd.DataFrame({"row": np.flatnonzero(~settled), "line": line[~settled]}).merge(parts)
+    torn = choices.duplicated("row", keep=False).to_numpy()
+    rows = choices["row"].to_numpy()[torn]
+    distance = np.zeros(len(choices))
+    distance[torn] = shapely.distance(
+        shapely.points(x[rows], y[rows]), polygons[choices["polygon"][torn]]
+    )
+    nearest = choices.iloc[np.argsort(distance, kind="stable")].drop_duplicates("row")
+    found[nearest["row"]] = nearest["polygon"]
+    return found
+
+
+def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:
+    """Give a piece the stratum that holds most of it: its backscatter cannot be split."""
+    inside = votes >= 0
+    support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2) * inside
+    # Ties go to the lowest id, whichever way the piece was sailed.
+    winner = votes[np.arange(len(votes)), (support * (votes.max() + 2) - votes - 1).argmax(axis=1)]
+    if (split := support.max(axis=1) < (1 - _SPILL_SHARE) * inside.sum(axis=1)).any():
+        warn(
+            "line_in_two_strata",
+            f"Transects, {name_rows(rows[split])}: the line runs through several strata and went "
+            "whole to the one that holds most of it. Split it, or add a stratum column.",
+        )
+    return winner

@@ -1,0 +1,131 @@
+"""The map projection of a run, and measures on the ellipsoid."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyproj
+import shapely
+
+from geostrata.crs import from_lonlat, parse_crs
+from geostrata.errors import InputError
+from geostrata.notes import inform
+
+QUEBEC_LAMBERT = "EPSG:32198"
+Bounds = tuple[float, float, float, float]
+GULF: Bounds = (-72.0, 45.0, -54.0, 52.5)
+"""West, south, east and north limits of the region where Quebec Lambert is the default."""
+
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+
+
+def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
+    """Give the smallest box around positions. Across the antimeridian, east is above 180.
+
+    >>> lonlat_bounds(np.array([179.0, -179.0]), np.array([52.0, 53.0]))
+    (179.0, 52.0, 181.0, 53.0)
+    """
+    west, east = np.nanmin(lon), np.nanmax(lon)
+    if east - west > 180 and np.nanmax(lon % 360) - np.nanmin(lon % 360) < east - west:
+        west, east = np.nanmin(lon % 360), np.nanmax(lon % 360)
+    return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
+
+
+def lies_within(inner: Bounds, outer: Bounds) -> bool:
+    """Tell whether one box holds another."""
+    return bool(shapely.box(*outer).covers(shapely.multipoints([inner[:2], inner[2:]])))
+
+
+def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
+    """Take the user's projection, else Quebec Lambert in the Gulf, else a local equal-area one.
+
+    >>> choose_crs((-59.0, 48.0, -57.0, 50.0)).to_epsg()
+    32198
+    """
+    if requested is not None:
+        crs = parse_crs(requested, "--crs")
+        if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
+            raise InputError(
+                f"--crs {requested} is not a projection in metres, so it cannot measure areas. "
+                "Leave --crs out, or give one such as EPSG:32198."
+            )
+        return crs
+    if lies_within(bounds, GULF):
+        return pyproj.CRS(QUEBEC_LAMBERT)
+    lon = round(((bounds[0] + bounds[2]) / 2 + 180) % 360 - 180, 1) + 0.0
+    lat = round((bounds[1] + bounds[3]) / 2, 1) + 0.0
+    crs = pyproj.CRS(f"+proj=laea +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m")
+    name = f"Lambert equal-area centred on {abs(lat)}°{'NS'[lat < 0]} {abs(lon)}°{'EW'[lon < 0]}"
+    inform("projection", f"The data are not all in the Gulf region. Projection: {name}.")
+    return pyproj.CRS.from_json_dict({**crs.to_json_dict(), "name": name})
+
+
+def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Give eastings and northings in metres. Unknown positions stay NaN.
+
+    >>> x, y = project(np.array([-63.0]), np.array([47.0]), pyproj.CRS("EPSG:32620"))
+    >>> round(float(x[0]), 1), round(float(y[0]), 1)
+    (500000.0, 5205164.1)
+    """
+    x, y = np.array(lon, dtype=float), np.array(lat, dtype=float)
+    unknown = np.isnan(x)
+    transformer = from_lonlat(crs)
+
+    def convert(part: slice) -> None:
+        transformer.transform(x[part], y[part], inplace=True)
+
+    if len(x) < 200_000:
+        x, y = (
+            np.atleast_1d(v)
+            for v in transformer.transform(
+                x.tolist() if len(x) == 1 else x, y.tolist() if len(x) == 1 else y
+            )
+        )
+    else:
+        with ThreadPoolExecutor(1) as pool:  # PROJ works outside Python's lock
+            second = pool.submit(convert, slice(len(x) // 2, None))
+            convert(slice(len(x) // 2))
+            second.result()
+    if (~np.isfinite(x) & ~unknown).any():
+        raise InputError(f"Some positions lie outside {crs.name}. Check them, or change --crs.")
+    x[unknown] = y[unknown] = np.nan
+    return x, y
+
+
+def unproject(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Give longitudes and latitudes."""
+    lon, lat = from_lonlat(crs).transform(np.asarray(x), np.asarray(y), direction="INVERSE")
+    return np.atleast_1d(lon), np.atleast_1d(lat)
+
+
+def project_shapes(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Project geometry whose long edges are already densified."""
+    projected = shapely.transform(shapes, lambda x, y: project(x, y, crs), interleaved=False)
+    # Vertices that all but touched may cross once they are rounded again.
+    crossed = ~shapely.is_valid(projected) & (shapely.get_dimensions(projected) == 2)
+    projected[crossed] = shapely.make_valid(
+        projected[crossed], method="structure", keep_collapsed=False
+    )
+    return projected
+
+
+def window_lonlat(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
+    """Give the longitudes and latitudes that a projected box spans."""
+    box = shapely.box(*window_m)
+    edge = shapely.get_coordinates(box.segmentize(box.length / 200))
+    lon, lat = unproject(edge[:, 0], edge[:, 1], crs)
+    if not np.isfinite(lon).all():
+        return (-180.0, -90.0, 180.0, 90.0)
+    return lonlat_bounds(lon, lat)
+
+
+def geodesic_km2(shape: shapely.Geometry | None, crs: pyproj.CRS) -> float:
+    """Give the area of a projected polygon on the WGS 84 ellipsoid."""
+    if shape is None:
+        return np.nan
+    total_m2 = 0.0
+    for part in shapely.get_parts(shape):
+        for index, ring in enumerate(shapely.get_rings(part)):
+            x, y = shapely.get_coordinates(shapely.LineString(ring).segmentize(5000)).T
+            area_m2 = abs(ELLIPSOID.polygon_area_perimeter(*unproject(x, y, crs))[0])
+            total_m2 += -area_m2 if index else area_m2
+    return total_m2 / 1e6

@@ -1,0 +1,203 @@
+"""From rows of intervals or pieces to one line a transect, with its length and mean backscatter."""
+
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geostrata.spatial import intervals, repeats
+from geostrata.spatial.doubts import LineReport
+from geostrata.spatial.intervals import Stretches
+from geostrata.spatial.projection import ELLIPSOID, unproject
+from geostrata.spatial.track import NO_TIME, Axes, Track, by_time, fit_axes
+
+KEYS = ("survey", "stratum", "vessel", "transect")
+ENDS = ("x_start", "y_start", "x_end", "y_end")
+_DRAWN_FIXES = 40
+
+
+@dataclass(frozen=True)
+class Transects:
+    """One row a transect in ``lines``, and the rows behind them.
+
+    ``track`` holds the rows in sailing order, with ``length_m`` the length that each counts for.
+    ``left_out`` gives a reason for each row of the file that does not count in full.
+    """
+
+    lines: gpd.GeoDataFrame
+    track: Track
+    left_out: pd.Series
+
+
+def build_transects(
+    records: pd.DataFrame,
+    crs: pyproj.CRS,
+    *,
+    zigzag: bool = False,
+    repeat_distance_m: float | None = None,
+) -> Transects:
+    """Join pieces, count repeats once, and measure each transect.
+
+    ``records`` has categorical ids (``KEYS``, with ``vessel`` optional), projected ``x`` and
+    ``y``, and optionally ``x_end``, ``y_end``, ``time``, ``length_m`` and ``sa``. The mean
+    backscatter is weighted by length, in linear units.
+    """
+    keys, track = _number_lines(records)
+    LineReport(keys, track).refuse_unplaced()
+    axes = fit_axes(track)
+    if not zigzag:
+        keys, track, axes = _join(keys, track, axes, repeat_distance_m)
+    reasons = {}
+    if track.x_end is None and (copied := intervals.duplicated(track)).any():
+        reasons["duplicate row"] = track.row[copied]
+        LineReport(keys, track).duplicates(copied)
+        track = track.take(np.flatnonzero(~copied))
+        axes = fit_axes(track)
+
+    track, axes, stretches, share = _measure(keys, track, axes, crs, repeat_distance_m)
+    reasons["sailed twice"] = track.row[share == 0]
+    reasons["sailed twice, counted in part"] = track.row[(share > 0) & (share < 1)]
+    track = replace(track, length_m=stretches.length_m * share)
+    drawn = (share > 0.01) & ~np.isnan(track.x)
+    if (share == 0).any():  # the ends are those of the passes that count
+        x_end = None if track.x_end is None else np.where(drawn, track.x_end, np.nan)
+        y_end = None if track.y_end is None else np.where(drawn, track.y_end, np.nan)
+        x, y = np.where(drawn, track.x, np.nan), np.where(drawn, track.y, np.nan)
+        axes = fit_axes(replace(track, x=x, y=y, x_end=x_end, y_end=y_end))
+    shapes = _draw(track, drawn, stretches.after_gap, thin=not zigzag)
+    lines = _summarise(keys, track, axes, shapes, crs)
+    LineReport(keys, track).shapes(axes, lines["length_m"].to_numpy())
+    left_out = pd.concat([pd.Series(why, index=rows, dtype="str") for why, rows in reasons.items()])
+    return Transects(lines, track, left_out)
+
+
+def _number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
+    names = [key for key in KEYS if key in records]
+    code = np.zeros(len(records), dtype=np.int64)
+    for name in names:
+        ids = records[name].array
+        if len(ids.categories) > 1 or name == "vessel":
+            code = code * (len(ids.categories) + 1) + (ids.codes + 1)
+    line, distinct = pd.factorize(code, sort=True)
+    example = np.empty(len(distinct), dtype=np.int64)
+    example[line] = np.arange(len(records))
+    keys = records[names].iloc[example].astype("str").reset_index(drop=True)
+
+    def column(name: str) -> np.ndarray:
+        return records[name].to_numpy() if name in records else np.full(len(records), np.nan)
+
+    time_ms = np.full(len(records), NO_TIME)
+    if "time" in records:
+        time = records["time"].to_numpy("datetime64[ms]")
+        time_ms = np.where(np.isnat(time), NO_TIME, time.view(np.int64))
+    ends = [column(name) for name in ("x_end", "y_end") if name in records]
+    values = [column(name) for name in ("x", "y", "length_m", "sa")]
+    return keys, by_time(Track(line, records.index.to_numpy(), time_ms, *values, *ends))
+
+
+def _join(
+    keys: pd.DataFrame, track: Track, axes: Axes, distance_m: float | None
+) -> tuple[pd.DataFrame, Track, Axes]:
+    stratum = keys.groupby(["survey", "stratum"]).ngroup().to_numpy()
+    kept, line = np.unique(repeats.join_lines(axes, stratum, distance_m), return_inverse=True)
+    if len(kept) == len(keys):
+        return keys, track, axes
+    joined = keys.iloc[kept].reset_index(drop=True)
+    several = np.bincount(line) > 1
+    parts = keys[several[line]].groupby(line[several[line]])
+    for name in (name for name in ("vessel", "transect") if name in keys):
+        joined.loc[several, name] = parts[name].agg(lambda ids: "+".join(ids.dropna().unique()))
+    track = by_time(replace(track, line=track.each(line)))
+    LineReport(joined, track).joined(several)
+    return joined, track, fit_axes(track)
+
+
+def _measure(
+    keys: pd.DataFrame, track: Track, axes: Axes, crs: pyproj.CRS, distance_m: float | None
+) -> tuple[Track, Axes, Stretches, np.ndarray]:
+    """Give each row its length, and the share of it that is not a repeat."""
+    span_m = axes.span_m
+    tolerance_m = np.maximum(
+        np.minimum(repeats.SAME_ID_M, repeats.SAME_ID_SHARE * span_m), distance_m or 0
+    )
+    report = LineReport(keys, track)
+    if track.x_end is None or track.y_end is None:
+        report.stacked_rows(intervals.same_fix(track))
+        timed = intervals.is_timed(track)
+        track, axes = intervals.in_sailing_order(track, axes, timed)
+        report.refuse_side_by_side(intervals.interleaved(track, axes, timed, tolerance_m))
+        true_m, _ = _geodesic(axes.start, axes.end, crs)
+        scale = np.divide(true_m, axes.span_m, out=np.ones(len(keys)), where=axes.span_m > 0)
+        stretches = intervals.interval_stretches(track, axes, timed, scale)
+        # Logged lengths run up to 15% over the straight line, and without times that looks like overlap.
+        least_overlap_m = np.where(timed, 0.05, 0.4) * span_m
+    else:
+        length_m = track.length_m.copy()
+        unknown = np.isnan(length_m)
+        start, end = np.c_[track.x, track.y][unknown], np.c_[track.x_end, track.y_end][unknown]
+        length_m[unknown], _ = _geodesic(start, end, crs)
+        stretches = Stretches(axes.along, axes.along_end, length_m, np.ones(len(unknown), bool))
+        least_overlap_m = 0.05 * span_m
+    report = LineReport(keys, track)
+    report.refuse_wrong_lengths(track.total(stretches.length_m), span_m)
+    share, beside_m = repeats.counted_shares(
+        track, stretches, axes.across, least_overlap_m, tolerance_m
+    )
+    report.refuse_side_by_side(beside_m > 0.5 * span_m)
+    report.repeats(share)
+    return track, axes, stretches, share
+
+
+def _geodesic(start: np.ndarray, end: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Give true lengths, and true bearings at mid-line between 0 and 180°."""
+    lon, lat = unproject(*np.r_[start, end].T, crs)
+    n = len(start)
+    out, back, length_m = ELLIPSOID.inv(
+        lon[:n].tolist(), lat[:n].tolist(), lon[n:].tolist(), lat[n:].tolist()
+    )
+    doubled = np.exp(2j * np.radians(out)) + np.exp(2j * np.radians(back))
+    return np.array(length_m), np.round(np.degrees(np.angle(doubled)) / 2, 1) % 180
+
+
+def _draw(track: Track, drawn: np.ndarray, after_gap: np.ndarray, *, thin: bool) -> np.ndarray:
+    """Give each transect's track, broken at its gaps."""
+    if track.x_end is not None:
+        ends = np.stack([np.c_[track.x, track.y], np.c_[track.x_end, track.y_end]], axis=1)
+        return shapely.multilinestrings(shapely.linestrings(ends[drawn]), indices=track.line[drawn])
+    opens = drawn & (after_gap | np.r_[True, ~(track.follows & drawn[:-1])])
+    closes = drawn & np.r_[opens[1:] | ~drawn[1:], True]
+    shown = drawn
+    if thin:
+        every = np.maximum(track.sizes // _DRAWN_FIXES, 1)
+        n_shown = -(-track.sizes // every)
+        nth = np.arange(n_shown.sum()) - np.repeat(np.cumsum(n_shown) - n_shown, n_shown)
+        shown = opens | closes
+        shown[np.repeat(track.starts, n_shown) + nth * np.repeat(every, n_shown)] = True
+        shown &= drawn
+    rows = np.flatnonzero(shown)
+    piece = np.cumsum(opens[rows]) - 1
+    copies = 1 + (opens & closes)[rows]  # a lone fix is a line of no length
+    rows, piece = np.repeat(rows, copies), np.repeat(piece, copies)
+    pieces = shapely.linestrings(track.x[rows], track.y[rows], indices=piece)
+    return shapely.multilinestrings(pieces, indices=track.line[opens])
+
+
+def _summarise(
+    keys: pd.DataFrame, track: Track, axes: Axes, shapes: np.ndarray, crs: pyproj.CRS
+) -> gpd.GeoDataFrame:
+    sampled_m = track.total(np.where(np.isnan(track.sa), 0.0, track.length_m))
+    mean_sa = np.full(len(keys), np.nan)
+    np.divide(track.total(track.sa * track.length_m), sampled_m, out=mean_sa, where=sampled_m > 0)
+    _, bearing = _geodesic(axes.start, axes.end, crs)
+    lines = keys.assign(
+        n_rows=track.sizes,
+        length_m=track.total(track.length_m),
+        bearing_deg=np.where(axes.span_m > 0, bearing, np.nan),
+        sampled_m=sampled_m,
+        mean_sa=mean_sa,
+        **dict(zip(ENDS, np.c_[axes.start, axes.end].T, strict=True)),
+    )
+    return gpd.GeoDataFrame(lines, geometry=shapes, crs=crs)

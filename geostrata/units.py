@@ -1,0 +1,29 @@
+"""Units, and options that carry one."""
+
+import math
+import re
+
+from geostrata.errors import InputError
+
+NAUTICAL_MILE_M = 1852.0
+NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
+"""NASC (m²/nmi²) of an area backscatter of 1 m²/m² (MacLennan et al. 2002)."""
+
+METRES_PER = {"m": 1.0, "km": 1000.0, "nmi": NAUTICAL_MILE_M, "nm": NAUTICAL_MILE_M}
+
+
+def parse_distance_m(text: str, option: str) -> float:
+    """Read a positive distance with its unit, in metres.
+
+    >>> parse_distance_m("5nmi", "--spacing"), parse_distance_m("2,5 km", "--spacing")
+    (9260.0, 2500.0)
+    """
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d{1,2})\s*([a-z]+)", str(text).strip().lower())
+    if found and found[2] in METRES_PER:
+        metres = float(found[1].replace(",", ".")) * METRES_PER[found[2]]
+        if 0 < metres <= 1e6:
+            return metres
+    raise InputError(
+        f"{option} cannot be {text!r}. Give a distance above 0 and up to 1000 km with its unit, "
+        "such as 500m, 2.5km or 5nmi."
+    )

@@ -1,0 +1,253 @@
+"""The ``acoustic`` job: from backscatter and fish samples to biomass."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geostrata.acoustic import caveats
+from geostrata.acoustic.at_age import biomass_at_age, sum_at_age
+from geostrata.acoustic.biomass import stratum_biomass, survey_totals
+from geostrata.acoustic.composition import SAMPLE_WEIGHTS, compose, weigh_samples
+from geostrata.acoustic.resampling import Bootstrap
+from geostrata.acoustic.target_strength import TargetStrength, parse_target_strength
+from geostrata.errors import InputError, check_choice
+from geostrata.estimators import stratum_means
+from geostrata.estimators.bootstrap import check_seed
+from geostrata.estimators.stratified import SINGLE_UNIT_RULES
+from geostrata.io.ids import respell
+from geostrata.io.options import ReadOptions
+from geostrata.io.outputs import Writer, write_csv
+from geostrata.io.reader import Reader, Source
+from geostrata.notes import Note, collect_notes, name_some, step
+from geostrata.spatial.covered import PLACE
+from geostrata.spatial.transects import Transects
+from geostrata.workflows import samples as sampling
+from geostrata.workflows.areas import AreasResult, area_rules, area_writers, measure
+from geostrata.workflows.record import save_run
+from geostrata.workflows.survey import Survey, read_survey
+
+_MOST_REPLICATES = 1_000_000
+_TABLES = ("strata", "totals", "totals_without", "attachments", "strata_at_age", "totals_at_age")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcousticResult:
+    """The tables of ``run_acoustic``. ``docs/outputs.md`` describes their columns.
+
+    A table is None where the run has nothing for it: no ``without``, no fish, or no ages.
+    """
+
+    strata: pd.DataFrame
+    totals: pd.DataFrame
+    totals_without: pd.DataFrame | None
+    attachments: pd.DataFrame | None
+    strata_at_age: pd.DataFrame | None
+    totals_at_age: pd.DataFrame | None
+    areas: gpd.GeoDataFrame
+    transects: gpd.GeoDataFrame
+    left_out: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+
+
+def run_acoustic(
+    transects: Source,
+    *,
+    fish: Source | None = None,
+    ts: str | TargetStrength | None = None,
+    ts_per_kg: float | None = None,
+    attach: Source | None = None,
+    sample_weights: str = "fish",
+    areas: str = "covered",
+    geodesic: bool = False,
+    without: Sequence[str] = (),
+    single_transect: str = "unknown",
+    bootstrap: int = 1000,
+    seed: int = 1,
+    strata: Source | None = None,
+    land: Source | None = None,
+    design: str = "systematic",
+    spacing: str | None = None,
+    clip: bool = False,
+    repeat_distance: str | None = None,
+    events: Sequence[str] = ("transect",),
+    crs: object = None,
+    reading: ReadOptions | None = None,
+    out: str | os.PathLike[str] | None = None,
+    maps: bool = True,
+    title: str | None = None,
+) -> AcousticResult:
+    """Estimate biomass by stratum and spawning group, as ``geostrata acoustic`` does.
+
+    Each input is a path or a DataFrame. The keywords are the command's options, described in
+    ``docs/commands.md``. Files are written only if ``out`` is given.
+
+    >>> lines = pd.DataFrame({
+    ...     "stratum": "A", "transect": ["1", "2"], "sa": [2e-6, 4e-6], "length_m": 15_000,
+    ...     "lon_start": -62.0, "lon_end": -61.8, "lat_start": [48.0, 48.1], "lat_end": [48.0, 48.1],
+    ... })
+    >>> sizes = pd.DataFrame({"stratum": ["A"], "area_km2": [100]})
+    >>> result = run_acoustic(lines, ts_per_kg=-30, strata=sizes, areas="design")
+    >>> result.totals[["biomass_t", "se_t"]].round()
+       biomass_t   se_t
+    0      300.0  100.0
+    """
+    options = {
+        "ts": ts, "ts_per_kg": ts_per_kg, "sample_weights": sample_weights, "areas": areas,
+        "geodesic": geodesic, "without": [without] if isinstance(without, str) else list(without),
+        "single_transect": single_transect, "bootstrap": bootstrap, "seed": seed, "design": design,
+        "spacing": spacing, "clip": clip, "repeat_distance": repeat_distance, "events": events,
+        "crs": crs, "maps": maps, "title": title,
+    }  # fmt: skip
+    _check(options, has_fish=fish is not None, has_table=attach is not None)
+    strength = parse_target_strength(ts or "ona") if ts_per_kg is None else float(ts_per_kg)
+    rules, reader = area_rules(options), Reader(reading)
+    with collect_notes() as notes:
+        survey = read_survey(
+            reader,
+            transects,
+            strata=strata,
+            land=land,
+            crs=crs,
+            events=events,
+            with_backscatter=True,
+        )
+        catch = _read_catch(reader, survey, fish, attach)
+        reader.check_options_used()
+        built, measured = measure(survey, rules)
+        result = _estimate(survey, built, measured, catch, strength, options)
+        if out is not None:
+            writers = _writers(survey, built, result, options)
+            writers |= area_writers(survey, built, measured, maps=maps, title=title)
+            files = save_run(
+                out, writers, command="acoustic", options=options, reader=reader, notes=notes,
+                settled={"crs": survey.crs, "land": survey.land.source, "target_strength": strength},
+            )  # fmt: skip
+            result = replace(result, files=files)
+    return replace(result, notes=tuple(notes))
+
+
+def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:
+    check_choice("--areas", options["areas"], ("covered", "design"))
+    check_choice("--sample-weights", options["sample_weights"], SAMPLE_WEIGHTS)
+    check_choice("--single-transect", options["single_transect"], SINGLE_UNIT_RULES)
+    per_kg, replicates, seed = options["ts_per_kg"], options["bootstrap"], options["seed"]
+    if per_kg is None and not has_fish:
+        raise InputError("Biomass needs a target strength. Give --fish FILE, or --ts-per-kg DB.")
+    if per_kg is not None and options["ts"] is not None:
+        raise InputError("--ts and --ts-per-kg both set the target strength. Keep one.")
+    if per_kg is not None and not (isinstance(per_kg, Real) and -70 <= float(per_kg) <= -15):
+        raise InputError(
+            f"--ts-per-kg cannot be {per_kg}. Give -70 to -15 dB; herring are near -35."
+        )
+    if has_table and not has_fish:
+        raise InputError("--attach names samples, so it needs --fish.")
+    if not isinstance(replicates, Integral) or not (
+        replicates == 0 or 20 <= int(replicates) <= _MOST_REPLICATES
+    ):
+        raise InputError(
+            f"--bootstrap cannot be {replicates}. Give 20 to {_MOST_REPLICATES:,}, or 0 for none."
+        )
+    check_seed(seed)
+
+
+@dataclass(frozen=True)
+class _Catch:
+    fish: pd.DataFrame
+    samples: pd.DataFrame
+    table: pd.DataFrame | None
+
+
+def _read_catch(
+    reader: Reader, survey: Survey, fish: Source | None, attach: Source | None
+) -> _Catch | None:
+    if fish is None:
+        return None
+    rows, samples = sampling.read_samples(reader, fish, survey)
+    table = None if attach is None else sampling.read_attachments(reader, attach, survey, samples)
+    return _Catch(rows, samples, table)
+
+
+def _estimate(
+    survey: Survey,
+    built: Transects,
+    measured: AreasResult,
+    catch: _Catch | None,
+    strength: TargetStrength | float,
+    options: dict[str, Any],
+) -> AcousticResult:
+    step("Estimating biomass")
+    caveats.on_backscatter(built, survey.file.frequency_khz, strength)
+    lines = built.lines[built.lines["sampled_m"] > 0]
+    means = stratum_means(lines, value="mean_sa", by=PLACE, weight="sampled_m")
+    sizes = pd.DataFrame(measured.areas.drop(columns="geometry")).join(means, on=PLACE)
+    if options["geodesic"]:
+        sizes["area_km2"] = sizes["geodesic_km2"].fillna(sizes["area_km2"])
+    caveats.refuse_without_area(sizes)
+
+    attached = composition = ages = None
+    if catch is not None:
+        attached = sampling.attach(survey, measured.areas, lines, catch.samples, catch.table)
+        attached = weigh_samples(attached, catch.fish, means["mean"], options["sample_weights"])
+        composition = compose(attached, catch.fish)
+    strata = stratum_biomass(sizes, composition, strength)
+    if catch is not None and "age" in catch.fish and catch.fish["age"].notna().any():
+        ages = biomass_at_age(strata, attached, catch.fish)
+
+    rule = options["single_transect"]
+    resampling = Bootstrap(
+        lines, composition, strength, rule, options["bootstrap"], options["seed"]
+    )
+    totals, reduced = resampling.add_to(survey_totals(strata, rule), strata), None
+    if without := _strata_named(options["without"], strata):
+        reduced = resampling.add_to(survey_totals(strata, rule, without), strata, without)
+        reduced.insert(2, "without", "; ".join(without))
+    caveats.on_errors(strata, totals, resampled=options["bootstrap"] > 0)
+    return AcousticResult(
+        strata=strata,
+        totals=totals,
+        totals_without=reduced,
+        attachments=None if attached is None else attached.drop(columns="haul"),
+        strata_at_age=ages,
+        totals_at_age=None if ages is None else sum_at_age(ages, ["survey", "group"]),
+        areas=measured.areas,
+        transects=measured.transects,
+        left_out=measured.left_out,
+    )
+
+
+def _strata_named(names: list[str], strata: pd.DataFrame) -> list[str]:
+    known = set(strata["stratum"])
+    asked = set(respell(pd.Series(names, dtype="str"), known, "the stratum in --without"))
+    if asked - known:
+        raise InputError(
+            f"--without names {name_some(sorted(asked - known))}, but the strata are: "
+            f"{name_some(sorted(known), 20)}."
+        )
+    if asked == known:
+        raise InputError("--without names every stratum. Leave at least one in.")
+    return sorted(asked)
+
+
+def _writers(
+    survey: Survey, built: Transects, result: AcousticResult, options: dict[str, Any]
+) -> dict[str, Writer]:
+    tables = {name: getattr(result, name) for name in _TABLES}
+    writers: dict[str, Writer] = {
+        f"{name}.csv": partial(write_csv, table)
+        for name, table in tables.items()
+        if table is not None
+    }
+    if options["maps"]:
+        from geostrata.report.survey_maps import SurveyMaps
+
+        maps = SurveyMaps(result.areas, built, survey.strata, survey.land, options["title"])
+        writers |= maps.biomass_pages(result.strata, result.totals)
+    return writers

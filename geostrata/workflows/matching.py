@@ -1,0 +1,59 @@
+"""Match the rows of strata, fish and attachment files to the surveys of the transects."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.io.ids import respell
+from geostrata.notes import WHOLE, count, inform, name_some
+
+
+def by_survey(
+    frame: pd.DataFrame, surveys: Mapping[str, str | None], source: str, role: str
+) -> pd.DataFrame:
+    """Give each row once for every survey that it serves, with that survey's id.
+
+    ``surveys`` maps ids to years. Rows are matched by their ``survey`` column, else by ``year``.
+    A row with neither serves every survey.
+    """
+    keys = pd.Series(None, index=frame.index, dtype="str")
+    wanted: dict[str, str | None] = dict.fromkeys(surveys)
+    offers = _offers(frame, surveys, source)
+    if usable := [(k, w) for k, w in offers if k.isin(set(w.values()) - {None}).any()]:
+        keys, wanted = usable[0]
+    elif offers:
+        found, name = offers[0][0].dropna().unique(), offers[0][0].name
+        aside = f"set that column aside with --column {role}.{name}="
+        if list(surveys) != [WHOLE]:
+            raise InputError(
+                f"{source} is for {name} {name_some(sorted(found))}, but the transects are for "
+                f"{name_some(surveys)}. Spell them alike, or {aside}."
+            )
+        if len(found) > 1 or (name == "year" and surveys[WHOLE] is not None):
+            raise AmbiguousInputError(
+                f"{source} holds {name} {name_some(sorted(found))}, and the transects do not show "
+                f"that they are for one of these. Choose with --where {role}.{name}=VALUE, or {aside}."
+            )
+    serves = {survey: (keys.isna() | (keys == key)).to_numpy() for survey, key in wanted.items()}
+    if n_other := int((keys.notna() & ~keys.isin(set(wanted.values()))).sum()):
+        inform("other_surveys", f"{source}: {count(n_other, 'row')} of other surveys not used.")
+    return pd.concat([frame[rows].assign(survey=survey) for survey, rows in serves.items()])
+
+
+def _offers(
+    frame: pd.DataFrame, surveys: Mapping[str, str | None], source: str
+) -> list[tuple[pd.Series, dict[str, str | None]]]:
+    """List the ways of matching: each row's key, and each survey's."""
+    offers: list[tuple[pd.Series, dict[str, str | None]]] = []
+    own_ids: dict[str, str | None] = {survey: survey for survey in surveys}
+    if "survey" in frame and frame["survey"].notna().any():
+        ids = respell(frame["survey"], surveys, f"the survey in {source}").astype("str")
+        offers.append((ids, own_ids))
+    if "year" in frame and frame["year"].notna().any():
+        years = frame["year"].astype("Int64").astype("str")
+        if offers and list(surveys) != [WHOLE]:
+            offers.append((years, own_ids))  # ids that differ are not overruled by a shared year
+        else:
+            offers += [(years, own_ids), (years, dict(surveys))]
+    return offers

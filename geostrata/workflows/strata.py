@@ -1,0 +1,135 @@
+"""The user's strata, as one row for each survey and stratum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io.polygons import to_polygons
+from geostrata.io.reader import Reader, Source
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
+from geostrata.spatial.covered import PLACE
+from geostrata.spatial.land import Land
+from geostrata.spatial.projection import lonlat_bounds, project_shapes
+from geostrata.workflows.matching import by_survey
+
+
+@dataclass(frozen=True)
+class StrataFile:
+    """Polygons in longitude and latitude, or a table of areas.
+
+    ``areas_stated`` is true where the area column, and not the polygon, gives the design area.
+    """
+
+    source: str
+    frame: pd.DataFrame
+    areas_stated: bool
+
+    @property
+    def centre(self) -> tuple[float, float] | None:
+        """A position among the polygons, to check the other inputs against."""
+        if not isinstance(self.frame, gpd.GeoDataFrame):
+            return None
+        west, south, east, north = lonlat_bounds(*shapely.get_coordinates(self.frame.geometry).T)
+        return (west + east) / 2, (south + north) / 2
+
+
+def read_strata(reader: Reader, source: Source) -> StrataFile:
+    """Read a polygon layer, a table of vertices or a table of areas."""
+    table = reader.read(source, SCHEMAS["strata"], shapes=("Polygon",))
+    frame = table.frame
+    # A table of areas may give each stratum one position, which is no polygon.
+    has_vertices = "lon" in frame and (
+        "area_km2" not in frame
+        or "stratum" not in frame
+        or frame["stratum"].value_counts().max() > 2
+    )
+    if isinstance(frame, gpd.GeoDataFrame) or has_vertices:
+        frame = to_polygons(table, reader.options)
+    stated = not isinstance(frame, gpd.GeoDataFrame) or "area_km2" in table.stated
+    if stated:
+        table.refuse(
+            "area_km2", ~(table.frame["area_km2"] > 0), "is not an area above 0. Fill it in."
+        )
+    if "stratum" not in frame:
+        if len(frame) > 1:
+            raise InputError(
+                f"{table.source} has {len(frame)} polygons but no column 'stratum'. Name the one "
+                "that holds their ids with --column strata.stratum=HEADER."
+            )
+        frame = frame.assign(stratum=WHOLE)
+    return StrataFile(table.source, frame.astype({"stratum": "str"}), stated)
+
+
+def no_strata(crs: pyproj.CRS) -> gpd.GeoDataFrame:
+    """Give the table for a run without strata."""
+    ids = pd.Series([], dtype="str")
+    table = {"survey": ids, "stratum": ids, "design_km2": np.array([])}
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([], crs=crs))
+
+
+def design_strata(
+    file: StrataFile, surveys: Mapping[str, str | None], crs: pyproj.CRS, land: Land
+) -> gpd.GeoDataFrame:
+    """Give each survey's strata, with their water as geometry and ``design_km2``."""
+    frame = pd.DataFrame(file.frame)
+    has_shapes = "geometry" in frame
+    rows = by_survey(frame.assign(feature=np.arange(len(frame))), surveys, file.source, "strata")
+    repeated = rows[rows.duplicated(PLACE, keep=False)]
+    if file.areas_stated and len(repeated):
+        raise InputError(
+            f"{file.source}: {name_rows(repeated.index)}: stratum {repeated['stratum'].iloc[0]} has "
+            "more than one area. Keep one row a stratum, add a survey column, or use --where."
+        )
+    if len(repeated):
+        warn(
+            "merged_polygons",
+            f"{file.source}: stratum {name_some(sorted(set(repeated['stratum'])))} has several "
+            "polygons, which were merged. If they are different strata, choose with --where.",
+        )
+    strata = rows.groupby(PLACE)["feature"].agg(tuple).reset_index()
+    which, distinct = pd.factorize(strata.pop("feature"))
+    water = np.full(len(distinct), None, dtype=object)
+    listed = frame["area_km2"].to_numpy() if "area_km2" in frame else np.full(len(frame), np.nan)
+    area_km2 = np.array([listed[list(features)].sum() for features in distinct])
+    if has_shapes:
+        drawn = frame["geometry"].to_numpy()
+        whole = np.array([shapely.union_all(project_shapes(drawn[list(f)], crs)) for f in distinct])
+        water = land.remove_from(whole)
+        if not file.areas_stated:
+            names = frame["stratum"].to_numpy()[[features[0] for features in distinct]]
+            _report_polygons(
+                file.source, names, area_km2, shapely.area(whole) / 1e6, shapely.area(water) / 1e6
+            )
+            area_km2 = shapely.area(water) / 1e6
+    return gpd.GeoDataFrame(
+        strata.assign(design_km2=area_km2[which]), geometry=gpd.GeoSeries(water[which], crs=crs)
+    )
+
+
+def _report_polygons(
+    source: str,
+    names: np.ndarray,
+    listed_km2: np.ndarray,
+    whole_km2: np.ndarray,
+    water_km2: np.ndarray,
+) -> None:
+    if (ashore := water_km2 < 0.995 * whole_km2).any():
+        tell = warn if (water_km2 < 0.5 * whole_km2).any() else inform
+        shares = 1 - water_km2[ashore] / whole_km2[ashore]
+        lost = [f"{name} ({share:.0%})" for name, share in zip(names[ashore], shares, strict=True)]
+        tell(
+            "design_land", f"{source}: land was removed from the design area of {name_some(lost)}."
+        )
+    if (differ := np.abs(listed_km2 - water_km2) > 0.02 * water_km2).any():
+        warn(
+            "listed_area",
+            f"{source}: the listed area of {name_some(names[differ])} is not that of the polygon's "
+            "water, which was used. To use the listed one, give --column strata.area_km2=HEADER.",
+        )

@@ -1,0 +1,160 @@
+"""Read a survey's transects, strata and land, and put them in one projection."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from geostrata.errors import InputError
+from geostrata.io.ids import respell
+from geostrata.io.polygons import to_polygons
+from geostrata.io.reader import Reader, Source
+from geostrata.io.transects import TransectFile, read_transects
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.notes import WHOLE, name_place, name_rows, name_some, step, warn
+from geostrata.spatial.covered import PLACE
+from geostrata.spatial.land import LAND_SOURCES, Land, land_from_lonlat, named_land
+from geostrata.spatial.placing import place_records
+from geostrata.spatial.projection import Bounds, choose_crs, lonlat_bounds, project
+from geostrata.workflows.strata import design_strata, no_strata, read_strata
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One or more surveys, as read. ``records`` are projected rows, each in a stratum."""
+
+    file: TransectFile
+    records: pd.DataFrame
+    left_out: pd.Series
+    strata: gpd.GeoDataFrame
+    years: dict[str, str | None]
+    land: Land
+    crs: pyproj.CRS
+    centre: tuple[float, float]
+
+
+def read_survey(
+    reader: Reader,
+    transects: Source,
+    *,
+    strata: Source | None,
+    land: Source | None,
+    crs: object,
+    events: Sequence[str],
+    with_backscatter: bool,
+) -> Survey:
+    """Read the inputs that every job on transects starts from."""
+    step("Reading")
+    design = read_strata(reader, strata) if strata is not None else None
+    events = [events] if isinstance(events, str) else events
+    file = read_transects(
+        reader, transects, events=events, with_backscatter=with_backscatter,
+        near=design.centre if design else None,
+    )  # fmt: skip
+    records = file.records
+    lon, lat = (records.filter(like=axis).to_numpy().ravel("F") for axis in ("lon", "lat"))
+    if np.isnan(lon).all():
+        raise InputError(f"{file.table.source} has no position on any transect. Fill them in.")
+    bounds = lonlat_bounds(lon, lat)
+    target = choose_crs(bounds, crs)
+    x, y = (axis.reshape(-1, len(records)) for axis in project(lon, lat, target))
+    records = records.assign(
+        x=x[0], y=y[0], **({"x_end": x[1], "y_end": y[1]} if len(x) > 1 else {})
+    )
+
+    ground = read_land(reader, land, bounds, target)
+    years = {str(s): file.years.get(s) for s in sorted(records["survey"].unique())}
+    layer = design_strata(design, years, target, ground) if design else no_strata(target)
+    records, outside = _in_strata(records, layer, file)
+    first = np.argmax(~np.isnan(lon))
+    left_out = pd.concat(
+        [file.left_out, pd.Series("outside every stratum", index=outside, dtype="str")]
+    )
+    return Survey(
+        file,
+        records,
+        left_out,
+        _named_as(layer, records),
+        years,
+        ground,
+        target,
+        (lon[first], lat[first]),
+    )
+
+
+def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
+    """Take land from the user's layer, or from a named source."""
+    if land is None or (isinstance(land, str | os.PathLike) and str(land) in LAND_SOURCES):
+        return named_land(land and str(land), bounds, crs)
+    schema = SCHEMAS["strata"].without("survey", "year", "area_km2", "stratum")
+    table = reader.read(land, schema, role="land", shapes=("Polygon",), keep_others=True)
+    return land_from_lonlat(
+        table.source, to_polygons(table, reader.options).geometry.to_numpy(), crs
+    )
+
+
+def _in_strata(
+    records: pd.DataFrame, strata: gpd.GeoDataFrame, file: TransectFile
+) -> tuple[pd.DataFrame, pd.Index]:
+    """Give every row a stratum: its own, else by position, else the only one."""
+    source, has_polygons = file.table.source, strata.geometry.notna().any()
+    nowhere = records.index[:0]
+    if "stratum" in records and records["stratum"].notna().any():
+        if len(blank := records.index[records["stratum"].isna()]):
+            raise InputError(
+                f"{source}: {name_rows(blank)}, column {file.table.fields['stratum'].header!r}: the "
+                "stratum is blank. Fill it in, or place all rows by position with --strata and "
+                "--column transects.stratum=."
+            )
+        return records.assign(
+            stratum=respell(records["stratum"], strata["stratum"], f"the stratum in {source}")
+        ), nowhere
+    if has_polygons:
+        stratum = place_records(records, strata)
+        if (outside := pd.isna(stratum)).all():
+            raise InputError(
+                f"{source}: no transect lies in a stratum. Check that the two files are for the "
+                "same place, that longitudes have their sign, and that axes are not swapped."
+            )
+        if outside.any():
+            names = name_some(sorted(records.loc[outside, "transect"].unique()))
+            warn(
+                "outside_strata",
+                f"Transect {names}: outside every stratum, so left out. See left_out.csv.",
+            )
+        return records.assign(stratum=stratum)[~outside], records.index[outside]
+    names = list(strata["stratum"].unique()) or [WHOLE]
+    if len(names) > 1:
+        raise InputError(
+            f"{source} has no column 'stratum', and a table of areas cannot place its rows. "
+            "Name it with --column stratum=HEADER, or give polygons in --strata."
+        )
+    if strata.empty:
+        warn(
+            "one_stratum",
+            f"{source} has no stratum column, so each survey is one stratum. If it has strata, "
+            "use --column stratum=HEADER or --strata.",
+        )
+    return records.assign(
+        stratum=pd.Categorical.from_codes(np.zeros(len(records), np.int8), names)
+    ), nowhere
+
+
+def _named_as(strata: gpd.GeoDataFrame, records: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Give a lone polygon with no id the transects' one stratum, and name strata that the file lacks."""
+    if strata.empty:
+        return strata
+    sailed = records.groupby(PLACE, observed=True).size().index
+    if set(strata["stratum"]) == {WHOLE} and len(names := sailed.unique("stratum")) == 1:
+        strata = strata.assign(stratum=names[0])
+    if unknown := sorted(set(sailed) - set(zip(strata["survey"], strata["stratum"], strict=True))):
+        warn(
+            "unknown_stratum",
+            f"Stratum {name_some(name_place(*place) for place in unknown)}: not in the strata file, "
+            f"which has {name_some(strata['stratum'].unique())}. Check the spelling.",
+        )
+    return strata

@@ -1,0 +1,98 @@
+"""Rebuild ``layers/`` from GSHHG and the table of NAFO vertices. Needs the coast extra.
+
+Run from the repository: python scripts/build_layers.py
+"""
+
+import sys
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geostrata.bundled import bundled_path
+from geostrata.spatial import gshhg
+from geostrata.spatial.layers import COASTLINE_BOUNDS
+from geostrata.spatial.projection import ELLIPSOID, QUEBEC_LAMBERT, geodesic_km2, project_shapes
+
+CRS = pyproj.CRS(QUEBEC_LAMBERT)
+MERCATOR = pyproj.Transformer.from_crs(4326, 3395, always_xy=True)
+GRID_M = 1.0  # far finer than the coastline's accuracy, and whole metres compress well
+RHUMB_STEP_M = 5000
+# The Gulf's share of divisions 3P and 4V is one subdivision each, which goes by its own name.
+SUBDIVISIONS = {"3P": "3Pn", "4V": "4Vn"}
+
+
+def build_coastline() -> gpd.GeoDataFrame:
+    """Give the land of the Gulf region, largest polygon first."""
+    land = project_shapes(shapely.segmentize(gshhg.read_land(COASTLINE_BOUNDS), 0.05), CRS)
+    parts = shapely.get_parts(shapely.union_all(land, grid_size=GRID_M))
+    parts = parts[shapely.area(parts) > 0]
+    return gpd.GeoDataFrame(
+        geometry=parts[np.argsort(-shapely.area(parts), kind="stable")], crs=CRS
+    )
+
+
+def rhumb_line(start: tuple[float, float], end: tuple[float, float]) -> np.ndarray:
+    """Give points from ``start`` to just before ``end``, on a line straight in Mercator."""
+    # Two units walk their shared edge in opposite ways, and must get the very same points.
+    low, high = sorted([start, end])
+    n_steps = max(int(np.ceil(ELLIPSOID.inv(*low, *high)[2] / RHUMB_STEP_M)), 1)
+    x, y = np.linspace(MERCATOR.transform(*low), MERCATOR.transform(*high), n_steps + 1).T
+    points = np.column_stack(MERCATOR.transform(x, y, direction="INVERSE"))
+    points[[0, -1]] = low, high
+    return (points if low == start else points[::-1])[:-1]
+
+
+def build_unit_areas(land: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Join each unit's vertices by rhumb lines, and keep the water."""
+    vertices = pd.read_csv(bundled_path("data", "published", "nafo_unit_area_vertices.csv"))
+    rows, rings = [], []
+    for (unit, division), corners in vertices.sort_values("seq").groupby(["unit", "division"]):
+        points = list(zip(corners["lon"], corners["lat"], strict=True))
+        edges = map(rhumb_line, points, points[1:] + points[:1])
+        rings.append(shapely.Polygon(np.concatenate(list(edges))))
+        rows.append({"area": unit, "division": SUBDIVISIONS.get(division, division)})
+    outlines = project_shapes(np.array(rings), CRS)
+
+    # Cutting the plane once by all outlines and the coast gives neighbours identical borders.
+    region = shapely.union_all(outlines)
+    coast = land.geometry.to_numpy()[land.intersects(region)]
+    lines = shapely.union_all(shapely.boundary(np.r_[outlines, coast]), grid_size=GRID_M)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    inside = shapely.point_on_surface(faces)
+    at_sea = np.ones(len(faces), dtype=bool)
+    at_sea[shapely.STRtree(inside).query(coast, predicate="contains")[1]] = False
+    water = [
+        shapely.MultiPolygon(list(faces[at_sea & shapely.contains(o, inside)])) for o in outlines
+    ]
+    return gpd.GeoDataFrame(rows, geometry=shapely.make_valid(water, method="structure"), crs=CRS)
+
+
+def with_areas(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Add the projected and the geodesic area."""
+    return layer.assign(
+        area_km2=(layer.area / 1e6).round(1),
+        geodesic_km2=[round(geodesic_km2(shape, CRS), 1) for shape in layer.geometry],
+    )
+
+
+def build_layers() -> dict[str, gpd.GeoDataFrame]:
+    """Give every layer by name."""
+    coastline = build_coastline()
+    units = build_unit_areas(coastline)
+    divisions = units[["division", "geometry"]].dissolve("division", as_index=False)
+    return {
+        "coastline": coastline,
+        "nafo_unit_areas": with_areas(units),
+        "nafo_divisions": with_areas(divisions),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else bundled_path("layers")
+    for name, layer in build_layers().items():
+        layer.to_parquet(folder / f"{name}.parquet", compression="zstd", compression_level=19)
+        print(f"{name}: {len(layer):,} features")
