@@ -1,14 +1,19 @@
 """What a run tells its user besides results, without any module having to print."""
 
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from geostrata.errors import GeostrataWarning
+
+_T = TypeVar("_T")
+_U = TypeVar("_U")
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,22 @@ def collect_notes(*, pass_on: bool = True) -> Iterator[list[Note]]:
         _collected.reset(token)
         for note in notes if pass_on else ():
             _emit(note)
+
+
+def map_in_threads(work: Callable[[_T], _U], items: Iterable[_T]) -> list[_U]:
+    """Work on items side by side. Notes and errors come in the items' order all the same."""
+
+    def noted(item: _T) -> tuple[_U, list[Note]]:
+        with collect_notes(pass_on=False) as notes:
+            return work(item), notes
+
+    results = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        for result, notes in pool.map(noted, items):
+            results.append(result)
+            for note in notes:
+                _emit(note)
+    return results
 
 
 def step(label: str) -> None:

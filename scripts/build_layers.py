@@ -75,7 +75,7 @@ def with_areas(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Add the projected and the geodesic area."""
     return layer.assign(
         area_km2=(layer.area / 1e6).round(1),
-        geodesic_km2=[round(geodesic_km2(shape, CRS), 1) for shape in layer.geometry],
+        geodesic_km2=geodesic_km2(layer.geometry.to_numpy(), CRS).round(1),
     )
 
 

@@ -8,7 +8,6 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.notes import name_place, name_some, warn
 from geostrata.spatial.land import Land
-from geostrata.spatial.placing import polygon_at
 from geostrata.spatial.seaway import Seaway
 
 NEARBY_M = 5000.0
@@ -28,104 +27,97 @@ def attach_samples(
     those of the nearest strata over water.
 
     ``samples`` has ``survey``, ``sample``, ``home`` (its stratum, if stated), ``x`` and ``y``.
-    Its index is the ``haul`` of the result. ``places`` has ``survey``, ``stratum``, ``sampled``
+    Its row number is the ``haul`` of the result. ``places`` has ``survey``, ``stratum``, ``sampled``
     and the best geometry known for each stratum.
     """
     points = shapely.points(samples[["x", "y"]].to_numpy())
     points[samples["x"].isna().to_numpy()] = None
-    samples = samples.assign(point=points)
     seaway = Seaway(land, tuple(shapely.total_bounds(np.r_[places.geometry.to_numpy(), points])))
-    links, homes = [], []
-    for survey, strata in places.groupby("survey"):
-        own = samples[samples["survey"] == survey]
-        if own.empty:
+    homes = samples["home"].to_numpy(object, na_value=None).copy()
+    names, shapes, sampled = (places[c].to_numpy() for c in ("stratum", "geometry", "sampled"))
+    hauls_of, ids = samples.groupby("survey").indices, samples["sample"].to_numpy()
+    links = []
+    for survey, rows in places.groupby("survey").indices.items():
+        if survey not in hauls_of:
             raise InputError(
                 f"Survey {survey} has no fish sample. Add its fish, or leave it out with --where."
             )
-        own = own.assign(home=_homes(own, strata, seaway))
-        listed = table[table["survey"] == survey] if table is not None else None
-        links += _attach_survey(own, strata, seaway, listed)
-        homes.append(own["home"])
+        hauls, shape_of = hauls_of[survey], dict(zip(names[rows], shapes[rows], strict=True))
+        homes[hauls] = _homes(survey, homes[hauls], points[hauls], shape_of, seaway)
+        # A sample is as near as its stratum is. One outside every stratum stands for itself.
+        where = np.array([shape_of.get(homes[haul]) or points[haul] for haul in hauls])
+        for stratum in names[rows][sampled[rows]]:
+            if (used := _listed(table, survey, stratum, ids[hauls])).any():
+                source, distance = "table", np.where(used, np.nan, np.inf)
+            else:
+                source, distance = _choose(
+                    homes[hauls] == stratum, shape_of[stratum], where, seaway
+                )
+            used = ~np.isinf(distance)
+            for haul, metres in zip(hauls[used], distance[used], strict=True):
+                links.append((survey, stratum, haul, source, round(metres / 1000, 1)))
     attached = pd.DataFrame(links, columns=_COLUMNS)
-    attached.insert(2, "sample", samples["sample"].to_numpy()[attached["haul"]])
-    attached.insert(3, "sample_stratum", pd.concat(homes)[attached["haul"]].to_numpy())
+    attached.insert(2, "sample", pd.array(ids[attached["haul"]], dtype="str"))
+    attached.insert(3, "sample_stratum", pd.array(homes[attached["haul"]], dtype="str"))
     _report(attached, samples)
-    return attached.astype({"sample": "str", "sample_stratum": "str"})
+    return attached
 
 
-def _homes(samples: pd.DataFrame, strata: gpd.GeoDataFrame, seaway: Seaway) -> np.ndarray:
+def _homes(
+    survey: str,
+    stated: np.ndarray,
+    points: np.ndarray,
+    shape_of: dict[str, shapely.Geometry],
+    seaway: Seaway,
+) -> np.ndarray:
     """Give each sample its stratum: the one stated, else the one that it lies in or next to."""
-    home = samples["home"].to_numpy(object, na_value=None).copy()
-    names, shapes = strata["stratum"].to_numpy(), strata.geometry.to_numpy()
-    unknown = pd.notna(home) & ~pd.Series(home).isin(names).to_numpy()
-    if unknown.any():
+    if unknown := set(stated) - {None, *shape_of}:
         warn(
             "unknown_sample_stratum",
-            f"Fish name stratum {name_some(sorted(set(home[unknown])))}, which survey "
-            f"{samples['survey'].iloc[0]} does not have. They were placed by position, if any.",
+            f"Fish name stratum {name_some(sorted(unknown))}, which survey {survey} does not "
+            "have. They were placed by position, if they have one.",
         )
-        home[unknown] = None
-    found = polygon_at(samples["x"].to_numpy(), samples["y"].to_numpy(), shapes)
-    for index in np.flatnonzero(pd.isna(home) & samples["x"].notna().to_numpy()):
-        point = samples["point"].iloc[index]
-        if found[index] >= 0:
-            home[index] = names[found[index]]
-        elif (near := shapely.dwithin(shapes, point, NEARBY_M)).any():
-            distance = seaway.distances_m(point, shapes[near], 0)
-            home[index] = names[near][distance.argmin()] if distance.min() <= NEARBY_M else None
-    return home
+    homes = np.array([name if name in shape_of else None for name in stated], dtype=object)
+    names, shapes = np.array(list(shape_of), dtype=object), np.array(list(shape_of.values()))
+    for index in np.flatnonzero(pd.isna(homes) & ~shapely.is_missing(points)):
+        if (near := shapely.dwithin(shapes, points[index], NEARBY_M)).any():
+            distance = seaway.distances_m(points[index], shapes[near], 0)
+            homes[index] = names[near][distance.argmin()] if distance.min() <= NEARBY_M else None
+    return homes
 
 
-def _attach_survey(
-    samples: pd.DataFrame, strata: gpd.GeoDataFrame, seaway: Seaway, table: pd.DataFrame | None
-) -> list[tuple[str, str, int, str, float]]:
-    survey = strata["survey"].iloc[0]
-    shape_of = dict(zip(strata["stratum"], strata.geometry, strict=True))
-    # A sample is as near as its stratum is. One outside every stratum stands for itself.
-    where = np.array(
-        [
-            shape_of.get(home) or point
-            for home, point in zip(samples["home"], samples["point"], strict=True)
-        ]
-    )
-    located = ~shapely.is_missing(where)
-    links = []
-    for stratum in strata.loc[strata["sampled"], "stratum"]:
-        distance = np.full(len(samples), np.nan)
-        if table is not None and (table["stratum"] == stratum).any():
-            source, used = "table", _listed(samples, table[table["stratum"] == stratum])
-        elif (used := (samples["home"] == stratum).to_numpy()).any():
-            source, distance[:] = "inside", 0.0
-        elif located.any():
-            source, distance[located] = _distances(shape_of[stratum], where[located], seaway)
-            used = distance <= np.nanmin(distance) + TIE_M
-        else:
-            source, used = "survey", np.ones(len(samples), dtype=bool)
-        for haul, metres in zip(samples.index[used], distance[used], strict=True):
-            links.append((survey, stratum, haul, source, round(metres / 1000, 1)))
-    return links
-
-
-def _distances(
-    shape: shapely.Geometry, where: np.ndarray, seaway: Seaway
+def _choose(
+    inside: np.ndarray, shape: shapely.Geometry, where: np.ndarray, seaway: Seaway
 ) -> tuple[str, np.ndarray]:
-    _, first, which = np.unique([id(one) for one in where], return_index=True, return_inverse=True)
-    distance = seaway.distances_m(shape, where[first], TIE_M)
+    """Name the rule that serves a stratum. Give each sample's distance, infinite if it is not used."""
+    if inside.any():
+        return "inside", np.where(inside, 0.0, np.inf)
+    located = ~shapely.is_missing(where)
+    if not located.any():
+        return "survey", np.full(len(where), np.nan)
+    source, distance = "nearest", np.full(len(where), np.inf)
+    _, first, which = np.unique(
+        [id(one) for one in where[located]], return_index=True, return_inverse=True
+    )
+    distance[located] = seaway.distances_m(shape, where[located][first], TIE_M)[which]
     if np.isinf(distance).all():
-        return "nearest_overland", shapely.distance(shape, where)
-    return "nearest", distance[which]
+        source, distance[located] = "nearest_overland", shapely.distance(shape, where[located])
+    return source, np.where(distance <= distance.min() + TIE_M, distance, np.inf)
 
 
-def _listed(samples: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
-    for row, sample in rows["sample"].items():
-        n_found = (samples["sample"] == sample).sum()
-        if n_found != 1:
+def _listed(table: pd.DataFrame | None, survey: str, stratum: str, ids: np.ndarray) -> np.ndarray:
+    """Mark the samples that the user's table gives to a stratum."""
+    if table is None:
+        return np.zeros(len(ids), dtype=bool)
+    listed = table.loc[(table["survey"] == survey) & (table["stratum"] == stratum), "sample"]
+    for row, sample in listed.items():
+        if (n_found := (ids == sample).sum()) != 1:
             problem = "names samples in several strata" if n_found else "is not among its fish"
             raise InputError(
-                f"The --attach table, row {row}: sample {sample!r} of survey "
-                f"{rows['survey'].iloc[0]} {problem}. Correct the id, or add a survey column."
+                f"The --attach table, row {row}: sample {sample!r} of survey {survey} {problem}. "
+                "Correct the id, or add a survey column."
             )
-    return samples["sample"].isin(rows["sample"]).to_numpy()
+    return np.isin(ids, listed.to_numpy())
 
 
 def _report(attached: pd.DataFrame, samples: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geostrata.acoustic.composition import Composition
 from geostrata.acoustic.target_strength import TargetStrength, kg_per_backscatter
-from geostrata.estimators import stratified_total
+from geostrata.estimators.stratified import StratifiedTotal, add_strata
 from geostrata.notes import WHOLE
 from geostrata.units import NASC_PER_SA
 
@@ -90,15 +90,14 @@ def survey_totals(
     ``mean_sa`` is weighted by area. The published tables print the sum of the strata's means.
     """
     strata = strata[~strata["stratum"].isin(without)]
-    rows = []
-    for (survey, group), own in strata.groupby(["survey", "group"], sort=False):
-        estimate = stratified_total(
-            as_estimator_input(own), size="size", single_unit=single_transect
-        )
-        sampled = own["n_transects"].to_numpy() > 0
+    groups = strata.groupby(["survey", "group"]).indices
+    rows, records = [], strata.to_records(index=False)
+    for (survey, group), members in sorted(groups.items(), key=lambda item: item[1][0]):
+        own = records[members]
+        estimate = add_biomass(own, single_transect)
+        sampled = own["n_transects"] > 0
         area, mean_sa, transect_km, design, number = (
-            own[name].to_numpy()
-            for name in ("area_km2", "mean_sa", "transect_km", "design_km2", "number")
+            own[name] for name in ("area_km2", "mean_sa", "transect_km", "design_km2", "number")
         )
         area_km2 = area[sampled].sum() or np.nan
         status = (
@@ -134,12 +133,8 @@ def survey_totals(
     return pd.DataFrame(rows).astype({"single_transect_strata": "str", "unsampled_strata": "str"})
 
 
-def as_estimator_input(rows: pd.DataFrame) -> pd.DataFrame:
-    """Present one survey and group to the stratified estimator, already in tonnes."""
-    columns = {
-        "n": rows["n_transects"].to_numpy(),
-        "mean": rows["biomass_t"].to_numpy(),
-        "variance": rows["se_t"].to_numpy() ** 2,
-        "size": 1.0,
-    }
-    return pd.DataFrame(columns, index=rows["stratum"].to_numpy())
+def add_biomass(rows: np.ndarray, single_transect: str) -> StratifiedTotal:
+    """Add up the strata of one survey and group, given as records."""
+    return add_strata(
+        rows["stratum"], rows["n_transects"], rows["biomass_t"], rows["se_t"] ** 2, single_transect
+    )

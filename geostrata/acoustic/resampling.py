@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geostrata.acoustic.biomass import T_PER_KM2_KG_M2, as_estimator_input, with_whole
+from geostrata.acoustic.biomass import T_PER_KM2_KG_M2, add_biomass, with_whole
 from geostrata.acoustic.composition import Composition
 from geostrata.acoustic.target_strength import TargetStrength, kg_per_backscatter
-from geostrata.estimators import stratified_total
 from geostrata.estimators.bootstrap import named_generator, resampled_sums
 from geostrata.notes import WHOLE
 
@@ -33,16 +32,17 @@ class Bootstrap:
         They are unknown wherever the transect variance is.
         """
         summary = np.full((len(totals), 3), np.nan)
+        totals = totals.assign(boot_se_t=np.nan, boot_low_t=np.nan, boot_high_t=np.nan)
+        if not self.replicates:
+            return totals
         whole = strata[(strata["group"] == WHOLE) & (strata["n_transects"] > 0)]
         whole = whole[~whole["stratum"].isin(without)]
         members = self.lines.groupby(["survey", "stratum"]).indices
         transects = np.column_stack(
             [self.lines["mean_sa"] * self.lines["sampled_m"], self.lines["sampled_m"]]
         )
-        for survey, own in whole.groupby("survey") if self.replicates else ():
-            estimate = stratified_total(
-                as_estimator_input(own), size="size", single_unit=self.single_transect
-            )
+        for survey, own in whole.groupby("survey"):
+            estimate = add_biomass(own.to_records(), self.single_transect)
             if np.isnan(estimate.se):
                 continue
             biomass_t = sum(

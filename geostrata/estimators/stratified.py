@@ -63,8 +63,7 @@ class StratifiedTotal:
     partial_se: float
     ci_low: float
     ci_high: float
-    sampled_size: float
-    stratum_se: pd.Series
+    stratum_se: np.ndarray
     single_unit: tuple[str, ...]
     unsampled: tuple[str, ...]
 
@@ -93,10 +92,17 @@ def stratified_total(
     check_choice("The rule for a single unit", single_unit, SINGLE_UNIT_RULES)
     _require(strata, ["n", "mean", "variance", size])
     n, mean, variance, sizes = (strata[c].to_numpy(float) for c in ("n", "mean", "variance", size))
-    sampled = ~np.isnan(mean)
-    if not (sizes[sampled] >= 0).all():
+    if not (sizes[~np.isnan(mean)] >= 0).all():
         raise InputError(f"Every sampled stratum needs a {size} of 0 or more.")
-    totals, variances = sizes * mean, np.where(sampled, sizes**2 * variance, np.nan)
+    return add_strata(strata.index.to_numpy(), n, sizes * mean, sizes**2 * variance, single_unit)
+
+
+def add_strata(
+    names: np.ndarray, n: np.ndarray, totals: np.ndarray, variances: np.ndarray, single_unit: str
+) -> StratifiedTotal:
+    """Do the work of ``stratified_total`` on each stratum's own total and its variance."""
+    sampled = ~np.isnan(totals)
+    variances = np.where(sampled, variances, np.nan)
     known, single = ~np.isnan(variances), sampled & np.isnan(variances)
     filled = np.where(single, _borrowed(totals, variances, single_unit), variances)
     total, se = (
@@ -111,10 +117,9 @@ def stratified_total(
         partial_se=float(np.sqrt(variances[known].sum())) if known.any() else np.nan,
         ci_low=low,
         ci_high=high,
-        sampled_size=float(sizes[sampled].sum()),
-        stratum_se=pd.Series(np.sqrt(filled), index=strata.index),
-        single_unit=tuple(map(str, strata.index[single])),
-        unsampled=tuple(map(str, strata.index[~sampled])),
+        stratum_se=np.sqrt(filled),
+        single_unit=tuple(map(str, names[single])),
+        unsampled=tuple(map(str, names[~sampled])),
     )
 
 

@@ -39,7 +39,8 @@ class Field:
                 f"{self.source}, column {self.header!r} holds {self.values.type}, "
                 "which is neither text nor numbers. Save it as one of these."
             ) from None
-        return pc.utf8_trim(pc.fill_null(text, ""), BLANKS)
+        text = pc.fill_null(text, "") if text.null_count else text
+        return pc.utf8_trim(text, BLANKS)
 
     def refuse(self, bad: np.ndarray, problem: str, error: type[InputError] = InputError) -> None:
         """Stop if any value is bad, naming the first one."""

@@ -69,6 +69,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_layout(lines: list[str], recognise: Recogniser) -> tuple[str, int]:
     """Choose the delimiter that reveals the most wanted names, else the most regular one."""
+    for mark in _DELIMITERS:
+        if recognise(_split(lines[0], mark)) >= 4:
+            return mark, 0  # no title names so many columns
     heads = {mark: [_split(line, mark) for line in lines] for mark in (*_DELIMITERS, " ")}
     found = {mark: find_header(head, recognise) for mark, head in heads.items()}
     best = max(_DELIMITERS, key=lambda mark: found[mark][1])

@@ -25,7 +25,9 @@ def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
     not. A ``nafo`` code is written as ``4Sw``.
     """
     values = field.values if pa.types.is_string(field.values.type) else field.text()
-    encoded = pc.dictionary_encode(pc.fill_null(values, "")).combine_chunks()
+    encoded = pc.dictionary_encode(
+        pc.fill_null(values, "") if values.null_count else values
+    ).combine_chunks()
     blank = _NO_ID | {str(code) for code in options.missing if kind != "id"}
     names = [_clean(name, kind) for name in encoded.dictionary.to_pylist()]
     names = ["" if name in blank else name for name in names]
@@ -33,7 +35,9 @@ def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
         names = _one_spelling(names, field)
     categories = sorted(set(names) - {""})
     position = {name: index for index, name in enumerate(categories)}
-    codes = np.array([position.get(name, -1) for name in names], dtype=np.int32)
+    codes = np.array(
+        [position.get(name, -1) for name in names], dtype=np.min_scalar_type(-len(names) - 1)
+    )
     return pd.Categorical.from_codes(
         codes[np.asarray(encoded.indices)], pd.Index(categories, dtype="str"), validate=False
     )

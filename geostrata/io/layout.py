@@ -75,9 +75,14 @@ def _without_blank_columns(cells: Cells) -> Cells:
 
 def _not_data(cells: Cells) -> np.ndarray:
     # Only rows with a telling first cell are looked at whole, which keeps long files fast.
-    first = cells.field(0).text()
-    suspect = flags(pc.is_in(first, value_set=pa.array(["", cells.headers[0], *_TOTALS])))
-    suspect = suspect | flags(pc.starts_with(first, "#"))
+    first = cells.columns[0]
+    names = pc.unique(first)
+    bare = pc.utf8_trim(names, BLANKS)
+    telling = pc.is_in(bare, value_set=pa.array(["", cells.headers[0], *_TOTALS]))
+    telling = names.filter(pc.or_(telling, pc.starts_with(bare, "#")))
+    suspect = (
+        flags(pc.is_in(first, value_set=telling)) if len(telling) else np.zeros(len(first), bool)
+    )
     if not suspect.any():
         return suspect
     some = cells.keep(suspect)

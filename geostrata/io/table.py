@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
 from geostrata.io.positions import to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
-from geostrata.notes import inform, name_some, warn
+from geostrata.notes import inform, map_in_threads, name_some, warn
 
 _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNORECASE)
 
@@ -61,20 +62,29 @@ def tidy(
     """Parse the columns that were found."""
     fields = {name: cells.field(match.index) for name, match in found.items()}
     numbers = NumberParser(cells, options)
-    values: dict[str, object] = {}
-    for column in (column for column in schema.columns if column.name in fields):
+
+    def parse(column: Column) -> dict[str, Any]:
         name, field = column.name, fields[column.name]
         if column.kind in ("id", "label", "nafo"):
-            values[name] = parse_ids(field, column.kind, options)
-        elif column.kind in ("number", "integer"):
-            values[name] = _numbers(column, field, numbers, found[name].factor)
-        elif column.kind == "time":
-            time = field if name == "time" else None
-            values[name] = parse_times(time, fields.get("date"), options)
-        elif column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
-            values[name], values[lat] = _positions(field, fields[lat], options, near)
-        if name in schema.filled.split():
-            field.refuse(np.asarray(pd.isna(values[name])), "is not allowed here. Fill it in.")
+            return {name: parse_ids(field, column.kind, options)}
+        if column.kind in ("number", "integer"):
+            return {name: _numbers(column, field, numbers, found[name].factor)}
+        if column.kind == "time":
+            return {
+                name: parse_times(field if name == "time" else None, fields.get("date"), options)
+            }
+        if column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
+            return dict(
+                zip((name, lat), _positions(field, fields[lat], options, near), strict=True)
+            )
+        return {}
+
+    present = [column for column in schema.columns if column.name in fields]
+    values = {
+        name: array for parsed in map_in_threads(parse, present) for name, array in parsed.items()
+    }
+    for name in (name for name in schema.filled.split() if name in values):
+        fields[name].refuse(np.asarray(pd.isna(values[name])), "is not allowed here. Fill it in.")
     frame = pd.DataFrame(values, index=pd.Index(cells.rows, name="row"), copy=False)
     stated = frozenset(name for name, match in found.items() if match.stated)
     return Table(cells.source, frame, fields, stated)

@@ -85,7 +85,7 @@ def survey_ids(table: Table) -> pd.Categorical:
 
 def _reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
     frame = table.frame
-    names, codes = ["no transect id"], np.where(frame["transect"].isna(), 0, -1)
+    names, codes = ["no transect id"], frame["transect"].isna().to_numpy().astype(np.int8) - 1
     if "event" in frame:
         kinds = frame["event"].array
         counted = [kind for kind in kinds.categories if loose(kind) in map(loose, events)]
@@ -107,6 +107,13 @@ def _reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical
 
 def _years(frame: pd.DataFrame, source: str) -> dict[str, str]:
     """Find each survey's year, and warn where one survey seems to be several."""
+    # The first and last row of each run of one survey are enough where times only go forward.
+    survey = frame["survey"].array.codes
+    frame = frame.filter(["survey", "time", "year"])
+    if "time" in frame:
+        time = frame["time"].to_numpy()
+        turns = (survey[1:] != survey[:-1]) | ~(time[1:] >= time[:-1])
+        frame = frame[np.r_[True, turns] | np.r_[turns, True]]
     surveys = frame.groupby("survey", observed=True)
     if "time" in frame and frame["time"].notna().any():
         first, last = surveys["time"].min(), surveys["time"].max()

@@ -3,7 +3,8 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Drawing
+from PIL import Image
 
 from geostrata.crs import from_lonlat
 from geostrata.spatial.land import Land, pad
@@ -25,7 +27,7 @@ from geostrata.spatial.projection import Bounds, window_lonlat
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
 BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
-LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#C4CBD1"
+LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#6B7A8655"
 DPI = 200
 PANELS_A_PAGE = 6
 # The user's own settings must not change a result, and their text is never read as mathematics.
@@ -92,29 +94,19 @@ class Page:
 
     def save(self, path: Path) -> None:
         """Write the page as a PNG."""
-        from PIL import Image
-
         canvas: Any = self.figure.canvas
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         picture.save(path, "PNG", dpi=(DPI, DPI), compress_level=3)
 
 
-def styled() -> Any:
-    """Give the context in which maps are drawn."""
-    from contextlib import ExitStack
-
-    stack = ExitStack()
-    stack.enter_context(
-        mpl.rc_context(
-            {**{k: v for k, v in mpl.rcParamsDefault.items() if k != "backend"}, **STYLE}
-        )
-    )
-    stack.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings(
-        "ignore", "Glyph .* missing"
-    )  # it shows as a box, which is all we can do
-    return stack
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw with Matplotlib's defaults and ours, whatever the user's own settings."""
+    defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
+        yield
 
 
 def draw_base(axes: Axes, bounds: Bounds, aspect: float, land: Land, crs: pyproj.CRS) -> Bounds:
@@ -129,8 +121,8 @@ def draw_base(axes: Axes, bounds: Bounds, aspect: float, land: Land, crs: pyproj
         land.within(pad(window, 0.02)),
         facecolor=LAND,
         edgecolor=SHORE,
-        linewidth=0.3,
-        zorder=1,
+        linewidth=0.4,
+        zorder=2.8,
     )
     _draw_graticule(axes, window, crs)
     return window
@@ -174,7 +166,7 @@ def _draw_graticule(axes: Axes, window: Bounds, crs: pyproj.CRS) -> None:
         xy = np.stack(from_lonlat(crs).transform(*(grid[::-1] if axis else grid)), axis=-1)
         lines = shapely.linestrings(np.clip(np.nan_to_num(xy), -1e8, 1e8))
         draw_lines(
-            axes, shapely.intersection(lines, frame), edgecolor=GRID, linewidth=0.35, zorder=1.5
+            axes, shapely.intersection(lines, frame), edgecolor=GRID, linewidth=0.3, zorder=2.9
         )
         ticks, which = shapely.get_coordinates(shapely.intersection(lines, edge), return_index=True)
         labels = [format_angle(value, "EW" if axis == 0 else "NS", step) for value in values[which]]
@@ -203,11 +195,13 @@ def draw_scale_bar(axes: Axes, window: Bounds, data: np.ndarray) -> Bounds:
     length = max(n * power for n in (1, 2, 5) if n * power <= width / 4)
     inch = width / axes.bbox.width * DPI
     boxes = [
-        (x, y, x + length + 0.4 * inch, y + 0.34 * inch)
-        for y in (south + 0.06 * inch, north - 0.4 * inch)
-        for x in (east - length - 0.46 * inch, west + 0.06 * inch)
+        (x, y, x + length + 0.44 * inch, y + 0.3 * inch)
+        for y in (south + 0.06 * inch, north - 0.36 * inch)
+        for x in (east - length - 0.5 * inch, west + 0.06 * inch)
     ]
     box = min(boxes, key=lambda corner: int(shapely.intersects(data, shapely.box(*corner)).sum()))
+    size = (box[2] - box[0], box[3] - box[1])
+    axes.add_artist(Rectangle(box[:2], *size, fc="white", ec="none", alpha=0.85, zorder=8.5))
     x, y = box[0] + 0.14 * inch, box[1] + 0.07 * inch
     for half, colour in enumerate((INK, "white")):
         corner = (x + half * length / 2, y)

@@ -32,7 +32,7 @@ _COVERED = {"facecolor": "#BFE0F5", "edgecolor": BLUE, "linewidth": 0.6}
 _DESIGN = {
     "facecolor": "none",
     "edgecolor": VERMILION,
-    "linewidth": 0.7,
+    "linewidth": 0.6,
     "linestyle": (0, (3, 1.5)),
 }
 _UNSAMPLED = {"facecolor": "none", "edgecolor": "#808080", "linewidth": 0.5, "hatch": "//////"}
@@ -84,7 +84,7 @@ class SurveyMaps:
         for axes, survey, window in zip(page.panels, surveys, windows, strict=True):
             areas = self.areas[self.areas["survey"] == survey]
             draw_polygons(axes, areas.geometry.to_numpy(), zorder=2, **_COVERED)
-            draw_polygons(axes, _of(self.design, survey), zorder=3, **_DESIGN)
+            draw_polygons(axes, _of(self.design, survey), zorder=2.5, **_DESIGN)
             draw_lines(
                 axes, _of(self.transects.lines, survey), edgecolor=INK, linewidth=0.55, zorder=4
             )
@@ -110,7 +110,7 @@ class SurveyMaps:
         """Draw one page of the biomass map."""
         page, windows = self._page(surveys, legend_in=1.0)
         biomass_t = strata.loc[strata["group"] == WHOLE, "biomass_t"].set_axis(self.areas.index)
-        blues = ListedColormap(mpl.colormaps["Blues"](np.linspace(0.06, 0.92, 128)))
+        blues = ListedColormap(mpl.colormaps["Blues"](np.linspace(0.05, 0.75, 128)))
         colours = ScalarMappable(Normalize(0, biomass_t.max() or 1), blues)
         bubbles, support_m = self._bubbles()
         largest = bubbles["nasc"].max() or 1.0
@@ -222,7 +222,7 @@ class SurveyMaps:
                 for name, v in zip(("x", "y", "nasc"), sums[1:], strict=True)
             }
         )
-        table["survey"] = lines["survey"].to_numpy()[track.line[opens[used]]]
+        table["survey"] = lines["survey"][track.line[opens[used]]].to_numpy()
         averaged = np.median(weight[weight > 0]) < support_m if weight.any() else False
         return table.sort_values(
             "nasc", ascending=False, kind="stable"

@@ -74,8 +74,7 @@ def stratum_areas(
     doubts: dict[str, list[int]] = defaultdict(list)
     shapes = np.full(len(table), None, dtype=object)
     methods, spacings = [], []
-    for index, own in enumerate(rows):
-        has_design = pd.notna(table["design_km2"].iloc[index])
+    for index, (own, has_design) in enumerate(zip(rows, table["design_km2"].notna(), strict=True)):
         method, drawn, codes = _outline(ends[index], has_design, rules)
         if method == "design" and not has_design:
             raise InputError(
@@ -105,7 +104,7 @@ def stratum_areas(
     stated = by_design & ~np.isclose(shapely.area(water) / 1e6, table["design_km2"])
     own_water = np.where(stated, water, _share(np.where(stated, None, water), table, ends))
     area_km2 = np.where(stated, table["design_km2"], shapely.area(own_water) / 1e6)
-    true_km2 = np.array([geodesic_km2(s, lines.crs) for s in np.where(stated, None, own_water)])
+    true_km2 = geodesic_km2(np.where(stated, None, own_water), lines.crs)
     doubts["distorted_area"] = list(np.flatnonzero(np.abs(area_km2 - true_km2) > 0.03 * true_km2))
 
     _report(doubts, places)

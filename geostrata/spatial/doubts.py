@@ -13,7 +13,7 @@ from geostrata.spatial.track import NO_TIME, Axes, Track
 def name_lines(lines: pd.DataFrame) -> str:
     """Name some transects, each with its survey and stratum."""
     ids = (lines[key] for key in ("survey", "stratum", "transect"))
-    return name_some(map(name_place, *ids), 5)
+    return name_some((name_place(*own) for own in sorted(zip(*ids, strict=True))), 5)
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,19 @@ class LineReport:
                 "passes counts, once.",
             )
 
+    def stray_ends(self, axes: Axes, after_gap: np.ndarray) -> None:
+        """Warn where a fix or two, far from the rest, set the end of a line of intervals."""
+        track, margin = self.track, 0.15 * self.track.each(axes.span_m)
+        if after_gap.any():
+            near_start = track.total(axes.along < track.each(track.lowest(axes.along)) + margin)
+            near_end = track.total(axes.along > track.each(track.highest(axes.along)) - margin)
+            alone = (np.minimum(near_start, near_end) <= 2) & (track.sizes >= 20)
+            self._warn(
+                "stray_end",
+                alone & (track.total(after_gap) > 0),
+                "one end is a fix far from the others, which stretches the outline. Check it.",
+            )
+
     def shapes(self, axes: Axes, length_m: np.ndarray) -> None:
         """Warn of lines whose ends may not be where the outline should go."""
         span_m = axes.span_m
@@ -121,7 +134,7 @@ class LineReport:
         )
         self._warn(
             "length_mismatch",
-            (span_m > 0) & ((length_m < 0.6 * span_m) | (length_m > 1.6 * span_m)),
+            (span_m > 0) & ((length_m < 0.3 * span_m) | (length_m > 1.6 * span_m)),
             "the length observed is far from the distance between its ends. Look for a stray "
             "fix, a long gap, or lengths in another unit.",
         )

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from geostrata.spatial.track import NO_TIME, Axes, Track, fit_axes, in_order
 
 GAP_STEPS = 4
 """A step this many times the line's usual one is a gap, and not part of its length."""
+
+_SAMPLED_STEPS = 31
 
 
 @dataclass(frozen=True)
@@ -86,21 +87,24 @@ def interval_stretches(track: Track, axes: Axes, timed: np.ndarray, scale: np.nd
     Without a logged length, a line measures from fix to fix, times ``scale`` to undo the
     projection's distortion. Its end intervals weigh as much as the others.
     """
-    advance = np.diff(axes.along, prepend=np.nan)
-    advance[track.starts] = np.nan
-    step = np.abs(advance)
-    if timed.any():
-        dx, dy = np.diff(track.x, prepend=np.nan), np.diff(track.y, prepend=np.nan)
-        step = np.where(track.each(timed) & ~np.isnan(step), np.sqrt(dx * dx + dy * dy), step)
+    advance = _steps(axes.along)
+    step = _steps(track.x) ** 2
+    step += _steps(track.y) ** 2
+    np.sqrt(step, out=step)
+    if not timed.all():
+        step = np.where(track.each(timed), step, np.abs(advance))
+    step[track.starts] = np.nan
     after_gap = step > track.each(GAP_STEPS * _usual_step(track, step, timed, axes.span_m))
-    step[after_gap] = advance[after_gap] = np.nan
+    step[after_gap] = np.nan
 
     length_m = track.length_m
     if np.isnan(length_m).any():
         measured = _measured_lengths(track, step) * track.each(scale)
         length_m = np.where(np.isnan(length_m), measured, length_m)
-    advance[np.isnan(advance)] = 0.0
-    start, end = axes.along - advance / 2, axes.along + np.r_[advance[1:], 0.0] / 2
+    advance[np.isnan(step)] = 0.0
+    advance /= 2
+    start, end = axes.along - advance, axes.along.copy()
+    end[:-1] += advance[1:]
     if not timed.all():
         # Without times, only logged lengths can show that the same water was sailed twice.
         logged = track.each(~timed) & ~np.isnan(track.length_m)
@@ -109,12 +113,21 @@ def interval_stretches(track: Track, axes: Axes, timed: np.ndarray, scale: np.nd
     return Stretches(start, end, length_m, after_gap)
 
 
+def _steps(values: np.ndarray) -> np.ndarray:
+    steps = np.empty(len(values))
+    steps[0] = np.nan
+    np.subtract(values[1:], values[:-1], out=steps[1:])
+    return steps
+
+
 def _usual_step(
     track: Track, step: np.ndarray, timed: np.ndarray, span_m: np.ndarray
 ) -> np.ndarray:
-    lines = pd.Categorical.from_codes(track.line, np.arange(len(track.sizes)), validate=False)
-    moved = pd.Series(np.where(step > 0, step, np.nan), copy=False)
-    median = moved.groupby(lines, observed=False).median().to_numpy()
+    """Give each line's median step, from an even sample of its steps."""
+    places = np.linspace(0, 1, _SAMPLED_STEPS) * (track.sizes[:, None] - 1)
+    sample = step[track.starts[:, None] + np.round(places).astype(int)]
+    sample = np.sort(np.where(sample > 0, sample, np.nan), axis=1)
+    median = sample[np.arange(len(sample)), np.maximum((sample > 0).sum(axis=1) - 1, 0) // 2]
     # Two passes sorted together alternate short and long steps, which misleads the median.
     return np.where(timed, median, np.fmax(median, span_m / track.sizes))
 

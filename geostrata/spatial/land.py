@@ -33,7 +33,7 @@ class Land:
     _shapes: np.ndarray = field(default_factory=lambda: np.array([], dtype=object), repr=False)
 
     def within(self, window_m: Bounds) -> np.ndarray:
-        """Give the land in a projected box, as polygons that do not overlap."""
+        """Give the land in a projected box."""
         if self._window is None or not lies_within(window_m, self._window):
             # Loading is slow, so a margin is loaded too: maps ask for more than outlines do.
             known = shapely.box(*window_m).union(shapely.box(*(self._window or window_m)))
@@ -48,12 +48,11 @@ class Land:
         if len(present):
             nearby = self.within(pad(tuple(shapely.total_bounds(shapes[present])), 0, 100))
             for index in present if len(nearby) else ():
-                land = gshhg.clip_polygons(nearby, pad(shapes[index].bounds, 0, 10))
-                water[index] = polygonal(
-                    shapes[index].difference(
-                        shapely.multipolygons(land) if len(land) else shapely.Polygon()
-                    )
-                )
+                parts = gshhg.clip_polygons(nearby, pad(shapes[index].bounds, 0, 10))
+                land = shapely.MultiPolygon(list(parts))
+                # Polygons may touch or overlap, as the halves of a continent do at a meridian.
+                land = land if land.is_valid else shapely.union_all(parts)
+                water[index] = polygonal(shapes[index].difference(land))
         return water
 
 
@@ -81,7 +80,7 @@ def land_from_lonlat(source: str, shapes: np.ndarray, crs: pyproj.CRS) -> Land:
             gshhg.clip_polygons(shapes, (west + turn, south, east + turn, north))
             for turn in (-360, 0, 360)
         ]
-        return shapely.get_parts(shapely.union_all(_project_cut(np.concatenate(cut), crs)))
+        return _project_cut(np.concatenate(cut), crs)
 
     return Land(source, load)
 
@@ -102,9 +101,7 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
         touches = shapely.box(*bounds).intersects(shapely.box(*COASTLINE_BOUNDS))
         name = "gulf" if touches else "none"
     if name == "world":
-        return Land(
-            name, lambda w: _dissolve(_project_cut(gshhg.read_land(window_lonlat(w, crs)), crs))
-        )
+        return Land(name, lambda w: _project_cut(gshhg.read_land(window_lonlat(w, crs)), crs))
     if name == "gulf":
         return Land(name, lambda window_m: _gulf_land(crs))
     return Land("none", lambda window_m: np.array([], dtype=object))
@@ -113,16 +110,6 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
 def _project_cut(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     # Cutting to a box leaves long edges along it.
     return project_shapes(shapely.segmentize(shapes, 0.1), crs)
-
-
-def _dissolve(shapes: np.ndarray) -> np.ndarray:
-    """Merge the few polygons that touch, such as the halves of a continent cut at a meridian."""
-    if not len(shapes):
-        return shapes
-    first, second = shapely.STRtree(shapes).query(shapes, predicate="intersects")
-    touching = np.isin(np.arange(len(shapes)), first[first != second])
-    merged = shapely.get_parts(shapely.union_all(shapes[touching]))
-    return np.concatenate([shapes[~touching], merged])
 
 
 def _gulf_land(crs: pyproj.CRS) -> np.ndarray:

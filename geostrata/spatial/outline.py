@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 _LANE_SHARE = 0.15
+_LEAST_TURN = np.sin(np.radians(3))
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Outline:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.hypot(vectors[..., :1], vectors[..., 1:])
 
 
 def _normal(vectors: np.ndarray) -> np.ndarray:
@@ -62,11 +63,7 @@ def parallel_outline(ends: np.ndarray) -> Outline:
     crossed = ~shapely.is_valid(strips)
     strips[crossed] = shapely.convex_hull(strips[crossed])
     whole = shapely.Polygon(np.concatenate([edges[:, 0], edges[::-1, 1]]))
-    if (
-        crossed.any()
-        or not np.isclose(whole.area, shapely.area(strips).sum())
-        or not whole.is_valid
-    ):
+    if crossed.any() or not whole.is_valid or shapely.area(strips).sum() > whole.area * (1 + 1e-9):
         whole = shapely.union_all(strips)
     return Outline(whole, _gaps(lanes), len(ends) - len(lanes), int(crossed[1:-1].sum()))
 
@@ -88,10 +85,13 @@ def _lanes(ends: np.ndarray, axis: np.ndarray) -> np.ndarray:
 
     Taken as neighbours, each would be joined to one side only, and a quarter of their water lost.
     """
-    gaps, along = _gaps(ends), ends @ axis
+    along = ends @ axis
     overlap = np.minimum(along[1:, 1], along[:-1, 1]) - np.maximum(along[1:, 0], along[:-1, 0])
     shorter = np.minimum(np.ptp(along[1:], axis=1), np.ptp(along[:-1], axis=1))
-    same = (gaps < _LANE_SHARE * np.quantile(gaps, 0.75)) & (overlap < 0.5 * shorter)
+    same = overlap < 0.5 * shorter
+    if same.any():
+        gaps = _gaps(ends)
+        same &= gaps < _LANE_SHARE * np.quantile(gaps, 0.75)
     if not same.any():
         return ends
     lanes = [lane.reshape(-1, 2) for lane in np.split(ends, np.flatnonzero(~same) + 1)]
@@ -144,13 +144,14 @@ def _chain(ends: np.ndarray) -> np.ndarray:
 
 def looks_like_zigzag(ends: np.ndarray) -> bool:
     """Tell whether lines mostly meet at one end and part at the other."""
-    if not 2 <= len(ends) <= 200:
+    direction = _unit(ends[:, 1] - ends[:, 0])
+    if not 2 <= len(ends) <= 200 or np.abs(direction @ _normal(direction[0])).max() < _LEAST_TURN:
         return False
     legs = _chain(ends)
     meeting = np.linalg.norm(legs[:-1, 1] - legs[1:, 0], axis=1)
     parting = np.linalg.norm(legs[:-1, 0] - legs[1:, 1], axis=1)
     direction = _unit(legs[:, 1] - legs[:, 0])
-    turned = np.abs((direction[1:] * _normal(direction[:-1])).sum(axis=1)) > np.sin(np.radians(3))
+    turned = np.abs((direction[1:] * _normal(direction[:-1])).sum(axis=1)) > _LEAST_TURN
     return bool(np.mean((meeting < 0.25 * parting) & turned) > 0.6)
 
 

@@ -1,11 +1,13 @@
 """Count once the water that two strata both claim."""
 
+from contextlib import suppress
+
 import numpy as np
 import shapely
 
 from geostrata.spatial.land import pad, polygonal
 
-_SITES_PER_LINE = (np.arange(40) + 0.5) / 40
+_SITES_PER_LINE = (np.arange(20) + 0.5) / 20
 _SLIVER_M2 = 1.0
 
 
@@ -38,22 +40,26 @@ def _nearer_first(
     first: np.ndarray, second: np.ndarray, disputed: shapely.Geometry
 ) -> shapely.Geometry:
     """Give the region around the disputed water that is nearer to the first set of lines."""
-    sites = [_sites(ends, disputed) for ends in (first, second)]
-    # Where both strata hold the very same line, the first keeps it.
-    _, distinct = np.unique(np.round(np.concatenate(sites), 1), axis=0, return_index=True)
     frame = shapely.box(*pad(disputed.bounds, 0.1, 100))
-    points = shapely.multipoints(np.concatenate(sites)[distinct])
-    cells = shapely.get_parts(shapely.voronoi_polygons(points, extend_to=frame, ordered=True))
-    own = cells[(distinct < len(sites[0])) & shapely.intersects(cells, frame)]
-    if len(distinct) < 2:
-        return frame
-    return shapely.union_all(shapely.make_valid(own))
-
-
-def _sites(ends: np.ndarray, disputed: shapely.Geometry) -> np.ndarray:
-    """Spread points along the lines that could be the nearest to some of the disputed water."""
-    lines = shapely.linestrings(ends)
-    distance = shapely.distance(lines, disputed)
-    reach = 2 * shapely.minimum_bounding_radius(disputed)
-    ends = ends[distance <= distance.min() + reach]
-    return (ends[:, :1] + _SITES_PER_LINE[:, None] * (ends[:, 1:] - ends[:, :1])).reshape(-1, 2)
+    ends = np.concatenate([first, second])
+    is_first = np.arange(len(ends)) < len(first)
+    # A line further from all the water than another ever is cannot be the nearest anywhere.
+    lines, hull = shapely.linestrings(ends), disputed.convex_hull
+    distance = shapely.distance(lines, hull)
+    corners = shapely.points(shapely.get_coordinates(hull))
+    rival = distance <= shapely.distance(lines[distance.argmin()], corners).max()
+    sites = ends[rival, :1] + _SITES_PER_LINE[:, None] * (ends[rival, 1:] - ends[rival, :1])
+    sites = sites.reshape(-1, 2)
+    # Where both strata hold the very same line, the first keeps it.
+    _, distinct = np.unique(np.round(sites @ (1, 1j), 1), return_index=True)
+    own = np.repeat(is_first[rival], len(_SITES_PER_LINE))[distinct]
+    if own.all() or not own.any():
+        return frame if own.all() else shapely.Polygon()
+    diagram = shapely.voronoi_polygons(
+        shapely.multipoints(sites[distinct]), extend_to=frame, ordered=True
+    )
+    cells = shapely.get_parts(diagram)[own]
+    with suppress(shapely.errors.GEOSException):  # the fast union needs cells that fit exactly
+        if (region := shapely.coverage_union_all(cells)).is_valid:
+            return region
+    return shapely.union_all(shapely.make_valid(cells))

@@ -73,13 +73,10 @@ def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarr
     def convert(part: slice) -> None:
         transformer.transform(x[part], y[part], inplace=True)
 
-    if len(x) < 200_000:
-        x, y = (
-            np.atleast_1d(v)
-            for v in transformer.transform(
-                x.tolist() if len(x) == 1 else x, y.tolist() if len(x) == 1 else y
-            )
-        )
+    if len(x) == 1:  # pyproj takes an array of one for a scalar
+        x[:], y[:] = transformer.transform(x[0], y[0])
+    elif len(x) < 200_000:
+        convert(slice(None))
     else:
         with ThreadPoolExecutor(1) as pool:  # PROJ works outside Python's lock
             second = pool.submit(convert, slice(len(x) // 2, None))
@@ -118,14 +115,13 @@ def window_lonlat(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
     return lonlat_bounds(lon, lat)
 
 
-def geodesic_km2(shape: shapely.Geometry | None, crs: pyproj.CRS) -> float:
-    """Give the area of a projected polygon on the WGS 84 ellipsoid."""
-    if shape is None:
-        return np.nan
-    total_m2 = 0.0
-    for part in shapely.get_parts(shape):
-        for index, ring in enumerate(shapely.get_rings(part)):
-            x, y = shapely.get_coordinates(shapely.LineString(ring).segmentize(5000)).T
-            area_m2 = abs(ELLIPSOID.polygon_area_perimeter(*unproject(x, y, crs))[0])
-            total_m2 += -area_m2 if index else area_m2
-    return total_m2 / 1e6
+def geodesic_km2(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Give the areas of projected polygons on the WGS 84 ellipsoid, NaN where there is none."""
+    parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    xy, ring = shapely.get_coordinates(shapely.segmentize(rings, 5000), return_index=True)
+    lonlat = np.split(np.array(unproject(*xy.T, crs)), np.flatnonzero(np.diff(ring)) + 1, axis=1)
+    # Holes run the other way round, so their areas come out negative.
+    signed_m2 = [ELLIPSOID.polygon_area_perimeter(*own)[0] for own in lonlat[: len(rings)]]
+    area_km2 = np.abs(np.bincount(owner[part], signed_m2, len(shapes))) / 1e6
+    return np.where(shapely.is_missing(shapes), np.nan, area_km2)

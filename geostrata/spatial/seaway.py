@@ -50,6 +50,8 @@ class Seaway:
         """Test links without their tips, which touch land wherever a stratum ends at the shore."""
         crosses = np.zeros(len(links), dtype=bool)
         long = shapely.length(links) > 2 * _SHORE_M
+        if not long.any():
+            return crosses
         tips = shapely.line_interpolate_point(links[long, None], [_SHORE_M, -_SHORE_M])
         trimmed = shapely.linestrings(shapely.get_coordinates(tips).reshape(-1, 2, 2))
         crosses[long] = shapely.intersects(self._ground, trimmed)

@@ -48,7 +48,9 @@ class Track:
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sum by line, passing over NaN."""
-        sums = np.add.reduceat(values, self.starts, dtype=float)
+        sums = np.add.reduceat(
+            values, self.starts, dtype=np.int32 if values.dtype == bool else float
+        )
         if np.isnan(sums).any():
             sums = np.add.reduceat(np.where(np.isnan(values), 0.0, values), self.starts)
         return sums
@@ -102,6 +104,9 @@ def in_order(track: Track, within: np.ndarray) -> Track:
 
 def by_time(track: Track) -> Track:
     """Sort each line in time, or by easting if the survey has no times."""
+    later = (track.time_ms[1:] > track.time_ms[:-1]) & track.follows
+    if (later | (track.line[1:] > track.line[:-1])).all():
+        return track
     timed = track.time_ms != NO_TIME
     return in_order(track, np.where(timed, track.time_ms, np.nan) if timed.any() else track.x)
 
@@ -139,11 +144,18 @@ def fit_axes(track: Track) -> Axes:
 
 def _fit_points(track: Track) -> Axes:
     n_fixes = track.total(~np.isnan(track.x))
-    dx = track.x - track.each(track.total(track.x) / n_fixes)
-    dy = track.y - track.each(track.total(track.y) / n_fixes)
-    angle = np.arctan2(2 * track.total(dx * dy), track.total(dx * dx - dy * dy)) / 2
+    # Sums of products are taken in place: on a million rows, new arrays cost more than arithmetic.
+    dx, dy = (track.each(-track.total(axis) / n_fixes) for axis in (track.x, track.y))
+    dx += track.x
+    dy += track.y
+    work = dx * dy
+    spread = [track.total(work), *(track.total(np.square(d, out=work)) for d in (dx, dy))]
+    angle = np.arctan2(2 * spread[0], spread[1] - spread[2]) / 2
     cos, sin = track.each(np.cos(angle)), track.each(np.sin(angle))
-    along, across = dx * cos + dy * sin, dy * cos - dx * sin
+    along = dx * cos
+    along += np.multiply(dy, sin, out=work)
+    across = np.multiply(dy, cos, out=dy)
+    across -= np.multiply(dx, sin, out=dx)
     first = track.first_where(along == track.each(track.lowest(along)))
     last = track.first_where(along == track.each(track.highest(along)))
     return Axes(

@@ -21,9 +21,10 @@ _DRAWN_FIXES = 40
 
 @dataclass(frozen=True)
 class Transects:
-    """One row a transect in ``lines``, and the rows behind them.
+    """One row a transect in ``lines``, sorted by id, and the rows behind them.
 
     ``track`` holds the rows in sailing order, with ``length_m`` the length that each counts for.
+    Its ``line`` is the index of ``lines``.
     ``left_out`` gives a reason for each row of the file that does not count in full.
     """
 
@@ -71,28 +72,34 @@ def build_transects(
     lines = _summarise(keys, track, axes, shapes, crs)
     LineReport(keys, track).shapes(axes, lines["length_m"].to_numpy())
     left_out = pd.concat([pd.Series(why, index=rows, dtype="str") for why, rows in reasons.items()])
-    return Transects(lines, track, left_out)
+    return Transects(lines.sort_values(list(keys)), track, left_out)
 
 
 def _number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
     names = [key for key in KEYS if key in records]
-    code = np.zeros(len(records), dtype=np.int64)
-    for name in names:
-        ids = records[name].array
-        if len(ids.categories) > 1 or name == "vessel":
-            code = code * (len(ids.categories) + 1) + (ids.codes + 1)
-    line, distinct = pd.factorize(code, sort=True)
+    # Rows of one transect mostly come together, so only the first of each run is looked up.
+    codes = [records[name].array.codes for name in names]
+    opens = np.flatnonzero(np.r_[True, np.any([c[1:] != c[:-1] for c in codes], axis=0)])
+    key = np.zeros(len(opens), dtype=np.int64)
+    for name, own in zip(names, codes, strict=True):
+        key = key * (len(records[name].cat.categories) + 1) + own[opens] + 1
+    run_line, distinct = pd.factorize(key)
+    line = np.repeat(run_line.astype(np.int32), np.diff(opens, append=len(records)))
     example = np.empty(len(distinct), dtype=np.int64)
-    example[line] = np.arange(len(records))
+    example[run_line] = opens
     keys = records[names].iloc[example].astype("str").reset_index(drop=True)
 
     def column(name: str) -> np.ndarray:
         return records[name].to_numpy() if name in records else np.full(len(records), np.nan)
 
-    time_ms = np.full(len(records), NO_TIME)
-    if "time" in records:
-        time = records["time"].to_numpy("datetime64[ms]")
-        time_ms = np.where(np.isnat(time), NO_TIME, time.view(np.int64))
+    time = (
+        records["time"].to_numpy("datetime64[ms]")
+        if "time" in records
+        else np.full(len(records), "NaT", "datetime64[ms]")
+    )
+    time_ms = time.view(np.int64)
+    if np.isnat(time).any():
+        time_ms = np.where(np.isnat(time), NO_TIME, time_ms)
     ends = [column(name) for name in ("x_end", "y_end") if name in records]
     values = [column(name) for name in ("x", "y", "length_m", "sa")]
     return keys, by_time(Track(line, records.index.to_numpy(), time_ms, *values, *ends))
@@ -109,7 +116,7 @@ def _join(
     several = np.bincount(line) > 1
     parts = keys[several[line]].groupby(line[several[line]])
     for name in (name for name in ("vessel", "transect") if name in keys):
-        joined.loc[several, name] = parts[name].agg(lambda ids: "+".join(ids.dropna().unique()))
+        joined.loc[several, name] = parts[name].agg(lambda ids: "+".join(sorted(set(ids.dropna()))))
     track = by_time(replace(track, line=track.each(line)))
     LineReport(joined, track).joined(several)
     return joined, track, fit_axes(track)
@@ -132,6 +139,7 @@ def _measure(
         true_m, _ = _geodesic(axes.start, axes.end, crs)
         scale = np.divide(true_m, axes.span_m, out=np.ones(len(keys)), where=axes.span_m > 0)
         stretches = intervals.interval_stretches(track, axes, timed, scale)
+        LineReport(keys, track).stray_ends(axes, stretches.after_gap)
         # Logged lengths run up to 15% over the straight line, and without times that looks like overlap.
         least_overlap_m = np.where(timed, 0.05, 0.4) * span_m
     else:
@@ -188,13 +196,15 @@ def _draw(track: Track, drawn: np.ndarray, after_gap: np.ndarray, *, thin: bool)
 def _summarise(
     keys: pd.DataFrame, track: Track, axes: Axes, shapes: np.ndarray, crs: pyproj.CRS
 ) -> gpd.GeoDataFrame:
-    sampled_m = track.total(np.where(np.isnan(track.sa), 0.0, track.length_m))
+    sampled_m = length_m = track.total(track.length_m)
+    if (unknown := np.isnan(track.sa)).any():
+        sampled_m = track.total(np.where(unknown, 0.0, track.length_m))
     mean_sa = np.full(len(keys), np.nan)
     np.divide(track.total(track.sa * track.length_m), sampled_m, out=mean_sa, where=sampled_m > 0)
     _, bearing = _geodesic(axes.start, axes.end, crs)
     lines = keys.assign(
         n_rows=track.sizes,
-        length_m=track.total(track.length_m),
+        length_m=length_m,
         bearing_deg=np.where(axes.span_m > 0, bearing, np.nan),
         sampled_m=sampled_m,
         mean_sa=mean_sa,

@@ -116,7 +116,9 @@ def measure(survey: Survey, rules: AreaRules) -> tuple[Transects, AreasResult]:
     hidden = [*ENDS, *(() if "sa" in survey.records else ("sampled_m", "mean_sa"))]
     left_out = _left_out(survey, pd.concat([survey.left_out, built.left_out]))
     return built, AreasResult(
-        areas=areas, transects=built.lines.drop(columns=hidden), left_out=left_out
+        areas=areas,
+        transects=built.lines.drop(columns=hidden).reset_index(drop=True),
+        left_out=left_out,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
@@ -35,10 +36,14 @@ def by_survey(
                 f"{source} holds {name} {name_some(sorted(found))}, and the transects do not show "
                 f"that they are for one of these. Choose with --where {role}.{name}=VALUE, or {aside}."
             )
-    serves = {survey: (keys.isna() | (keys == key)).to_numpy() for survey, key in wanted.items()}
+    codes, distinct = pd.factorize(keys)
+    own_codes = distinct.get_indexer(list(wanted.values()))
+    serves = {s: (codes < 0) | (codes == code) for s, code in zip(wanted, own_codes, strict=True)}
     if n_other := int((keys.notna() & ~keys.isin(set(wanted.values()))).sum()):
         inform("other_surveys", f"{source}: {count(n_other, 'row')} of other surveys not used.")
-    return pd.concat([frame[rows].assign(survey=survey) for survey, rows in serves.items()])
+    rows = np.concatenate([np.flatnonzero(own) for own in serves.values()])
+    names = np.repeat(list(serves), [own.sum() for own in serves.values()])
+    return frame.iloc[rows].assign(survey=pd.array(names, dtype="str"))
 
 
 def _offers(

@@ -56,7 +56,10 @@ def read_survey(
         near=design.centre if design else None,
     )  # fmt: skip
     records = file.records
-    lon, lat = (records.filter(like=axis).to_numpy().ravel("F") for axis in ("lon", "lat"))
+    lon, lat = (
+        np.concatenate([records[c].to_numpy() for c in records if c.startswith(axis)])
+        for axis in ("lon", "lat")
+    )
     if np.isnan(lon).all():
         raise InputError(f"{file.table.source} has no position on any transect. Fill them in.")
     bounds = lonlat_bounds(lon, lat)
@@ -89,7 +92,7 @@ def read_survey(
 def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
     """Take land from the user's layer, or from a named source."""
     if land is None or (isinstance(land, str | os.PathLike) and str(land) in LAND_SOURCES):
-        return named_land(land and str(land), bounds, crs)
+        return named_land(None if land is None else str(land), bounds, crs)
     schema = SCHEMAS["strata"].without("survey", "year", "area_km2", "stratum")
     table = reader.read(land, schema, role="land", shapes=("Polygon",), keep_others=True)
     return land_from_lonlat(

@@ -1,0 +1,51 @@
+"""Bias and coverage over surveys simulated from the demo's truth.
+
+Run: python tests/benchmarks/coverage.py [NUMBER OF SURVEYS]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import geostrata
+from geostrata.simulation.cruise import Mishaps, sail
+from geostrata.simulation.stock import example_strata
+from geostrata.workflows.demo import demo_stock
+
+
+def simulate(n_surveys, areas, year=2021):
+    """Give each survey's totals by group, beside the truth of the whole strata."""
+    stock = demo_stock(year)
+    truth = sum(own.biomass_t() for own in stock)
+    truth["all"] = truth.sum()
+    totals = []
+    for batch in np.array_split(np.arange(n_surveys), -(-n_surveys // 50)):
+        sailed = [sail(stock, year, np.random.default_rng([year, n]), Mishaps()) for n in batch]
+        lines, fish = (
+            pd.concat(
+                survey[part].assign(survey=f"{n:04}")
+                for n, survey in zip(batch, sailed, strict=True)
+            )
+            for part in (0, 1)
+        )
+        totals.append(
+            geostrata.run_acoustic(lines, fish=fish, strata=example_strata(), areas=areas).totals
+        )
+    return pd.concat(totals).join(truth.rename("true_t"), on="group")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", geostrata.GeostrataWarning)
+    n_surveys = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    print("areas    group   bias             true CV  mean CV  t interval  bootstrap")
+    for areas in ("covered", "design"):
+        surveys = pd.concat(simulate(n_surveys, areas, year) for year in (2021, 2022, 2023))
+        for group, own in surveys.groupby("group"):
+            ratio, truth = own["biomass_t"] / own["true_t"], own["true_t"]
+            print(
+                f"{areas:8} {group:7} {ratio.mean() - 1:+.1%} ± {ratio.sem():.1%} {ratio.std():10.1%} "
+                f"{own['cv'].mean():8.1%} {truth.between(own['ci_low_t'], own['ci_high_t']).mean():11.1%} "
+                f"{truth.between(own['boot_low_t'], own['boot_high_t']).mean():10.1%}"
+            )

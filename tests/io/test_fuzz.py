@@ -1,0 +1,71 @@
+"""Whatever the bytes, the answer is a result or one of geostrata's errors."""
+
+import random
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from geostrata import GeostrataError, read_table, run_acoustic
+from tests.helpers import ends_table, intervals, ladder
+
+PIECES = [
+    *(c.encode() for c in ',;\t\n\r"\' .-+°eENWS:/#=09'), b"\x00", b"\xff", b"\xe9", b"\xef\xbb\xbf", b"999",
+    b"NA", b"1e400", b"1e-320", b"\n\n", b"Total", b"lon", b"99999999999999999999", b"nan", b"\xc2\xa0",
+]  # fmt: skip
+
+
+def damage(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.choice([1, 1, 2, 3, 10])):
+        at = chance.randrange(len(data) + 1)
+        data[at : at + chance.choice([0, 0, 1, 1, 5, 40])] = chance.choice([b"", *PIECES])
+    return bytes(data[: chance.randrange(len(data) + 1)] if chance.random() < 0.1 else data)
+
+
+@pytest.mark.parametrize("form", ["ends", "french", "intervals", "xlsx", "parquet"])
+def test_damaged_surveys(tmp_path, form):
+    table = ends_table(ladder(), nasc=[10.5, 20, 0], time="2021-10-13 20:00").round(4)
+    if form == "intervals":
+        lines = [intervals(f"T{y}", (0, y), (4, y), n=4, nasc=7.5, length_m=1000) for y in (0, 2)]
+        table = pd.concat(lines).round({"lon": 4, "lat": 4})
+    path = tmp_path / f"survey.{form if form in ('xlsx', 'parquet') else 'csv'}"
+    if form in ("xlsx", "parquet"):
+        (table.to_excel if form == "xlsx" else table.to_parquet)(path, index=False)
+    else:
+        table.to_csv(
+            path, index=False, **({"sep": ";", "decimal": ","} if form == "french" else {})
+        )
+    clean, chance, refusals = path.read_bytes(), random.Random(form), []
+    for _ in range(120):
+        path.write_bytes(damage(clean, chance))
+        try:
+            result = run_acoustic(path, ts_per_kg=-35, land="none", bootstrap=0)
+            assert result.totals["biomass_t"].notna().all()
+        except GeostrataError as error:
+            refusals.append(str(error))
+    assert refusals
+    assert all(len(text.split()) > 5 for text in refusals)
+
+
+CELLS = (
+    st.text("0123456789 .,-+°'\":/NSEWOTZeh\u00a0٣²", max_size=14)
+    | st.text(max_size=5)
+    | st.floats().map(str)
+)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["lon", "lat", "time", "length_m"]), CELLS)
+def test_any_cell(column, text):
+    row = {"transect": "1", "lon": "-58.1", "lat": "49.1", "time": "2021-10-13", "length_m": "25"}
+    try:
+        table = read_table(pd.DataFrame([row, row | {column: text}, row]), "transects")
+    except GeostrataError as error:
+        refusal = str(error)
+    else:
+        refusal = None
+        assert table.iloc[0][["lon", "lat", "length_m"]].tolist() == [-58.1, 49.1, 25]
+        assert not (table["lat"].abs() > 90).any()
+    assert refusal is None or f"row 2, column '{column}'" in refusal

@@ -1,0 +1,55 @@
+import pandas as pd
+import pytest
+import shapely
+
+from geostrata import load_layer, load_published
+from geostrata.simulation.stock import example_strata
+from tests.benchmarks.coverage import simulate
+from tests.helpers import codes
+
+
+def test_illustrative_strata_are_water_of_the_published_size():
+    strata = example_strata().set_index("stratum")
+    published = load_published("acoustic_4rsw_design_areas").set_index("stratum")["design_area_km2"]
+    assert (strata.area / 1e6).to_dict() == pytest.approx(published.to_dict(), rel=0.01)
+    assert (
+        strata.intersection(load_layer("coastline").union_all()).area.sum()
+        < 1e-5 * strata.area.sum()
+    )
+
+
+def test_the_demo_is_untidy_labelled_and_near_its_truth(demo):
+    folder, result = demo
+    assert {"sailed_twice", "unknown_variance", "unsampled_stratum", "borrowed_samples"} <= codes(
+        result.acoustic
+    )
+    assert (shapely.get_num_geometries(result.acoustic.transects.geometry) > 1).any()
+    assert all(
+        p.name.startswith(("simulated", "illustrative", "run"))
+        for p in (folder / "inputs").iterdir()
+    )
+    assert result.comparison["biomass_t"].tolist() == pytest.approx(
+        result.comparison["true_t"].tolist(), rel=0.2
+    )
+    columns = "survey stratum group area_km2 n_transects mean_sa density_kg_m2 biomass_t se_t cv"
+    assert pd.read_csv(folder / "strata.csv").columns[:10].tolist() == columns.split()
+
+
+def test_ages_add_up_to_the_totals(demo):
+    result = demo[1].acoustic
+    columns = ["number", "biomass_t"]
+    by_age, totals = (
+        t.groupby(["survey", "group"])[columns].sum() for t in (result.totals_at_age, result.totals)
+    )
+    pd.testing.assert_frame_equal(by_age, totals)
+
+
+@pytest.mark.parametrize("areas", ["covered", "design"])
+def test_the_estimate_is_unbiased_within_simulation_error(areas):
+    surveys = simulate(40, areas)
+    for _, own in surveys.groupby("group"):
+        ratio = own["biomass_t"] / own["true_t"]
+        assert abs(ratio.mean() - 1) < 3 * ratio.sem()
+        assert ratio.sem() < 0.02
+    whole = surveys[surveys["group"] == "all"]
+    assert whole["true_t"].between(whole["ci_low_t"], whole["ci_high_t"]).mean() >= 0.85
