@@ -142,4 +142,4 @@ def to_floats(text: pa.ChunkedArray, wanted: np.ndarray | None = None) -> np.nda
     if wanted is not None:
         usable = usable & wanted
     plain = pc.replace_substring(pc.if_else(pa.array(usable), text, "nan"), ",", ".")
-    return np.array(pc.cast(plain, pa.float64()))
+    return np.asarray(pc.cast(plain, pa.float64())).copy()

@@ -76,8 +76,7 @@ class NumberParser:
         """Tell whether 1.234 could mean 1234, as it does in some files with decimal commas."""
         if self._cells.typed or self._options.decimal == "point":
             return False
-        thousandths = values[:1000] * 1000
-        if np.nanmax(np.abs(thousandths - np.round(thousandths)), initial=0) > 1e-6:
+        if not ((np.abs(values) >= 1) & (np.abs(values) < 1000)).any():
             return False
         return self._options.decimal == "comma" or self._has_commas
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from typing import TypeVar
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 import shapely
 
 from geostrata.errors import InputError
@@ -24,7 +25,7 @@ from geostrata.io.encoding import to_utf8
 from geostrata.io.ids import loose, parse_ids
 from geostrata.io.layout import data_rows
 from geostrata.io.options import ReadOptions, choice_for
-from geostrata.io.schema import Schema, find_named, header_key
+from geostrata.io.schema import Schema, find_named
 from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.notes import collect_notes, count, inform, name_some
@@ -240,7 +241,9 @@ def _reshape(cells: Cells, schema: Schema) -> Cells:
 
 
 def _parse_wkt(table: Table) -> np.ndarray:
-    shapes = shapely.from_wkt(np.asarray(table.fields["wkt"].text()), on_invalid="ignore")
+    # StoX files can carry a name after the last bracket.
+    text = pc.replace_substring_regex(table.fields["wkt"].text(), r"\),\pL[^()]*$", ")")
+    shapes = shapely.from_wkt(np.asarray(text), on_invalid="ignore")
     table.refuse("wkt", shapely.is_missing(shapes), "is not a geometry in WKT. Export it again.")
     return shapes
 

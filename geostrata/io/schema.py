@@ -23,7 +23,9 @@ def header_key(header: str) -> str:
     """
     plain = unicodedata.normalize("NFKD", header.replace("°", " ").replace("º", "o"))
     words = re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
-    return "".join(word for word in map(str.casefold, words) if word not in ("de", "du", "of"))
+    return "".join(
+        word for word in map(str.casefold, words) if word not in ("de", "du", "of", "et", "and")
+    )
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,9 @@ def read_parquet(data: bytes, source: str, options: ReadOptions) -> Cells:
         groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
         check_bytes(source, sum(group.total_byte_size for group in groups), options.max_bytes)
         return cells_from_frame(source, file.read().to_pandas())
-    except (pa.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{source} cannot be read as Parquet ({error}). Copy or save it again."
         ) from None

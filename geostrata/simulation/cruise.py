@@ -14,6 +14,7 @@ from geostrata.units import NASC_PER_SA
 
 INTERVAL_M = 100.0
 _SPEED_M_S = 4.6  # 9 knots
+_TURN_S = 180
 _NIGHT_S = 14 * 3600
 _FISH_A_SAMPLE = 60
 _CRS = pyproj.CRS(QUEBEC_LAMBERT)
@@ -79,6 +80,7 @@ def _intervals(
     lon, lat = unproject(*(xy + generator.normal(0, 4, xy.shape)).T, _CRS)
     # Work runs from 17:00 to 07:00, so each 14 hours of steaming take a day.
     steaming_s = np.cumsum(np.r_[0, np.hypot(*np.diff(xy, axis=0).T)]) / _SPEED_M_S
+    steaming_s += np.repeat(np.arange(len(legs)) * _TURN_S, sizes)
     elapsed_s = steaming_s // _NIGHT_S * 86_400 + steaming_s % _NIGHT_S
     return pd.DataFrame(
         {

@@ -44,13 +44,15 @@ class StratumStock:
         lengths = self.fish.groupby("group")["length_cm"].transform("mean")
         return float((lengths**2 * 10**-6.73).sum() / self.fish["weight_kg"].sum())
 
-    def biomass_t(self) -> pd.Series:
-        """Give the true biomass of each group, by summing density over a fine grid."""
-        cell_m = np.sqrt(self.shape.area) / 150
-        west, south, east, north = self.shape.bounds
+    def biomass_t(self, water: shapely.Geometry | None = None) -> pd.Series:
+        """Give each group's true biomass in some water, by default the stratum, from a fine grid."""
+        water = water or self.shape
+        shapely.prepare(water)
+        cell_m = np.sqrt(water.area) / 120
+        west, south, east, north = water.bounds
         x, y = np.meshgrid(np.arange(west, east, cell_m), np.arange(south, north, cell_m))
-        inside = shapely.contains_xy(self.shape, x, y)
-        total_t = self.density_kg_m2(np.c_[x[inside], y[inside]]).mean() * self.shape.area / 1000
+        inside = shapely.contains_xy(water, x, y)
+        total_t = self.density_kg_m2(np.c_[x[inside], y[inside]]).mean() * water.area / 1000
         weights = self.fish.groupby("group")["weight_kg"].sum()
         return total_t * weights / weights.sum()
 
@@ -64,14 +66,14 @@ def simulate_stock(generator: np.random.Generator) -> list[StratumStock]:
     ].to_numpy():
         shapely.prepare(shape)
         n_patches = 3 + round(shape.area / 1e6 / _KM2_A_PATCH)
-        richness_kg_m2 = generator.lognormal(np.log(0.008), 0.7)
+        richness_kg_m2 = generator.lognormal(np.log(0.014), 0.7)
         stock.append(
             StratumStock(
                 stratum,
                 shape,
                 bearing,
                 random_points(shape, n_patches, generator),
-                generator.uniform(900, 2800, n_patches),
+                generator.uniform(400, 1800, n_patches),
                 richness_kg_m2 * generator.lognormal(0, 1.0, n_patches),
                 _fish(year_classes / year_classes.sum(), generator),
             )

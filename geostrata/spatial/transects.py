@@ -155,6 +155,10 @@ def _measure(
         track, stretches, axes.across, least_overlap_m, tolerance_m
     )
     report.refuse_side_by_side(beside_m > 0.5 * span_m)
+    if (
+        track.x_end is None and share.min() < 1
+    ):  # an interval in known order is in one pass or the other
+        share = np.where(track.each(timed), share >= 0.5, share)
     report.repeats(share)
     return track, axes, stretches, share
 

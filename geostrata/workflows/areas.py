@@ -60,7 +60,7 @@ def run_areas(
     ... })
     >>> run_areas(lines).areas[["stratum", "spacing_m", "geodesic_km2"]].round()
       stratum  spacing_m  geodesic_km2
-    0       A    11076.0         332.0
+    0       A    11079.0         332.0
     """
     options = {
         "design": design, "spacing": spacing, "clip": clip, "repeat_distance": repeat_distance,

@@ -37,7 +37,7 @@ def test_two_groups_by_the_published_formula():
     total = density * 60 * 1000
     expected = {"fall": 0.8 * total, "spring": 0.2 * total, "all": total}
     assert by_group(result.strata) == by_group(result.totals) == pytest.approx(expected)
-    assert total == pytest.approx(290.74, abs=0.01)
+    assert total == pytest.approx(0.24 * 0.75 / ((3 * 30**2 + 25**2) * 10**-6.73))
     # One backscatter: the groups' errors add, and their variances do not.
     cv = (2e-6 / np.sqrt(3)) / 4e-6
     assert by_group(result.totals, "se_t") == pytest.approx(

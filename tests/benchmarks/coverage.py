@@ -16,10 +16,15 @@ from geostrata.workflows.demo import demo_stock
 
 
 def simulate(n_surveys, areas, year=2021):
-    """Give each survey's totals by group, beside the truth of the whole strata."""
+    """Give each survey's totals by group, beside the truth in the water that it stands for."""
     stock = demo_stock(year)
-    truth = sum(own.biomass_t() for own in stock)
-    truth["all"] = truth.sum()
+    by_name = {own.stratum: own for own in stock}
+
+    def truth(strata):
+        by_group = sum(by_name[name].biomass_t(water) for name, water in strata)
+        return pd.concat([by_group, pd.Series({"all": by_group.sum()})])
+
+    whole = truth((name, None) for name in by_name)
     totals = []
     for batch in np.array_split(np.arange(n_surveys), -(-n_surveys // 50)):
         sailed = [sail(stock, year, np.random.default_rng([year, n]), Mishaps()) for n in batch]
@@ -30,16 +35,22 @@ def simulate(n_surveys, areas, year=2021):
             )
             for part in (0, 1)
         )
-        totals.append(
-            geostrata.run_acoustic(lines, fish=fish, strata=example_strata(), areas=areas).totals
-        )
-    return pd.concat(totals).join(truth.rename("true_t"), on="group")
+        result = geostrata.run_acoustic(lines, fish=fish, strata=example_strata(), areas=areas)
+        for survey, own in result.totals.groupby("survey"):
+            outlines = result.areas.loc[result.areas["survey"] == survey, ["stratum", "geometry"]]
+            true_t = whole if areas == "design" else truth(outlines.to_numpy())
+            totals.append(
+                own.assign(true_t=own["group"].map(true_t), strata_t=own["group"].map(whole))
+            )
+    return pd.concat(totals)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", geostrata.GeostrataWarning)
     n_surveys = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    print("areas    group   bias             true CV  mean CV  t interval  bootstrap")
+    print(
+        "areas    group   bias             true CV  mean CV  t interval  bootstrap  share of strata"
+    )
     for areas in ("covered", "design"):
         surveys = pd.concat(simulate(n_surveys, areas, year) for year in (2021, 2022, 2023))
         for group, own in surveys.groupby("group"):
@@ -47,5 +58,6 @@ if __name__ == "__main__":
             print(
                 f"{areas:8} {group:7} {ratio.mean() - 1:+.1%} ± {ratio.sem():.1%} {ratio.std():10.1%} "
                 f"{own['cv'].mean():8.1%} {truth.between(own['ci_low_t'], own['ci_high_t']).mean():11.1%} "
-                f"{truth.between(own['boot_low_t'], own['boot_high_t']).mean():10.1%}"
+                f"{truth.between(own['boot_low_t'], own['boot_high_t']).mean():10.1%} "
+                f"{(own['biomass_t'] / own['strata_t']).mean():16.1%}"
             )

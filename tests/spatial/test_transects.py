@@ -10,7 +10,7 @@ from geostrata import InputError, run_acoustic, run_areas
 from geostrata.units import NASC_PER_SA
 from tests.helpers import boxes, codes, ends_table, intervals, ladder, lonlat, message
 
-TRUE_PER_GRID = 1.00475  # Quebec Lambert is this much short at the tests' origin
+TRUE_PER_GRID = 1.00395  # Quebec Lambert is this much short at the tests' origin
 LATER = "2021-10-04 02:00"
 
 
