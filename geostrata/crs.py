@@ -5,6 +5,7 @@ from functools import lru_cache
 import pyproj
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 
 
 def parse_crs(value: object, option: str) -> pyproj.CRS:
@@ -15,7 +16,11 @@ def parse_crs(value: object, option: str) -> pyproj.CRS:
         crs = None
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(
-            f"{option} {value!r} is not a known coordinate system. Give a code like EPSG:32198."
+            tr(
+                "{option} {value!r} is not a known coordinate system. Give a code like EPSG:32198.",
+                option=option,
+                value=value,
+            )
         )
     return crs
 

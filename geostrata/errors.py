@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+from geostrata.language import tr
+
 
 class GeostrataError(Exception):
     """Base of every error that geostrata raises on purpose."""
@@ -35,4 +37,11 @@ def check_choice(option: str, value: object, choices: Collection[object]) -> Non
     """Refuse a value that is not one of an option's choices."""
     if value not in choices:
         allowed = ", ".join(str(choice) for choice in choices if choice is not None)
-        raise InputError(f"{option} cannot be {value!r}. Choose one of: {allowed}.")
+        raise InputError(
+            tr(
+                "{option} cannot be {value!r}. Choose one of: {allowed}.",
+                option=option,
+                value=value,
+                allowed=allowed,
+            )
+        )

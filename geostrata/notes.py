@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from geostrata.errors import GeostrataWarning
+from geostrata.language import current_language, speaking, tr
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -69,8 +70,10 @@ def collect_notes(*, pass_on: bool = True) -> Iterator[list[Note]]:
 def map_in_threads(work: Callable[[_T], _U], items: Iterable[_T]) -> list[_U]:
     """Work on items side by side. Notes and errors come in the items' order all the same."""
 
+    language = current_language()
+
     def noted(item: _T) -> tuple[_U, list[Note]]:
-        with collect_notes(pass_on=False) as notes:
+        with speaking(language), collect_notes(pass_on=False) as notes:
             return work(item), notes
 
     results = []
@@ -105,25 +108,16 @@ def name_some(items: Iterable[object], most: int = 8) -> str:
     '0, 1, 2 and 2 more'
     """
     names = [str(item) for item in items]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    rest = tr(" and {n:,} more", n=len(names) - most) if len(names) > most else ""
     return ", ".join(names[:most]) + rest
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    """Write a number with its noun.
-
-    >>> count(1, "row"), count(1200, "stratum", "strata")
-    ('1 row', '1,200 strata')
-    """
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def name_rows(rows: Iterable[int]) -> str:
     """Name a file's rows, as in 'row 4' or '3 rows (4, 9, 12)'."""
     numbers = sorted(set(rows))
     if len(numbers) == 1:
-        return f"row {numbers[0]}"
-    return f"{len(numbers):,} rows ({name_some(numbers, 5)})"
+        return tr("row {row}", row=numbers[0])
+    return tr("{n:,} rows ({names})", n=len(numbers), names=name_some(numbers, 5))
 
 
 WHOLE = "all"
@@ -136,8 +130,8 @@ def name_place(survey: str, stratum: str, transect: str | None = None) -> str:
     >>> name_place("2021", "05"), name_place("all", "all", "T3")
     ('05 (survey 2021)', 'T3')
     """
-    within = [] if survey == WHOLE else [f"survey {survey}"]
+    within = [] if survey == WHOLE else [tr("survey {survey}", survey=survey)]
     if transect is not None and stratum != WHOLE:
-        within.append(f"stratum {stratum}")
+        within.append(tr("stratum {stratum}", stratum=stratum))
     name = stratum if transect is None else transect
     return f"{name} ({', '.join(within)})" if within else name

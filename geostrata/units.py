@@ -4,6 +4,7 @@ import math
 import re
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 
 NAUTICAL_MILE_M = 1852.0
 NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
@@ -24,6 +25,10 @@ def parse_distance_m(text: str, option: str) -> float:
         if 0 < metres <= 1e6:
             return metres
     raise InputError(
-        f"{option} cannot be {text!r}. Give a distance above 0 and up to 1000 km with its unit, "
-        "such as 500m, 2.5km or 5nmi."
+        tr(
+            "{option} cannot be {text!r}. Give a distance above 0 and up to 1000 km with its "
+            "unit, such as 500m, 2.5km or 5nmi.",
+            option=option,
+            text=text,
+        )
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geostrata.notes import WHOLE, count, inform, warn
+from geostrata.language import count, tr
+from geostrata.notes import WHOLE, inform, warn
 
 _CELL = ["survey", "stratum", "group"]
 
@@ -59,12 +60,18 @@ def _with_ages(fish: pd.DataFrame) -> pd.DataFrame:
     if keyed:
         inform(
             "aged_by_key",
-            f"{count(keyed, 'fish', 'fish')} with no age took the ages of their length class.",
+            tr(
+                "{count} with no age took the ages of their length class.",
+                count=count(keyed, "fish", "fish"),
+            ),
         )
     if lost := round(unaged["count"].sum()) - keyed:
         warn(
             "unaged_fish",
-            f"{count(lost, 'fish', 'fish')} with no age had no aged fish in their length class. "
-            "Their share stands under an empty age.",
+            tr(
+                "{count} with no age had no aged fish in their length class. Their share stands "
+                "under an empty age.",
+                count=count(lost, "fish", "fish"),
+            ),
         )
     return pd.concat([aged, spread.drop(columns="share")])

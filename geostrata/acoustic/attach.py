@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import name_place, name_some, warn
 from geostrata.spatial.land import Land
 from geostrata.spatial.seaway import Seaway
@@ -27,8 +28,8 @@ def attach_samples(
     those of the nearest strata over water.
 
     ``samples`` has ``survey``, ``sample``, ``home`` (its stratum, if stated), ``x`` and ``y``.
-    Its row number is the ``haul`` of the result. ``places`` has ``survey``, ``stratum``, ``sampled``
-    and the best geometry known for each stratum.
+    Its row number is the ``haul`` of the result. ``places`` has ``survey``, ``stratum``,
+    ``sampled`` and the best geometry known for each stratum.
     """
     points = shapely.points(samples[["x", "y"]].to_numpy())
     points[samples["x"].isna().to_numpy()] = None
@@ -40,7 +41,11 @@ def attach_samples(
     for survey, rows in places.groupby("survey").indices.items():
         if survey not in hauls_of:
             raise InputError(
-                f"Survey {survey} has no fish sample. Add its fish, or leave it out with --where."
+                tr(
+                    "Survey {survey} has no fish sample. Add its fish, or leave it out with "
+                    "--where.",
+                    survey=survey,
+                )
             )
         hauls, shape_of = hauls_of[survey], dict(zip(names[rows], shapes[rows], strict=True))
         homes[hauls] = _homes(survey, homes[hauls], points[hauls], shape_of, seaway)
@@ -74,8 +79,12 @@ def _homes(
     if unknown := set(stated) - {None, *shape_of}:
         warn(
             "unknown_sample_stratum",
-            f"Fish name stratum {name_some(sorted(unknown))}, which survey {survey} does not "
-            "have. They were placed by position, if they have one.",
+            tr(
+                "Fish name stratum {names}, which survey {survey} does not have. They were placed "
+                "by position, if they have one.",
+                names=name_some(sorted(unknown)),
+                survey=survey,
+            ),
         )
     homes = np.array([name if name in shape_of else None for name in stated], dtype=object)
     names, shapes = np.array(list(shape_of), dtype=object), np.array(list(shape_of.values()))
@@ -89,7 +98,7 @@ def _homes(
 def _choose(
     inside: np.ndarray, shape: shapely.Geometry, where: np.ndarray, seaway: Seaway
 ) -> tuple[str, np.ndarray]:
-    """Name the rule that serves a stratum. Give each sample's distance, infinite if it is not used."""
+    """Name the rule that serves a stratum. Give each sample's distance, infinite if unused."""
     if inside.any():
         return "inside", np.where(inside, 0.0, np.inf)
     located = ~shapely.is_missing(where)
@@ -112,10 +121,18 @@ def _listed(table: pd.DataFrame | None, survey: str, stratum: str, ids: np.ndarr
     listed = table.loc[(table["survey"] == survey) & (table["stratum"] == stratum), "sample"]
     for row, sample in listed.items():
         if (n_found := (ids == sample).sum()) != 1:
-            problem = "names samples in several strata" if n_found else "is not among its fish"
+            problem = (
+                tr("names samples in several strata") if n_found else tr("is not among its fish")
+            )
             raise InputError(
-                f"The --attach table, row {row}: sample {sample!r} of survey {survey} {problem}. "
-                "Correct the id, or add a survey column."
+                tr(
+                    "The --attach table, row {row}: sample {sample!r} of survey {survey} "
+                    "{problem}. Correct the id, or add a survey column.",
+                    row=row,
+                    sample=sample,
+                    survey=survey,
+                    problem=problem,
+                )
             )
     return np.isin(ids, listed.to_numpy())
 
@@ -123,14 +140,35 @@ def _listed(table: pd.DataFrame | None, survey: str, stratum: str, ids: np.ndarr
 def _report(attached: pd.DataFrame, samples: pd.DataFrame) -> None:
     strata = attached.drop_duplicates(["survey", "stratum"])
     for source, code, problem in (
-        ("nearest", "borrowed_samples", "no sample inside, so it uses the nearest over water"),
-        ("nearest_overland", "no_way_over_water", "no sample inside and no way over water to one, so it uses the nearest in a straight line"),
-        ("survey", "pooled_samples", "the fish have no known stratum or position, so it uses all the survey's samples"),
-    ):  # fmt: skip
+        ("nearest", "borrowed_samples", tr("no sample inside, so it uses the nearest over water")),
+        (
+            "nearest_overland",
+            "no_way_over_water",
+            tr(
+                "no sample inside and no way over water to one, so it uses the nearest in a "
+                "straight line"
+            ),
+        ),
+        (
+            "survey",
+            "pooled_samples",
+            tr("the fish have no known stratum or position, so it uses all the survey's samples"),
+        ),
+    ):
         concerned = strata[strata["source"] == source]
         if len(concerned) and (source != "survey" or strata["survey"].duplicated().any()):
             names = name_some(map(name_place, concerned["survey"], concerned["stratum"]))
-            warn(code, f"Stratum {names}: {problem}. See attachments.csv; --attach overrides it.")
+            warn(
+                code,
+                tr(
+                    "Stratum {names}: {problem}. See attachments.csv; --attach overrides it.",
+                    names=names,
+                    problem=problem,
+                ),
+            )
     if len(unused := samples.drop(index=attached["haul"].unique())):
         names = name_some(map(name_place, unused["survey"], unused["sample"]))
-        warn("unused_samples", f"Sample {names}: attached to no stratum, so not used.")
+        warn(
+            "unused_samples",
+            tr("Sample {names}: attached to no stratum, so not used.", names=names),
+        )

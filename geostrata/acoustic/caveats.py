@@ -5,6 +5,7 @@ import pandas as pd
 
 from geostrata.acoustic.target_strength import TargetStrength
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_place, name_rows, name_some, warn
 from geostrata.spatial.doubts import name_lines
 from geostrata.spatial.transects import Transects
@@ -20,25 +21,35 @@ def on_backscatter(
     """Warn of gaps in the backscatter, and of a relation made for another frequency."""
     unmeasured = built.lines["sampled_m"] <= 0
     if unmeasured.all():
-        raise InputError("No transect has both a length and backscatter. Check those columns.")
+        raise InputError(tr("No transect has both a length and backscatter. Check those columns."))
     if (blank := np.isnan(built.track.sa)).any():
         warn(
             "missing_backscatter",
-            f"Transects, {name_rows(built.track.row[blank])}: no backscatter, so left out of the "
-            "means. If a blank means no fish, write 0.",
+            tr(
+                "Transects, {rows}: no backscatter, so left out of the means. If a blank means no "
+                "fish, write 0.",
+                rows=name_rows(built.track.row[blank]),
+            ),
         )
     if unmeasured.any():
         warn(
             "unmeasured_transect",
-            f"Transect {name_lines(built.lines[unmeasured])}: no length with backscatter, so it "
-            "counts for the area only.",
+            tr(
+                "Transect {names}: no length with backscatter, so it counts for the area only.",
+                names=name_lines(built.lines[unmeasured]),
+            ),
         )
     made_for = strength.frequency_khz if isinstance(strength, TargetStrength) else None
     if made_for and frequency_khz and abs(frequency_khz - made_for) > 1:
         warn(
             "frequency",
-            f"The data are at {frequency_khz:g} kHz, but this target strength is for {made_for:g} "
-            "kHz. Give a relation for that frequency with --ts, or use --ts-per-kg.",
+            tr(
+                "The data are at {frequency_khz:g} kHz, but this target strength is for "
+                "{made_for:g} kHz. Give a relation for that frequency with --ts, or use "
+                "--ts-per-kg.",
+                frequency_khz=frequency_khz,
+                made_for=made_for,
+            ),
         )
 
 
@@ -46,8 +57,11 @@ def refuse_without_area(strata: pd.DataFrame) -> None:
     """Stop at a sampled stratum with no area, which would drop out of the total."""
     if len(lacking := strata[strata["mean"].notna() & strata["area_km2"].isna()]):
         raise InputError(
-            f"Stratum {_name_strata(lacking)} has one transect, which gives no area. "
-            "Give --spacing, or design areas with --strata."
+            tr(
+                "Stratum {names} has one transect, which gives no area. Give --spacing, or design "
+                "areas with --strata.",
+                names=_name_strata(lacking),
+            )
         )
 
 
@@ -56,21 +70,33 @@ def on_errors(strata: pd.DataFrame, totals: pd.DataFrame, *, resampled: bool) ->
     whole = strata[strata["group"] == WHOLE]
     if len(single := whole[whole["n_transects"] == 1]):
         outcome = (
-            "The total's standard error is left empty, and partial_se_t gives that of the other "
-            "strata. Choose a rule with --single-transect to fill it."
+            tr(
+                "The total's standard error is left empty, and partial_se_t gives that of the "
+                "other strata. Choose a rule with --single-transect to fill it."
+            )
             if (totals["se_status"] == "partial").any()
-            else "The total's standard error follows the --single-transect rule."
+            else tr("The total's standard error follows the --single-transect rule.")
         )
         warn(
             "unknown_variance",
-            f"Stratum {_name_strata(single)}: one transect gives no variance. {outcome}",
+            tr(
+                "Stratum {names}: one transect gives no variance. {outcome}",
+                names=_name_strata(single),
+                outcome=outcome,
+            ),
         )
-    scope = "se_t is the variation between transects alone: not target strength, fish samples or classification."
+    scope = tr(
+        "se_t is the variation between transects alone: not target strength, fish samples or "
+        "classification."
+    )
     if resampled and whole["n_samples"].notna().any():
-        scope += " boot_se_t adds the fish samples."
+        scope += tr(" boot_se_t adds the fish samples.")
         if len(lone := whole[whole["n_samples"].fillna(0) == 1]):
             inform(
                 "one_sample",
-                f"Stratum {_name_strata(lone)}: one fish sample, whose error the bootstrap cannot see.",
+                tr(
+                    "Stratum {names}: one fish sample, whose error the bootstrap cannot see.",
+                    names=_name_strata(lone),
+                ),
             )
     inform("error_scope", scope)

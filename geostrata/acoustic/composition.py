@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import name_place
 
 SAMPLE_WEIGHTS = ("fish", "equal", "density")
@@ -45,9 +46,11 @@ def weigh_samples(
         pooled = attached.groupby(place)["sample_stratum"].transform("nunique", dropna=False) > 1
         if len(lacking := attached[pooled & density.isna()]):
             raise InputError(
-                f"Sample {name_place(*lacking[['survey', 'sample']].iloc[0])} is from no stratum "
-                "with transects, so --sample-weights density has no backscatter to weigh it by. "
-                "Give it a stratum, or choose another rule."
+                tr(
+                    "Sample {name} is from no stratum with transects, so --sample-weights density "
+                    "has no backscatter to weigh it by. Give it a stratum, or choose another rule.",
+                    name=name_place(*lacking[["survey", "sample"]].iloc[0]),
+                )
             )
         sharing = weight.groupby([*place, attached["sample_stratum"]], dropna=False).transform(
             "sum"

@@ -62,7 +62,8 @@ class Bootstrap:
         backscatter, length_m = resampled_sums(transects, self.replicates, generator).T
         mean_sa = backscatter / length_m
         if len(transects) == 1 and se_t > 0 and stratum.biomass_t > 0:
-            # One transect cannot be resampled. A gamma draw gives it the variance of the user's rule.
+            # One transect cannot be resampled. A gamma draw gives it the variance of the user's
+            # rule.
             shape = (stratum.biomass_t / se_t) ** 2
             mean_sa = mean_sa * generator.gamma(shape, 1 / shape, self.replicates)
         return (mean_sa * stratum.area_km2 * T_PER_KM2_KG_M2)[:, None] * self._factors(place)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,12 @@ class TargetStrength:
     def __post_init__(self) -> None:
         if not (0 <= self.slope_db <= 60 and -160 <= self.intercept_db <= -20):
             raise InputError(
-                f"--ts {self.slope_db:g},{self.intercept_db:g} is not a target strength. "
-                "Give a slope and a negative intercept in dB, such as 20,-71.2."
+                tr(
+                    "--ts {slope_db:g},{intercept_db:g} is not a target strength. Give a slope "
+                    "and a negative intercept in dB, such as 20,-71.2.",
+                    slope_db=self.slope_db,
+                    intercept_db=self.intercept_db,
+                )
             )
 
     def db(self, length_cm: ArrayLike) -> np.ndarray:
@@ -53,8 +58,11 @@ def parse_target_strength(relation: str | TargetStrength) -> TargetStrength:
     if found := re.fullmatch(r"(\d+(?:\.\d+)?) *[, ] *(-?\d+(?:\.\d+)?)", text):
         return TargetStrength(float(found[1]), float(found[2]))
     raise InputError(
-        f"--ts cannot be {relation!r}. Choose ona or foote, or give a slope and an intercept "
-        "in dB with decimal points, such as 20,-71.2."
+        tr(
+            "--ts cannot be {relation!r}. Choose ona or foote, or give a slope and an intercept "
+            "in dB with decimal points, such as 20,-71.2.",
+            relation=relation,
+        )
     )
 
 

@@ -9,6 +9,7 @@ from geostrata._version import __version__
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -38,12 +39,15 @@ def demo(out: o.Out = Path("results/demo"), seed: o.Seed = 1, crs: o.Crs = None)
         from geostrata.workflows.demo import run_demo
 
         result = run_demo(out=out, seed=seed, crs=crs)
-    typer.echo("The strata are illustrative, and the fish and echoes are simulated.")
+    typer.echo(tr("The strata are illustrative, and the fish and echoes are simulated."))
     print_notes(result.acoustic.notes)
-    print_table(result.comparison, "Estimates against the simulated truth", "totals.csv")
+    print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
     print_ending(result.acoustic.notes, result.acoustic.files)
     typer.echo(
-        f"Open areas.png and biomass.png there. The simulated inputs are in {out / 'inputs'}."
+        tr(
+            "Open areas.png and biomass.png there. The simulated inputs are in {folder}.",
+            folder=out / "inputs",
+        )
     )
 
 
@@ -139,7 +143,8 @@ def acoustic(
             sample_weights=sample_weights, areas=areas, geodesic=geodesic, without=left_out,
             single_transect=single_transect, bootstrap=bootstrap, seed=seed, strata=strata,
             land=land, design=design, spacing=spacing, clip=clip, repeat_distance=repeat_distance,
-            events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps, title=title,
+            events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps,
+            title=title,
         )  # fmt: skip
     print_notes(result.notes)
     whole = result.strata[result.strata["group"] == "all"]
@@ -154,8 +159,8 @@ def acoustic(
         "cv",
     ]
     print_table(whole[columns], "Strata", "strata.csv")
-    print_totals(result.totals, "Totals, with 95% limits", "totals.csv")
+    print_totals(result.totals, tr("Totals, with 95% limits"), "totals.csv")
     if result.totals_without is not None:
-        heading = f"Totals without {result.totals_without['without'].iloc[0]}"
+        heading = tr("Totals without {names}", names=result.totals_without["without"].iloc[0])
         print_totals(result.totals_without, heading, "totals_without.csv")
     print_ending(result.notes, result.files)

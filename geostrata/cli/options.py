@@ -93,7 +93,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[kind | None, option(text, metavar, _READING)],  # type: ignore[operator]
+            annotation=Annotated[kind | None, option(text, metavar, _READING)],
         )
         for name, (kind, metavar, text) in _READING_OPTIONS.items()
     ]

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from geostrata.errors import GeostrataError
-from geostrata.notes import WHOLE, Note, collect_notes, count, watch_steps
+from geostrata.language import count, tr
+from geostrata.notes import WHOLE, Note, collect_notes, watch_steps
 from geostrata.report.numbers import rounded
 
 if TYPE_CHECKING:
@@ -88,7 +89,13 @@ def print_table(table: "pd.DataFrame", heading: str, file: str) -> None:
     for row in zip(*columns, strict=True):
         typer.echo("  ".join(row).rstrip())
     if len(table) > _MOST_ROWS:
-        typer.echo(f"... and {count(len(table) - _MOST_ROWS, 'more row')} in {file}")
+        typer.echo(
+            tr(
+                "... and {count} in {file}",
+                count=count(len(table) - _MOST_ROWS, "more row", "more rows"),
+                file=file,
+            )
+        )
 
 
 def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
@@ -102,5 +109,16 @@ def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
 def print_ending(notes: Sequence[Note], files: Sequence[Path]) -> None:
     """Say how many warnings there were, and where the results are."""
     n_warnings = sum(note.level == "warning" for note in notes)
-    warned = f" Read the {count(n_warnings, 'warning')} above." if n_warnings else ""
-    typer.echo(f"\nWrote {count(len(files), 'file')} to {files[0].parent}.{warned}")
+    warned = (
+        tr(" Read the {count} above.", count=count(n_warnings, "warning", "warnings"))
+        if n_warnings
+        else ""
+    )
+    typer.echo(
+        tr(
+            "\nWrote {count} to {folder}.{warned}",
+            count=count(len(files), "file", "files"),
+            folder=files[0].parent,
+            warned=warned,
+        )
+    )

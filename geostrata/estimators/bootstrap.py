@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 
 _BLOCK = 2_000_000
 
@@ -13,7 +14,9 @@ _BLOCK = 2_000_000
 def check_seed(seed: object) -> None:
     """Refuse a seed that the random generator cannot take."""
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"--seed cannot be {seed}. Give a whole number of 0 or more.")
+        raise InputError(
+            tr("--seed cannot be {seed}. Give a whole number of 0 or more.", seed=seed)
+        )
 
 
 def named_generator(seed: int, *names: str) -> np.random.Generator:

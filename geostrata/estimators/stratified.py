@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError, check_choice
+from geostrata.language import tr
 
 SINGLE_UNIT_RULES = ("unknown", "certainty", "average", "cv")
 
@@ -37,7 +38,10 @@ def stratum_means(
     w = units[weight].to_numpy(float) if weight else np.ones(len(units))
     if not (np.isfinite(x) & np.isfinite(w) & (w > 0)).all() or units[keys].isna().any(axis=None):
         raise InputError(
-            "Every unit needs a stratum, a value and a weight above 0. Remove those that lack one."
+            tr(
+                "Every unit needs a stratum, a value and a weight above 0. Remove those that lack "
+                "one."
+            )
         )
     groups = units.groupby(by, observed=True)
     stratum = groups.ngroup().to_numpy()
@@ -89,11 +93,11 @@ def stratified_total(
     >>> estimate.total, estimate.se, estimate.partial_se, estimate.single_unit
     (800.0, nan, 100.0, ('B',))
     """
-    check_choice("The rule for a single unit", single_unit, SINGLE_UNIT_RULES)
+    check_choice(tr("The rule for a single unit"), single_unit, SINGLE_UNIT_RULES)
     _require(strata, ["n", "mean", "variance", size])
     n, mean, variance, sizes = (strata[c].to_numpy(float) for c in ("n", "mean", "variance", size))
     if not (sizes[~np.isnan(mean)] >= 0).all():
-        raise InputError(f"Every sampled stratum needs a {size} of 0 or more.")
+        raise InputError(tr("Every sampled stratum needs a {size} of 0 or more.", size=size))
     return add_strata(strata.index.to_numpy(), n, sizes * mean, sizes**2 * variance, single_unit)
 
 
@@ -125,7 +129,13 @@ def add_strata(
 
 def _require(table: pd.DataFrame, columns: list[str]) -> None:
     if absent := [name for name in columns if name not in table]:
-        raise InputError(f"The table has no column {absent[0]!r}. It has: {list(table.columns)}.")
+        raise InputError(
+            tr(
+                "The table has no column {name!r}. It has: {names}.",
+                name=absent[0],
+                names=list(table.columns),
+            )
+        )
 
 
 def _borrowed(totals: np.ndarray, variances: np.ndarray, rule: str) -> np.ndarray | float:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from geostrata.io.cells import Cells, Field, flags, is_missing, matches, parts, to_floats
 from geostrata.io.numbers import blank_codes, plain_floats
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 
 _NUMBER = r"\d+(?:[.,]\d*)?"
 _ANGLE = (
@@ -77,23 +78,28 @@ def _parse_text(field: Field, axis: str, options: ReadOptions) -> Angles:
     found, part = parts(text, _ANGLE)
     field.refuse(
         ~found & ~missing,
-        "is not a coordinate. Write it as -58.25, 58 15.0 W or 58°15'00\"W, or leave it blank.",
+        tr("is not a coordinate. Write it as -58.25, 58 15.0 W or 58°15'00\"W, or leave it blank."),
     )
     degrees, minutes, seconds = (to_floats(part[key]) for key in ("degrees", "minutes", "seconds"))
-    field.refuse((minutes >= 60) | (seconds > 60), "has 60 or more minutes or seconds. Correct it.")
+    field.refuse(
+        (minutes >= 60) | (seconds > 60), tr("has 60 or more minutes or seconds. Correct it.")
+    )
     field.refuse(
         (~np.isnan(minutes) & (np.floor(degrees) != degrees))
         | (~np.isnan(seconds) & (np.floor(minutes) != minutes)),
-        "has decimals before its last part. Correct it.",
+        tr("has decimals before its last part. Correct it."),
     )
+    kind = "longitude" if axis == "lon" else "latitude"
     letter = pc.binary_join_element_wise(part["before"], part["after"], "")
     field.refuse(
         ~matches(letter, "[EWO]?" if axis == "lon" else "[NS]?"),
-        f"is not a {'longitude' if axis == 'lon' else 'latitude'}. If the axes are swapped, "
-        "exchange the headers or use --axes swapped.",
+        tr(
+            "is not a {kind}. If the axes are swapped, exchange the headers or use --axes swapped.",
+            kind=kind,
+        ),
     )
     minus = flags(pc.equal(part["sign"], "-"))
-    field.refuse(minus & matches(letter, "[NE]"), "has a minus sign and N or E. Remove one.")
+    field.refuse(minus & matches(letter, "[NE]"), tr("has a minus sign and N or E. Remove one."))
     values = degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
     values = np.where(minus | matches(letter, "[SWO]"), -values, values)
     signed = bool(flags(pc.not_equal(letter, "")).any() or matches(part["sign"], r"\+").any())

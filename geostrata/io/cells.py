@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.errors import InputError
-from geostrata.notes import count
+from geostrata.language import count, tr
 
 BLANKS = " \t\n\u00a0\u202f\u2009\u200b"
 MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "nd", "n.d.", "n/d", "s.o.", "-", "–", ".")
@@ -36,8 +36,13 @@ class Field:
             text = pc.cast(self.values, pa.string())
         except pa.ArrowException:
             raise InputError(
-                f"{self.source}, column {self.header!r} holds {self.values.type}, "
-                "which is neither text nor numbers. Save it as one of these."
+                tr(
+                    "{file}, column {header!r} holds {kind}, which is neither text nor numbers. "
+                    "Save it as one of these.",
+                    file=self.source,
+                    header=self.header,
+                    kind=self.values.type,
+                )
             ) from None
         text = pc.fill_null(text, "") if text.null_count else text
         return pc.utf8_trim(text, BLANKS)
@@ -51,11 +56,22 @@ class Field:
         """Stop at the first bad value, and count the others."""
         first, others = int(np.argmax(bad)), int(bad.sum()) - 1
         value = str(self.text()[first])
-        shown = repr(value if len(value) <= 60 else value[:57] + "...") if value else "a blank"
-        more = f" The same holds for {count(others, 'other row')}." if others else ""
+        shown = repr(value if len(value) <= 60 else value[:57] + "...") if value else tr("a blank")
+        more = (
+            tr(" The same holds for {count}.", count=count(others, "other row", "other rows"))
+            if others
+            else ""
+        )
         raise error(
-            f"{self.source}, row {self.rows[first]}, column {self.header!r}: "
-            f"{shown} {problem}{more}"
+            tr(
+                "{file}, row {row}, column {header!r}: {shown} {problem}{more}",
+                file=self.source,
+                row=self.rows[first],
+                header=self.header,
+                shown=shown,
+                problem=problem,
+                more=more,
+            )
         )
 
 

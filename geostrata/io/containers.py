@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from geostrata.errors import InputError, LimitError
+from geostrata.language import tr
 
 Format = Literal["text", "workbook", "parquet"]
 
@@ -19,12 +20,14 @@ def check_file(path: Path, max_bytes: int) -> None:
     """Refuse a path that is absent, a folder, empty or too large."""
     try:
         if path.is_dir():
-            raise InputError(f"{path} is a folder. Give the file inside it.")
+            raise InputError(tr("{file} is a folder. Give the file inside it.", file=path))
         size = path.stat().st_size
     except (OSError, ValueError):
-        raise InputError(f"{path} was not found. Check its name and its folder.") from None
+        raise InputError(
+            tr("{file} was not found. Check its name and its folder.", file=path)
+        ) from None
     if size == 0 and path.is_file():
-        raise InputError(f"{path.name} is empty. Save or export it again.")
+        raise InputError(tr("{file} is empty. Save or export it again.", file=path.name))
     check_bytes(path.name, size, max_bytes)
 
 
@@ -32,8 +35,12 @@ def check_bytes(label: str, size: int, max_bytes: int) -> None:
     """Refuse content that is past the byte limit once unpacked."""
     if size > max_bytes:
         raise LimitError(
-            f"{label} holds more than the limit of {max_bytes:,} bytes once unpacked. "
-            "If that is intended, raise the limit with --max-bytes."
+            tr(
+                "{file} holds more than the limit of {max_bytes:,} bytes once unpacked. If that "
+                "is intended, raise the limit with --max-bytes.",
+                file=label,
+                max_bytes=max_bytes,
+            )
         )
 
 
@@ -41,8 +48,13 @@ def check_rows(label: str, n_rows: int, max_rows: int) -> None:
     """Refuse a table that is past the row limit."""
     if n_rows > max_rows:
         raise LimitError(
-            f"{label} has {n_rows:,} rows, more than the limit of {max_rows:,}. "
-            "If that is intended, raise the limit with --max-rows."
+            tr(
+                "{file} has {n_rows:,} rows, more than the limit of {max_rows:,}. If that is "
+                "intended, raise the limit with --max-rows.",
+                file=label,
+                n_rows=n_rows,
+                max_rows=max_rows,
+            )
         )
 
 
@@ -53,7 +65,11 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read ({error.strerror}). Close any program that has it open."
+            tr(
+                "{file} cannot be read ({error}). Close any program that has it open.",
+                file=path,
+                error=error.strerror,
+            )
         ) from None
 
 
@@ -71,7 +87,11 @@ def unpack(data: bytes, label: str, max_bytes: int) -> tuple[Format, bytes]:
         raise
     except _DAMAGED as error:
         raise InputError(
-            f"{label} is damaged or cut short ({error}). Copy or save it again."
+            tr(
+                "{file} is damaged or cut short ({error}). Copy or save it again.",
+                file=label,
+                error=error,
+            )
         ) from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return "workbook", data
@@ -85,7 +105,11 @@ def zip_members(file: Path | io.BytesIO, label: str, max_bytes: int) -> list[str
             members = archive.infolist()
     except _DAMAGED as error:
         raise InputError(
-            f"{label} is damaged or cut short ({error}). Copy or save it again."
+            tr(
+                "{file} is damaged or cut short ({error}). Copy or save it again.",
+                file=label,
+                error=error,
+            )
         ) from None
     check_bytes(label, sum(member.file_size for member in members), max_bytes)
     names = [member.filename for member in members if not member.is_dir()]
@@ -109,6 +133,12 @@ def _unzip(data: bytes, label: str, max_bytes: int) -> bytes:
         return data
     tables = [name for name in names if PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES]
     if len(tables) != 1:
-        raise InputError(f"{label} holds {len(tables)} tables, not one. Unzip it and give a file.")
+        raise InputError(
+            tr(
+                "{file} holds {n} tables, not one. Unzip it and give a file.",
+                file=label,
+                n=len(tables),
+            )
+        )
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         return archive.read(tables[0])

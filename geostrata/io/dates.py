@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.cells import Field, flags, is_missing, matches, parts, to_floats
 from geostrata.io.options import ReadOptions
+from geostrata.language import later, tr
 from geostrata.notes import inform, warn
 
 _CLOCK = (
@@ -24,9 +25,9 @@ _MONTHS = (
 )  # fmt: skip
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 _DAY_MS = 86_400_000
-_NOT_A_TIME = (
-    "is not a date or a time. Write it as 2021-10-03 21:15, or set the column aside with "
-    "--column time=."
+_NOT_A_TIME = later(
+    "is not a date or a time. Write it as 2021-10-03 21:15, or set the column aside with --column "
+    "time=."
 )
 
 
@@ -43,8 +44,12 @@ def parse_times(time: Field | None, date: Field | None, options: ReadOptions) ->
     if time is not None and (np.isnat(days) & ~np.isnan(clock)).any():
         warn(
             "time_without_date",
-            f"{time.source}, column {time.header!r}: times with no date cannot be put in order "
-            "across midnight, and were read as unknown. Add a date column.",
+            tr(
+                "{file}, column {header!r}: times with no date cannot be put in order across "
+                "midnight, and were read as unknown. Add a date column.",
+                file=time.source,
+                header=time.header,
+            ),
         )
     return days + np.round(np.nan_to_num(clock)).astype("timedelta64[ms]")
 
@@ -89,7 +94,9 @@ def _clock_ms(field: Field, part: dict[str, pa.ChunkedArray]) -> np.ndarray:
         np.nan_to_num(to_floats(part[name])) for name in ("second", "zone_hour", "zone_minute")
     )
     twelve = flags(pc.not_equal(part["half"], ""))
-    field.refuse((hour > np.where(twelve, 12, 24)) | (minute > 59) | (second >= 61), _NOT_A_TIME)
+    field.refuse(
+        (hour > np.where(twelve, 12, 24)) | (minute > 59) | (second >= 61), tr(_NOT_A_TIME)
+    )
     hour = np.where(twelve, hour % 12 + 12 * flags(pc.equal(part["half"], "p")), hour)
     offset_minutes = zone_hour * 60 + np.copysign(zone_minute, zone_hour)
     return ((hour * 60 + minute - offset_minutes) * 60 + second) * 1000
@@ -101,25 +108,37 @@ def _days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarr
     written = distinct.to_pylist()
     by_order = {
         order: np.array([_day(cell, order) for cell in written], dtype="datetime64[ms]")
-        for order in ("day-first", "month-first")
+        for order in (later("day-first"), later("month-first"))
     }
     filled = np.array([bool(cell) for cell in written])
     fails = {order: filled & np.isnat(days) for order, days in by_order.items()}
-    field.refuse((fails["day-first"] & fails["month-first"])[codes], _NOT_A_TIME)
+    field.refuse((fails["day-first"] & fails["month-first"])[codes], tr(_NOT_A_TIME))
     differ = filled & (by_order["day-first"] != by_order["month-first"])
     order: str | None = options.dates
     if order is None and differ.any():
         if not fails["day-first"].any() and not fails["month-first"].any():
             field.fail(
                 differ[codes],
-                "could be day first or month first, and no other date shows which. "
-                "Use --dates day-first or --dates month-first.",
+                tr(
+                    "could be day first or month first, and no other date shows which. Use "
+                    "--dates day-first or --dates month-first."
+                ),
                 AmbiguousInputError,
             )
         order = min(fails, key=lambda name: fails[name][codes].sum())
-        inform("date_order", f"{field.source}: dates are {order}, as those past the 12th show.")
+        inform(
+            "date_order",
+            tr(
+                "{file}: dates are {order}, as those past the 12th show.",
+                file=field.source,
+                order=tr(order),
+            ),
+        )
     order = order or "day-first"
-    field.refuse(fails[order][codes], f"is not a {order} date. Write all dates in one order.")
+    field.refuse(
+        fails[order][codes],
+        tr("is not a {order} date. Write all dates in one order.", order=tr(order)),
+    )
     return by_order[order][codes]
 
 

@@ -14,6 +14,7 @@ from geostrata.errors import InputError
 from geostrata.io.cells import BLANKS, Cells, cells_from_rows
 from geostrata.io.containers import check_rows
 from geostrata.io.layout import HEAD_ROWS, Recogniser, find_header, report_titles
+from geostrata.language import tr
 from geostrata.notes import name_rows, warn
 
 # The comma comes last: it also stands inside the numbers of files that use another delimiter.
@@ -24,7 +25,7 @@ _NAMED_WKT = re.compile(rb"[^\t\n]+\t\s*(MULTI)?(POLYGON|LINESTRING)\s*\(", re.I
 def read_delimited(data: bytes, source: str, recognise: Recogniser, max_rows: int) -> Cells:
     """Read UTF-8 text whose lines end in line feeds."""
     if not re.search(rb"[^\s,;|]", data):
-        raise InputError(f"{source} is empty. Save or export it again.")
+        raise InputError(tr("{file} is empty. Save or export it again.", file=source))
     if _NAMED_WKT.match(data):  # StoX writes strata as a name, a tab and WKT, with no header
         header, lines = ["name", "wkt"], data.decode().splitlines()
         numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
@@ -124,7 +125,9 @@ def _read_irregular(
         for number, row in enumerate(reader, first_row):
             if row and row[0].startswith("#") and len(row) != len(header):
                 row = [delimiter.join(row)]
-            _check_row(row, f"{source}, row {number}", delimiter, width)
+            _check_row(
+                row, tr("{file}, row {number}", file=source, number=number), delimiter, width
+            )
             if 1 < len(row) < width:
                 short.append(number)
             body.append((row + [""] * width)[:width])
@@ -133,8 +136,12 @@ def _read_irregular(
     if short:
         warn(
             "short_rows",
-            f"{source}: {name_rows(short)}: fewer cells than the header, so the last columns "
-            "were read as blank. Check that the file is not cut short.",
+            tr(
+                "{file}: {rows}: fewer cells than the header, so the last columns were read as "
+                "blank. Check that the file is not cut short.",
+                file=source,
+                rows=name_rows(short),
+            ),
         )
     return cells_from_rows(source, header[:width], body, range(first_row, first_row + len(body)))
 
@@ -143,10 +150,20 @@ def _check_row(row: list[str], place: str, delimiter: str, width: int) -> None:
     for cell in row:
         if "\n" in cell and cell.partition("\n")[2].count(delimiter) >= max(width - 1, 1):
             raise InputError(
-                f'{place}: a quote (") opens and swallows the rows after it. Close or remove it.'
+                tr(
+                    '{place}: a quote (") opens and swallows the rows after it. Close or remove '
+                    "it.",
+                    place=place,
+                )
             )
     if any(cell.strip(BLANKS) for cell in row[width:]):
         raise InputError(
-            f"{place} has {len(row)} cells, but the header has {width}. Quote any value that "
-            f"holds {delimiter!r}, such as a decimal comma, or name the extra column."
+            tr(
+                "{place} has {n} cells, but the header has {width}. Quote any value that holds "
+                "{delimiter!r}, such as a decimal comma, or name the extra column.",
+                place=place,
+                n=len(row),
+                width=width,
+                delimiter=delimiter,
+            )
         )

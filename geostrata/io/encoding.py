@@ -4,6 +4,7 @@ import codecs
 import re
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import inform
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -30,7 +31,11 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
             data = data.decode(encoding).encode()
         except UnicodeError:
             raise InputError(
-                f"{label} is not valid {encoding} text. Save it again, or name its --encoding."
+                tr(
+                    "{file} is not valid {encoding} text. Save it again, or name its --encoding.",
+                    file=label,
+                    encoding=encoding,
+                )
             ) from None
     elif not data.isascii():
         data = _recode_narrow(data, label)
@@ -40,7 +45,10 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
         data = data.rstrip(b"\x1a\x00")
     if b"\x00" in data:
         raise InputError(
-            f"{label} is not a table: it holds binary data. Give a CSV, Excel or Parquet file."
+            tr(
+                "{file} is not a table: it holds binary data. Give a CSV, Excel or Parquet file.",
+                file=label,
+            )
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -70,7 +78,14 @@ def _recode_narrow(data: bytes, label: str) -> bytes:
     other = [index for index, line in enumerate(lines) if not _is_utf8(line)]
     accents = b"".join(lines[index] for index in other).translate(None, bytes(range(128)))
     page = max(_CODE_PAGES, key=lambda name: len(_EXPECTED.findall(accents.decode(name, "ignore"))))
-    inform("encoding", f"{label}: read as {page} text. If accents look wrong, use --encoding.")
+    inform(
+        "encoding",
+        tr(
+            "{file}: read as {page} text. If accents look wrong, use --encoding.",
+            file=label,
+            page=page,
+        ),
+    )
     for index in other:
         lines[index] = lines[index].decode(page, "replace").encode()
     return b"".join(lines)

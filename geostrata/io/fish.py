@@ -10,6 +10,7 @@ from geostrata.errors import InputError
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
 
 
@@ -24,20 +25,29 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
         frame = pd.DataFrame(frame.drop(columns="geometry")).assign(lon=points.x, lat=points.y)
     if "species" in frame and frame["species"].nunique() > 1:
         raise InputError(
-            f"{table.source} holds several species ({name_some(frame['species'].cat.categories)}). "
-            "Choose one with --where species=NAME."
+            tr(
+                "{file} holds several species ({names}). Choose one with --where species=NAME.",
+                file=table.source,
+                names=name_some(frame["species"].cat.categories),
+            )
         )
     frame = frame.assign(count=frame.get("count", 1.0), group=_groups(table))
     measured = (frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).to_numpy()
     if not measured.any():
         raise InputError(
-            f"{table.source} has no fish with both a length and a weight. Fill them in."
+            tr(
+                "{file} has no fish with both a length and a weight. Fill them in.",
+                file=table.source,
+            )
         )
     if not measured.all():
         warn(
             "incomplete_fish",
-            f"{table.source}: {name_rows(frame.index[~measured])} left out: a length, weight or "
-            "count is blank or 0.",
+            tr(
+                "{file}: {rows} left out: a length, weight or count is blank or 0.",
+                file=table.source,
+                rows=name_rows(frame.index[~measured]),
+            ),
         )
     table = replace(table, frame=frame).keep(measured)
     _check_condition(table)
@@ -49,40 +59,63 @@ def _groups(table: Table) -> pd.Series | str:
         return WHOLE
     groups = table.frame["group"].astype("str")
     if groups.nunique(dropna=False) > 1:
-        table.refuse("group", groups == WHOLE, "is the name of the sum of the groups. Rename it.")
+        table.refuse(
+            "group", groups == WHOLE, tr("is the name of the sum of the groups. Rename it.")
+        )
     if groups.isna().any():
         warn(
             "unknown_group",
-            f"{table.source}: {name_rows(groups.index[groups.isna()])}: no spawning group. "
-            "These fish form the group 'unknown'.",
+            tr(
+                "{file}: {rows}: no spawning group. These fish form the group 'unknown'.",
+                file=table.source,
+                rows=name_rows(groups.index[groups.isna()]),
+            ),
         )
     return groups.fillna("unknown")
 
 
 def _check_condition(table: Table) -> None:
-    """Fulton's K, 100 × grams / cm³, is 0.1 in an eel and 3 in a lumpfish. A wrong unit is 1000 times off."""
+    """Catch a wrong unit, which is 1000 times off.
+
+    Fulton's K, 100 × grams / cm³, is 0.1 in an eel and 3 in a lumpfish.
+    """
     length_cm, weight_kg = (table.frame[name].to_numpy() for name in ("length_cm", "weight_kg"))
     condition = 1e5 * weight_kg / length_cm**3
     usual = float(np.median(condition))
     if not 0.03 < usual < 10:
         raise InputError(
-            f"{table.source}: no fish weighs {np.median(weight_kg):g} kg at {np.median(length_cm):g} cm. "
-            "State the true unit with --column weight_g=HEADER, weight_kg=HEADER or length_mm=HEADER."
+            tr(
+                "{file}: no fish weighs {weight_kg:g} kg at {length_cm:g} cm. State the true unit "
+                "with --column weight_g=HEADER, weight_kg=HEADER or length_mm=HEADER.",
+                file=table.source,
+                weight_kg=np.median(weight_kg),
+                length_cm=np.median(length_cm),
+            )
         )
     table.refuse(
         "weight_kg",
         (condition > 30 * usual) | (condition < usual / 30),
-        "is impossible at this fish's length. Correct the weight or the length, or leave it blank.",
+        tr(
+            "is impossible at this fish's length. Correct the weight or the length, or leave it "
+            "blank."
+        ),
     )
     if (odd := (condition > 2.5 * usual) | (condition < usual / 2.5)).any():
         warn(
             "odd_weight",
-            f"{table.source}: {name_rows(table.frame.index[odd])}: the weight is odd for the "
-            "length. These fish were kept.",
+            tr(
+                "{file}: {rows}: the weight is odd for the length. These fish were kept.",
+                file=table.source,
+                rows=name_rows(table.frame.index[odd]),
+            ),
         )
     if np.median(length_cm) > 120:
         warn(
             "odd_length",
-            f"{table.source}: the usual fish is {np.median(length_cm):g} cm long. If lengths are in "
-            "mm and weights in g, say so with --column length_mm=HEADER --column weight_g=HEADER.",
+            tr(
+                "{file}: the usual fish is {length_cm:g} cm long. If lengths are in mm and "
+                "weights in g, say so with --column length_mm=HEADER --column weight_g=HEADER.",
+                file=table.source,
+                length_cm=np.median(length_cm),
+            ),
         )

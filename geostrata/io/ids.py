@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from geostrata.io.cells import BLANKS, Field
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 
 _GULF_NAFO = re.compile(r"3p[ns]|4r[a-d]|4s[isv-z]|4t[f-q]|4v[ns]", re.IGNORECASE)
@@ -57,16 +58,27 @@ def _one_spelling(names: list[str], field: Field) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for name in sorted(set(names)):
         spellings.setdefault(name.casefold(), []).append(name)
-    place = f"{field.source}, column {field.header!r}"
+    place = tr("{file}, column {header!r}", file=field.source, header=field.header)
     if varied := [" = ".join(forms) for forms in spellings.values() if len(forms) > 1]:
-        warn("id_case", f"{place}: letter case was ignored, so {name_some(varied)}.")
+        warn(
+            "id_case",
+            tr(
+                "{place}: letter case was ignored, so {names}.",
+                place=place,
+                names=name_some(varied),
+            ),
+        )
     alike: dict[str, list[str]] = {}
     for forms in spellings.values():
         alike.setdefault(loose(forms[0]), []).append(forms[0])
-    if close := [" and ".join(forms) for forms in alike.values() if len(forms) > 1]:
+    if close := [tr(" and ").join(forms) for forms in alike.values() if len(forms) > 1]:
         warn(
             "similar_ids",
-            f"{place}: {name_some(close)} were kept apart. If they are the same, spell them alike.",
+            tr(
+                "{place}: {names} were kept apart. If they are the same, spell them alike.",
+                place=place,
+                names=name_some(close),
+            ),
         )
     return [spellings[name.casefold()][0] for name in names]
 
@@ -100,7 +112,7 @@ def respell(ids: pd.Series, known: Iterable[str], what: str) -> pd.Series:
     }
     if not changes:
         return ids
-    pairs = [f"{old} as {new}" for old, new in changes.items()]
-    inform("id_spelling", f"Matched {what} {name_some(pairs)}.")
+    pairs = [tr("{old} as {new}", old=old, new=new) for old, new in changes.items()]
+    inform("id_spelling", tr("Matched {what} {names}.", what=what, names=name_some(pairs)))
     ids = ids.cat.rename_categories(changes)
     return ids.cat.reorder_categories(sorted(ids.cat.categories))

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.io.cells import BLANKS, Cells, flags
-from geostrata.notes import count, inform, name_rows, warn
+from geostrata.language import count, tr
+from geostrata.notes import inform, name_rows, warn
 
 Recogniser = Callable[[Sequence[str]], int]
 """Counts the cells of a row that name a column which the caller wants."""
@@ -48,7 +49,14 @@ def find_header(head: Sequence[Sequence[str]], recognise: Recogniser) -> tuple[i
 def report_titles(source: str, above: Sequence[Sequence[str]]) -> None:
     """Say that rows above the header were passed over."""
     if n_titles := sum(any(cell.strip(BLANKS) for cell in row) for row in above):
-        inform("title_rows", f"{source}: skipped {count(n_titles, 'title row')} above the header.")
+        inform(
+            "title_rows",
+            tr(
+                "{file}: skipped {count} above the header.",
+                file=source,
+                count=count(n_titles, "title row", "title rows"),
+            ),
+        )
 
 
 def data_rows(cells: Cells) -> Cells:
@@ -93,11 +101,32 @@ def _not_data(cells: Cells) -> np.ndarray:
     total = np.isin(leading, _TOTALS)
     comment = np.char.startswith(grid[:, 0].astype(str), "#") & (filled.sum(axis=1) == 1)
     if header.any():
-        inform("repeated_header", f"{cells.source}: {name_rows(some.rows[header])}: header again.")
+        inform(
+            "repeated_header",
+            tr(
+                "{file}: {rows}: header again.",
+                file=cells.source,
+                rows=name_rows(some.rows[header]),
+            ),
+        )
     if comment.any():
-        inform("comment_rows", f"{cells.source}: {name_rows(some.rows[comment])}: comment skipped.")
+        inform(
+            "comment_rows",
+            tr(
+                "{file}: {rows}: comment skipped.",
+                file=cells.source,
+                rows=name_rows(some.rows[comment]),
+            ),
+        )
     if total.any():
-        warn("total_rows", f"{cells.source}: {name_rows(some.rows[total])}: left out as a total.")
+        warn(
+            "total_rows",
+            tr(
+                "{file}: {rows}: left out as a total.",
+                file=cells.source,
+                rows=name_rows(some.rows[total]),
+            ),
+        )
     dropped = np.zeros(len(cells.rows), dtype=bool)
     dropped[suspect] = ~filled.any(axis=1) | header | total | comment
     return dropped
@@ -120,8 +149,12 @@ def _without_footnotes(cells: Cells) -> Cells:
         return cells
     warn(
         "footnote_rows",
-        f"{cells.source}: {name_rows(cells.rows[end:])}: left out as a footnote "
-        f"({_row_text(cells, end)[0][:60]!r}).",
+        tr(
+            "{file}: {rows}: left out as a footnote ({text!r}).",
+            file=cells.source,
+            rows=name_rows(cells.rows[end:]),
+            text=_row_text(cells, end)[0][:60],
+        ),
     )
     return cells.keep(np.arange(len(cells.rows)) < end)
 
@@ -131,7 +164,14 @@ def _fold_units(cells: Cells) -> Cells:
     stated = [unit for unit in units if unit not in ("", "-")]
     if not stated or not all(_UNIT.fullmatch(unit) for unit in stated):
         return cells
-    inform("unit_row", f"{cells.source}: row {cells.rows[0]} was read as the columns' units.")
+    inform(
+        "unit_row",
+        tr(
+            "{file}: row {row} was read as the columns' units.",
+            file=cells.source,
+            row=cells.rows[0],
+        ),
+    )
     headers = tuple(
         f"{header} ({unit.strip('()[]')})" if unit in stated else header
         for header, unit in zip(cells.headers, units, strict=True)

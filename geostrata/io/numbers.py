@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.cells import Cells, Field, flags, is_missing, matches, to_floats
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 from geostrata.notes import inform
 
 _MARKS = {"point": ".", "comma": ","}
@@ -69,7 +70,7 @@ class NumberParser:
         if values is None or (not field.is_numeric and self._points_may_group(values)):
             values = self._parse_text(field)
         values = blank_codes(values, self._options)
-        field.refuse(np.isinf(values), "is not a finite number. Correct it, or leave it blank.")
+        field.refuse(np.isinf(values), tr("is not a finite number. Correct it, or leave it blank."))
         return values
 
     def _points_may_group(self, values: np.ndarray) -> bool:
@@ -109,7 +110,7 @@ class NumberParser:
             forms.doubtful = forms.doubtful & ~points
         field.refuse(
             ~(missing | forms.integer | forms.valid["point"] | forms.valid["comma"]),
-            "is not a number. Correct it, or name it with --missing if it stands for no value.",
+            tr("is not a number. Correct it, or name it with --missing if it stands for no value."),
         )
         return forms.values(self._settle(field, forms) if forms.doubtful.any() else "point")
 
@@ -125,15 +126,22 @@ class NumberParser:
         if len(marks) != 1 or not (own or with_comma):
             field.fail(
                 forms.doubtful,
-                "could be a decimal or a number of thousands, and the file does not show which. "
-                "Say which mark is the decimal one with --decimal comma or --decimal point.",
+                tr(
+                    "could be a decimal or a number of thousands, and the file does not show "
+                    "which. Say which mark is the decimal one with --decimal comma or --decimal "
+                    "point."
+                ),
                 AmbiguousInputError,
             )
         (mark,) = marks
         inform(
             "decimal_mark",
-            f"{field.source}, column {field.header!r}: the decimal mark is the {mark}, "
-            "as other values show.",
+            tr(
+                "{file}, column {header!r}: the decimal mark is the {mark}, as other values show.",
+                file=field.source,
+                header=field.header,
+                mark=tr("point") if mark == "point" else tr("comma"),
+            ),
         )
         return mark
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from geostrata.errors import InputError, check_choice
+from geostrata.language import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,10 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {self.encoding!r} is unknown. Try utf-8, cp1252 or utf-16."
+                    tr(
+                        "--encoding {encoding!r} is unknown. Try utf-8, cp1252 or utf-16.",
+                        encoding=self.encoding,
+                    )
                 ) from None
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 import pyogrio
 
 from geostrata.errors import OutputError
+from geostrata.language import tr
 from geostrata.notes import name_some
 
 Writer = Callable[[Path], object]
@@ -80,9 +81,13 @@ def write_results(
         _move_in(stage, out, [*writers, RECORD], stale)
     except _WRITE_ERRORS as error:
         raise OutputError(
-            f"Results could not be written to {out} ({getattr(error, 'strerror', None) or error}). "
-            "Earlier results are unchanged. Close any of its files that are open, free some "
-            "space, or choose another --out."
+            tr(
+                "Results could not be written to {folder} ({error}). Earlier results are "
+                "unchanged. Close any of its files that are open, free some space, or choose "
+                "another --out.",
+                folder=out,
+                error=getattr(error, "strerror", None) or error,
+            )
         ) from None
     finally:
         if stage is not None:
@@ -107,13 +112,21 @@ def _refuse_overwriting(
 ) -> None:
     if clashes := [name for name in names if _is_input(out / name, inputs)]:
         raise OutputError(
-            f"The result {clashes[0]} would overwrite the input {out / clashes[0]}. "
-            "Choose another --out."
+            tr(
+                "The result {name} would overwrite the input {path}. Choose another --out.",
+                name=clashes[0],
+                path=out / clashes[0],
+            )
         )
     if not is_results_folder and (taken := [name for name in names if (out / name).exists()]):
         raise OutputError(
-            f"{out} already holds {name_some(taken)}, but no {RECORD} to show that geostrata "
-            "wrote that. Move it, or choose another --out."
+            tr(
+                "{folder} already holds {names}, but no {record} to show that geostrata wrote "
+                "that. Move it, or choose another --out.",
+                folder=out,
+                names=name_some(taken),
+                record=RECORD,
+            )
         )
 
 

@@ -11,6 +11,7 @@ from geostrata.errors import InputError
 from geostrata.io.options import ReadOptions
 from geostrata.io.table import Table
 from geostrata.io.vector import densify
+from geostrata.language import tr
 from geostrata.notes import name_rows, name_some, warn
 
 _RING_KEYS = ("survey", "year", "stratum", "part")
@@ -20,13 +21,16 @@ def to_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
     """Give a row a polygon, in longitude and latitude."""
     frame = table.frame
     if not isinstance(frame, gpd.GeoDataFrame):
-        table.refuse("lon", frame["lon"].isna(), "is not a usable vertex. Correct it.")
+        table.refuse("lon", frame["lon"].isna(), tr("is not a usable vertex. Correct it."))
         frame = _join_vertices(frame, table.source, options)
     shapes = frame.geometry.to_numpy()
     if (wrong := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
         raise InputError(
-            f"{table.source}: {name_rows(frame.index[wrong])}: not a polygon. Give a polygon "
-            "layer, or choose one with --layer."
+            tr(
+                "{file}: {rows}: not a polygon. Give a polygon layer, or choose one with --layer.",
+                file=table.source,
+                rows=name_rows(frame.index[wrong]),
+            )
         )
     return repair(frame, table.source)
 
@@ -41,8 +45,12 @@ def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gp
     frame, ring = frame.iloc[order], ring[order]
     if (few := np.bincount(ring)[ring] < 3).any():
         raise InputError(
-            f"{source}: {name_rows(frame.index[few])}: a polygon needs three vertices or more. "
-            "If these positions are not vertices, set them aside with --column strata.lon=."
+            tr(
+                "{file}: {rows}: a polygon needs three vertices or more. If these positions are "
+                "not vertices, set them aside with --column strata.lon=.",
+                file=source,
+                rows=name_rows(frame.index[few]),
+            )
         )
     rings = shapely.linearrings(frame[["lon", "lat"]].to_numpy(), indices=ring)
     first = frame.iloc[np.flatnonzero(np.diff(ring, prepend=-1))]
@@ -59,21 +67,25 @@ def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     invalid = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
     if not invalid.any():
         return layer
+    names = layer["stratum"] if "stratum" in layer else layer.index.map(lambda r: name_rows([r]))
     places = [
-        f"{name} near {', '.join(f'{float(v):.3f}' for v in re.findall(r'-?[0-9][0-9.e-]*', reason))}"
-        for name, reason in zip(
-            layer["stratum"][invalid]
-            if "stratum" in layer
-            else "row " + layer.index[invalid].astype(str),
-            shapely.is_valid_reason(shapes[invalid]),
-            strict=True,
-        )
+        tr("{name} near {position}", name=name, position=_fault_position(shape))
+        for name, shape in zip(names[invalid], shapes[invalid], strict=True)
     ]
     warn(
         "invalid_polygon",
-        f"{source}: invalid polygons were mended: {name_some(places, 4)}. Check them on a map: "
-        "vertices out of order give a wrong area.",
+        tr(
+            "{file}: invalid polygons were mended: {names}. Check them on a map: vertices out of "
+            "order give a wrong area.",
+            file=source,
+            names=name_some(places, 4),
+        ),
     )
     parts = [shapely.get_parts(shape) for shape in shapely.make_valid(shapes[invalid])]
     shapes[invalid] = [shapely.union_all(p[shapely.get_dimensions(p) == 2]) for p in parts]
     return layer.set_geometry(gpd.GeoSeries(shapes, index=layer.index, crs=layer.crs))
+
+
+def _fault_position(shape: shapely.Geometry) -> str:
+    numbers = re.findall(r"-?[0-9][0-9.e-]*", shapely.is_valid_reason(shape))
+    return ", ".join(f"{float(value):.3f}" for value in numbers)

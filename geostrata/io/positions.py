@@ -6,6 +6,7 @@ from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.angles import Angles, unpack_angles
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
 
 # The only place where a file's own numbers can prove a slip. Mirrored or swapped, this box lies
@@ -37,11 +38,17 @@ def to_positions(
         if not bad.all():
             warn(
                 "bad_position",
-                f"{source}: {name_rows(lon.field.rows[bad])}: the position is blank, a code or "
-                "impossible, and was read as unknown.",
+                tr(
+                    "{file}: {rows}: the position is blank, a code or impossible, and was read as "
+                    "unknown.",
+                    file=source,
+                    rows=name_rows(lon.field.rows[bad]),
+                ),
             )
         elif not np.isnan(lon.values + lat.values).all():
-            lat.field.fail(bad, "is not part of a possible position. Check --angles and --axes.")
+            lat.field.fail(
+                bad, tr("is not part of a possible position. Check --angles and --axes.")
+            )
     if (x > 180).any():
         x = np.where(x > 180, x - 360, x)
     _refuse_lost_signs(lon, x)
@@ -71,15 +78,19 @@ def _to_degrees(
         if fits.sum() < 0.95 * np.isfinite(x + y).sum():
             lat.field.fail(
                 large,
-                "is not a latitude in degrees. If positions are in metres, name their system with "
-                "--input-crs. If they are packed, use --angles ddmm or --angles ddmmss.",
+                tr(
+                    "is not a latitude in degrees. If positions are in metres, name their system "
+                    "with --input-crs. If they are packed, use --angles ddmm or --angles ddmmss."
+                ),
                 AmbiguousInputError,
             )
         form = "ddmm"
-        inform("packed_angles", f"{lon.field.source}: positions were read as DDMM.mm.")
+        inform(
+            "packed_angles", tr("{file}: positions were read as DDMM.mm.", file=lon.field.source)
+        )
     lat.field.refuse(
         lat.bare & (np.abs(y) <= 90) & (np.abs(y) > 0) & (np.nanmedian(np.abs(y)) > 1000),
-        "is in degrees, among packed positions. Write them all in one way.",
+        tr("is in degrees, among packed positions. Write them all in one way."),
     )
     return (
         np.where(lon.bare, unpack_angles(x, form), x),
@@ -109,28 +120,42 @@ def lacks_west_sign(
     if unsigned and _mostly_near(-x, y, near):
         warn(
             "west_longitudes",
-            f"{source}: longitudes have no sign and were read as west, which is where the data "
-            "make sense. If they are east, use --longitudes east.",
+            tr(
+                "{file}: longitudes have no sign and were read as west, which is where the data "
+                "make sense. If they are east, use --longitudes east.",
+                file=source,
+            ),
         )
         return True
     impossible = np.mean(np.abs(y) > 90) > 0.5 and np.mean(np.abs(x) <= 90) > 0.5
     swapped = impossible or _mostly_near(y, x, near) or _mostly_near(-np.abs(y), x, near)
     if swapped and options.axes == "swapped":
         raise AmbiguousInputError(
-            f"{source}: its axes look right as labelled, but --axes swapped exchanges them in "
-            "every input. Name the input that needs it, as in --axes transects=swapped."
+            tr(
+                "{file}: its axes look right as labelled, but --axes swapped exchanges them in "
+                "every input. Name the input that needs it, as in --axes transects=swapped.",
+                file=source,
+            )
         )
     if swapped and options.axes is None:
         raise AmbiguousInputError(
-            f"{source}: longitude and latitude look swapped (longitude {x[0]:g}, latitude "
-            f"{y[0]:g}). Exchange the two headers or use --axes swapped. If the positions are "
-            "right, use --axes as-labelled."
+            tr(
+                "{file}: longitude and latitude look swapped (longitude {lon:g}, latitude "
+                "{lat:g}). Exchange the two headers or use --axes swapped. If the positions are "
+                "right, use --axes as-labelled.",
+                file=source,
+                lon=x[0],
+                lat=y[0],
+            )
         )
     if unsigned and x.max() <= 180:
         inform(
             "east_longitudes",
-            f"{source}: longitudes are positive and were read as east. "
-            "If they are west, use --longitudes west.",
+            tr(
+                "{file}: longitudes are positive and were read as east. If they are west, use "
+                "--longitudes west.",
+                file=source,
+            ),
         )
     return False
 
@@ -138,7 +163,7 @@ def lacks_west_sign(
 def _mostly_near(lon: np.ndarray, lat: np.ndarray, near: tuple[float, float] | None) -> bool:
     if near is None:
         inside = (lon >= _HOME["west"]) & (lon <= _HOME["east"])
-        return np.mean(inside & (lat >= _HOME["south"]) & (lat <= _HOME["north"])) > 0.5
+        return bool(np.mean(inside & (lat >= _HOME["south"]) & (lat <= _HOME["north"])) > 0.5)
     apart = np.abs((lon - near[0] + 180) % 360 - 180)
     return bool(((apart < _NEAR_DEG) & (np.abs(lat - near[1]) < _NEAR_DEG)).any())
 
@@ -149,6 +174,8 @@ def _refuse_lost_signs(lon: Angles, x: np.ndarray) -> None:
     if east.any() and west.any() and not (np.abs(x) <= 20).any():
         lon.field.fail(
             east if east.sum() <= west.sum() else west,
-            "has the opposite sign to the other longitudes. Correct it, or use --longitudes west "
-            "if all are west.",
+            tr(
+                "has the opposite sign to the other longitudes. Correct it, or use --longitudes "
+                "west if all are west."
+            ),
         )

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -28,9 +28,10 @@ from geostrata.io.options import ReadOptions, choice_for
 from geostrata.io.schema import Schema, find_named
 from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
 from geostrata.io.vocabulary import SCHEMAS
-from geostrata.notes import collect_notes, count, inform, name_some
+from geostrata.language import count, tr
+from geostrata.notes import collect_notes, inform, name_some
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
 
 _T = TypeVar("_T")
@@ -70,7 +71,9 @@ class Reader:
         }
         cells, layer = self._open(source, role, schema, stated, shapes)
         if not len(cells.rows):
-            raise InputError(f"{cells.source} has a header but no rows. Save or export it again.")
+            raise InputError(
+                tr("{file} has a header but no rows. Save or export it again.", file=cells.source)
+            )
         wanted = self._wanted_rows(cells, role, schema, stated)
         cells = cells.keep(wanted)
         if layer is not None:  # the geometry says where things are, whatever the attributes say
@@ -115,8 +118,13 @@ class Reader:
             for key, value in given.items():
                 if not {f"{option} {key}", f"{option} {key.partition('.')[2]}"} & self._used:
                     raise InputError(
-                        f"--{option} {key}={value} matches no column of any input. "
-                        "Check the spelling on both sides of =."
+                        tr(
+                            "--{option} {key}={value} matches no column of any input. Check the "
+                            "spelling on both sides of =.",
+                            option=option,
+                            key=key,
+                            value=value,
+                        )
                     )
 
     def _open(
@@ -128,11 +136,15 @@ class Reader:
         shapes: tuple[str, ...],
     ) -> tuple[Cells, gpd.GeoDataFrame | None]:
         if isinstance(source, pd.DataFrame):
-            frame, label = source, f"the {role} table"
+            frame, label = source, tr("the {role} table", role=role)
             self._checksum(role, "(in memory)", partial(_frame_digest, frame.copy()))
         elif not isinstance(source, str | os.PathLike):
             raise InputError(
-                f"The {role} must be a path or a DataFrame, not {type(source).__name__}."
+                tr(
+                    "The {role} must be a path or a DataFrame, not {kind}.",
+                    role=role,
+                    kind=type(source).__name__,
+                )
             )
         elif vector.is_layer(path := Path(source), self.options):
             frame, label = vector.open_layer(path, role, shapes, self.options), path.name
@@ -166,16 +178,21 @@ class Reader:
         wanted, for_this_input = choice_for(role, self.options.sheet)
         if wanted is not None and wanted not in names and (for_this_input or len(names) > 1):
             raise InputError(
-                f"{path.name} has no sheet {wanted!r}. Give --sheet one of: {name_some(names)}."
+                tr(
+                    "{file} has no sheet {wanted!r}. Give --sheet one of: {names}.",
+                    file=path.name,
+                    wanted=wanted,
+                    names=name_some(names),
+                )
             )
         if wanted not in names and len(names) > 1:
             with collect_notes(pass_on=False):
-                filled = {name: cells for name in names if (cells := sheet(name))}
+                filled = {name: own for name in names if (own := sheet(name))}
             suitable = [name for name, c in filled.items() if schema.suits(c.headers, stated)]
             wanted = workbook.choose_sheet(path.name, list(filled), suitable, role)
         chosen = sheet(wanted if wanted in names else names[0]) if names else None
         if chosen is None:
-            raise InputError(f"{path.name} is empty. Save or export it again.")
+            raise InputError(tr("{file} is empty. Save or export it again.", file=path.name))
         return chosen
 
     def _remember(self, role: str, path: Path) -> bytes:
@@ -211,13 +228,23 @@ class Reader:
             kept = np.asarray(ids.isin([one for one in ids.categories if loose(one) in keys]))
             if not (wanted & kept).any():
                 raise InputError(
-                    f"{cells.source}: --where {name}={name_some(asked)} leaves no row. "
-                    f"That column holds: {name_some(ids.categories)}."
+                    tr(
+                        "{file}: --where {name}={asked} leaves no row. That column holds: {names}.",
+                        file=cells.source,
+                        name=name,
+                        asked=name_some(asked),
+                        names=name_some(ids.categories),
+                    )
                 )
             wanted &= kept
             inform(
                 "where",
-                f"{cells.source}: --where {name} left out {count(int((~kept).sum()), 'row')}.",
+                tr(
+                    "{file}: --where {name} left out {count}.",
+                    file=cells.source,
+                    name=name,
+                    count=count(int((~kept).sum()), "row", "rows"),
+                ),
             )
         return wanted
 
@@ -244,7 +271,9 @@ def _parse_wkt(table: Table) -> np.ndarray:
     # StoX files can carry a name after the last bracket.
     text = pc.replace_substring_regex(table.fields["wkt"].text(), r"\),\pL[^()]*$", ")")
     shapes = shapely.from_wkt(np.asarray(text), on_invalid="ignore")
-    table.refuse("wkt", shapely.is_missing(shapes), "is not a geometry in WKT. Export it again.")
+    table.refuse(
+        "wkt", shapely.is_missing(shapes), tr("is not a geometry in WKT. Export it again.")
+    )
     return shapes
 
 

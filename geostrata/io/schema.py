@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.language import tr
 from geostrata.notes import name_some
 
 Kind = Literal["id", "label", "nafo", "number", "integer", "lon", "lat", "time", "text"]
@@ -173,12 +174,18 @@ class Schema:
                 for key in difflib.get_close_matches(header_key(alias), free, 1, 0.75)
             ]
             example = f'"{free[alike[0]]}"' if alike else "HEADER"
-            unit = " The name before = states the unit." if column.units else ""
+            unit = tr(" The name before = states the unit.") if column.units else ""
             raise InputError(
-                f"{source} has no column {name!r}. It needs "
-                f"{' or '.join(', '.join(names) for names in choices)}. Its headers are: "
-                f"{name_some(map(repr, headers), 20)}. Rename one, or use "
-                f"--column {name}={example}.{unit}"
+                tr(
+                    "{file} has no column {name!r}. It needs {names}. Its headers are: "
+                    "{other_names}. Rename one, or use --column {name}={example}.{unit}",
+                    file=source,
+                    name=name,
+                    names=tr(" or ").join(", ".join(names) for names in choices),
+                    other_names=name_some(map(repr, headers), 20),
+                    example=example,
+                    unit=unit,
+                )
             )
 
 
@@ -221,7 +228,12 @@ def _choose(
     found = exact or found
     if len(found) > 1:
         raise AmbiguousInputError(
-            f"{source}: {' and '.join(repr(headers[match.index]) for match in found)} could each "
-            f"be the column {column.name!r}. Rename one, or choose with --column {column.name}=HEADER."
+            tr(
+                "{file}: {names} could each be the column {name!r}. Rename one, or choose with "
+                "--column {name}=HEADER.",
+                file=source,
+                names=tr(" and ").join(repr(headers[match.index]) for match in found),
+                name=column.name,
+            )
         )
     return found[0] if found else None

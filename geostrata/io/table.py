@@ -18,6 +18,7 @@ from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
 from geostrata.io.positions import to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
+from geostrata.language import tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
 
 _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNORECASE)
@@ -84,7 +85,9 @@ def tidy(
         name: array for parsed in map_in_threads(parse, present) for name, array in parsed.items()
     }
     for name in (name for name in schema.filled.split() if name in values):
-        fields[name].refuse(np.asarray(pd.isna(values[name])), "is not allowed here. Fill it in.")
+        fields[name].refuse(
+            np.asarray(pd.isna(values[name])), tr("is not allowed here. Fill it in.")
+        )
     frame = pd.DataFrame(values, index=pd.Index(cells.rows, name="row"), copy=False)
     stated = frozenset(name for name, match in found.items() if match.stated)
     return Table(cells.source, frame, fields, stated)
@@ -94,13 +97,19 @@ def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) 
     if column.name == "age":  # the last age is often written as a plus group: 11+
         field = replace(field, values=pc.utf8_rtrim(field.text(), "+"))
     values = parser.parse(field)
-    remedy = "Correct it, or name it with --missing if it stands for no value."
+    remedy = tr("Correct it, or name it with --missing if it stands for no value.")
     if column.lowest is not None:
-        field.refuse(values < column.lowest, f"is below {column.lowest:g}. {remedy}")
+        field.refuse(
+            values < column.lowest,
+            tr("is below {lowest:g}. {remedy}", lowest=column.lowest, remedy=remedy),
+        )
     if column.highest is not None:
-        field.refuse(values > column.highest, f"is above {column.highest:g}. {remedy}")
+        field.refuse(
+            values > column.highest,
+            tr("is above {highest:g}. {remedy}", highest=column.highest, remedy=remedy),
+        )
     if column.kind == "integer":
-        field.refuse(values % 1 > 0, f"is not a whole number. {remedy}")
+        field.refuse(values % 1 > 0, tr("is not a whole number. {remedy}", remedy=remedy))
     # Rounding lets 0.29 m be 29 cm, and not 28.999999999999996 in the class below.
     return values if factor == 1 else np.round(values * factor, 9)
 
@@ -125,11 +134,21 @@ def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> N
             if header_key(header) in stems and schema.name != "strata":
                 warn(
                     "column_without_unit",
-                    f"{cells.source}: column {header!r} states no unit and was not used. "
-                    f'To use it, give the unit, as in --column {column.name}="{header}".',
+                    tr(
+                        "{file}: column {header!r} states no unit and was not used. To use it, "
+                        'give the unit, as in --column {name}="{header}".',
+                        file=cells.source,
+                        header=header,
+                        name=column.name,
+                    ),
                 )
     if unused:
-        inform("unused_columns", f"{cells.source}: columns not used: {name_some(unused, 12)}.")
+        inform(
+            "unused_columns",
+            tr(
+                "{file}: columns not used: {names}.", file=cells.source, names=name_some(unused, 12)
+            ),
+        )
 
 
 def lengths_to_rows(cells: Cells) -> Cells:

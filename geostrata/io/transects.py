@@ -15,6 +15,7 @@ from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 
 _KEPT = ["survey", "stratum", "vessel", "transect", "time", "length_m", "sa"]
@@ -61,7 +62,9 @@ def read_transects(
     frame = frame if wanted.all() else frame[wanted]
     if "survey" in table.fields or "year" in table.fields:
         name = "survey" if "survey" in table.fields else "year"
-        kept.refuse(name, frame["survey"].isna(), "is not allowed here. Fill it in on every row.")
+        kept.refuse(
+            name, frame["survey"].isna(), tr("is not allowed here. Fill it in on every row.")
+        )
     if with_backscatter:
         frame["sa"] = backscatter(kept)
     years = _years(frame, table.source)
@@ -91,18 +94,39 @@ def _reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical
         counted = [kind for kind in kinds.categories if loose(kind) in map(loose, events)]
         if not counted:
             raise InputError(
-                f"{table.source}: no row has the event {' or '.join(events)}. Its events are: "
-                f"{name_some(kinds.categories)}. Name those that are transects with --event."
+                tr(
+                    "{file}: no row has the event {names}. Its events are: {other_names}. Name "
+                    "those that are transects with --event.",
+                    file=table.source,
+                    names=tr(" or ").join(events),
+                    other_names=name_some(kinds.categories),
+                )
             )
         names += ["no event", *(f"event {kind}" for kind in kinds.categories)]
         codes = np.where(kinds.isin(counted), codes, kinds.codes.astype(int) + 2)
     if (codes >= 0).all():
-        table.refuse("transect", codes >= 0, "is all that this column holds. Name the transects.")
+        table.refuse(
+            "transect", codes >= 0, tr("is all that this column holds. Name the transects.")
+        )
     for code in np.unique(codes[codes >= 0]):
         tell = warn if code < 2 else inform
         rows = name_rows(frame.index[codes == code])
-        tell("rows_left_out", f"{table.source}: {rows} left out: {names[code]}. See left_out.csv.")
+        tell(
+            "rows_left_out",
+            tr(
+                "{file}: {rows} left out: {reason}. See left_out.csv.",
+                file=table.source,
+                rows=rows,
+                reason=_say_reason(names[code]),
+            ),
+        )
     return pd.Categorical.from_codes(codes, names)
+
+
+def _say_reason(reason: str) -> str:
+    """Translate a reason for a message. In ``left_out.csv`` it is a value, and stays as it is."""
+    said = {"no transect id": tr("no transect id"), "no event": tr("no event")}
+    return said.get(reason) or tr("event {kind}", kind=reason.removeprefix("event "))
 
 
 def _years(frame: pd.DataFrame, source: str) -> dict[str, str]:
@@ -126,8 +150,12 @@ def _years(frame: pd.DataFrame, source: str) -> dict[str, str]:
     if is_long.any():
         warn(
             "long_survey",
-            f"{source}: survey {name_some(is_long.index[is_long])} spans more than one season, and "
-            "was treated as one. Check the dates, or tell the surveys apart in a survey column.",
+            tr(
+                "{file}: survey {names} spans more than one season, and was treated as one. Check "
+                "the dates, or tell the surveys apart in a survey column.",
+                file=source,
+                names=name_some(is_long.index[is_long]),
+            ),
         )
     return {str(survey): f"{year:.0f}" for survey, year in years.dropna().items()}
 
@@ -136,8 +164,13 @@ def _frequency(table: Table) -> float | None:
     found = table.frame["frequency_khz"].dropna().unique() if "frequency_khz" in table.frame else []
     if len(found) > 1:
         raise InputError(
-            f"{table.source} holds several frequencies ({name_some(f'{f:g}' for f in sorted(found))} kHz). "
-            f'Choose one with --where "{table.fields["frequency_khz"].header}=VALUE".'
+            tr(
+                "{file} holds several frequencies ({names} kHz). Choose one with --where "
+                '"{header}=VALUE".',
+                file=table.source,
+                names=name_some(f"{f:g}" for f in sorted(found)),
+                header=table.fields["frequency_khz"].header,
+            )
         )
     return float(found[0]) if len(found) else None
 
@@ -150,8 +183,11 @@ def _with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
             table.fields
         ):
             raise InputError(
-                f"{table.source} has only some of lon_start, lat_start, lon_end and lat_end. "
-                "Name the others with --column."
+                tr(
+                    "{file} has only some of lon_start, lat_start, lon_end and lat_end. Name the "
+                    "others with --column.",
+                    file=table.source,
+                )
             )
         return frame
     start = "_start" if "lon_start" in frame else ""
@@ -160,8 +196,10 @@ def _with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
         table.refuse(
             "lat" + suffix,
             frame["lat" + suffix].isna(),
-            "is not part of a usable position, and a line needs both its ends. Check this cell "
-            "and the longitude beside it.",
+            tr(
+                "is not part of a usable position, and a line needs both its ends. Check this "
+                "cell and the longitude beside it."
+            ),
         )
     return frame
 
@@ -170,12 +208,16 @@ def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.D
     """Take points as intervals, and each part of a line as a piece between its two ends."""
     dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
     if (dimension <= 0).all():
-        points = shapely.centroid(np.where(dimension < 0, None, shapes))
+        points = shapely.centroid(shapes)
+        points[dimension < 0] = None
         return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
     if (dimension != 1).any():
         raise InputError(
-            f"{source}: {name_rows(frame.index[dimension != 1])}: not a line. Transects must be "
-            "all lines or all points."
+            tr(
+                "{file}: {rows}: not a line. Transects must be all lines or all points.",
+                file=source,
+                rows=name_rows(frame.index[dimension != 1]),
+            )
         )
     parts, feature = shapely.get_parts(shapes, return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)

@@ -14,6 +14,7 @@ from geostrata.errors import AmbiguousInputError, InputError, LimitError
 from geostrata.io.containers import check_file, check_rows, zip_members
 from geostrata.io.options import ReadOptions, choice_for
 from geostrata.io.positions import lacks_west_sign
+from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 
 _TABLES = {"", ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".xls", ".xlsx", ".xlsm", ".ods"}
@@ -68,13 +69,19 @@ def open_layer(
     except (*_GDAL_ERRORS, shapely.errors.ShapelyError, ValueError, OSError) as error:
         reason = str(error).split(";")[0].replace(str(path), path.name)
         raise InputError(
-            f"{path.name} cannot be read as a layer ({reason}). Export it again. A shapefile "
-            "needs its .shx and .dbf files beside it."
+            tr(
+                "{file} cannot be read as a layer ({reason}). Export it again. A shapefile needs "
+                "its .shx and .dbf files beside it.",
+                file=path.name,
+                reason=reason,
+            )
         ) from None
     for warning in caught:
         inform("gdal", f"{path.name}: {warning.message}")
     if not isinstance(layer, gpd.GeoDataFrame):
-        raise InputError(f"{path.name} holds no geometry. Give a layer, or save it as CSV.")
+        raise InputError(
+            tr("{file} holds no geometry. Give a layer, or save it as CSV.", file=path.name)
+        )
     return layer
 
 
@@ -84,7 +91,7 @@ def _read(path: Path, role: str, shapes: tuple[str, ...], options: ReadOptions) 
     files = [str(path)]
     if path.suffix.lower() in (".zip", ".kmz"):
         files = [f"/vsizip/{{{path.resolve()}}}/{name}" for name in _zipped_layers(path, options)]
-    layers = [(file, *layer) for file in files for layer in pyogrio.list_layers(file)]
+    layers = [(file, name, kind) for file in files for name, kind in pyogrio.list_layers(file)]
     file, name = _choose_layer(layers, path.name, role, shapes, options)
     check_rows(path.name, pyogrio.read_info(file, layer=name)["features"], options.max_rows)
     return pyogrio.read_dataframe(file, layer=name, force_2d=True, on_invalid="fix")
@@ -108,18 +115,35 @@ def _choose_layer(
         return layers[names.index(wanted)][:2]
     if wanted is not None and (for_this_input or len(layers) > 1):
         raise InputError(
-            f"{source} has no layer {wanted!r}. Give --layer one of: {name_some(names)}."
+            tr(
+                "{file} has no layer {wanted!r}. Give --layer one of: {names}.",
+                file=source,
+                wanted=wanted,
+                names=name_some(names),
+            )
         )
     if not layers:
-        raise InputError(f"{source} holds no layer. Export it again.")
+        raise InputError(tr("{file} holds no layer. Export it again.", file=source))
     suitable = [one for one in layers if one[2] and any(s in one[2] for s in (*shapes, "Unknown"))]
     if len(layers) > 1 and len(suitable) != 1:
         raise AmbiguousInputError(
-            f"{source} has several layers ({name_some(names)}). "
-            f"Name the one to read with --layer {role}=NAME."
+            tr(
+                "{file} has several layers ({names}). Name the one to read with --layer "
+                "{role}=NAME.",
+                file=source,
+                names=name_some(names),
+                role=role,
+            )
         )
     if len(layers) > 1:
-        inform("layer", f"{source}: read layer {suitable[0][1]!r}, the only one of its kind.")
+        inform(
+            "layer",
+            tr(
+                "{file}: read layer {name!r}, the only one of its kind.",
+                file=source,
+                name=suitable[0][1],
+            ),
+        )
     return (suitable or layers)[0][:2]
 
 
@@ -137,13 +161,21 @@ def to_lonlat(
         shapes = shapely.transform(shapes, lambda xy: xy[:, ::-1])
     x, y = shapely.get_coordinates(shapes).T
     if not len(x) or not np.isfinite(x + y).all():
-        raise InputError(f"{source} holds no geometry, or vertices with no value. Export it again.")
+        raise InputError(
+            tr("{file} holds no geometry, or vertices with no value. Export it again.", file=source)
+        )
     crs = _settle_crs(label, x, y, source, options)
     if crs.is_geographic:
         if lacks_west_sign(x, y, source, options, near, signed=label is not None and near is None):
             shapes = shapely.transform(shapes, lambda xy: np.c_[-np.abs(xy[:, 0]), xy[:, 1]])
         if np.abs(y).max() > 90:
-            raise InputError(f"{source} has a latitude of {np.abs(y).max():g}. Correct it.")
+            raise InputError(
+                tr(
+                    "{file} has a latitude of {lat:g}. Correct it.",
+                    file=source,
+                    lat=np.abs(y).max(),
+                )
+            )
         shapes = densify(shapes, source, options)
     else:
         shapes = _segmentize(shapes, _STEP_M, source, options)
@@ -152,7 +184,13 @@ def to_lonlat(
         shapes, lambda x, y: inverse.transform(x, y, direction="INVERSE"), interleaved=False
     )
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{source} lies outside {crs.name}. Name its system with --input-crs.")
+        raise InputError(
+            tr(
+                "{file} lies outside {system}. Name its system with --input-crs.",
+                file=source,
+                system=crs.name,
+            )
+        )
     return _unwrap(shapes)
 
 
@@ -165,10 +203,8 @@ def _segmentize(shapes: np.ndarray, step: float, source: str, options: ReadOptio
     _check_vertices(int(np.nansum(shapely.length(shapes)) / step), source, options)
     # Segmentizing a polygon also "repairs" it, and drops one lobe of a ring that crosses itself.
     crossed = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
-    dense = shapely.segmentize(
-        np.where(crossed | (shapely.length(shapes) == 0), None, shapes), step
-    )
-    dense = np.where(shapely.is_missing(dense), shapes, dense)
+    dense, sound = shapes.copy(), ~crossed & (shapely.length(shapes) > 0)
+    dense[sound] = shapely.segmentize(shapes[sound], step)
     for index in np.flatnonzero(crossed):
         parts = [shapely.get_rings(part) for part in shapely.get_parts(shapes[index])]
         lines = [[shapely.LineString(ring).segmentize(step).coords for ring in p] for p in parts]
@@ -179,8 +215,13 @@ def _segmentize(shapes: np.ndarray, step: float, source: str, options: ReadOptio
 def _check_vertices(n_vertices: int, source: str, options: ReadOptions) -> None:
     if n_vertices > options.max_vertices:
         raise LimitError(
-            f"{source} needs {n_vertices:,} vertices, more than the limit of "
-            f"{options.max_vertices:,}. Simplify it, or raise the limit with --max-vertices."
+            tr(
+                "{file} needs {n_vertices:,} vertices, more than the limit of {max_vertices:,}. "
+                "Simplify it, or raise the limit with --max-vertices.",
+                file=source,
+                n_vertices=n_vertices,
+                max_vertices=options.max_vertices,
+            )
         )
 
 
@@ -201,7 +242,7 @@ def _unwrap(shapes: np.ndarray) -> np.ndarray:
 def _settle_crs(
     label: pyproj.CRS | None, x: np.ndarray, y: np.ndarray, source: str, options: ReadOptions
 ) -> pyproj.CRS:
-    """Trust a layer's label only if its values fit it. ``--input-crs`` replaces one that does not."""
+    """Trust a layer's label only if its values fit it, and else ``--input-crs``."""
     like_degrees = np.abs(x).max() <= 360 and np.abs(y).max() <= 180
     stated = parse_crs(options.input_crs, "--input-crs") if options.input_crs else None
     if label is not None and not (label.is_geographic or label.is_projected):
@@ -214,13 +255,28 @@ def _settle_crs(
     if label is None and like_degrees:
         warn(
             "no_crs",
-            f"{source} states no coordinate system. Its values fit longitude and latitude, and "
-            "were read so (EPSG:4326). If that is wrong, use --input-crs.",
+            tr(
+                "{file} states no coordinate system. Its values fit longitude and latitude, and "
+                "were read so (EPSG:4326). If that is wrong, use --input-crs.",
+                file=source,
+            ),
         )
         return pyproj.CRS(4326)
-    stating = f"is labelled {label.name}, but" if label else "states no coordinate system, and"
+    stating = (
+        tr("is labelled {system}, but", system=label.name)
+        if label
+        else tr("states no coordinate system, and")
+    )
+    unit, example = (tr("degrees"), " EPSG:4326") if like_degrees else (tr("metres"), "")
+    vertex = f"{x[0]:g}, {y[0]:g}"
     raise AmbiguousInputError(
-        f"{source} {stating} its values look like {'degrees' if like_degrees else 'metres'} "
-        f"({x[0]:g}, {y[0]:g}). Name the system that they are in with --input-crs"
-        f"{' EPSG:4326' if like_degrees else ''}."
+        tr(
+            "{file} {stating} its values look like {unit} ({vertex}). Name the system that they "
+            "are in with --input-crs{example}.",
+            file=source,
+            stating=stating,
+            unit=unit,
+            vertex=vertex,
+            example=example,
+        )
     )

@@ -107,7 +107,8 @@ _SCHEMAS = (
         "length_frequencies",
         (
             SAMPLE, LENGTH_CM, COUNT, *_SAMPLE_CONTEXT,
-            Column("sample_kg", "number", "sample sample_weight poids_echantillon", _KG_PER, lowest=0),
+            Column("sample_kg", "number", "sample sample_weight poids_echantillon", _KG_PER,
+                   lowest=0),
             Column("catch_kg", "number", "catch catch_weight poids_capture", _KG_PER, lowest=0),
         ),
         needs=("sample", "length_cm", "count"),

@@ -14,6 +14,7 @@ from geostrata.io.cells import Cells, cells_from_frame, cells_from_rows
 from geostrata.io.containers import check_bytes, check_rows
 from geostrata.io.layout import HEAD_ROWS, Recogniser, find_header, report_titles
 from geostrata.io.options import ReadOptions
+from geostrata.language import tr
 from geostrata.notes import inform, name_some
 
 _BYTES_PER_CELL = 32
@@ -46,15 +47,28 @@ def read_sheet(
 def choose_sheet(source: str, filled: list[str], suitable: list[str], table: str) -> str:
     """Take the one sheet that has the wanted columns, or ask."""
     if not filled:
-        raise InputError(f"{source} is empty. Save or export it again.")
+        raise InputError(tr("{file} is empty. Save or export it again.", file=source))
     if len(filled) == 1:
         return filled[0]
     if len(suitable) != 1:
         raise AmbiguousInputError(
-            f"{source} has several sheets ({name_some(suitable or filled)}). "
-            f"Name the one to read with --sheet {table}=NAME."
+            tr(
+                "{file} has several sheets ({names}). Name the one to read with --sheet "
+                "{table}=NAME.",
+                file=source,
+                names=name_some(suitable or filled),
+                table=table,
+            )
         )
-    inform("sheet", f"{source}: read sheet {suitable[0]!r}, the one with the {table} columns.")
+    inform(
+        "sheet",
+        tr(
+            "{file}: read sheet {name!r}, the one with the {table} columns.",
+            file=source,
+            name=suitable[0],
+            table=table,
+        ),
+    )
     return suitable[0]
 
 
@@ -73,7 +87,11 @@ def _open(data: bytes, source: str, options: ReadOptions) -> CalamineWorkbook:
 
 def _unreadable(source: str, error: BaseException) -> InputError:
     return InputError(
-        f"{source} cannot be read as a workbook ({error}). Remove any password and save it again."
+        tr(
+            "{file} cannot be read as a workbook ({error}). Remove any password and save it again.",
+            file=source,
+            error=error,
+        )
     )
 
 
@@ -112,5 +130,9 @@ def read_parquet(data: bytes, source: str, options: ReadOptions) -> Cells:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{source} cannot be read as Parquet ({error}). Copy or save it again."
+            tr(
+                "{file} cannot be read as Parquet ({error}). Copy or save it again.",
+                file=source,
+                error=error,
+            )
         ) from None

@@ -22,6 +22,7 @@ from matplotlib.path import Path as Drawing
 from PIL import Image
 
 from geostrata.crs import from_lonlat
+from geostrata.language import number, tr
 from geostrata.spatial.land import Land, pad
 from geostrata.spatial.projection import Bounds, window_lonlat
 
@@ -31,8 +32,14 @@ LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#6B7A8655"
 DPI = 200
 PANELS_A_PAGE = 6
 # The user's own settings must not change a result, and their text is never read as mathematics.
-STYLE: Any = {"font.size": 8, "font.family": "DejaVu Sans", "text.parse_math": False, "text.usetex": False,
-              "axes.linewidth": 0.6, "savefig.bbox": None}  # fmt: skip
+STYLE: Any = {
+    "font.size": 8,
+    "font.family": "DejaVu Sans",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.linewidth": 0.6,
+    "savefig.bbox": None,
+}
 _GRATICULE_MINUTES = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200, 1800)
 
 
@@ -169,7 +176,9 @@ def _draw_graticule(axes: Axes, window: Bounds, crs: pyproj.CRS) -> None:
             axes, shapely.intersection(lines, frame), edgecolor=GRID, linewidth=0.3, zorder=2.9
         )
         ticks, which = shapely.get_coordinates(shapely.intersection(lines, edge), return_index=True)
-        labels = [format_angle(value, "EW" if axis == 0 else "NS", step) for value in values[which]]
+        labels = [
+            format_angle(value, tr("EW") if axis == 0 else "NS", step) for value in values[which]
+        ]
         (axes.xaxis, axes.yaxis)[axis].set_ticks(ticks[:, axis], labels)
     axes.tick_params(length=2.5, width=0.5, pad=2, labelsize=7)
 
@@ -208,7 +217,7 @@ def draw_scale_bar(axes: Axes, window: Bounds, data: np.ndarray) -> Bounds:
         axes.add_artist(
             Rectangle(corner, length / 2, 0.05 * inch, fc=colour, ec=INK, lw=0.5, zorder=9)
         )
-    label = f"{length / 1000:,.0f} km" if length >= 1000 else f"{length:.0f} m"
+    label = number(length / 1000, ",.0f") + " km" if length >= 1000 else f"{length:.0f} m"
     for at, text in ((x, "0"), (x + length, label)):
         axes.text(at, y + 0.08 * inch, text, ha="center", va="bottom", size=7, zorder=9)
     return box

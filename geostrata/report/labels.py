@@ -11,6 +11,7 @@ from geostrata.report.basemap import DPI, INK, draw_lines
 from geostrata.spatial.projection import Bounds
 
 _REACH_IN = (0, 0.08, 0.16, 0.26, 0.38, 0.52, 0.7, 0.9, 1.2, 1.6)
+_BACKING = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
 _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 
 
@@ -21,12 +22,15 @@ def draw_labels(
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     frame, inch = shapely.box(west, south, east, north), (east - west) / axes.bbox.width * DPI
     busy = shapely.STRtree(shapely.get_parts(shapely.simplify(data, 0.01 * inch)))
-    taken, leaders = [shapely.box(*reserved)], []
+    taken = [shapely.box(*reserved)]
+    leaders: list[shapely.Geometry] = []
     canvas: Any = axes.figure.canvas
     for text, shape in labels:
-        label = axes.text(0, 0, text, ha="center", va="center", size=7, zorder=10, linespacing=1.1,
-                          bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85})  # fmt: skip
-        half = label.get_window_extent(canvas.get_renderer()).size / DPI * inch / 2 + 0.025 * inch
+        label = axes.text(
+            0, 0, text, ha="center", va="center", size=7, zorder=10, linespacing=1.1, bbox=_BACKING
+        )
+        pixels = np.array(label.get_window_extent(canvas.get_renderer()).size)
+        half = pixels / DPI * inch / 2 + 0.025 * inch
         anchor = _anchor(shape)
         centres, reach = _candidates(anchor, half, inch)
         boxes = shapely.box(*(centres - half).T, *(centres + half).T)
@@ -52,7 +56,7 @@ def _anchor(shape: shapely.Geometry) -> np.ndarray:
 
 
 def _candidates(anchor: np.ndarray, half: np.ndarray, inch: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give places on rings round the anchor, and each one's cost: its distance, less if it is level."""
+    """Give places on rings round the anchor, and their cost: distance, less if they are level."""
     directions = np.c_[np.cos(_TURNS), np.sin(_TURNS)]
     reach = np.repeat(_REACH_IN, len(_TURNS))
     directions = np.tile(directions, (len(_REACH_IN), 1))

@@ -2,6 +2,8 @@
 
 import math
 
+from geostrata.language import number
+
 
 def rounded(value: float, digits: int = 3) -> str:
     """Write a whole number in full and a small one to a few digits. Unknown is a dash.
@@ -12,5 +14,5 @@ def rounded(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "-"
     if value == 0 or abs(value) >= 1e15 or abs(value) < 1e-4:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        return number(value, f".{digits}g")
+    return number(value, f",.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f")

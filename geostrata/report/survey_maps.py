@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import matplotlib as mpl
@@ -18,7 +19,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from geostrata.notes import WHOLE, count
+from geostrata.language import count, number, tr
+from geostrata.notes import WHOLE
 from geostrata.report import basemap
 from geostrata.report.basemap import BLUE, INK, VERMILION, Page, draw_lines, draw_polygons
 from geostrata.report.labels import draw_labels
@@ -28,15 +30,20 @@ from geostrata.spatial.projection import Bounds
 from geostrata.spatial.transects import Transects
 from geostrata.units import NASC_PER_SA
 
-_COVERED = {"facecolor": "#BFE0F5", "edgecolor": BLUE, "linewidth": 0.6}
-_DESIGN = {
+_COVERED: dict[str, Any] = {"facecolor": "#BFE0F5", "edgecolor": BLUE, "linewidth": 0.6}
+_DESIGN: dict[str, Any] = {
     "facecolor": "none",
     "edgecolor": VERMILION,
     "linewidth": 0.6,
     "linestyle": (0, (3, 1.5)),
 }
-_UNSAMPLED = {"facecolor": "none", "edgecolor": "#808080", "linewidth": 0.5, "hatch": "//////"}
-_BUBBLE = {"facecolor": "#E69F00B0", "edgecolor": "#5A3000", "linewidth": 0.3}
+_UNSAMPLED: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": "#808080",
+    "linewidth": 0.5,
+    "hatch": "//////",
+}
+_BUBBLE: dict[str, Any] = {"facecolor": "#E69F00B0", "edgecolor": "#5A3000", "linewidth": 0.3}
 _LARGEST_BUBBLE_PT2 = 170
 _BUBBLES_ACROSS = 110
 _MOST_LABELS = 60
@@ -92,16 +99,22 @@ class SurveyMaps:
             _head(
                 axes,
                 survey,
-                f"{rounded(areas['area_km2'].sum(min_count=1))} km², {count(areas['n_transects'].sum(), 'transect')}",
+                tr(
+                    "{area} km², {count}",
+                    area=rounded(areas["area_km2"].sum(min_count=1)),
+                    count=count(areas["n_transects"].sum(), "transect", "transects"),
+                ),
             )
-        keys = [Line2D([], [], color=INK, linewidth=0.8, label="Transect")]
+        keys: list[Any] = [Line2D([], [], color=INK, linewidth=0.8, label=tr("Transect"))]
         if self.areas.geometry.notna().any():
             drawn = self.areas["method"].isin(["design", "unsampled"]).all()
             keys.append(
-                Patch(label="Area used (km²)" if drawn else "Covered area (km²)", **_COVERED)
-            )  # type: ignore[arg-type]
+                Patch(
+                    label=tr("Area used (km²)") if drawn else tr("Covered area (km²)"), **_COVERED
+                )
+            )
         if self.design.geometry.notna().any():
-            keys.append(Patch(label="Design stratum", **_DESIGN))  # type: ignore[arg-type]
+            keys.append(Patch(label=tr("Design stratum"), **_DESIGN))
         page.legend(keys, 0.36)
         page.credit(self._small_print(unlabelled))
         return page
@@ -134,7 +147,7 @@ class SurveyMaps:
                 shown["nasc"] / largest * _LARGEST_BUBBLE_PT2,
                 zorder=4,
                 **_BUBBLE,
-            )  # type: ignore[arg-type]
+            )
             unlabelled += self._annotate(axes, survey, window, biomass_t[own], "t")
             _head(
                 axes,
@@ -145,7 +158,7 @@ class SurveyMaps:
         if has_polygons:
             _colour_bar(page, colours)
         _bubble_key(page, largest, support_m, 1.65 if has_polygons else 0)
-        page.credit("SE: between transects only. " + self._small_print(unlabelled))
+        page.credit(tr("SE: between transects only. ") + self._small_print(unlabelled))
         return page
 
     def _bounds(self, survey: str) -> Bounds:
@@ -187,13 +200,11 @@ class SurveyMaps:
                 figure = (
                     f"{rounded(value)} {unit}"
                     if pd.notna(value)
-                    else "unknown"
+                    else tr("unknown")
                     if n_transects
-                    else "not sampled"
+                    else tr("not sampled")
                 )
-                labels.append(
-                    (figure if stratum == WHOLE else f"{_short(stratum)}: {figure}", shape)
-                )
+                labels.append((_named(stratum, figure), shape))
         data = np.r_[_of(self.areas, survey), design.to_numpy(), lines.geometry.to_numpy()]
         data = data[~shapely.is_missing(data)]
         bar = basemap.draw_scale_bar(axes, window, data)
@@ -229,8 +240,16 @@ class SurveyMaps:
         ), support_m if averaged else None
 
     def _small_print(self, unlabelled: int) -> str:
-        coast = {"gulf": " Coast: GSHHG.", "world": " Coast: GSHHG.", "none": " Land not shown."}
-        crowded = f" {count(unlabelled, 'stratum', 'strata')} not labelled." if unlabelled else ""
+        coast = {
+            "gulf": tr(" Coast: GSHHG."),
+            "world": tr(" Coast: GSHHG."),
+            "none": tr(" Land not shown."),
+        }
+        crowded = (
+            tr(" {count} not labelled.", count=count(unlabelled, "stratum", "strata"))
+            if unlabelled
+            else ""
+        )
         return f"{self.areas.crs.name}.{coast.get(self.land.source, '')}{crowded}"
 
 
@@ -246,23 +265,28 @@ def _short(name: str) -> str:
     return name if len(name) <= 24 else name[:23] + "…"
 
 
+def _named(name: str, text: str) -> str:
+    return text if name == WHOLE else tr("{name}: {text}", name=_short(name), text=text)
+
+
 def _round_down(value: float) -> float:
     power = 10.0 ** math.floor(math.log10(value))
     return max(n * power for n in (1, 2, 5) if n * power <= value * (1 + 1e-9))
 
 
 def _head(axes: Axes, survey: str, figures: str) -> None:
-    text = figures if survey == WHOLE else f"{_short(survey)}: {figures}"
-    axes.set_title(text, loc="left", size=9, y=1, pad=5)
+    axes.set_title(_named(survey, figures), loc="left", size=9, y=1, pad=5)
 
 
 def _total(total: pd.Series) -> str:
     if pd.notna(total["se_t"]):
-        return f"{rounded(total['biomass_t'])} t, SE {rounded(total['se_t'])} t"
+        return tr(
+            "{biomass} t, SE {se} t", biomass=rounded(total["biomass_t"]), se=rounded(total["se_t"])
+        )
     error = (
-        f"partial SE {rounded(total['partial_se_t'])} t"
+        tr("partial SE {se} t", se=rounded(total["partial_se_t"]))
         if pd.notna(total["partial_se_t"])
-        else "SE unknown"
+        else tr("SE unknown")
     )
     return f"{rounded(total['biomass_t'])} t, {error}"
 
@@ -270,20 +294,31 @@ def _total(total: pd.Series) -> str:
 def _colour_bar(page: Page, colours: ScalarMappable) -> None:
     (left, bottom), (right, top) = page.at(-2.9, 0.5), page.at(-0.4, 0.62)
     axes = page.figure.add_axes((left, bottom, right - left, top - bottom))
-    ticks = FuncFormatter(lambda value, _: f"{value:,.10g}")
+    ticks = FuncFormatter(lambda value, _: number(value, ",.10g"))
     bar = page.figure.colorbar(
         colours, axes, orientation="horizontal", ticks=MaxNLocator(4), format=ticks
     )
     bar.ax.tick_params(labelsize=7, length=2, width=0.5)
-    bar.ax.set_title("Biomass of the stratum (t)", size=8, y=1, pad=8)
+    bar.ax.set_title(tr("Biomass of the stratum (t)"), size=8, y=1, pad=8)
 
 
 def _bubble_key(page: Page, largest: float, support_m: float | None, x_in: float) -> None:
     top = _round_down(largest)
     keys = [
-        Line2D([], [], linestyle="", marker="o", markersize=math.sqrt(nasc / largest * _LARGEST_BUBBLE_PT2),
-               markerfacecolor=_BUBBLE["facecolor"], markeredgecolor=_BUBBLE["edgecolor"], markeredgewidth=0.3, label=f"{nasc:,.10g}")
+        Line2D(
+            [],
+            [],
+            linestyle="",
+            marker="o",
+            markersize=math.sqrt(nasc / largest * _LARGEST_BUBBLE_PT2),
+            markerfacecolor=_BUBBLE["facecolor"],
+            markeredgecolor=_BUBBLE["edgecolor"],
+            markeredgewidth=0.3,
+            label=number(nasc, ",.10g"),
+        )
         for nasc in (top / 100, top / 10, top)
-    ]  # fmt: skip
-    over = "" if support_m is None else f", {support_m / 1000:g} km means"
-    page.legend(keys, 0.62, x_in, title=f"Backscatter, NASC (m²/nmi²){over}", labelspacing=1.0)
+    ]
+    over = "" if support_m is None else tr(", {km:g} km means", km=support_m / 1000)
+    page.legend(
+        keys, 0.62, x_in, title=tr("Backscatter, NASC (m²/nmi²){over}", over=over), labelspacing=1.0
+    )

@@ -53,7 +53,7 @@ def sail(
 
 
 def _lines(own: StratumStock, generator: np.random.Generator) -> list[np.ndarray]:
-    """Give the interval positions of evenly spaced parallel lines, where they are in the stratum."""
+    """Give the interval positions of evenly spaced parallel lines, inside the stratum."""
     angle = np.radians(own.grid_bearing_deg)
     basis = np.array([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
     corners = shapely.get_coordinates(own.shape) @ basis.T
@@ -77,7 +77,8 @@ def _intervals(
     sa_per_kg_m2 = {stratum: own.sa_per_kg_m2 for stratum, own in per_kg.items()}
     sa = np.concatenate([own.density_kg_m2(xy) * sa_per_kg_m2[own.stratum] for own, _, xy in legs])
     nasc = sa * NASC_PER_SA * generator.gamma(0.6, 1 / 0.6, len(sa))  # schools, with a mean of 1
-    lon, lat = unproject(*(xy + generator.normal(0, 4, xy.shape)).T, _CRS)
+    x, y = (xy + generator.normal(0, 4, xy.shape)).T
+    lon, lat = unproject(x, y, _CRS)
     # Work runs from 17:00 to 07:00, so each 14 hours of steaming take a day.
     steaming_s = np.cumsum(np.r_[0, np.hypot(*np.diff(xy, axis=0).T)]) / _SPEED_M_S
     steaming_s += np.repeat(np.arange(len(legs)) * _TURN_S, sizes)
@@ -101,6 +102,7 @@ def _sample(own: StratumStock, generator: np.random.Generator) -> pd.DataFrame:
     is_fall = (own.fish["group"] == "fall").to_numpy()
     share = generator.beta(12 * is_fall.mean(), 12 * (1 - is_fall.mean()))
     chance = np.where(is_fall, share / is_fall.sum(), (1 - share) / (~is_fall).sum())
-    lon, lat = unproject(*np.repeat(random_points(own.shape, 1, generator), 2, axis=0).T, _CRS)
+    x, y = np.repeat(random_points(own.shape, 1, generator), 2, axis=0).T
+    lon, lat = unproject(x, y, _CRS)
     caught = own.fish.iloc[generator.choice(len(chance), _FISH_A_SAMPLE, p=chance)]
     return caught.assign(lon=lon[0].round(4), lat=lat[0].round(4))

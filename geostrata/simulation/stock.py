@@ -23,7 +23,7 @@ def example_strata() -> gpd.GeoDataFrame:
 
 @dataclass(frozen=True)
 class StratumStock:
-    """One stratum's fish: round patches of density, and the individuals that samples are drawn from."""
+    """One stratum's fish: round patches of density, and individuals to draw samples from."""
 
     stratum: str
     shape: shapely.Geometry
@@ -40,12 +40,12 @@ class StratumStock:
 
     @property
     def sa_per_kg_m2(self) -> float:
-        """The backscatter of 1 kg/m² of these fish, by Ona's relation at each group's mean length."""
+        """The backscatter of 1 kg/m² of these fish, by Ona at each group's mean length."""
         lengths = self.fish.groupby("group")["length_cm"].transform("mean")
         return float((lengths**2 * 10**-6.73).sum() / self.fish["weight_kg"].sum())
 
     def biomass_t(self, water: shapely.Geometry | None = None) -> pd.Series:
-        """Give each group's true biomass in some water, by default the stratum, from a fine grid."""
+        """Give each group's true biomass in some water, by default the stratum."""
         water = water or self.shape
         shapely.prepare(water)
         cell_m = np.sqrt(water.area) / 120

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
+from geostrata.language import later, tr
 from geostrata.notes import inform, name_place, name_some, warn
 from geostrata.spatial import outline
 from geostrata.spatial.land import Land, polygonal
@@ -22,24 +23,39 @@ PLACE = ["survey", "stratum"]
 # Gaps between random lines have a CV near 1. One line missing in ten gives 0.3.
 _RANDOM_GAP_CV = 0.4
 _DOUBTS = {
-    "uneven_spacing": "the gaps between lines are very uneven. If the lines were placed at "
-    "random, the covered area is too small: use --design random, with --strata.",
-    "looks_like_zigzag": "the lines look like a zigzag. If so, use --design zigzag.",
-    "not_a_zigzag": "the lines do not meet as a zigzag's do. Check --design, and the map.",
-    "crossing_lines": "lines cross or fan out, so the outline may be wrong. Check it on the map.",
-    "staggered_lines": "lines that follow each other end to end were outlined as one. If they "
-    "are pieces of one transect, give them one id.",
-    "one_transect_spacing": "one transect. Its area is its length times --spacing.",
-    "one_transect_design": "one transect, which gives no spacing. The design area was used; "
-    "--spacing would give a covered one.",
-    "unknown_area": "one transect, which gives no spacing, so the area is unknown. "
-    "Give --spacing, or design areas with --strata.",
-    "unsampled_stratum": "no transect. The result is missing there, not zero.",
-    "mostly_land": "most of the outline is land. Check the positions on the map. For a lake or "
-    "a fine inlet, give --land FILE or --land none.",
-    "outside_stratum": "most of the transects' length is outside the design polygon. "
-    "Check the ids and positions.",
-    "distorted_area": "the projection changes the area by more than 3%. Choose another --crs.",
+    "uneven_spacing": later(
+        "the gaps between lines are very uneven. If the lines were placed at random, the covered "
+        "area is too small: use --design random, with --strata."
+    ),
+    "looks_like_zigzag": later("the lines look like a zigzag. If so, use --design zigzag."),
+    "not_a_zigzag": later("the lines do not meet as a zigzag's do. Check --design, and the map."),
+    "crossing_lines": later(
+        "lines cross or fan out, so the outline may be wrong. Check it on the map."
+    ),
+    "staggered_lines": later(
+        "lines that follow each other end to end were outlined as one. If they are pieces of one "
+        "transect, give them one id."
+    ),
+    "one_transect_spacing": later("one transect. Its area is its length times --spacing."),
+    "one_transect_design": later(
+        "one transect, which gives no spacing. The design area was used; --spacing would give a "
+        "covered one."
+    ),
+    "unknown_area": later(
+        "one transect, which gives no spacing, so the area is unknown. Give --spacing, or design "
+        "areas with --strata."
+    ),
+    "unsampled_stratum": later("no transect. The result is missing there, not zero."),
+    "mostly_land": later(
+        "most of the outline is land. Check the positions on the map. For a lake or a fine inlet, "
+        "give --land FILE or --land none."
+    ),
+    "outside_stratum": later(
+        "most of the transects' length is outside the design polygon. Check the ids and positions."
+    ),
+    "distorted_area": later(
+        "the projection changes the area by more than 3%. Choose another --crs."
+    ),
 }
 
 
@@ -78,8 +94,11 @@ def stratum_areas(
         method, drawn, codes = _outline(ends[index], has_design, rules)
         if method == "design" and not has_design:
             raise InputError(
-                f"Stratum {name_place(*places[index])} has no design area, which --design random "
-                "and --areas design need. Give it in --strata."
+                tr(
+                    "Stratum {name} has no design area, which --design random and --areas design "
+                    "need. Give it in --strata.",
+                    name=name_place(*places[index]),
+                )
             )
         if drawn is not None:
             shapes[index] = drawn.shape
@@ -102,14 +121,19 @@ def stratum_areas(
     water[by_design] = design_shapes[by_design]
     # A stated area is the user's word, whatever the polygon beside it measures.
     stated = by_design & ~np.isclose(shapely.area(water) / 1e6, table["design_km2"])
-    own_water = np.where(stated, water, _share(np.where(stated, None, water), table, ends))
+    drawn_water = water.copy()
+    drawn_water[stated] = None
+    drawn_water = _share(drawn_water, table, ends)
+    own_water = np.where(stated, water, drawn_water)
     area_km2 = np.where(stated, table["design_km2"], shapely.area(own_water) / 1e6)
-    true_km2 = geodesic_km2(np.where(stated, None, own_water), lines.crs)
+    true_km2 = geodesic_km2(drawn_water, lines.crs)
     doubts["distorted_area"] = list(np.flatnonzero(np.abs(area_km2 - true_km2) > 0.03 * true_km2))
 
     _report(doubts, places)
     if rules.spacing_m is not None and "spacing" not in methods:
-        inform("spacing_unused", "--spacing was not needed: it serves strata with one transect.")
+        inform(
+            "spacing_unused", tr("--spacing was not needed: it serves strata with one transect.")
+        )
     length_m = lines["length_m"].to_numpy()
     areas = table[PLACE].assign(
         n_transects=[len(own) for own in rows],
@@ -172,8 +196,11 @@ def _clip(water: np.ndarray, designs: np.ndarray, places: list[tuple[str, str]])
     for index in np.flatnonzero(~shapely.is_missing(water)):
         if designs[index] is None:
             raise InputError(
-                f"Stratum {name_place(*places[index])} has no design polygon, which --clip needs. "
-                "Give a polygon layer in --strata."
+                tr(
+                    "Stratum {name} has no design polygon, which --clip needs. Give a polygon "
+                    "layer in --strata.",
+                    name=name_place(*places[index]),
+                )
             )
         clipped[index] = polygonal(water[index].intersection(designs[index]))
     return clipped
@@ -187,15 +214,24 @@ def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np
         pairs += [
             (
                 area_m2,
-                f"{name_place(survey, f'{names[a]} and {names[b]}')}, {area_m2 / 1e6:.3g} km²",
+                tr(
+                    "{name}, {km2:.3g} km²",
+                    name=name_place(
+                        survey, tr("{first} and {second}", first=names[a], second=names[b])
+                    ),
+                    km2=area_m2 / 1000000.0,
+                ),
             )
             for a, b, area_m2 in overlaps
         ]
     if pairs:
         warn(
             "overlapping_strata",
-            f"Strata overlap: {name_some((text for _, text in sorted(pairs, reverse=True)), 3)}. "
-            "That water counts once, for the stratum with the nearest transect.",
+            tr(
+                "Strata overlap: {names}. That water counts once, for the stratum with the "
+                "nearest transect.",
+                names=name_some((text for _, text in sorted(pairs, reverse=True)), 3),
+            ),
         )
     return shared
 
@@ -205,5 +241,9 @@ def _report(doubts: dict[str, list[int]], places: list[tuple[str, str]]) -> None
         if doubts[code]:
             warn(
                 code,
-                f"Stratum {name_some(name_place(*places[i]) for i in doubts[code])}: {problem}",
+                tr(
+                    "Stratum {names}: {problem}",
+                    names=name_some(name_place(*places[i]) for i in doubts[code]),
+                    problem=tr(problem),
+                ),
             )

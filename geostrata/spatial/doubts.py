@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import name_place, name_rows, name_some, warn
 from geostrata.spatial.track import NO_TIME, Axes, Track
 
@@ -26,26 +27,42 @@ class LineReport:
     def _refuse(self, bad: np.ndarray, problem: str) -> None:
         if bad.any():
             rows = self.track.row[self.track.each(bad)]
-            raise InputError(f"Transect {name_lines(self.keys[bad])}, {name_rows(rows)}: {problem}")
+            raise InputError(
+                tr(
+                    "Transect {names}, {rows}: {problem}",
+                    names=name_lines(self.keys[bad]),
+                    rows=name_rows(rows),
+                    problem=problem,
+                )
+            )
 
     def _warn(self, code: str, doubtful: np.ndarray, problem: str) -> None:
         if doubtful.any():
-            warn(code, f"Transect {name_lines(self.keys[doubtful])}: {problem}")
+            warn(
+                code,
+                tr(
+                    "Transect {names}: {problem}",
+                    names=name_lines(self.keys[doubtful]),
+                    problem=problem,
+                ),
+            )
 
     def refuse_unplaced(self) -> None:
         """Stop at a transect that cannot be put on the map."""
         self._refuse(
             self.track.total(~np.isnan(self.track.x)) == 0,
-            "no usable position. Give it one, or remove its rows.",
+            tr("no usable position. Give it one, or remove its rows."),
         )
 
     def refuse_side_by_side(self, bad: np.ndarray) -> None:
         """Stop where one id covers separate lines, which would be averaged into one."""
         self._refuse(
             bad,
-            "separate lines run side by side under one id. Give each its own id, or add the "
-            "survey, stratum or vessel column that tells them apart. If they are one line "
-            "sailed twice, raise --repeat-distance.",
+            tr(
+                "separate lines run side by side under one id. Give each its own id, or add the "
+                "survey, stratum or vessel column that tells them apart. If they are one line "
+                "sailed twice, raise --repeat-distance."
+            ),
         )
 
     def refuse_wrong_lengths(self, length_m: np.ndarray, span_m: np.ndarray) -> None:
@@ -55,9 +72,11 @@ class LineReport:
         too_short = measurable & (length_m < span_m / 500)
         self._refuse(
             (measurable & (length_m > 20 * span_m)) | (too_short & (too_short.mean() > 0.5)),
-            "length_m is far from what the positions give. It must be each row's own length in "
-            "metres, not a running log. State another unit with --column length_km=HEADER or "
-            "length_nmi=HEADER, or set it aside with --column length_m=.",
+            tr(
+                "length_m is far from what the positions give. It must be each row's own length "
+                "in metres, not a running log. State another unit with --column length_km=HEADER "
+                "or length_nmi=HEADER, or set it aside with --column length_m=."
+            ),
         )
 
     def stacked_rows(self, same_fix: np.ndarray) -> None:
@@ -67,21 +86,23 @@ class LineReport:
         track = self.track
         differs = same_fix & np.r_[False, np.abs(np.diff(track.sa)) > 0]
         stacked = (track.total(same_fix) >= 0.4 * track.sizes) & (track.total(differs) > 0)
-        problem = (
+        problem = tr(
             "several rows share each position and time. If they are depth layers or categories, "
             "sum them to one row an interval, or choose one with --where."
         )
         clocked = track.highest(np.where(track.time_ms == NO_TIME, 0, track.time_ms % 60_000)) > 0
         self._refuse(stacked & clocked, problem)
-        self._warn("stacked_rows", stacked, problem + " They were averaged.")
+        self._warn("stacked_rows", stacked, problem + tr(" They were averaged."))
 
     def joined(self, several: np.ndarray) -> None:
         """Say which ids became one transect."""
         self._warn(
             "joined_lines",
             several,
-            "these ids lie on one line and count as one transect. If they are separate lines, "
-            "lower --repeat-distance.",
+            tr(
+                "these ids lie on one line and count as one transect. If they are separate lines, "
+                "lower --repeat-distance."
+            ),
         )
 
     def duplicates(self, copied: np.ndarray) -> None:
@@ -89,7 +110,10 @@ class LineReport:
         self._warn(
             "duplicate_rows",
             self.track.total(copied) > 0,
-            f"{name_rows(self.track.row[copied])} left out as the exact copy of another.",
+            tr(
+                "{rows} left out as the exact copy of another.",
+                rows=name_rows(self.track.row[copied]),
+            ),
         )
 
     def repeats(self, share: np.ndarray) -> None:
@@ -98,12 +122,16 @@ class LineReport:
         repeated = track.lowest(share) < 1
         if repeated.any():
             ordered = track.lowest(track.time_ms) != track.highest(track.time_ms)
-            self._warn("sailed_twice", repeated & ordered, "sailed twice. The first pass counts.")
+            self._warn(
+                "sailed_twice", repeated & ordered, tr("sailed twice. The first pass counts.")
+            )
             self._warn(
                 "sailed_twice_untimed",
                 repeated & ~ordered,
-                "sailed twice, with no time to tell which pass came first. The mean of the "
-                "passes counts, once.",
+                tr(
+                    "sailed twice, with no time to tell which pass came first. The mean of the "
+                    "passes counts, once."
+                ),
             )
 
     def stray_ends(self, axes: Axes, after_gap: np.ndarray) -> None:
@@ -116,7 +144,7 @@ class LineReport:
             self._warn(
                 "stray_end",
                 alone & (track.total(after_gap) > 0),
-                "one end is a fix far from the others, which stretches the outline. Check it.",
+                tr("one end is a fix far from the others, which stretches the outline. Check it."),
             )
 
     def shapes(self, axes: Axes, length_m: np.ndarray) -> None:
@@ -125,16 +153,18 @@ class LineReport:
         self._warn(
             "no_extent",
             span_m == 0,
-            "all its positions are the same, so it has no part in the outline.",
+            tr("all its positions are the same, so it has no part in the outline."),
         )
         self._warn(
             "bent_line",
             axes.width_m > 0.2 * span_m,
-            "far from straight. Look on the map for a stray fix or a connecting leg.",
+            tr("far from straight. Look on the map for a stray fix or a connecting leg."),
         )
         self._warn(
             "length_mismatch",
             (span_m > 0) & ((length_m < 0.3 * span_m) | (length_m > 1.6 * span_m)),
-            "the length observed is far from the distance between its ends. Look for a stray "
-            "fix, a long gap, or lengths in another unit.",
+            tr(
+                "the length observed is far from the distance between its ends. Look for a stray "
+                "fix, a long gap, or lengths in another unit."
+            ),
         )

@@ -8,6 +8,7 @@ import pyproj
 import shapely
 
 from geostrata.crs import from_lonlat
+from geostrata.language import tr
 from geostrata.notes import inform, warn
 from geostrata.spatial import gshhg
 from geostrata.spatial.layers import COASTLINE_BOUNDS, load_layer
@@ -89,14 +90,17 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
     """Give ``gulf``, ``world`` or ``none``. Without a name, the best one for where the data are."""
     in_gulf = lies_within(bounds, GULF)
     if name is None and not in_gulf and gshhg.is_installed():
-        inform("land", "Land comes from the world coastline of the coast extra (GSHHG).")
+        inform("land", tr("Land comes from the world coastline of the coast extra (GSHHG)."))
         name = "world"
     elif name in (None, "gulf"):
         if not in_gulf:
             warn(
                 "no_coastline",
-                "The data reach beyond the Gulf coastline, and no land was removed there. Give "
-                f"--land FILE, or --land none for open water, or run: {gshhg.INSTALL}",
+                tr(
+                    "The data reach beyond the Gulf coastline, and no land was removed there. "
+                    "Give --land FILE, or --land none for open water, or run: {install}",
+                    install=gshhg.INSTALL,
+                ),
             )
         touches = shapely.box(*bounds).intersects(shapely.box(*COASTLINE_BOUNDS))
         name = "gulf" if touches else "none"

@@ -6,6 +6,7 @@ import geopandas as gpd
 
 from geostrata.bundled import bundled_path
 from geostrata.errors import check_choice
+from geostrata.language import tr
 from geostrata.spatial.projection import Bounds
 
 LAYERS = ("coastline", "nafo_unit_areas", "nafo_divisions")
@@ -21,7 +22,7 @@ def load_layer(name: str) -> gpd.GeoDataFrame:
     >>> load_layer("nafo_divisions")["division"].tolist()
     ['3Pn', '4R', '4S', '4T', '4Vn']
     """
-    check_choice("The layer", name, LAYERS)
+    check_choice(tr("The layer"), name, LAYERS)
     return _read(name).copy()
 
 

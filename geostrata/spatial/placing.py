@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
 
 _SPILL_SHARE = 0.2
@@ -34,7 +35,7 @@ def place_records(records: pd.DataFrame, strata: gpd.GeoDataFrame) -> pd.Categor
         own = strata[strata["survey"] == survey]
         found = _place_survey(records.iloc[rows], own.geometry.to_numpy())
         codes[rows] = np.r_[[names.index(name) for name in own["stratum"]], -1][found]
-    inform("placed_by_position", "Transects were placed in strata by their position.")
+    inform("placed_by_position", tr("Transects were placed in strata by their position."))
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
 
 
@@ -44,10 +45,10 @@ def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
     found = polygon_at((x + x_end) / 2, (y + y_end) / 2, polygons)
     long = np.flatnonzero(np.hypot(x_end - x, y_end - y) > 1000)
     if len(long):
-        probes = (
+        east, north = (
             a[long, None] + _PROBES * (b - a)[long, None] for a, b in ((x, x_end), (y, y_end))
         )
-        votes = polygon_at(*(axis.ravel() for axis in probes), polygons).reshape(len(long), -1)
+        votes = polygon_at(east.ravel(), north.ravel(), polygons).reshape(len(long), -1)
         found[long] = _majority(votes, records.index[long])
 
     keys = [key for key in ("vessel", "transect") if key in records]
@@ -88,7 +89,10 @@ def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:
     if (split := support.max(axis=1) < (1 - _SPILL_SHARE) * inside.sum(axis=1)).any():
         warn(
             "line_in_two_strata",
-            f"Transects, {name_rows(rows[split])}: the line runs through several strata and went "
-            "whole to the one that holds most of it. Split it, or add a stratum column.",
+            tr(
+                "Transects, {rows}: the line runs through several strata and went whole to the "
+                "one that holds most of it. Split it, or add a stratum column.",
+                rows=name_rows(rows[split]),
+            ),
         )
     return winner

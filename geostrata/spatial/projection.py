@@ -8,6 +8,7 @@ import shapely
 
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import InputError
+from geostrata.language import tr
 from geostrata.notes import inform
 
 QUEBEC_LAMBERT = "EPSG:32198"
@@ -45,8 +46,11 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
         crs = parse_crs(requested, "--crs")
         if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
             raise InputError(
-                f"--crs {requested} is not a projection in metres, so it cannot measure areas. "
-                "Leave --crs out, or give one such as EPSG:32198."
+                tr(
+                    "--crs {requested} is not a projection in metres, so it cannot measure areas. "
+                    "Leave --crs out, or give one such as EPSG:32198.",
+                    requested=requested,
+                )
             )
         return crs
     if lies_within(bounds, GULF):
@@ -54,9 +58,16 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
     lon = round(((bounds[0] + bounds[2]) / 2 + 180) % 360 - 180, 1) + 0.0
     lat = round((bounds[1] + bounds[3]) / 2, 1) + 0.0
     crs = pyproj.CRS(f"+proj=laea +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m")
-    name = f"Lambert equal-area centred on {abs(lat)}°{'NS'[lat < 0]} {abs(lon)}°{'EW'[lon < 0]}"
-    inform("projection", f"The data are not all in the Gulf region. Projection: {name}.")
-    return pyproj.CRS.from_json_dict({**crs.to_json_dict(), "name": name})
+    centre = f"{abs(lat)}°{'NS'[lat < 0]} {abs(lon)}°{'EW'[lon < 0]}"
+    inform(
+        "projection",
+        tr(
+            "The data are not all in the Gulf region. Projection: Lambert equal-area, centred on "
+            "{centre}.",
+            centre=centre,
+        ),
+    )
+    return pyproj.CRS.from_json_dict({**crs.to_json_dict(), "name": f"Lambert equal-area {centre}"})
 
 
 def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +94,9 @@ def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarr
             convert(slice(len(x) // 2))
             second.result()
     if (~np.isfinite(x) & ~unknown).any():
-        raise InputError(f"Some positions lie outside {crs.name}. Check them, or change --crs.")
+        raise InputError(
+            tr("Some positions lie outside {system}. Check them, or change --crs.", system=crs.name)
+        )
     x[unknown] = y[unknown] = np.nan
     return x, y
 
@@ -120,7 +133,9 @@ def geodesic_km2(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     xy, ring = shapely.get_coordinates(shapely.segmentize(rings, 5000), return_index=True)
-    lonlat = np.split(np.array(unproject(*xy.T, crs)), np.flatnonzero(np.diff(ring)) + 1, axis=1)
+    lonlat = np.split(
+        np.array(unproject(xy[:, 0], xy[:, 1], crs)), np.flatnonzero(np.diff(ring)) + 1, axis=1
+    )
     # Holes run the other way round, so their areas come out negative.
     signed_m2 = [ELLIPSOID.polygon_area_perimeter(*own)[0] for own in lonlat[: len(rings)]]
     area_km2 = np.abs(np.bincount(owner[part], signed_m2, len(shapes))) / 1e6

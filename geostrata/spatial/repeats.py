@@ -82,7 +82,7 @@ def counted_shares(
     excess = sailed - (track.highest(high) - track.lowest(low))
     doubtful = (track.sizes > 1) & (~unbroken | (excess >= least_overlap_m))
     share, beside_m = np.ones(len(low)), np.zeros(len(sailed))
-    for line in np.flatnonzero(doubtful):
+    for line in np.flatnonzero(doubtful).tolist():
         rows = track.rows_of(line)
         if _overlap_m(low[rows], high[rows]) <= least_overlap_m[line]:
             continue

@@ -16,7 +16,7 @@ _SHORE_M = 50.0
 
 
 class Seaway:
-    """Shortest ways between places in a window: straight if no land is in the way, else on a grid."""
+    """Shortest ways in a window: straight if no land is in the way, else on a grid."""
 
     def __init__(self, land: Land, bounds_m: Bounds) -> None:
         self._land = land

@@ -1,6 +1,6 @@
 """A survey's rows as arrays, sorted line by line, and the main axis of each line."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ class Track:
     def take(self, index: np.ndarray) -> "Track":
         """Select or reorder rows."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Track(**{name: a if a is None else a[index] for name, a in arrays.items()})
+        return replace(self, **{name: a[index] for name, a in arrays.items() if a is not None})
 
     @cached_property
     def follows(self) -> np.ndarray:

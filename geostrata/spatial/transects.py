@@ -140,7 +140,8 @@ def _measure(
         scale = np.divide(true_m, axes.span_m, out=np.ones(len(keys)), where=axes.span_m > 0)
         stretches = intervals.interval_stretches(track, axes, timed, scale)
         LineReport(keys, track).stray_ends(axes, stretches.after_gap)
-        # Logged lengths run up to 15% over the straight line, and without times that looks like overlap.
+        # Logged lengths run up to 15% over the straight line, and without times that looks like
+        # overlap.
         least_overlap_m = np.where(timed, 0.05, 0.4) * span_m
     else:
         length_m = track.length_m.copy()
@@ -165,7 +166,8 @@ def _measure(
 
 def _geodesic(start: np.ndarray, end: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
     """Give true lengths, and true bearings at mid-line between 0 and 180°."""
-    lon, lat = unproject(*np.r_[start, end].T, crs)
+    x, y = np.r_[start, end].T
+    lon, lat = unproject(x, y, crs)
     n = len(start)
     out, back, length_m = ELLIPSOID.inv(
         lon[:n].tolist(), lat[:n].tolist(), lon[n:].tolist(), lat[n:].tolist()

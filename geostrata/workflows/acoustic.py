@@ -25,6 +25,7 @@ from geostrata.io.ids import respell
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv
 from geostrata.io.reader import Reader, Source
+from geostrata.language import tr
 from geostrata.notes import Note, collect_notes, name_some, step
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.transects import Transects
@@ -91,7 +92,8 @@ def run_acoustic(
 
     >>> lines = pd.DataFrame({
     ...     "stratum": "A", "transect": ["1", "2"], "sa": [2e-6, 4e-6], "length_m": 15_000,
-    ...     "lon_start": -62.0, "lon_end": -61.8, "lat_start": [48.0, 48.1], "lat_end": [48.0, 48.1],
+    ...     "lon_start": -62.0, "lon_end": -61.8,
+    ...     "lat_start": [48.0, 48.1], "lat_end": [48.0, 48.1],
     ... })
     >>> sizes = pd.DataFrame({"stratum": ["A"], "area_km2": [100]})
     >>> result = run_acoustic(lines, ts_per_kg=-30, strata=sizes, areas="design")
@@ -128,7 +130,8 @@ def run_acoustic(
             writers |= area_writers(survey, built, measured, maps=maps, title=title)
             files = save_run(
                 out, writers, command="acoustic", options=options, reader=reader, notes=notes,
-                settled={"crs": survey.crs, "land": survey.land.source, "target_strength": strength},
+                settled={"crs": survey.crs, "land": survey.land.source,
+                         "target_strength": strength},
             )  # fmt: skip
             result = replace(result, files=files)
     return replace(result, notes=tuple(notes))
@@ -140,20 +143,30 @@ def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:
     check_choice("--single-transect", options["single_transect"], SINGLE_UNIT_RULES)
     per_kg, replicates, seed = options["ts_per_kg"], options["bootstrap"], options["seed"]
     if per_kg is None and not has_fish:
-        raise InputError("Biomass needs a target strength. Give --fish FILE, or --ts-per-kg DB.")
+        raise InputError(
+            tr("Biomass needs a target strength. Give --fish FILE, or --ts-per-kg DB.")
+        )
     if per_kg is not None and options["ts"] is not None:
-        raise InputError("--ts and --ts-per-kg both set the target strength. Keep one.")
+        raise InputError(tr("--ts and --ts-per-kg both set the target strength. Keep one."))
     if per_kg is not None and not (isinstance(per_kg, Real) and -70 <= float(per_kg) <= -15):
         raise InputError(
-            f"--ts-per-kg cannot be {per_kg}. Give -70 to -15 dB; herring are near -35."
+            tr(
+                "--ts-per-kg cannot be {per_kg}. Give -70 to -15 dB; herring are near -35.",
+                per_kg=per_kg,
+            )
         )
     if has_table and not has_fish:
-        raise InputError("--attach names samples, so it needs --fish.")
+        raise InputError(tr("--attach names samples, so it needs --fish."))
     if not isinstance(replicates, Integral) or not (
         replicates == 0 or 20 <= int(replicates) <= _MOST_REPLICATES
     ):
         raise InputError(
-            f"--bootstrap cannot be {replicates}. Give 20 to {_MOST_REPLICATES:,}, or 0 for none."
+            tr(
+                "--bootstrap cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
+                "none.",
+                replicates=replicates,
+                most_replicates=_MOST_REPLICATES,
+            )
         )
     check_seed(seed)
 
@@ -183,7 +196,7 @@ def _estimate(
     strength: TargetStrength | float,
     options: dict[str, Any],
 ) -> AcousticResult:
-    step("Estimating biomass")
+    step(tr("Estimating biomass"))
     caveats.on_backscatter(built, survey.file.frequency_khz, strength)
     lines = built.lines[built.lines["sampled_m"] > 0]
     means = stratum_means(lines, value="mean_sa", by=PLACE, weight="sampled_m")
@@ -225,14 +238,17 @@ def _estimate(
 
 def _strata_named(names: list[str], strata: pd.DataFrame) -> list[str]:
     known = set(strata["stratum"])
-    asked = set(respell(pd.Series(names, dtype="str"), known, "the stratum in --without"))
+    asked = set(respell(pd.Series(names, dtype="str"), known, tr("the stratum in --without")))
     if asked - known:
         raise InputError(
-            f"--without names {name_some(sorted(asked - known))}, but the strata are: "
-            f"{name_some(sorted(known), 20)}."
+            tr(
+                "--without names {names}, but the strata are: {known}.",
+                names=name_some(sorted(asked - known)),
+                known=name_some(sorted(known), 20),
+            )
         )
     if asked == known:
-        raise InputError("--without names every stratum. Leave at least one in.")
+        raise InputError(tr("--without names every stratum. Leave at least one in."))
     return sorted(asked)
 
 

@@ -14,6 +14,7 @@ from geostrata.errors import check_choice
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv, write_geopackage
 from geostrata.io.reader import Reader, Source
+from geostrata.language import tr
 from geostrata.notes import Note, collect_notes, step
 from geostrata.spatial.covered import DESIGNS, AreaRules, stratum_areas
 from geostrata.spatial.transects import ENDS, Transects, build_transects
@@ -104,14 +105,14 @@ def area_rules(options: dict[str, Any]) -> AreaRules:
 
 def measure(survey: Survey, rules: AreaRules) -> tuple[Transects, AreasResult]:
     """Build the transects and their strata's areas."""
-    step("Measuring transects")
+    step(tr("Measuring transects"))
     built = build_transects(
         survey.records,
         survey.crs,
         zigzag=rules.design == "zigzag",
         repeat_distance_m=rules.repeat_distance_m,
     )
-    step("Drawing outlines")
+    step(tr("Drawing outlines"))
     areas = stratum_areas(built.lines, survey.strata, survey.land, rules)
     hidden = [*ENDS, *(() if "sa" in survey.records else ("sampled_m", "mean_sa"))]
     left_out = _left_out(survey, pd.concat([survey.left_out, built.left_out]))

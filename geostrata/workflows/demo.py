@@ -10,6 +10,7 @@ import pandas as pd
 from geostrata.estimators.bootstrap import check_seed, named_generator
 from geostrata.io.outputs import write_csv, write_geopackage
 from geostrata.io.reader import Reader
+from geostrata.language import later, tr
 from geostrata.notes import WHOLE, step
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
@@ -21,12 +22,12 @@ YEARS = {
     2022: Mishaps(one_line=["05"], unsampled=["04"]),
     2023: Mishaps(no_fish_sample=["02", "BN"]),
 }
-_TITLE = "West Newfoundland herring: simulated data, illustrative strata"
+_TITLE = later("West Newfoundland herring: simulated data, illustrative strata")
 
 
 @dataclass(frozen=True, kw_only=True)
 class DemoResult:
-    """The analysis of the simulated surveys, and its totals beside the truth of the sampled strata."""
+    """The analysis, and its totals beside the simulated truth of the sampled strata."""
 
     acoustic: AcousticResult
     comparison: pd.DataFrame
@@ -35,7 +36,7 @@ class DemoResult:
 def run_demo(*, out: str | os.PathLike[str], seed: int = 1, crs: object = None) -> DemoResult:
     """Write simulated inputs to ``out/inputs``, and their areas, biomass and maps to ``out``."""
     check_seed(seed)
-    step("Simulating")
+    step(tr("Simulating"))
     intervals, fish, truth = (
         pd.concat(tables, ignore_index=True)
         for tables in zip(*(simulate_year(y, seed) for y in YEARS), strict=True)
@@ -66,7 +67,7 @@ def run_demo(*, out: str | os.PathLike[str], seed: int = 1, crs: object = None) 
         seed=seed,
         crs=crs,
         out=out,
-        title=_TITLE,
+        title=tr(_TITLE),
     )
     sampled = result.areas.loc[result.areas["n_transects"] > 0, ["survey", "stratum"]]
     true_t = truth.merge(sampled).groupby("survey")["biomass_t"].sum().rename("true_t")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.ids import respell
-from geostrata.notes import WHOLE, count, inform, name_some
+from geostrata.language import count, tr
+from geostrata.notes import WHOLE, inform, name_some
 
 
 def by_survey(
@@ -25,22 +26,43 @@ def by_survey(
         keys, wanted = usable[0]
     elif offers:
         found, name = offers[0][0].dropna().unique(), offers[0][0].name
-        aside = f"set that column aside with --column {role}.{name}="
+        aside = tr("set that column aside with --column {role}.{name}=", role=role, name=name)
         if list(surveys) != [WHOLE]:
             raise InputError(
-                f"{source} is for {name} {name_some(sorted(found))}, but the transects are for "
-                f"{name_some(surveys)}. Spell them alike, or {aside}."
+                tr(
+                    "{file} is for {name} {names}, but the transects are for {surveys}. Spell "
+                    "them alike, or {aside}.",
+                    file=source,
+                    name=name,
+                    names=name_some(sorted(found)),
+                    surveys=name_some(surveys),
+                    aside=aside,
+                )
             )
         if len(found) > 1 or (name == "year" and surveys[WHOLE] is not None):
             raise AmbiguousInputError(
-                f"{source} holds {name} {name_some(sorted(found))}, and the transects do not show "
-                f"that they are for one of these. Choose with --where {role}.{name}=VALUE, or {aside}."
+                tr(
+                    "{file} holds {name} {names}, and the transects do not show that they are for "
+                    "one of these. Choose with --where {role}.{name}=VALUE, or {aside}.",
+                    file=source,
+                    name=name,
+                    names=name_some(sorted(found)),
+                    role=role,
+                    aside=aside,
+                )
             )
     codes, distinct = pd.factorize(keys)
     own_codes = distinct.get_indexer(list(wanted.values()))
     serves = {s: (codes < 0) | (codes == code) for s, code in zip(wanted, own_codes, strict=True)}
     if n_other := int((keys.notna() & ~keys.isin(set(wanted.values()))).sum()):
-        inform("other_surveys", f"{source}: {count(n_other, 'row')} of other surveys not used.")
+        inform(
+            "other_surveys",
+            tr(
+                "{file}: {count} of other surveys not used.",
+                file=source,
+                count=count(n_other, "row", "rows"),
+            ),
+        )
     rows = np.concatenate([np.flatnonzero(own) for own in serves.values()])
     names = np.repeat(list(serves), [own.sum() for own in serves.values()])
     return frame.iloc[rows].assign(survey=pd.array(names, dtype="str"))
@@ -53,7 +75,9 @@ def _offers(
     offers: list[tuple[pd.Series, dict[str, str | None]]] = []
     own_ids: dict[str, str | None] = {survey: survey for survey in surveys}
     if "survey" in frame and frame["survey"].notna().any():
-        ids = respell(frame["survey"], surveys, f"the survey in {source}").astype("str")
+        ids = respell(frame["survey"], surveys, tr("the survey in {file}", file=source)).astype(
+            "str"
+        )
         offers.append((ids, own_ids))
     if "year" in frame and frame["year"].notna().any():
         years = frame["year"].astype("Int64").astype("str")

@@ -11,6 +11,7 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.polygons import repair, to_polygons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
 from geostrata.spatial.projection import choose_crs, lonlat_bounds, project_shapes
 
 _TABLES = [name for name in SCHEMAS if name != "layer"]
@@ -26,7 +27,7 @@ def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None)
     >>> read_table(sheet, "strata").to_dict("records")
     [{'stratum': '01', 'area_km2': 1157.3}]
     """
-    check_choice("The kind of table", kind, _TABLES)
+    check_choice(tr("The kind of table"), kind, _TABLES)
     reader = Reader(reading)
     frame = reader.read(source, SCHEMAS[kind], keep_others=True).frame
     reader.check_options_used()
@@ -61,7 +62,9 @@ def read_layer(
     reader.check_options_used()
     shapes = layer.geometry.to_numpy()
     if not shapely.get_num_coordinates(shapes).any():
-        raise InputError(f"{table.source} holds no position. Fill in its coordinates.")
+        raise InputError(
+            tr("{file} holds no position. Fill in its coordinates.", file=table.source)
+        )
     target = choose_crs(lonlat_bounds(*shapely.get_coordinates(shapes).T), crs)
     layer = layer.set_geometry(
         gpd.GeoSeries(project_shapes(shapes, target), index=layer.index, crs=target)
@@ -76,5 +79,5 @@ def load_published(name: str) -> pd.DataFrame:
     ['01', np.float64(407.7)]
     """
     folder = bundled_path("data", "published")
-    check_choice("The table", name, sorted(path.stem for path in folder.glob("*.csv")))
+    check_choice(tr("The table"), name, sorted(path.stem for path in folder.glob("*.csv")))
     return pd.read_csv(folder / f"{name}.csv", dtype={"stratum": "str"})

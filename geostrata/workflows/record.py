@@ -14,6 +14,7 @@ import shapely
 from geostrata._version import __version__
 from geostrata.io.outputs import Writer, write_results
 from geostrata.io.reader import Reader
+from geostrata.language import tr
 from geostrata.notes import Note, step
 
 FORMAT_VERSION = 1
@@ -30,7 +31,7 @@ def save_run(
     settled: Mapping[str, Any],
 ) -> tuple[Path, ...]:
     """Write a job's files with their record. ``settled`` holds what the run chose by itself."""
-    step("Writing")
+    step(tr("Writing"))
     record = {
         "format_version": FORMAT_VERSION,
         "geostrata_version": __version__,

@@ -11,6 +11,7 @@ from geostrata.io.fish import read_fish
 from geostrata.io.ids import respell
 from geostrata.io.reader import Reader, Source
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
 from geostrata.notes import name_rows, name_some, warn
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.projection import project
@@ -27,17 +28,20 @@ def read_samples(
         key for key in ("survey", "year") if key in table.frame and table.frame[key].notna().any()
     ]
     if keys:
-        table.refuse(keys[0], table.frame[keys[0]].isna(), "is not allowed here. Fill it in.")
+        table.refuse(keys[0], table.frame[keys[0]].isna(), tr("is not allowed here. Fill it in."))
     elif len(survey.years) > 1:
         warn(
             "shared_fish",
-            f"{table.source} has no survey or year column, so its fish serve every survey.",
+            tr(
+                "{file} has no survey or year column, so its fish serve every survey.",
+                file=table.source,
+            ),
         )
     fish = by_survey(table.frame, survey.years, table.source, "fish")
     fish["home"] = pd.Series(None, index=fish.index, dtype="str")
     if "stratum" in fish:
         fish["home"] = respell(
-            fish["stratum"], _stratum_ids(survey), f"the stratum in {table.source}"
+            fish["stratum"], _stratum_ids(survey), tr("the stratum in {file}", file=table.source)
         ).astype("str")
     fish["x"], fish["y"] = (
         project(fish["lon"], fish["lat"], survey.crs) if "lon" in fish else (np.nan, np.nan)
@@ -61,8 +65,13 @@ def read_samples(
     ).any():
         rows = fish[fish["haul"] == np.argmax(scattered)]
         raise InputError(
-            f"{table.source}: {name_rows(rows['row'])}: sample {rows['sample'].iloc[0]} is at places far "
-            "apart. Correct its position, or give each haul its own id."
+            tr(
+                "{file}: {rows}: sample {sample} is at places far apart. Correct its position, or "
+                "give each haul its own id.",
+                file=table.source,
+                rows=name_rows(rows["row"]),
+                sample=rows["sample"].iloc[0],
+            )
         )
     return fish.reset_index(drop=True), ((low + high) / 2).reset_index()
 
@@ -86,11 +95,17 @@ def read_attachments(
     table = reader.read(source, SCHEMAS["attachments"])
     rows = by_survey(table.frame, survey.years, table.source, "attachments")
     for name, known in (("stratum", _stratum_ids(survey)), ("sample", set(samples["sample"]))):
-        rows[name] = respell(rows[name], known, f"the {name} in {table.source}").astype("str")
+        rows[name] = respell(
+            rows[name], known, tr("the {name} in {file}", name=name, file=table.source)
+        ).astype("str")
     if len(unknown := rows[~rows["stratum"].isin(_stratum_ids(survey))]):
         raise InputError(
-            f"{table.source}: {name_rows(unknown.index)}: there is no stratum "
-            f"{name_some(unknown['stratum'].unique())}. Check its spelling."
+            tr(
+                "{file}: {rows}: there is no stratum {names}. Check its spelling.",
+                file=table.source,
+                rows=name_rows(unknown.index),
+                names=name_some(unknown["stratum"].unique()),
+            )
         )
     return rows
 

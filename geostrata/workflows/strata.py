@@ -13,6 +13,7 @@ from geostrata.errors import InputError
 from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.land import Land
@@ -55,13 +56,17 @@ def read_strata(reader: Reader, source: Source) -> StrataFile:
     stated = not isinstance(frame, gpd.GeoDataFrame) or "area_km2" in table.stated
     if stated:
         table.refuse(
-            "area_km2", ~(table.frame["area_km2"] > 0), "is not an area above 0. Fill it in."
+            "area_km2", ~(table.frame["area_km2"] > 0), tr("is not an area above 0. Fill it in.")
         )
     if "stratum" not in frame:
         if len(frame) > 1:
             raise InputError(
-                f"{table.source} has {len(frame)} polygons but no column 'stratum'. Name the one "
-                "that holds their ids with --column strata.stratum=HEADER."
+                tr(
+                    "{file} has {n} polygons but no column 'stratum'. Name the one that holds "
+                    "their ids with --column strata.stratum=HEADER.",
+                    file=table.source,
+                    n=len(frame),
+                )
             )
         frame = frame.assign(stratum=WHOLE)
     return StrataFile(table.source, frame.astype({"stratum": "str"}), stated)
@@ -84,14 +89,23 @@ def design_strata(
     repeated = rows[rows.duplicated(PLACE, keep=False)]
     if file.areas_stated and len(repeated):
         raise InputError(
-            f"{file.source}: {name_rows(repeated.index)}: stratum {repeated['stratum'].iloc[0]} has "
-            "more than one area. Keep one row a stratum, add a survey column, or use --where."
+            tr(
+                "{file}: {rows}: stratum {stratum} has more than one area. Keep one row a "
+                "stratum, add a survey column, or use --where.",
+                file=file.source,
+                rows=name_rows(repeated.index),
+                stratum=repeated["stratum"].iloc[0],
+            )
         )
     if len(repeated):
         warn(
             "merged_polygons",
-            f"{file.source}: stratum {name_some(sorted(set(repeated['stratum'])))} has several "
-            "polygons, which were merged. If they are different strata, choose with --where.",
+            tr(
+                "{file}: stratum {names} has several polygons, which were merged. If they are "
+                "different strata, choose with --where.",
+                file=file.source,
+                names=name_some(sorted(set(repeated["stratum"]))),
+            ),
         )
     strata = rows.groupby(PLACE)["feature"].agg(tuple).reset_index()
     which, distinct = pd.factorize(strata.pop("feature"))
@@ -123,13 +137,25 @@ def _report_polygons(
     if (ashore := water_km2 < 0.995 * whole_km2).any():
         tell = warn if (water_km2 < 0.5 * whole_km2).any() else inform
         shares = 1 - water_km2[ashore] / whole_km2[ashore]
-        lost = [f"{name} ({share:.0%})" for name, share in zip(names[ashore], shares, strict=True)]
+        lost = [
+            f"{name} ({number(share, '.0%')})"
+            for name, share in zip(names[ashore], shares, strict=True)
+        ]
         tell(
-            "design_land", f"{source}: land was removed from the design area of {name_some(lost)}."
+            "design_land",
+            tr(
+                "{file}: land was removed from the design area of {names}.",
+                file=source,
+                names=name_some(lost),
+            ),
         )
     if (differ := np.abs(listed_km2 - water_km2) > 0.02 * water_km2).any():
         warn(
             "listed_area",
-            f"{source}: the listed area of {name_some(names[differ])} is not that of the polygon's "
-            "water, which was used. To use the listed one, give --column strata.area_km2=HEADER.",
+            tr(
+                "{file}: the listed area of {names} is not that of the polygon's water, which was "
+                "used. To use the listed one, give --column strata.area_km2=HEADER.",
+                file=source,
+                names=name_some(names[differ]),
+            ),
         )

@@ -15,6 +15,7 @@ from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.transects import TransectFile, read_transects
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
 from geostrata.notes import WHOLE, name_place, name_rows, name_some, step, warn
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.land import LAND_SOURCES, Land, land_from_lonlat, named_land
@@ -48,7 +49,7 @@ def read_survey(
     with_backscatter: bool,
 ) -> Survey:
     """Read the inputs that every job on transects starts from."""
-    step("Reading")
+    step(tr("Reading"))
     design = read_strata(reader, strata) if strata is not None else None
     events = [events] if isinstance(events, str) else events
     file = read_transects(
@@ -61,7 +62,9 @@ def read_survey(
         for axis in ("lon", "lat")
     )
     if np.isnan(lon).all():
-        raise InputError(f"{file.table.source} has no position on any transect. Fill them in.")
+        raise InputError(
+            tr("{file} has no position on any transect. Fill them in.", file=file.table.source)
+        )
     bounds = lonlat_bounds(lon, lat)
     target = choose_crs(bounds, crs)
     x, y = (axis.reshape(-1, len(records)) for axis in project(lon, lat, target))
@@ -109,38 +112,56 @@ def _in_strata(
     if "stratum" in records and records["stratum"].notna().any():
         if len(blank := records.index[records["stratum"].isna()]):
             raise InputError(
-                f"{source}: {name_rows(blank)}, column {file.table.fields['stratum'].header!r}: the "
-                "stratum is blank. Fill it in, or place all rows by position with --strata and "
-                "--column transects.stratum=."
+                tr(
+                    "{file}: {rows}, column {header!r}: the stratum is blank. Fill it in, or "
+                    "place all rows by position with --strata and --column transects.stratum=.",
+                    file=source,
+                    rows=name_rows(blank),
+                    header=file.table.fields["stratum"].header,
+                )
             )
         return records.assign(
-            stratum=respell(records["stratum"], strata["stratum"], f"the stratum in {source}")
+            stratum=respell(
+                records["stratum"], strata["stratum"], tr("the stratum in {file}", file=source)
+            )
         ), nowhere
     if has_polygons:
         stratum = place_records(records, strata)
         if (outside := pd.isna(stratum)).all():
             raise InputError(
-                f"{source}: no transect lies in a stratum. Check that the two files are for the "
-                "same place, that longitudes have their sign, and that axes are not swapped."
+                tr(
+                    "{file}: no transect lies in a stratum. Check that the two files are for the "
+                    "same place, that longitudes have their sign, and that axes are not swapped.",
+                    file=source,
+                )
             )
         if outside.any():
-            names = name_some(sorted(records.loc[outside, "transect"].unique()))
+            ids = name_some(sorted(records.loc[outside, "transect"].unique()))
             warn(
                 "outside_strata",
-                f"Transect {names}: outside every stratum, so left out. See left_out.csv.",
+                tr(
+                    "Transect {names}: outside every stratum, so left out. See left_out.csv.",
+                    names=ids,
+                ),
             )
         return records.assign(stratum=stratum)[~outside], records.index[outside]
     names = list(strata["stratum"].unique()) or [WHOLE]
     if len(names) > 1:
         raise InputError(
-            f"{source} has no column 'stratum', and a table of areas cannot place its rows. "
-            "Name it with --column stratum=HEADER, or give polygons in --strata."
+            tr(
+                "{file} has no column 'stratum', and a table of areas cannot place its rows. Name "
+                "it with --column stratum=HEADER, or give polygons in --strata.",
+                file=source,
+            )
         )
     if strata.empty:
         warn(
             "one_stratum",
-            f"{source} has no stratum column, so each survey is one stratum. If it has strata, "
-            "use --column stratum=HEADER or --strata.",
+            tr(
+                "{file} has no stratum column, so each survey is one stratum. If it has strata, "
+                "use --column stratum=HEADER or --strata.",
+                file=source,
+            ),
         )
     return records.assign(
         stratum=pd.Categorical.from_codes(np.zeros(len(records), np.int8), names)
@@ -148,7 +169,7 @@ def _in_strata(
 
 
 def _named_as(strata: gpd.GeoDataFrame, records: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Give a lone polygon with no id the transects' one stratum, and name strata that the file lacks."""
+    """Name a lone polygon after the transects' one stratum, and warn of strata not in the file."""
     if strata.empty:
         return strata
     sailed = records.groupby(PLACE, observed=True).size().index
@@ -157,7 +178,10 @@ def _named_as(strata: gpd.GeoDataFrame, records: pd.DataFrame) -> gpd.GeoDataFra
     if unknown := sorted(set(sailed) - set(zip(strata["survey"], strata["stratum"], strict=True))):
         warn(
             "unknown_stratum",
-            f"Stratum {name_some(name_place(*place) for place in unknown)}: not in the strata file, "
-            f"which has {name_some(strata['stratum'].unique())}. Check the spelling.",
+            tr(
+                "Stratum {names}: not in the strata file, which has {known}. Check the spelling.",
+                names=name_some(name_place(*place) for place in unknown),
+                known=name_some(strata["stratum"].unique()),
+            ),
         )
     return strata

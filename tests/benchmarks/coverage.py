@@ -56,8 +56,10 @@ if __name__ == "__main__":
         for group, own in surveys.groupby("group"):
             ratio, truth = own["biomass_t"] / own["true_t"], own["true_t"]
             print(
-                f"{areas:8} {group:7} {ratio.mean() - 1:+.1%} ± {ratio.sem():.1%} {ratio.std():10.1%} "
-                f"{own['cv'].mean():8.1%} {truth.between(own['ci_low_t'], own['ci_high_t']).mean():11.1%} "
+                f"{areas:8} {group:7} {ratio.mean() - 1:+.1%} ± {ratio.sem():.1%} "
+                f"{ratio.std():10.1%} "
+                f"{own['cv'].mean():8.1%} "
+                f"{truth.between(own['ci_low_t'], own['ci_high_t']).mean():11.1%} "
                 f"{truth.between(own['boot_low_t'], own['boot_high_t']).mean():10.1%} "
                 f"{(own['biomass_t'] / own['strata_t']).mean():16.1%}"
             )

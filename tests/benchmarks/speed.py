@@ -25,7 +25,8 @@ warnings.simplefilter("ignore")
 run = lambda path: geostrata.run_acoustic(path, fish=sys.argv[3], bootstrap=0)
 run(sys.argv[1])
 def peak_mb():
-    return int(next(l for l in open("/proc/self/status") if l.startswith("VmHWM")).split()[1]) / 1024
+    line = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+    return int(line.split()[1]) / 1024
 before = peak_mb()
 run(sys.argv[2])
 print(peak_mb() - before)
@@ -126,13 +127,15 @@ def one_survey(folder):
         command("-c", "import geopandas, matplotlib.figure"),
         command(
             "-m", "geostrata", "acoustic", folder / "2021.csv", "--out", folder / "out",
-            "--fish", inputs / "simulated_fish.csv", "--strata", inputs / "illustrative_strata.gpkg",
+            "--fish", inputs / "simulated_fish.csv",
+            "--strata", inputs / "illustrative_strata.gpkg",
         ),
         command("-c", "pass"),
         command("-m", "geostrata", "--help"),
     )  # fmt: skip
     print(
-        f"one survey, files to maps: {whole:.2f} s, {whole / imports:.1f} x importing geopandas and matplotlib"
+        f"one survey, files to maps: {whole:.2f} s, {whole / imports:.1f} x importing geopandas "
+        "and matplotlib"
     )
     print(f"--help: {helping:.2f} s (Python alone: {bare:.2f} s)")
 

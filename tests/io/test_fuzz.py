@@ -11,8 +11,9 @@ from geostrata import GeostrataError, read_table, run_acoustic
 from tests.helpers import ends_table, intervals, ladder
 
 PIECES = [
-    *(c.encode() for c in ',;\t\n\r"\' .-+°eENWS:/#=09'), b"\x00", b"\xff", b"\xe9", b"\xef\xbb\xbf", b"999",
-    b"NA", b"1e400", b"1e-320", b"\n\n", b"Total", b"lon", b"99999999999999999999", b"nan", b"\xc2\xa0",
+    *(c.encode() for c in ',;\t\n\r"\' .-+°eENWS:/#=09'), b"\x00", b"\xff", b"\xe9",
+    b"\xef\xbb\xbf", b"999", b"NA", b"1e400", b"1e-320", b"\n\n", b"Total", b"lon",
+    b"99999999999999999999", b"nan", b"\xc2\xa0",
 ]  # fmt: skip
 
 

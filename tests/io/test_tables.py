@@ -21,7 +21,10 @@ from geostrata import (
 CLEAN = (
     "stratum,name,area_km2\n01,Baie Saint-Georges,407.7\n06,Île-aux-Oies,1157.3\n4Sw,Côte,2194\n"
 )
-FRENCH = "Strate;Nom;Superficie (km²)\n01;Baie Saint-Georges;407,7\n06;Île-aux-Oies;1\u00a0157,3\n4SW;Côte;2 194\n"
+FRENCH = (
+    "Strate;Nom;Superficie (km²)\n01;Baie Saint-Georges;407,7\n"
+    "06;Île-aux-Oies;1\u00a0157,3\n4SW;Côte;2 194\n"
+)
 ROWS = [["01", "Baie Saint-Georges", 407.7], ["06", "Île-aux-Oies", 1157.3], ["4Sw", "Côte", 2194]]
 
 

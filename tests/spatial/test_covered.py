@@ -1,5 +1,7 @@
 """Covered areas of shapes that can be measured by hand."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,7 @@ def turned(lines, degrees):
 
 def zigzag(n, width, height):
     corners = [(width * k / n, height * (k % 2)) for k in range(n + 1)]
-    return list(zip(corners[:-1], corners[1:], strict=True))
+    return list(itertools.pairwise(corners))
 
 
 def disguised(lines, chance):
@@ -147,7 +149,8 @@ def test_surveys_in_one_file_do_not_touch_each_other():
     survey = pd.concat([ends_table(ladder(), year=2021), ends_table(ladder(2), year=2022)])
     areas = run_areas(survey, strata=area_table(A=70, B=5)).areas
     assert areas[["survey", "stratum", "method"]].to_numpy().tolist() == [
-        ["2021", "A", "parallel"], ["2021", "B", "unsampled"], ["2022", "A", "parallel"], ["2022", "B", "unsampled"],
+        ["2021", "A", "parallel"], ["2021", "B", "unsampled"],
+        ["2022", "A", "parallel"], ["2022", "B", "unsampled"],
     ]  # fmt: skip
     assert areas["area_km2"].tolist() == pytest.approx([60, np.nan, 40, np.nan], nan_ok=True)
 

@@ -62,7 +62,11 @@ def test_stox_locale_fault(tmp_path):
     )
     fish = {"sample": ["a1", "B1", "é"], "length_cm": [25, 30, 28], "weight_kg": [0.12, 0.2, 0.2]}
     pd.DataFrame(fish).to_csv(tmp_path / "f.csv")
-    program = "import locale, contextlib\nwith contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\nfrom geostrata.cli import main; main()"
+    program = (
+        "import locale, contextlib\n"
+        "with contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\n"
+        "from geostrata.cli import main; main()"
+    )
     for number, name in enumerate(["C", "fr_CA.UTF-8"]):
         settings = {
             "LC_ALL": name,
@@ -89,7 +93,8 @@ def test_a_french_excel_survey_gives_the_clean_numbers(demo, tmp_path):
         return [f"{int(v)}°{v % 1 * 60:08.5f}' {letter}".replace(".", ",") for v in values.abs()]
 
     headers = {
-        "survey": "Relevé", "stratum": "Strate", "transect": "No de transect", "time": "Date et heure",
+        "survey": "Relevé", "stratum": "Strate", "transect": "No de transect",
+        "time": "Date et heure",
         "lon": "Longitude", "lat": "Latitude", "length_m": "Longueur (m)", "nasc": "NASC (m²/nmi²)",
         "year": "Année", "sample": "Échantillon", "group": "Groupe", "age": "Âge",
         "length_cm": "Longueur (cm)", "weight_kg": "Poids (kg)",
