@@ -21,18 +21,24 @@ if TYPE_CHECKING:
     from geostrata.io.options import ReadOptions
     from geostrata.notes import Note
     from geostrata.spatial.layers import load_layer
+    from geostrata.thresholds import Thresholds
     from geostrata.workflows.acoustic import AcousticResult, run_acoustic
     from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.plan import PlanResult, run_plan
     from geostrata.workflows.reading import load_published, read_layer, read_table
 
 _HOMES = {
     "io.options": ["ReadOptions"],
     "notes": ["Note"],
     "spatial.layers": ["load_layer"],
+    "thresholds": ["Thresholds"],
     "workflows.acoustic": ["AcousticResult", "run_acoustic"],
     "workflows.areas": ["AreasResult", "run_areas"],
+    "workflows.check": ["CheckResult", "run_check"],
     "workflows.demo": ["DemoResult", "run_demo"],
+    "workflows.plan": ["PlanResult", "run_plan"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
 }
 
@@ -40,6 +46,7 @@ __all__ = [
     "AcousticResult",
     "AmbiguousInputError",
     "AreasResult",
+    "CheckResult",
     "DemoResult",
     "GeostrataError",
     "GeostrataWarning",
@@ -48,7 +55,9 @@ __all__ = [
     "MissingExtraError",
     "Note",
     "OutputError",
+    "PlanResult",
     "ReadOptions",
+    "Thresholds",
     "__version__",
     "load_layer",
     "load_published",
@@ -56,7 +65,9 @@ __all__ = [
     "read_table",
     "run_acoustic",
     "run_areas",
+    "run_check",
     "run_demo",
+    "run_plan",
 ]
 
 

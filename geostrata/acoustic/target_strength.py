@@ -52,7 +52,7 @@ def parse_target_strength(relation: str | TargetStrength) -> TargetStrength:
     """
     if isinstance(relation, TargetStrength):
         return relation
-    text = str(relation).strip().lower()
+    text = str(relation).strip(" ()[]").lower()
     if text in ("ona", "foote"):
         return ONA if text == "ona" else FOOTE
     if found := re.fullmatch(r"(\d+(?:\.\d+)?) *[, ] *(-?\d+(?:\.\d+)?)", text):

@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from geostrata._version import __version__
+from geostrata.cli import at_sea
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
 from geostrata.language import tr
+from geostrata.thresholds import Thresholds
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -29,30 +31,33 @@ def _about(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Covered areas, biomass and maps for fisheries surveys. Start with: geostrata demo"""
+    """Plan, check and analyse fisheries surveys. Start with: geostrata demo"""
 
 
 @app.command()
-def demo(out: o.Out = Path("results/demo"), seed: o.Seed = 1, crs: o.Crs = None) -> None:
+@o.job
+def demo(
+    out: o.Out = Path("results/demo"), seed: o.Seed = 1, crs: o.Crs = None, lang: o.Lang = "en"
+) -> None:
     """Simulate three west Newfoundland herring surveys, and analyse them."""
     with running():
         from geostrata.workflows.demo import run_demo
 
-        result = run_demo(out=out, seed=seed, crs=crs)
+        result = run_demo(out=out, seed=seed, crs=crs, lang=lang)
     typer.echo(tr("The strata are illustrative, and the fish and echoes are simulated."))
     print_notes(result.acoustic.notes)
     print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
     print_ending(result.acoustic.notes, result.acoustic.files)
     typer.echo(
         tr(
-            "Open areas.png and biomass.png there. The simulated inputs are in {folder}.",
+            "The simulated inputs are in {folder}.",
             folder=out / "inputs",
         )
     )
 
 
 @app.command()
-@o.reads_files
+@o.job
 def areas(
     transects: o.Transects,
     *,
@@ -61,12 +66,19 @@ def areas(
     design: o.Design = "systematic",
     spacing: o.Spacing = None,
     clip: o.Clip = False,
+    extend_ends: o.ExtendEnds = False,
     repeat_distance: o.RepeatDistance = None,
     events: o.Events = None,
     crs: o.Crs = None,
+    exclude: o.Exclude = None,
+    check: o.Check = True,
+    plan: o.Plan = None,
     out: o.Out = Path("results/areas"),
     maps: o.Maps = True,
+    report: o.Report = True,
     title: o.Title = None,
+    lang: o.Lang = "en",
+    thresholds: Thresholds,
     reading: ReadOptions,
 ) -> None:
     """Compute the area that each stratum's transects cover."""
@@ -75,16 +87,17 @@ def areas(
 
         result = run_areas(
             transects, strata=strata, land=land, design=design, spacing=spacing, clip=clip,
-            repeat_distance=repeat_distance, events=events or ["transect"], crs=crs,
-            reading=reading, out=out, maps=maps, title=title,
+            extend_ends=extend_ends, repeat_distance=repeat_distance, events=events or ["transect"],
+            exclude=exclude, check=check, plan=plan, thresholds=thresholds, crs=crs,
+            reading=reading, out=out, maps=maps, report=report, title=title, lang=lang,
         )  # fmt: skip
     print_notes(result.notes)
-    print_table(result.areas.loc[:, "survey":"method"], "Areas", "areas.csv")
+    print_table(result.areas.loc[:, "survey":"method"], tr("Areas"), "areas.csv")
     print_ending(result.notes, result.files)
 
 
 @app.command()
-@o.reads_files
+@o.job
 def acoustic(
     transects: o.Transects,
     *,
@@ -125,12 +138,19 @@ def acoustic(
     design: o.Design = "systematic",
     spacing: o.Spacing = None,
     clip: o.Clip = False,
+    extend_ends: o.ExtendEnds = False,
     repeat_distance: o.RepeatDistance = None,
     events: o.Events = None,
     crs: o.Crs = None,
+    exclude: o.Exclude = None,
+    check: o.Check = True,
+    plan: o.Plan = None,
     out: o.Out = Path("results/acoustic"),
     maps: o.Maps = True,
+    report: o.Report = True,
     title: o.Title = None,
+    lang: o.Lang = "en",
+    thresholds: Thresholds,
     reading: ReadOptions,
 ) -> None:
     """Estimate biomass from backscatter and fish samples."""
@@ -144,7 +164,8 @@ def acoustic(
             single_transect=single_transect, bootstrap=bootstrap, seed=seed, strata=strata,
             land=land, design=design, spacing=spacing, clip=clip, repeat_distance=repeat_distance,
             events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps,
-            title=title,
+            extend_ends=extend_ends, exclude=exclude, check=check, plan=plan,
+            thresholds=thresholds, report=report, title=title, lang=lang,
         )  # fmt: skip
     print_notes(result.notes)
     whole = result.strata[result.strata["group"] == "all"]
@@ -158,9 +179,13 @@ def acoustic(
         "se_t",
         "cv",
     ]
-    print_table(whole[columns], "Strata", "strata.csv")
+    print_table(whole[columns], tr("Strata"), "strata.csv")
     print_totals(result.totals, tr("Totals, with 95% limits"), "totals.csv")
     if result.totals_without is not None:
         heading = tr("Totals without {names}", names=result.totals_without["without"].iloc[0])
         print_totals(result.totals_without, heading, "totals_without.csv")
     print_ending(result.notes, result.files)
+
+
+app.command()(at_sea.check)
+app.command()(at_sea.plan)

@@ -3,14 +3,17 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from geostrata.cli.printing import stopping_on_errors
-from geostrata.errors import InputError
+from geostrata.errors import InputError, check_choice
 from geostrata.io.options import ReadOptions
+from geostrata.language import LANGUAGES, speaking, tr
+from geostrata.thresholds import Thresholds
 
 
 def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
@@ -19,6 +22,7 @@ def option(text: str, metavar: str | None = None, panel: str | None = None, *nam
 
 
 _AREAS, _OUTPUT, _READING = "Areas", "Output", "Reading files"
+_CHECKS = "Checks"
 
 Transects = Annotated[
     Path,
@@ -50,9 +54,26 @@ Crs = Annotated[
         "Projection (default: EPSG:32198 in the Gulf, else equal-area).", "CODE", _AREAS, "--crs"
     ),
 ]
+ExtendEnds = Annotated[
+    bool,
+    option("Reach half an interval past a line's outer positions.", None, _AREAS, "--extend-ends"),
+]
+Exclude = Annotated[
+    Path | None, option("Lines or rows to leave out, each with a reason.", "FILE", _CHECKS)
+]
+Plan = Annotated[Path | None, option("Planned lines to check against.", "FILE", _CHECKS)]
+Check = Annotated[bool, option("Run check, whose thresholds apply here too.", None, _CHECKS)]
 Out = Annotated[Path, option("Folder for the results.", "DIR", _OUTPUT)]
 Maps = Annotated[bool, option("Draw the maps.", None, _OUTPUT)]
-Title = Annotated[str | None, option("Title for the maps.", "TEXT", _OUTPUT)]
+Report = Annotated[bool, option("Write report.html.", None, _OUTPUT)]
+Title = Annotated[str | None, option("Title for the maps and the report.", "TEXT", _OUTPUT)]
+Lang = Annotated[
+    str,
+    typer.Option(
+        help="Language of messages, maps and report: en or fr. Langue : en ou fr.",
+        metavar="CODE", rich_help_panel=_OUTPUT, envvar="GEOSTRATA_LANG",
+    ),
+]  # fmt: skip
 Seed = Annotated[int, option("Seed of everything random.", "N")]
 
 _READING_OPTIONS = {
@@ -78,28 +99,55 @@ _READING_OPTIONS = {
 }
 
 
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's ``reading`` parameter with the options that make it up."""
+def _parameter(name: str, kind: Any, described: Any, default: object = None) -> inspect.Parameter:
+    annotation = Annotated[kind, described]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
+
+
+def _threshold_parameters(*, hidden: bool) -> list[inspect.Parameter]:
+    return [
+        _parameter(
+            own.name,
+            own.type,
+            typer.Option(
+                help=own.metadata["help"], metavar=own.metadata["metavar"],
+                rich_help_panel="Thresholds", hidden=hidden,
+            ),
+            own.default,
+        )
+        for own in fields(Thresholds)
+    ]  # fmt: skip
+
+
+def job(command: Callable[..., None]) -> Callable[..., None]:
+    """Run a command in its language, with ``reading`` and ``thresholds`` made from their flags."""
+    parameters = dict(inspect.signature(command).parameters)
+    groups: dict[str, tuple[list[inspect.Parameter], Callable[[dict[str, Any]], object]]] = {}
+    if parameters.pop("thresholds", None):
+        flags = _threshold_parameters(hidden=command.__name__ != "check")
+        groups["thresholds"] = (flags, lambda given: Thresholds(**given))
+    if parameters.pop("reading", None):
+        flags = [
+            _parameter(name, kind | None, option(text, metavar, _READING))
+            for name, (kind, metavar, text) in _READING_OPTIONS.items()
+        ]
+        groups["reading"] = (flags, _read_options)
 
     @functools.wraps(command)
-    def with_reading(**given: Any) -> None:
+    def run(**given: Any) -> None:
         with stopping_on_errors():
-            reading = _read_options({name: given.pop(name) for name in _READING_OPTIONS})
-        command(**given, reading=reading)
+            check_choice("--lang", given["lang"], LANGUAGES)
+        with speaking(given["lang"]), stopping_on_errors():
+            for name, (flags, make) in groups.items():
+                given[name] = make({flag.name: given.pop(flag.name) for flag in flags})
+            command(**given)
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind | None, option(text, metavar, _READING)],
-        )
-        for name, (kind, metavar, text) in _READING_OPTIONS.items()
-    ]
-    with_reading.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
-    with_reading.__annotations__ = {p.name: p.annotation for p in own + added}
-    return with_reading
+    every = [*parameters.values(), *(flag for flags, _ in groups.values() for flag in flags)]
+    run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in every}
+    return run
 
 
 def _read_options(given: dict[str, Any]) -> ReadOptions:
@@ -118,5 +166,12 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
 def _pairs(items: list[str], flag: str, form: str) -> list[tuple[str, str]]:
     for item in items:
         if "=" not in item[1:]:
-            raise InputError(f"{flag} cannot be {item!r}. Write it as {flag} {form}.")
+            raise InputError(
+                tr(
+                    "{option} cannot be {text!r}. Write it as {option} {form}.",
+                    option=flag,
+                    text=item,
+                    form=form,
+                )
+            )
     return [(name.strip(), value.strip()) for name, _, value in (i.partition("=") for i in items)]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 45
+_MOST_FINDINGS = 4
+_COLOURS = {"error": "red", "warning": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -39,7 +41,7 @@ def stopping_on_errors() -> Iterator[None]:
     try:
         yield
     except GeostrataError as error:
-        _say("Error:", str(error), "red", error=True)
+        _say(tr("Error:"), str(error), "red", error=True)
         raise typer.Exit(2) from None
 
 
@@ -53,7 +55,7 @@ def running() -> Iterator[None]:
                     from rich.console import Console
 
                     status = stack.enter_context(
-                        Console(stderr=True).status("Starting", spinner="line")
+                        Console(stderr=True).status(tr("Starting"), spinner="line")
                     )
                     stack.enter_context(watch_steps(status.update))
                 yield
@@ -66,7 +68,11 @@ def print_notes(notes: Sequence[Note]) -> None:
     """Print what the run settled, then what it doubts."""
     for note in sorted(notes, key=lambda note: note.level):
         is_warning = note.level == "warning"
-        _say("Warning:" if is_warning else "Note:", note.message, "yellow" if is_warning else None)
+        _say(
+            tr("Warning:") if is_warning else tr("Note:"),
+            note.message,
+            "yellow" if is_warning else None,
+        )
 
 
 def print_table(table: "pd.DataFrame", heading: str, file: str) -> None:
@@ -106,19 +112,45 @@ def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
     print_table(shown, heading, file)
 
 
+def print_findings(findings: "pd.DataFrame") -> None:
+    """Print the first few findings of each kind, the gravest first, and count them all."""
+    from geostrata.report.words import VALUES, tally
+    from geostrata.workflows.checking import name_finding
+
+    for (severity, check), own in findings.groupby(["severity", "check"], sort=False):
+        label = tr("{name}: {text}", name=tr(VALUES[severity]), text=check)
+        typer.secho(f"\n{label}", fg=_COLOURS.get(severity), bold=True)
+        for row in own.head(_MOST_FINDINGS).itertuples():
+            rows = (
+                f" [{tr('Rows')} {textwrap.shorten(row.rows, 40)}]"
+                if isinstance(row.rows, str)
+                else ""
+            )
+            _say(" ", tr("{name}: {text}", name=name_finding(row), text=row.message + rows), None)
+        if (more := len(own) - _MOST_FINDINGS) > 0:
+            typer.echo(
+                "  "
+                + tr(
+                    "... and {count} in {file}",
+                    count=count(more, "more row", "more rows"),
+                    file="findings.csv",
+                )
+            )
+    typer.secho(f"\n{tally(findings['severity'])}.", bold=True)
+
+
 def print_ending(notes: Sequence[Note], files: Sequence[Path]) -> None:
     """Say how many warnings there were, and where the results are."""
     n_warnings = sum(note.level == "warning" for note in notes)
-    warned = (
-        tr(" Read the {count} above.", count=count(n_warnings, "warning", "warnings"))
-        if n_warnings
-        else ""
-    )
-    typer.echo(
+    said = [
         tr(
-            "\nWrote {count} to {folder}.{warned}",
+            "Wrote {count} to {folder}.",
             count=count(len(files), "file", "files"),
             folder=files[0].parent,
-            warned=warned,
         )
-    )
+    ]
+    if n_warnings:
+        said.append(tr("Read the {count} above.", count=count(n_warnings, "warning", "warnings")))
+    if any(file.name == "report.html" for file in files):
+        said.append(tr("Open report.html there."))
+    typer.echo("\n" + " ".join(said))

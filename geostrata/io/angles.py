@@ -38,7 +38,7 @@ _NEGATIVE_HEADER = {
     "lat": r"[(\[][^)\]]*\b(s|south|sud)\b",
 }
 _PART_OF_ANGLE = re.compile(
-    r"((?:lat|lon).*?)[\W_]+(?:(d|deg|degr[eé]e?s?)|(m|min|minutes?)|(s|sec|seconde?s?))\W*",
+    r"((?:lat|lon).*?)[\W_]*(?:(d|deg|degr[eé]e?s?)|(m|min|minutes?)|(s|sec|seconde?s?))\W*",
     re.IGNORECASE,
 )
 

@@ -1,5 +1,7 @@
 """Backscatter from whichever of its three scales a file uses."""
 
+import re
+
 import numpy as np
 
 from geostrata.errors import AmbiguousInputError, InputError
@@ -8,13 +10,16 @@ from geostrata.language import later, tr
 from geostrata.notes import inform, name_rows, warn
 from geostrata.units import NASC_PER_SA
 
-_SCALES = ("sa", "nasc", "sa_db")
+SCALES = ("sa", "nasc", "sa_db")
 _CODE = later("If it stands for no data, name it with --missing.")
 
 
-def backscatter(table: Table) -> np.ndarray:
-    """Give each row's area backscatter in m²/m², NaN where there are no data."""
-    present = [name for name in _SCALES if name in table.frame]
+def backscatter(table: Table, *, tolerant: bool = False) -> np.ndarray:
+    """Give each row's area backscatter in m²/m², NaN where there are no data.
+
+    With ``tolerant``, a few impossible values are given as infinity, and do not stop the run.
+    """
+    present = [name for name in SCALES if name in table.frame]
     names = [name for name in present if name in table.stated] or present
     if not names:
         raise InputError(
@@ -24,11 +29,12 @@ def backscatter(table: Table) -> np.ndarray:
                 file=table.source,
             )
         )
-    sa = _to_sa(table, names[0])
+    sa = _to_sa(table, names[0], tolerant=tolerant)
     for other in names[1:]:
-        also = _to_sa(table, other)
+        also = _to_sa(table, other, tolerant=tolerant)
         # The tolerance lets through columns that were rounded for printing.
-        if (differ := np.abs(sa - also) > 0.03 * np.fmax(sa, also) + 0.5 / NASC_PER_SA).any():
+        close = np.isclose(sa, also, rtol=0.03, atol=0.5 / NASC_PER_SA)
+        if (differ := ~close & np.isfinite(sa) & np.isfinite(also)).any():
             table.fields[other].fail(
                 differ,
                 tr(
@@ -40,82 +46,66 @@ def backscatter(table: Table) -> np.ndarray:
                 ),
                 AmbiguousInputError,
             )
-        sa = np.where(np.isnan(sa), also, sa)
+        sa = np.where(np.isnan(sa) | np.isinf(also), also, sa)
     if np.isnan(sa).all():
         table.refuse(names[0], np.isnan(sa), tr("is all that this column holds. Fill it in."))
     return sa
 
 
-def _to_sa(table: Table, name: str) -> np.ndarray:
-    values = table.frame[name].to_numpy()
-    place = tr("{file}, column {header!r}", file=table.source, header=table.fields[name].header)
-    if name == "sa_db":
-        table.refuse(
-            name,
-            values > 0,
-            tr("is above 0 dB, which no echo is. Check the unit. {remedy}", remedy=tr(_CODE)),
-        )
-        table.refuse(name, values < -999, tr("is not a level in dB. {remedy}", remedy=tr(_CODE)))
-        if (zero := values == 0).any():
-            inform(
-                "zero_db",
-                tr(
-                    "{place}: {rows}: 0 dB read as no fish.",
-                    place=place,
-                    rows=name_rows(table.frame.index[zero]),
-                ),
-            )
-        return np.where(zero | (values == -999), 0.0, 10 ** (values / 10))
-    header = table.fields[name].header
-    table.refuse(
-        name,
-        values < 0,
-        tr(
-            'is negative. If it is in dB, use --column sa_db="{header}". {remedy}',
-            header=header,
-            remedy=tr(_CODE),
-        ),
-    )
-    sa = values / NASC_PER_SA if name == "nasc" else values
-    as_nasc = (
-        tr('If this column is NASC, use --column nasc="{header}". ', header=header)
-        if name == "sa"
-        else ""
-    )
-    table.refuse(
-        name,
-        sa >= 1,
-        tr("is more than all the sound sent. {as_nasc}{remedy}", as_nasc=as_nasc, remedy=tr(_CODE)),
-    )
-    highest = np.fmax.reduce(values)
-    if name == "sa" and highest > 0.05:
-        warn(
-            "implausible_backscatter",
+def _to_sa(table: Table, name: str, *, tolerant: bool) -> np.ndarray:
+    values, header = table.frame[name].to_numpy(), table.fields[name].header
+    place = tr("{file}, column {header!r}", file=table.source, header=header)
+    if name != "sa_db" and name not in table.stated and re.search(r"\bdb\b", header, re.IGNORECASE):
+        raise InputError(
             tr(
-                "{place}: {highest:g} m²/m² is very high. {as_nasc}",
-                place=place,
-                highest=highest,
-                as_nasc=as_nasc,
-            ).strip(),
-        )
+                "{place}: the header says dB, but {name} is a linear scale. Convert it, or give "
+                "10 log10 of sa in m²/m² as sa_db.",
+                place=place, name=name,
+            )
+        )  # fmt: skip
+    as_nasc = tr('If this column is NASC, use --column nasc="{header}".', header=header)
+    as_nasc = as_nasc if name == "sa" else ""
+    if name == "sa_db":
+        sa = _from_db(table, values, place)
+        faults = [
+            (values > 0, tr("is above 0 dB, which no echo is. Check the unit.")),
+            (values < -999, tr("is not a level in dB.")),
+        ]
+    else:
+        sa = values / NASC_PER_SA if name == "nasc" else values
+        in_db = tr('is negative. If it is in dB, use --column sa_db="{header}".', header=header)
+        too_high = f"{tr('is more than all the sound sent.')} {as_nasc}".strip()
+        faults = [(values < 0, in_db), (sa >= 1, too_high)]
+    for bad, problem in (fault for fault in faults if fault[0].any()):
+        if not tolerant or bad.mean() > 0.5:
+            table.refuse(name, bad, f"{problem} {tr(_CODE)}")
+        sa = np.where(bad, np.inf, sa)
+    highest = np.fmax.reduce(values)
+    if name == "sa" and 0.05 < highest < 1:
+        text = tr("{place}: {highest:g} m²/m² is very high.", place=place, highest=highest)
+        warn("implausible_backscatter", f"{text} {as_nasc}")
     if name == "nasc" and 0 < highest < 0.01:
         warn(
             "implausible_backscatter",
             tr(
                 "{place}: all values are tiny for NASC. If they are m²/m², use --column "
                 'sa="{header}".',
-                place=place,
-                header=header,
+                place=place, header=header,
             ),
-        )
-    if highest in (999, 9999, 99999, 999999):
-        warn(
-            "possible_code",
-            tr(
-                "{place}: {highest:g} was taken as backscatter. {remedy}",
-                place=place,
-                highest=highest,
-                remedy=tr(_CODE),
-            ),
-        )
+        )  # fmt: skip
+    if name == "nasc" and highest in (999, 9999, 99999, 999999):
+        text = tr("{place}: {highest:g} was taken as backscatter.", place=place, highest=highest)
+        warn("possible_code", f"{text} {tr(_CODE)}")
     return sa
+
+
+def _from_db(table: Table, level_db: np.ndarray, place: str) -> np.ndarray:
+    """Convert dB. The 4T tables write 0 for no fish, and Echoview writes -999."""
+    for code, tell in ((0, inform), (-999, warn)):
+        if (coded := level_db == code).any():
+            text = tr(
+                "{place}: {rows}: {code} dB read as no fish.",
+                place=place, rows=name_rows(table.frame.index[coded]), code=code,
+            )  # fmt: skip
+            tell("zero_db", f"{text} {tr(_CODE)}")
+    return np.where(np.isin(level_db, (0, -999)), 0.0, 10 ** (np.minimum(level_db, 0) / 10))

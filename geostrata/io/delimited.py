@@ -15,7 +15,7 @@ from geostrata.io.cells import BLANKS, Cells, cells_from_rows
 from geostrata.io.containers import check_rows
 from geostrata.io.layout import HEAD_ROWS, Recogniser, find_header, report_titles
 from geostrata.language import tr
-from geostrata.notes import name_rows, warn
+from geostrata.notes import inform, name_rows, warn
 
 # The comma comes last: it also stands inside the numbers of files that use another delimiter.
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -117,6 +117,8 @@ def _read_irregular(
         lines = [line.replace("\t", " ").strip() for line in lines]
     width = max((index + 1 for index, name in enumerate(header) if name.strip(BLANKS)), default=1)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    if is_numbered := _has_row_names(lines, delimiter, len(header)):
+        inform("row_names", tr("{file}: rows start with a number, as R writes them.", file=source))
     body: list[list[str]] = []
     short = []
     # Cells of WKT outgrow the module's default, and the text is in memory already.
@@ -125,9 +127,10 @@ def _read_irregular(
         for number, row in enumerate(reader, first_row):
             if row and row[0].startswith("#") and len(row) != len(header):
                 row = [delimiter.join(row)]
-            _check_row(
-                row, tr("{file}, row {number}", file=source, number=number), delimiter, width
-            )
+            if is_numbered and row:
+                row = row[1:]
+            if len(row) > width or "\n" in "".join(row):
+                _check_row(row, tr("{file}, row {row}", file=source, row=number), delimiter, width)
             if 1 < len(row) < width:
                 short.append(number)
             body.append((row + [""] * width)[:width])
@@ -144,6 +147,14 @@ def _read_irregular(
             ),
         )
     return cells_from_rows(source, header[:width], body, range(first_row, first_row + len(body)))
+
+
+def _has_row_names(lines: list[str], delimiter: str, width: int) -> bool:
+    """Tell a table whose rows count 1, 2, 3 in a first cell that has no header."""
+    rows = [_split(line, delimiter) for line in lines[:HEAD_ROWS] if line.strip()]
+    counted = all(len(row) == width + 1 and row[0] == str(n) for n, row in enumerate(rows, 1))
+    # A first column that counts by itself, and one decimal comma, would look the same.
+    return counted and len(rows) > 2 and (delimiter != "," or lines[0].startswith('"'))
 
 
 def _check_row(row: list[str], place: str, delimiter: str, width: int) -> None:

@@ -13,9 +13,11 @@ from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
 
+_FATTEST = 3.0
+
 
 def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Table:
-    """Read fish that have a length and a weight. Each gets a ``group`` and a ``count``."""
+    """Read fish that have a length. Each gets a ``group`` and a ``count``."""
     table = reader.read(
         source, SCHEMAS["fish"].without("month", "area", "gear"), shapes=("Point",), near=near
     )
@@ -23,17 +25,14 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
     if isinstance(frame, gpd.GeoDataFrame):
         points = frame.geometry.representative_point()
         frame = pd.DataFrame(frame.drop(columns="geometry")).assign(lon=points.x, lat=points.y)
-    if "species" in frame and frame["species"].nunique() > 1:
-        raise InputError(
-            tr(
-                "{file} holds several species ({names}). Choose one with --where species=NAME.",
-                file=table.source,
-                names=name_some(frame["species"].cat.categories),
-            )
-        )
+    refuse_several_species(table)
     frame = frame.assign(count=frame.get("count", 1.0), group=_groups(table))
-    measured = (frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).to_numpy()
-    if not measured.any():
+    if "year" not in frame and "date" in frame:
+        years = frame["date"].str.extract(r"(?<!\d)((?:19|20)\d\d)(?:\d{4})?(?!\d)")[0]
+        frame["date_year"] = years.astype(float)
+    measured = (frame[["length_cm", "count"]] > 0).all(axis=1).to_numpy()
+    weighed = measured & (frame["weight_kg"] > 0).to_numpy()
+    if not weighed.any():
         raise InputError(
             tr(
                 "{file} has no fish with both a length and a weight. Fill them in.",
@@ -44,14 +43,46 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
         warn(
             "incomplete_fish",
             tr(
-                "{file}: {rows} left out: a length, weight or count is blank or 0.",
+                "{file}: {rows} left out: a length or a count is blank or 0.",
                 file=table.source,
                 rows=name_rows(frame.index[~measured]),
             ),
         )
-    table = replace(table, frame=frame).keep(measured)
-    _check_condition(table)
-    return table
+    table = replace(table, frame=frame)
+    _refuse_total_weights(table.keep(weighed))
+    _check_condition(table.keep(weighed))
+    if "age" in frame:
+        table.refuse("age", frame["age"] == 99, tr("looks like a code. Use --missing 99."))
+    return table.keep(measured)
+
+
+def refuse_several_species(table: Table) -> None:
+    """Stop where rows of different species would be taken together."""
+    if "species" in table.frame and table.frame["species"].nunique() > 1:
+        raise InputError(
+            tr(
+                "{file} holds several species ({names}). Choose one with --where species=NAME.",
+                file=table.source,
+                names=name_some(table.frame["species"].dropna().unique()),
+            )
+        )
+
+
+def _refuse_total_weights(table: Table) -> None:
+    """Stop where a row's weight is that of all its fish: condition then grows with the count."""
+    frame = table.frame
+    number = frame["count"].to_numpy()
+    if not (number > 1).any():
+        return
+    condition = (1e5 * frame["weight_kg"] / frame["length_cm"] ** 3).to_numpy()
+    steadier = np.log(condition / number).std() < 0.6 * np.log(condition).std() - 1e-9
+    fatter = np.median(condition) > _FATTEST > np.median(condition / number) > 0.2
+    if steadier or fatter:
+        table.refuse(
+            "weight_kg",
+            number > 1,
+            tr("looks like the weight of all the row's fish. Divide it by their count."),
+        )
 
 
 def _groups(table: Table) -> pd.Series | str:
@@ -95,10 +126,7 @@ def _check_condition(table: Table) -> None:
     table.refuse(
         "weight_kg",
         (condition > 30 * usual) | (condition < usual / 30),
-        tr(
-            "is impossible at this fish's length. Correct the weight or the length, or leave it "
-            "blank."
-        ),
+        tr("is impossible at this fish's length. Correct its length or its weight."),
     )
     if (odd := (condition > 2.5 * usual) | (condition < usual / 2.5)).any():
         warn(

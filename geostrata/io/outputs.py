@@ -49,8 +49,10 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
     try:
         for name, layer in layers.items():
+            is_points = bool((layer.geom_type.dropna() == "Point").all()) and "lon" in layer
             pyogrio.write_dataframe(
-                layer, path, layer=name, driver="GPKG", promote_to_multi=True,
+                layer, path, layer=name, driver="GPKG", promote_to_multi=not is_points,
+                geometry_type="Point" if is_points else None,
                 dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
             )  # fmt: skip
     finally:
@@ -93,6 +95,14 @@ def write_results(
         if stage is not None:
             shutil.rmtree(stage, ignore_errors=True)
     return [out / name for name in (*writers, RECORD)]
+
+
+def left_by_others(out: Path, command: str, names: list[str]) -> list[str]:
+    """List the results of another command that a run's files would be left beside."""
+    earlier = _earlier_record(out)
+    listed = earlier.get("outputs") if earlier.get("command") != command else None
+    present = {path.name for path in out.iterdir()} if isinstance(listed, dict) else set()
+    return sorted(present & set(listed or ()) - set(names))
 
 
 def _earlier_record(out: Path) -> dict[str, Any]:

@@ -18,7 +18,12 @@ _RING_KEYS = ("survey", "year", "stratum", "part")
 
 
 def to_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
-    """Give a row a polygon, in longitude and latitude."""
+    """Give a row a valid polygon, in longitude and latitude."""
+    return repair(drawn_polygons(table, options), table.source)
+
+
+def drawn_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
+    """Give a row a polygon as the file draws it, valid or not."""
     frame = table.frame
     if not isinstance(frame, gpd.GeoDataFrame):
         table.refuse("lon", frame["lon"].isna(), tr("is not a usable vertex. Correct it."))
@@ -32,7 +37,7 @@ def to_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
                 rows=name_rows(frame.index[wrong]),
             )
         )
-    return repair(frame, table.source)
+    return frame
 
 
 def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gpd.GeoDataFrame:
@@ -69,8 +74,8 @@ def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
         return layer
     names = layer["stratum"] if "stratum" in layer else layer.index.map(lambda r: name_rows([r]))
     places = [
-        tr("{name} near {position}", name=name, position=_fault_position(shape))
-        for name, shape in zip(names[invalid], shapes[invalid], strict=True)
+        tr("{name} near {position}", name=name, position=f"{lon:.3f}, {lat:.3f}")
+        for name, (lon, lat) in zip(names[invalid], fault_positions(shapes[invalid]), strict=True)
     ]
     warn(
         "invalid_polygon",
@@ -86,6 +91,7 @@ def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     return layer.set_geometry(gpd.GeoSeries(shapes, index=layer.index, crs=layer.crs))
 
 
-def _fault_position(shape: shapely.Geometry) -> str:
-    numbers = re.findall(r"-?[0-9][0-9.e-]*", shapely.is_valid_reason(shape))
-    return ", ".join(f"{float(value):.3f}" for value in numbers)
+def fault_positions(shapes: np.ndarray) -> np.ndarray:
+    """Give the place where each polygon is invalid, NaN where it is valid."""
+    found = [re.findall(r"-?[0-9][0-9.e-]*", why) for why in shapely.is_valid_reason(shapes)]
+    return np.array([xy[:2] or [np.nan, np.nan] for xy in found], dtype=float)

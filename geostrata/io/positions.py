@@ -5,6 +5,7 @@ import numpy as np
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.angles import Angles, unpack_angles
+from geostrata.io.cells import Field
 from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
@@ -14,6 +15,10 @@ from geostrata.notes import inform, name_rows, warn
 _HOME = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
 _CODES = (999.0, 9999.0, 99999.0, 999.9, 999.99, 999.999, 9999.9, 9999.99)
 _NEAR_DEG = 5.0
+
+
+class SwappedAxesError(AmbiguousInputError):
+    """A whole file's longitudes and latitudes look exchanged."""
 
 
 def to_positions(
@@ -51,7 +56,6 @@ def to_positions(
             )
     if (x > 180).any():
         x = np.where(x > 180, x - 360, x)
-    _refuse_lost_signs(lon, x)
     return x, y
 
 
@@ -138,7 +142,7 @@ def lacks_west_sign(
             )
         )
     if swapped and options.axes is None:
-        raise AmbiguousInputError(
+        raise SwappedAxesError(
             tr(
                 "{file}: longitude and latitude look swapped (longitude {lon:g}, latitude "
                 "{lat:g}). Exchange the two headers or use --axes swapped. If the positions are "
@@ -168,11 +172,11 @@ def _mostly_near(lon: np.ndarray, lat: np.ndarray, near: tuple[float, float] | N
     return bool(((apart < _NEAR_DEG) & (np.abs(lat - near[1]) < _NEAR_DEG)).any())
 
 
-def _refuse_lost_signs(lon: Angles, x: np.ndarray) -> None:
+def refuse_lost_signs(lon: Field, x: np.ndarray) -> None:
     """Stop at longitudes on both sides of the world, away from where the sign really changes."""
     east, west = (x > 20) & (x < 150), (x < -20) & (x > -150)
     if east.any() and west.any() and not (np.abs(x) <= 20).any():
-        lon.field.fail(
+        lon.fail(
             east if east.sum() <= west.sum() else west,
             tr(
                 "has the opposite sign to the other longitudes. Correct it, or use --longitudes "

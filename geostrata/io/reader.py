@@ -35,7 +35,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
 
 _T = TypeVar("_T")
-_ROLES = (*SCHEMAS, "land")
+_ROLES = (*SCHEMAS, "land", "depth")
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 
@@ -43,6 +43,8 @@ class Reader:
     """Reads a run's inputs with one set of options, and remembers what it read."""
 
     def __init__(self, options: ReadOptions | None = None) -> None:
+        if not isinstance(options, ReadOptions | None):
+            raise InputError(tr("reading must be a geostrata.ReadOptions."))
         self.options = options or ReadOptions()
         self.paths: list[Path] = []
         self._checksums: list[tuple[str, str, Future[str]]] = []
@@ -107,10 +109,8 @@ class Reader:
 
     def inputs(self) -> list[dict[str, str]]:
         """List each input's role, name and SHA-256, for ``run.json``."""
-        return [
-            {"role": role, "name": name, "sha256": checksum.result()}
-            for role, name, checksum in self._checksums
-        ]
+        read = dict.fromkeys((role, name, job.result()) for role, name, job in self._checksums)
+        return [{"role": role, "name": name, "sha256": sha256} for role, name, sha256 in read]
 
     def check_options_used(self) -> None:
         """Refuse a ``--column`` or ``--where`` that matched nothing: it is a typing mistake."""
@@ -149,7 +149,7 @@ class Reader:
         elif vector.is_layer(path := Path(source), self.options):
             frame, label = vector.open_layer(path, role, shapes, self.options), path.name
             for file in vector.layer_files(path):
-                self._remember(role, file)
+                self.remember(role, file)
         else:
             return self._open_table(path, role, schema, stated), None
         check_rows(label, len(frame), self.options.max_rows)
@@ -161,7 +161,7 @@ class Reader:
     def _open_table(
         self, path: Path, role: str, schema: Schema, stated: Mapping[str, str]
     ) -> Cells:
-        form, data = unpack(self._remember(role, path), path.name, self.options.max_bytes)
+        form, data = unpack(self.remember(role, path), path.name, self.options.max_bytes)
         recognise = partial(schema.recognise, stated=stated)
         if form == "parquet":
             return _reshape(workbook.read_parquet(data, path.name, self.options), schema)
@@ -195,7 +195,8 @@ class Reader:
             raise InputError(tr("{file} is empty. Save or export it again.", file=path.name))
         return chosen
 
-    def _remember(self, role: str, path: Path) -> bytes:
+    def remember(self, role: str, path: Path) -> bytes:
+        """Give a file's bytes, and record it as an input."""
         data = read_bytes(path, self.options.max_bytes)
         self.paths.append(path)
         self._checksum(role, path.name, lambda: hashlib.sha256(data).hexdigest())

@@ -12,7 +12,7 @@ from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.language import tr
 from geostrata.notes import name_some
 
-Kind = Literal["id", "label", "nafo", "number", "integer", "lon", "lat", "time", "text"]
+Kind = Literal["id", "label", "nafo", "number", "integer", "lon", "lat", "time", "words", "text"]
 
 
 @lru_cache(maxsize=4096)
@@ -88,13 +88,15 @@ class Schema:
     """A kind of table.
 
     Each item of ``needs`` lists alternatives split by ``|``; an alternative is one or more column
-    names. The columns in ``filled`` may not have blanks.
+    names. The columns in ``filled`` may not have blanks. With ``screens_signs``, the caller
+    looks for lost minus signs itself, once it has set aside the rows that do not count.
     """
 
     name: str
     columns: tuple[Column, ...]
     needs: tuple[str, ...] = ()
     filled: str = ""
+    screens_signs: bool = False
 
     def match(
         self, headers: Sequence[str], stated: Mapping[str, str], source: str
@@ -173,7 +175,9 @@ class Schema:
                 for alias in (name, *column.aliases.split())
                 for key in difflib.get_close_matches(header_key(alias), free, 1, 0.75)
             ]
-            example = f'"{free[alike[0]]}"' if alike else "HEADER"
+            # A header with its own remark or no unit may be in pounds, or in dB.
+            is_safe = alike and not column.units and not re.search(r"[(\[]", free[alike[0]])
+            example = f'"{free[alike[0]]}"' if is_safe else "HEADER"
             unit = tr(" The name before = states the unit.") if column.units else ""
             raise InputError(
                 tr(

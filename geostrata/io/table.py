@@ -16,7 +16,7 @@ from geostrata.io.dates import parse_times
 from geostrata.io.ids import parse_ids
 from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
-from geostrata.io.positions import to_positions
+from geostrata.io.positions import refuse_lost_signs, to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
 from geostrata.language import tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
@@ -72,12 +72,15 @@ def tidy(
             return {name: _numbers(column, field, numbers, found[name].factor)}
         if column.kind == "time":
             return {
-                name: parse_times(field if name == "time" else None, fields.get("date"), options)
+                name: parse_times(None if name == "date" else field, fields.get("date"), options)
             }
+        if column.kind == "words":
+            return {name: pd.array(field.text().to_pandas().replace("", None), dtype="str")}
         if column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
-            return dict(
-                zip((name, lat), _positions(field, fields[lat], options, near), strict=True)
-            )
+            x, y = _positions(field, fields[lat], options, near)
+            if not schema.screens_signs:
+                refuse_lost_signs(field, x)
+            return {name: x, lat: y}
         return {}
 
     present = [column for column in schema.columns if column.name in fields]
@@ -127,7 +130,11 @@ def _positions(
 def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> None:
     """Name the columns that were not read, and warn where only a unit was lacking."""
     used = {match.index for match in found.values()}
-    unused = [header for index, header in enumerate(cells.headers) if index not in used and header]
+    unused = [
+        header
+        for index, header in enumerate(cells.headers)
+        if index not in used and header and cells.columns[index].null_count < len(cells.rows)
+    ]
     for column in schema.columns:
         stems = {header_key(alias) for alias in column.aliases.split()}
         for header in unused if column.units and column.name not in found else ():

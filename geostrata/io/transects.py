@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
-import shapely
 
 from geostrata.errors import InputError
-from geostrata.io.backscatter import backscatter
+from geostrata.io.backscatter import SCALES, backscatter
+from geostrata.io.exclusions import exclude_rows
+from geostrata.io.fish import refuse_several_species
 from geostrata.io.ids import loose
+from geostrata.io.options import choice_for
+from geostrata.io.pieces import with_positions
 from geostrata.io.reader import Reader, Source
+from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 
-_KEPT = ["survey", "stratum", "vessel", "transect", "time", "length_m", "sa"]
-_KEPT += ["lon", "lat", "lon_end", "lat_end"]
+_KEPT = ["survey", "stratum", "vessel", "transect", "time", "time_end", "length_m", "sa"]
+_KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
 _SURVEY_DAYS = 200
+Job = Literal["areas", "acoustic", "check"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class TransectFile:
 
     ``records`` has ``survey``, ``transect``, ``lon`` and ``lat``, and whichever of ``stratum``,
     ``vessel``, ``time``, ``length_m``, ``sa``, ``lon_end`` and ``lat_end`` the file gives.
-    ``years`` gives each survey's year where it is known.
+    ``years`` gives each survey's year where it is known. For ``check``, ``slip`` names the fault
+    of a position that was mended, and impossible backscatter is infinite.
     """
 
     table: Table
@@ -37,6 +42,7 @@ class TransectFile:
     left_out: pd.Series
     years: dict[str, str]
     frequency_khz: float | None
+    excluded: list[dict[str, Any]]
 
 
 def read_transects(
@@ -44,35 +50,46 @@ def read_transects(
     source: Source,
     *,
     events: Sequence[str],
-    with_backscatter: bool,
+    exclude: Source | None,
+    job: Job,
     near: tuple[float, float] | None,
 ) -> TransectFile:
-    """Read transects, and set aside transits and rows with no transect."""
+    """Read transects, and set aside transits, rows with no transect and excluded rows.
+
+    ``check`` reads on past the faults that stop the other jobs, in order to list them all.
+    """
     schema = SCHEMAS["transects"]
-    if not with_backscatter:
-        schema = schema.without("sa", "nasc", "sa_db", "frequency_khz")
+    if job == "areas":
+        schema = schema.without(*SCALES, "frequency_khz", "species")
     table = reader.read(source, schema, shapes=("LineString", "Point"), near=near)
-    reasons = _reasons_to_leave_out(table, events)
     frame = pd.DataFrame(table.frame)
     if "time" not in frame and "date" in frame:
         frame["time"] = frame["date"]
     frame["survey"] = survey_ids(table)
+    reasons = _reasons_to_leave_out(table, events)
     wanted = pd.isna(reasons)
+    left_out = pd.Series(reasons[~wanted], index=frame.index[~wanted]).astype("str")
+    entries: list[dict[str, Any]] = []
+    if exclude is not None:
+        excluded = exclude_rows(reader, exclude, frame)
+        entries, listed = excluded.entries, wanted & pd.notna(excluded.reasons)
+        asked = pd.Series(excluded.reasons[listed], index=frame.index[listed], dtype="str")
+        left_out, wanted = pd.concat([left_out, "excluded: " + asked]), wanted & ~listed
+        if not wanted.any():
+            raise InputError(tr("--exclude leaves no transect. Keep at least one."))
     kept = table.keep(wanted)
     frame = frame if wanted.all() else frame[wanted]
-    if "survey" in table.fields or "year" in table.fields:
-        name = "survey" if "survey" in table.fields else "year"
-        kept.refuse(
-            name, frame["survey"].isna(), tr("is not allowed here. Fill it in on every row.")
-        )
-    if with_backscatter:
-        frame["sa"] = backscatter(kept)
+    if name := next((name for name in ("survey", "year") if name in table.fields), None):
+        kept.refuse(name, frame["survey"].isna(), tr("is not allowed here. Fill it in."))
+    if job == "acoustic" or set(SCALES) & set(frame):
+        refuse_several_species(kept)
+        frame["sa"] = backscatter(kept, tolerant=job == "check")
     years = _years(frame, table.source)
-    frame = _with_positions(frame, kept)
-    left_out = pd.Series(reasons[~wanted], index=table.frame.index[~wanted]).astype("str")
-    return TransectFile(
-        table, frame[[c for c in _KEPT if c in frame]], left_out, years, _frequency(kept)
-    )
+    trusted = choice_for("transects", reader.options.axes)[0] == "as-labelled"
+    frame = with_positions(frame, kept)
+    frame = _screen_positions(frame, kept, tolerant=job == "check", trusted=trusted)
+    records = frame[[c for c in _KEPT if c in frame]]
+    return TransectFile(table, records, left_out, years, _frequency(kept), entries)
 
 
 def survey_ids(table: Table) -> pd.Categorical:
@@ -175,76 +192,53 @@ def _frequency(table: Table) -> float | None:
     return float(found[0]) if len(found) else None
 
 
-def _with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    if isinstance(table.frame, gpd.GeoDataFrame):
-        return _from_geometry(frame, table.frame.geometry.to_numpy(), table.source)
-    if "lon_end" not in frame or ("lon_start" not in frame and "lon" not in frame):
-        if "lon" not in frame or {"lon_end", "lat_end", "lon_start", "lat_start"} & set(
-            table.fields
-        ):
+def _screen_positions(
+    frame: pd.DataFrame, table: Table, *, tolerant: bool, trusted: bool
+) -> pd.DataFrame:
+    """Stop at a stray position or a line with one end, or else mend it and name it in ``slip``."""
+    suffixes = ("", "_end") if "lon_end" in frame else ("",)
+    lon, lat = (np.concatenate([frame[axis + s] for s in suffixes]) for axis in ("lon", "lat"))
+    strays = Strays(np.zeros(len(lon), np.int8), lon, lat) if trusted else find_strays(lon, lat)
+    kind = strays.kind.reshape(len(suffixes), -1)
+    lacking = np.isnan(lon).reshape(kind.shape) & (len(suffixes) == 2)
+    if not kind.any() and not lacking.any():
+        return frame
+    if not tolerant:
+        for end, suffix in enumerate(suffixes):
+            suffix = suffix or ("_start" if "lon_start" in frame else "")
+            _refuse_slips(table, suffix, frame.index, kind[end], lacking[end])
+    lon, lat = strays.lon.reshape(kind.shape), strays.lat.reshape(kind.shape)
+    slips = {"lost_minus_sign": kind == LOST_SIGN, "swapped_axes": kind == SWAPPED}
+    slips["missing_position"] = lacking
+    mended = {
+        axis + suffix: np.where(lacking[end], values[-1 - end], values[end])
+        for axis, values in (("lon", lon), ("lat", lat))
+        for end, suffix in enumerate(suffixes)
+    }
+    slip = np.select([bad.any(axis=0) for bad in slips.values()], range(len(slips)), -1)
+    return frame.assign(**mended, slip=pd.Categorical.from_codes(slip, list(slips)))
+
+
+def _refuse_slips(
+    table: Table, suffix: str, rows: pd.Index, kind: np.ndarray, lacking: np.ndarray
+) -> None:
+    confirm = tr(
+        "Correct it, leave the row out with --exclude, or confirm it with --axes as-labelled."
+    )
+    for axis, bad, problem in (
+        ("lon", kind == LOST_SIGN, tr("is part of a position with the opposite sign to the rest.")),
+        ("lon", kind == SWAPPED, tr("is part of a position whose axes look swapped.")),
+        ("lat", lacking, tr("is not part of a usable position, and a line needs both its ends.")),
+    ):
+        remedy = (
+            confirm if axis == "lon" else tr("Correct it, or leave the row out with --exclude.")
+        )
+        if bad.any() and axis + suffix in table.fields:
+            table.refuse(axis + suffix, table.frame.index.isin(rows[bad]), f"{problem} {remedy}")
+        elif bad.any():
             raise InputError(
                 tr(
-                    "{file} has only some of lon_start, lat_start, lon_end and lat_end. Name the "
-                    "others with --column.",
-                    file=table.source,
+                    "{file}: {rows}: a vertex {problem}",
+                    file=table.source, rows=name_rows(rows[bad]), problem=f"{problem} {remedy}",
                 )
-            )
-        return frame
-    start = "_start" if "lon_start" in frame else ""
-    frame = frame.assign(lon=frame["lon" + start], lat=frame["lat" + start])
-    for suffix in (start, "_end"):
-        table.refuse(
-            "lat" + suffix,
-            frame["lat" + suffix].isna(),
-            tr(
-                "is not part of a usable position, and a line needs both its ends. Check this "
-                "cell and the longitude beside it."
-            ),
-        )
-    return frame
-
-
-def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.DataFrame:
-    """Take points as intervals, and each part of a line as a piece between its two ends."""
-    dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
-    if (dimension <= 0).all():
-        points = shapely.centroid(shapes)
-        points[dimension < 0] = None
-        return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
-    if (dimension != 1).any():
-        raise InputError(
-            tr(
-                "{file}: {rows}: not a line. Transects must be all lines or all points.",
-                file=source,
-                rows=name_rows(frame.index[dimension != 1]),
-            )
-        )
-    parts, feature = shapely.get_parts(shapes, return_index=True)
-    xy, part = shapely.get_coordinates(parts, return_index=True)
-    steps = np.array(pyproj.Geod(ellps="WGS84").line_lengths(*xy.T)) * (np.diff(part) == 0)
-    length_m = np.bincount(part[1:], steps, len(parts))
-    start, end = _far_ends(xy, part)
-    pieces = frame.iloc[feature]
-    if "length_m" in pieces:
-        logged = (
-            pieces["length_m"].to_numpy()
-            * length_m
-            / np.maximum(np.bincount(feature, length_m), 1e-9)[feature]
-        )
-        length_m = np.where(np.isnan(logged), length_m, logged)
-    return pieces.assign(
-        lon=start[:, 0], lat=start[:, 1], lon_end=end[:, 0], lat_end=end[:, 1], length_m=length_m
-    )
-
-
-def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each part's two vertices furthest apart, since a line may double back on itself."""
-    firsts = np.flatnonzero(np.diff(part, prepend=-1))
-    lasts = np.r_[firsts[1:], len(part)] - 1
-    flat = xy * np.c_[np.cos(np.radians(xy[firsts, 1]))[part], np.ones(len(xy))]
-
-    def furthest_from(vertex: np.ndarray) -> np.ndarray:
-        return np.lexsort((np.hypot(*(flat - flat[vertex][part]).T), part))[lasts]
-
-    end = furthest_from(firsts)
-    return xy[furthest_from(end)], xy[end]
+            )  # fmt: skip

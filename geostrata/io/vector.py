@@ -125,6 +125,8 @@ def _choose_layer(
     if not layers:
         raise InputError(tr("{file} holds no layer. Export it again.", file=source))
     suitable = [one for one in layers if one[2] and any(s in one[2] for s in (*shapes, "Unknown"))]
+    if len(suitable) > 1:
+        suitable = _likeliest(suitable, role, shapes)
     if len(layers) > 1 and len(suitable) != 1:
         raise AmbiguousInputError(
             tr(
@@ -139,12 +141,25 @@ def _choose_layer(
         inform(
             "layer",
             tr(
-                "{file}: read layer {name!r}, the only one of its kind.",
+                "{file}: read layer {name!r}. --layer chooses another.",
                 file=source,
                 name=suitable[0][1],
             ),
         )
     return (suitable or layers)[0][:2]
+
+
+def _likeliest(
+    layers: list[tuple[str, str, str | None]], role: str, shapes: tuple[str, ...]
+) -> list[tuple[str, str, str | None]]:
+    """Prefer the layer named after the input. A GPX file always has five, most of them empty."""
+    named = {"plan": "transects"}.get(role, role)
+    if own := [layer for layer in layers if layer[1].casefold() == named]:
+        return own
+    if not layers[0][0].lower().endswith(".gpx"):
+        return layers
+    filled = [one for one in layers if len(pyogrio.read_dataframe(*one[:2], max_features=1))]
+    return [one for one in filled if shapes[0] in str(one[2])] or filled
 
 
 def to_lonlat(

@@ -12,7 +12,7 @@ _KM2_PER = {
     "nmi2": (NAUTICAL_MILE_M / 1000) ** 2,
     "nm2": (NAUTICAL_MILE_M / 1000) ** 2,
 }
-_KG_PER = {"kg": 1.0, "g": 0.001, "t": 1000.0}
+_KG_PER = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": 0.45359237}
 
 
 def _numbered(*nouns: str) -> str:
@@ -37,11 +37,13 @@ def _position(suffix: str = "", words: str = "") -> tuple[Column, Column]:
 
 
 SURVEY = Column("survey", "label", _numbered("survey", "releve", "mission", "cruise", "campagne"))
-STRATUM = Column("stratum", "label", _numbered("stratum", "strate", "strata", "strat") + " no_str")
+STRATUM = Column(
+    "stratum", "label", _numbered("stratum", "strate", "strata", "strat") + " no_str ogr_stratum"
+)
 VESSEL = Column("vessel", "label", "navire bateau ship")
 SAMPLE = Column("sample", "id", _numbered("sample", "echantillon", "ech"),
                 fallbacks="tow trait haul set station")  # fmt: skip
-YEAR = Column("year", "integer", "annee an", lowest=1800, highest=2200)
+YEAR = Column("year", "integer", "annee an yr", lowest=1800, highest=2200)
 MONTH = Column("month", "integer", "mois", lowest=1, highest=12)
 DATE = Column("date", "time", "date_start start_date date_debut date_deb")
 TIME = Column("time", "time", "datetime date_time date_heure timestamp heure horodatage time_utc "
@@ -53,22 +55,26 @@ LENGTH_CM = Column("length_cm", "number", "length longueur taille len",
 COUNT = Column("count", "number", "nombre frequence frequency effectif", lowest=0)
 WKT = Column("wkt", "text", "geometry geom geometrie")
 POSITION = _position()
+TRANSECT = Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne")
+GROUP = Column("group", "label", "groupe spawning_group groupe_reproducteur groupe_frai composante")
+SPECIES = Column("species", "label", "espece")
+_ENDS = (
+    *_position("_start", "start debut deb depart begin from 1"),
+    *_position("_end", "end fin arrivee stop to 2"),
+)
 
 _SAMPLE_CONTEXT = (
-    SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR,
-    Column("group", "label", "groupe spawning_group groupe_reproducteur groupe_frai composante"),
+    SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR, GROUP, SPECIES,
     Column("age", "integer", "age_years age_ans", lowest=0, highest=200),
-    Column("species", "label", "espece"),
 )  # fmt: skip
 
 _SCHEMAS = (
     Schema(
         "transects",
         (
-            Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne"),
-            SURVEY, YEAR, STRATUM, VESSEL, DATE, TIME, WKT, *POSITION,
-            *_position("_start", "start debut deb depart begin from 1"),
-            *_position("_end", "end fin arrivee stop to 2"),
+            replace(TRANSECT, fallbacks="line ligne name nom"),
+            SURVEY, YEAR, STRATUM, VESSEL, DATE, TIME, WKT, *POSITION, *_ENDS, SPECIES,
+            Column("time_end", "time", "end_time heure_fin"),
             Column("length_m", "number", "length longueur distance dist transect_length "
                    "longueur_transect", METRES_PER, lowest=0),
             Column("event", "label", "evenement event_type type_evenement"),
@@ -79,6 +85,39 @@ _SCHEMAS = (
             Column("sa_db", "number", "area_backscatter_strength"),
         ),
         needs=("transect", "lon lat | lon_start lat_start lon_end lat_end | wkt"),
+        screens_signs=True,
+    ),
+    Schema(
+        "exclusions",
+        (
+            TRANSECT, replace(SURVEY, fallbacks="year annee"), STRATUM, VESSEL,
+            Column("rows", "words", "row lignes"),
+            Column("time_start", "time", "start_time heure_debut debut start from"),
+            Column("time_end", "time", "end_time heure_fin fin end to"),
+            Column("reason", "words", "raison motif", fallbacks="comment commentaire message"),
+        ),
+        needs=("transect | rows | time_start time_end", "reason"),
+        filled="reason",
+    ),
+    Schema(
+        "plan",
+        (
+            replace(TRANSECT, fallbacks="line ligne route name nom"),
+            SURVEY, YEAR, STRATUM, WKT, *POSITION, *_ENDS,
+            Column("event", "label", "evenement type"),
+            Column("seq", "number", "order ordre sequence"),
+        ),
+        needs=("lon lat | lon_start lat_start lon_end lat_end | wkt",),
+    ),
+    Schema(
+        "earlier",
+        (
+            STRATUM, SURVEY, GROUP,
+            Column("se_t", "number", "erreur_type_t", lowest=0),
+            Column("transect_km", "number", lowest=0),
+        ),
+        needs=("stratum", "se_t", "transect_km"),
+        filled="stratum",
     ),
     Schema(
         "strata",
@@ -98,6 +137,7 @@ _SCHEMAS = (
         (
             SAMPLE, LENGTH_CM, COUNT, *_SAMPLE_CONTEXT,
             Column("weight_kg", "number", "weight poids masse mass", _KG_PER, lowest=0),
+            replace(DATE, kind="words"),  # only its year is needed, which no order can hide
         ),
         needs=("sample", "length_cm", "weight_kg"),
         filled="sample",

@@ -18,6 +18,11 @@ from geostrata.language import tr
 from geostrata.notes import inform, name_some
 
 _BYTES_PER_CELL = 32
+_MERGED_ID = re.compile(
+    r"^(?!.*(length|longueur|weight|poids))"
+    r".*(strat|transect|radiale|survey|relev|sample|chantillon|year|ann|group)",
+    re.IGNORECASE,
+)
 
 
 def sheet_names(data: bytes, source: str, options: ReadOptions) -> list[str]:
@@ -39,6 +44,12 @@ def read_sheet(
     if not any(any(row) for row in grid):
         return None
     index, _ = find_header(grid[:HEAD_ROWS], recognise)
+    # An id merged down a column stands for each of its rows. A merged number would count twice.
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        is_column = index < top < len(grid) and left == right < len(grid[top])
+        if is_column and recognise([grid[index][left]]) and _MERGED_ID.search(grid[index][left]):
+            for row in grid[top + 1 : bottom + 1]:
+                row[left] = grid[top][left]
     report_titles(source, grid[:index])
     rows = range(index + 2, len(grid) + 1)
     return replace(cells_from_rows(source, grid[index], grid[index + 1 :], rows), typed=True)

@@ -1,3 +1,3 @@
-"""Maps and plots."""
+"""Maps, plots and the HTML report."""
 
 __all__: list[str] = []

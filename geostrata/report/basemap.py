@@ -21,10 +21,10 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Drawing
 from PIL import Image
 
-from geostrata.crs import from_lonlat
-from geostrata.language import number, tr
+from geostrata.language import number
+from geostrata.report.graticule import graticule
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import Bounds, window_lonlat
+from geostrata.spatial.projection import Bounds
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
 BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
@@ -40,7 +40,6 @@ STYLE: Any = {
     "axes.linewidth": 0.6,
     "savefig.bbox": None,
 }
-_GRATICULE_MINUTES = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200, 1800)
 
 
 @dataclass
@@ -159,41 +158,17 @@ def _draw_path(axes: Axes, strings: np.ndarray, style: dict[str, Any]) -> None:
 
 
 def _draw_graticule(axes: Axes, window: Bounds, crs: pyproj.CRS) -> None:
-    west, south, east, north = window_lonlat(window, crs)
     frame = shapely.box(*window)
     corners = shapely.get_coordinates(shapely.box(*window, ccw=False))
     left, bottom = shapely.LineString(corners[:2]), shapely.LineString(corners[3:])
-    for axis, (low, high), (start, stop), edge in (
-        (0, (west, east), (south, north), bottom),
-        (1, (south, north), (west, east), left),
-    ):
-        step = next((m for m in _GRATICULE_MINUTES if (high - low) * 60 / m <= 6), 3600) / 60
-        values = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
-        grid = np.meshgrid(values, np.linspace(start, stop, 60), indexing="ij")
-        xy = np.stack(from_lonlat(crs).transform(*(grid[::-1] if axis else grid)), axis=-1)
-        lines = shapely.linestrings(np.clip(np.nan_to_num(xy), -1e8, 1e8))
+    for axis, edge in enumerate((bottom, left)):
+        lines, labels = graticule(window, crs, axis, 6)
         draw_lines(
             axes, shapely.intersection(lines, frame), edgecolor=GRID, linewidth=0.3, zorder=2.9
         )
         ticks, which = shapely.get_coordinates(shapely.intersection(lines, edge), return_index=True)
-        labels = [
-            format_angle(value, tr("EW") if axis == 0 else "NS", step) for value in values[which]
-        ]
-        (axes.xaxis, axes.yaxis)[axis].set_ticks(ticks[:, axis], labels)
+        (axes.xaxis, axes.yaxis)[axis].set_ticks(ticks[:, axis], [labels[n] for n in which])
     axes.tick_params(length=2.5, width=0.5, pad=2, labelsize=7)
-
-
-def format_angle(degrees: float, letters: str, step: float) -> str:
-    """Write a longitude or a latitude no finer than the graticule's step.
-
-    >>> format_angle(-58.5, "EW", 0.5), format_angle(181, "EW", 1)
-    ('58°30′W', '179°W')
-    """
-    degrees = (degrees + 180) % 360 - 180
-    whole, minutes = divmod(round(abs(degrees) * 60, 1), 60)
-    fine = "" if step >= 1 else f"{minutes:02.0f}′" if step * 60 > 0.99 else f"{minutes:04.1f}′"
-    letter = "" if minutes == 0 and whole in (0, 180) else letters[bool(degrees < 0)]
-    return f"{whole:.0f}°{fine}{letter}"
 
 
 def draw_scale_bar(axes: Axes, window: Bounds, data: np.ndarray) -> Bounds:

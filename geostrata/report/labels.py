@@ -16,13 +16,13 @@ _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 
 
 def draw_labels(
-    axes: Axes, labels: Sequence[tuple[str, shapely.Geometry]], data: np.ndarray, reserved: Bounds
+    axes: Axes, labels: Sequence[tuple[str, shapely.Geometry]], data: np.ndarray, *reserved: Bounds
 ) -> int:
     """Label shapes in the order given, with a leader line. Give how many found no room."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     frame, inch = shapely.box(west, south, east, north), (east - west) / axes.bbox.width * DPI
     busy = shapely.STRtree(shapely.get_parts(shapely.simplify(data, 0.01 * inch)))
-    taken = [shapely.box(*reserved)]
+    taken = [shapely.box(*box) for box in reserved]
     leaders: list[shapely.Geometry] = []
     canvas: Any = axes.figure.canvas
     for text, shape in labels:
@@ -40,13 +40,22 @@ def draw_labels(
             label.remove()
             continue
         hides = np.bincount(busy.query(boxes, "intersects")[0], minlength=len(boxes)) > 0
-        tangles = _meets(lines, taken + leaders) | _meets(boxes, leaders)
+        tangles = _meets(lines, taken[len(reserved) :] + taken[:1] + leaders) | _meets(
+            boxes, leaders
+        )
         cost = reach + 1.0 * hides + 1.5 * tangles
         best = np.flatnonzero(free)[cost[free].argmin()]
         label.set_position(centres[best])
         taken.append(boxes[best])
         leaders.append(lines[best])
-    draw_lines(axes, np.array(leaders, dtype=object), edgecolor=INK, linewidth=0.35, zorder=9.5)
+    draw_lines(
+        axes,
+        np.array(leaders, dtype=object),
+        edgecolor=INK,
+        linewidth=0.5,
+        linestyle=(0, (1, 1.2)),
+        zorder=9.5,
+    )
     return len(labels) - len(leaders)
 
 

@@ -15,7 +15,7 @@ from geostrata.units import NASC_PER_SA
 INTERVAL_M = 100.0
 _SPEED_M_S = 4.6  # 9 knots
 _TURN_S = 180
-_NIGHT_S = 14 * 3600
+_NIGHT_S, _DAY_S = 14 * 3600, 24 * 3600
 _FISH_A_SAMPLE = 60
 _CRS = pyproj.CRS(QUEBEC_LAMBERT)
 
@@ -53,48 +53,67 @@ def sail(
 
 
 def _lines(own: StratumStock, generator: np.random.Generator) -> list[np.ndarray]:
-    """Give the interval positions of evenly spaced parallel lines, inside the stratum."""
+    """Give each interval's x, y and length, on even parallel lines that run from edge to edge."""
     angle = np.radians(own.grid_bearing_deg)
     basis = np.array([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
     corners = shapely.get_coordinates(own.shape) @ basis.T
     low, high = corners.min(axis=0), corners.max(axis=0)
     spacing_m = (high[1] - low[1]) / np.clip(round(np.sqrt(own.shape.area / 1e6) / 2.6), 5, 18)
-    along = np.arange(low[0] + generator.uniform(0, INTERVAL_M), high[0], INTERVAL_M)
+    across = np.arange(low[1] + generator.uniform(0, spacing_m), high[1], spacing_m)
+    chords = np.stack(
+        [np.c_[np.full(len(across), end[0]), across] for end in (low - 1, high + 1)], 1
+    )
     lines = []
-    for across in np.arange(low[1] + generator.uniform(0, spacing_m), high[1], spacing_m):
-        xy = np.c_[along, np.full(len(along), across)] @ basis
-        if len(xy := xy[shapely.contains_xy(own.shape, *xy.T)]) >= 5:
-            lines.append(xy)
+    for cut in shapely.intersection(shapely.linestrings(chords @ basis), own.shape):
+        pieces = [p for p in shapely.get_parts(cut) if p.length > 2 * INTERVAL_M]
+        if sum(piece.length for piece in pieces) > 5 * INTERVAL_M:
+            fixes = np.concatenate([_fixes(piece) for piece in pieces])
+            lines.append(fixes[np.argsort(fixes[:, :2] @ basis[0])])
     return lines
+
+
+def _fixes(piece: shapely.LineString) -> np.ndarray:
+    n_fixes = round(piece.length / INTERVAL_M) + 1
+    xy = np.linspace(piece.coords[0], piece.coords[-1], n_fixes)
+    return np.c_[xy, np.full(n_fixes, piece.length / n_fixes)]
 
 
 def _intervals(
     legs: list[tuple[StratumStock, int, np.ndarray]], year: int, generator: np.random.Generator
 ) -> pd.DataFrame:
     sizes = [len(xy) for _, _, xy in legs]
-    xy = np.concatenate([xy for _, _, xy in legs])
+    xy, length_m = np.split(np.concatenate([fixes for _, _, fixes in legs]), [2], axis=1)
     per_kg = {own.stratum: own for own, _, _ in legs}
     sa_per_kg_m2 = {stratum: own.sa_per_kg_m2 for stratum, own in per_kg.items()}
     sa = np.concatenate([own.density_kg_m2(xy) * sa_per_kg_m2[own.stratum] for own, _, xy in legs])
     nasc = sa * NASC_PER_SA * generator.gamma(0.6, 1 / 0.6, len(sa))  # schools, with a mean of 1
     x, y = (xy + generator.normal(0, 4, xy.shape)).T
     lon, lat = unproject(x, y, _CRS)
-    # Work runs from 17:00 to 07:00, so each 14 hours of steaming take a day.
-    steaming_s = np.cumsum(np.r_[0, np.hypot(*np.diff(xy, axis=0).T)]) / _SPEED_M_S
-    steaming_s += np.repeat(np.arange(len(legs)) * _TURN_S, sizes)
-    elapsed_s = steaming_s // _NIGHT_S * 86_400 + steaming_s % _NIGHT_S
     return pd.DataFrame(
         {
             "survey": str(year),
             "stratum": np.repeat([own.stratum for own, _, _ in legs], sizes),
             "transect": np.repeat([f"T{number:02}" for _, number, _ in legs], sizes),
-            "time": np.datetime64(f"{year}-10-15T17:00") + elapsed_s.astype("timedelta64[s]"),
+            "time": np.datetime64(f"{year}-10-15T17:00")
+            + _elapsed_s(xy, sizes).astype("timedelta64[s]"),
             "lon": lon.round(6),
             "lat": lat.round(6),
-            "length_m": INTERVAL_M,
+            "length_m": length_m.ravel().round(1),
             "nasc": nasc.round(2),
         }
     )
+
+
+def _elapsed_s(xy: np.ndarray, sizes: list[int]) -> np.ndarray:
+    """Time the fixes. Work runs from 17:00 to 07:00, and a line that would run late waits."""
+    steaming_s = np.cumsum(np.r_[0, np.hypot(*np.diff(xy, axis=0).T)]) / _SPEED_M_S
+    lines, waited_s = [], 0.0
+    for own in np.split(steaming_s, np.cumsum(sizes)[:-1]):
+        waited_s += _TURN_S
+        if (start_s := (own[0] + waited_s) % _DAY_S) + np.ptp(own) > _NIGHT_S:
+            waited_s += _DAY_S - start_s
+        lines.append(own + waited_s)
+    return np.concatenate(lines)
 
 
 def _sample(own: StratumStock, generator: np.random.Generator) -> pd.DataFrame:

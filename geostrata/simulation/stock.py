@@ -35,7 +35,7 @@ class StratumStock:
 
     def density_kg_m2(self, xy: np.ndarray) -> np.ndarray:
         """Give the true density at projected positions."""
-        squares = (xy[:, :1] - self.centres[:, 0]) ** 2 + (xy[:, 1:] - self.centres[:, 1]) ** 2
+        squares = (xy[:, :1] - self.centres[:, 0]) ** 2 + (xy[:, 1:2] - self.centres[:, 1]) ** 2
         return np.exp(-squares / (2 * self.radii_m**2)) @ self.peaks_kg_m2
 
     @property

@@ -67,6 +67,7 @@ class AreaRules:
     spacing_m: float | None = None
     repeat_distance_m: float | None = None
     clip: bool = False
+    extend_ends: bool = False
     use_design: bool = False
 
 

@@ -4,17 +4,29 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyproj
 
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import name_place, name_rows, name_some, warn
-from geostrata.spatial.track import NO_TIME, Axes, Track
+from geostrata.spatial.projection import are_rounded, unproject
+from geostrata.spatial.track import NO_TIME, Track
 
 
 def name_lines(lines: pd.DataFrame) -> str:
     """Name some transects, each with its survey and stratum."""
     ids = (lines[key] for key in ("survey", "stratum", "transect"))
     return name_some((name_place(*own) for own in sorted(zip(*ids, strict=True))), 5)
+
+
+class LineError(InputError):
+    """Some transects cannot be built. With a ``check``, each is a finding and the rest go on."""
+
+    check: str | None
+    problem: str
+    keys: pd.DataFrame
+    rows: np.ndarray
+    xy: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,10 +36,11 @@ class LineReport:
     keys: pd.DataFrame
     track: Track
 
-    def _refuse(self, bad: np.ndarray, problem: str) -> None:
+    def _refuse(self, check: str | None, bad: np.ndarray, problem: str) -> None:
         if bad.any():
-            rows = self.track.row[self.track.each(bad)]
-            raise InputError(
+            track = self.track
+            rows = track.row[track.each(bad)]
+            error = LineError(
                 tr(
                     "Transect {names}, {rows}: {problem}",
                     names=name_lines(self.keys[bad]),
@@ -35,6 +48,15 @@ class LineReport:
                     problem=problem,
                 )
             )
+            error.check, error.problem, error.keys, error.rows = (
+                check,
+                problem,
+                self.keys[bad],
+                rows,
+            )
+            error.xy = np.c_[track.highest(track.x), track.highest(track.y)][bad] / 2
+            error.xy += np.c_[track.lowest(track.x), track.lowest(track.y)][bad] / 2
+            raise error
 
     def _warn(self, code: str, doubtful: np.ndarray, problem: str) -> None:
         if doubtful.any():
@@ -50,6 +72,7 @@ class LineReport:
     def refuse_unplaced(self) -> None:
         """Stop at a transect that cannot be put on the map."""
         self._refuse(
+            "missing_position",
             self.track.total(~np.isnan(self.track.x)) == 0,
             tr("no usable position. Give it one, or remove its rows."),
         )
@@ -57,6 +80,7 @@ class LineReport:
     def refuse_side_by_side(self, bad: np.ndarray) -> None:
         """Stop where one id covers separate lines, which would be averaged into one."""
         self._refuse(
+            "shared_id",
             bad,
             tr(
                 "separate lines run side by side under one id. Give each its own id, or add the "
@@ -71,6 +95,7 @@ class LineReport:
         measurable = logged & (span_m > 200)
         too_short = measurable & (length_m < span_m / 500)
         self._refuse(
+            "length_mismatch",
             (measurable & (length_m > 20 * span_m)) | (too_short & (too_short.mean() > 0.5)),
             tr(
                 "length_m is far from what the positions give. It must be each row's own length "
@@ -79,7 +104,7 @@ class LineReport:
             ),
         )
 
-    def stacked_rows(self, same_fix: np.ndarray) -> None:
+    def stacked_rows(self, same_fix: np.ndarray, crs: pyproj.CRS) -> None:
         """Catch a file with a row for each depth layer, whose rows must be added, not averaged."""
         if not same_fix.any():
             return
@@ -91,7 +116,10 @@ class LineReport:
             "sum them to one row an interval, or choose one with --where."
         )
         clocked = track.highest(np.where(track.time_ms == NO_TIME, 0, track.time_ms % 60_000)) > 0
-        self._refuse(stacked & clocked, problem)
+        # Only coarse positions with no clock can make different intervals look like one.
+        some = np.flatnonzero(~np.isnan(track.x))[:: len(track.x) // 500 + 1].repeat(2)
+        is_coarse = are_rounded(*unproject(track.x[some], track.y[some], crs))
+        self._refuse(None, stacked & (clocked | (not is_coarse)), problem)
         self._warn("stacked_rows", stacked, problem + tr(" They were averaged."))
 
     def joined(self, several: np.ndarray) -> None:
@@ -130,41 +158,14 @@ class LineReport:
                 repeated & ~ordered,
                 tr(
                     "sailed twice, with no time to tell which pass came first. The mean of the "
-                    "passes counts, once."
+                    "passes counts, once. If the rows are depth layers, add them up instead."
                 ),
             )
 
-    def stray_ends(self, axes: Axes, after_gap: np.ndarray) -> None:
-        """Warn where a fix or two, far from the rest, set the end of a line of intervals."""
-        track, margin = self.track, 0.15 * self.track.each(axes.span_m)
-        if after_gap.any():
-            near_start = track.total(axes.along < track.each(track.lowest(axes.along)) + margin)
-            near_end = track.total(axes.along > track.each(track.highest(axes.along)) - margin)
-            alone = (np.minimum(near_start, near_end) <= 2) & (track.sizes >= 20)
-            self._warn(
-                "stray_end",
-                alone & (track.total(after_gap) > 0),
-                tr("one end is a fix far from the others, which stretches the outline. Check it."),
-            )
-
-    def shapes(self, axes: Axes, length_m: np.ndarray) -> None:
-        """Warn of lines whose ends may not be where the outline should go."""
-        span_m = axes.span_m
+    def no_extent(self, span_m: np.ndarray) -> None:
+        """Warn of lines that are a point."""
         self._warn(
             "no_extent",
             span_m == 0,
             tr("all its positions are the same, so it has no part in the outline."),
-        )
-        self._warn(
-            "bent_line",
-            axes.width_m > 0.2 * span_m,
-            tr("far from straight. Look on the map for a stray fix or a connecting leg."),
-        )
-        self._warn(
-            "length_mismatch",
-            (span_m > 0) & ((length_m < 0.3 * span_m) | (length_m > 1.6 * span_m)),
-            tr(
-                "the length observed is far from the distance between its ends. Look for a stray "
-                "fix, a long gap, or lengths in another unit."
-            ),
         )

@@ -65,7 +65,7 @@ def parallel_outline(ends: np.ndarray) -> Outline:
     whole = shapely.Polygon(np.concatenate([edges[:, 0], edges[::-1, 1]]))
     if crossed.any() or not whole.is_valid or shapely.area(strips).sum() > whole.area * (1 + 1e-9):
         whole = shapely.union_all(strips)
-    return Outline(whole, _gaps(lanes), len(ends) - len(lanes), int(crossed[1:-1].sum()))
+    return Outline(whole, gaps_between(lanes), len(ends) - len(lanes), int(crossed[1:-1].sum()))
 
 
 def _outward(outer: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
@@ -74,7 +74,8 @@ def _outward(outer: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
     return normal * ((outer.mean(axis=0) - neighbour.mean(axis=0)) @ normal)
 
 
-def _gaps(ends: np.ndarray) -> np.ndarray:
+def gaps_between(ends: np.ndarray) -> np.ndarray:
+    """Give the gaps between consecutive lines that all point the same way."""
     direction = _unit(ends[:, 1] - ends[:, 0])
     between = np.diff(ends.mean(axis=1), axis=0)
     return np.abs((between * _normal(direction[1:] + direction[:-1] + 1e-12)).sum(axis=1))
@@ -90,7 +91,7 @@ def _lanes(ends: np.ndarray, axis: np.ndarray) -> np.ndarray:
     shorter = np.minimum(np.ptp(along[1:], axis=1), np.ptp(along[:-1], axis=1))
     same = overlap < 0.5 * shorter
     if same.any():
-        gaps = _gaps(ends)
+        gaps = gaps_between(ends)
         same &= gaps < _LANE_SHARE * np.quantile(gaps, 0.75)
     if not same.any():
         return ends

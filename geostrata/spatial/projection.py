@@ -31,6 +31,16 @@ def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
     return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
 
 
+def are_rounded(lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Tell whether positions are cut to 0.001° or 0.1′, so that near ones come out equal.
+
+    >>> are_rounded(np.array([-58.123]), np.array([48.5])), are_rounded(np.r_[1.2345], np.r_[48.0])
+    (True, False)
+    """
+    degrees = np.r_[lon, lat]
+    return any(np.abs(degrees - np.round(degrees * n) / n).max() < 2e-6 for n in (1000, 600))
+
+
 def lies_within(inner: Bounds, outer: Bounds) -> bool:
     """Tell whether one box holds another."""
     return bool(shapely.box(*outer).covers(shapely.multipoints([inner[:2], inner[2:]])))
@@ -126,6 +136,13 @@ def window_lonlat(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
     if not np.isfinite(lon).all():
         return (-180.0, -90.0, 180.0, 90.0)
     return lonlat_bounds(lon, lat)
+
+
+def geodesic_m(lines: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Give the lengths of projected lines, each in one piece, on the WGS 84 ellipsoid."""
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    steps = np.array(ELLIPSOID.line_lengths(*unproject(xy[:, 0], xy[:, 1], crs)))
+    return np.bincount(line[1:], steps * (np.diff(line) == 0), len(lines))
 
 
 def geodesic_km2(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:

@@ -24,12 +24,13 @@ class Transects:
     """One row a transect in ``lines``, sorted by id, and the rows behind them.
 
     ``track`` holds the rows in sailing order, with ``length_m`` the length that each counts for.
-    Its ``line`` is the index of ``lines``.
+    Its ``line`` is the index of ``lines``. ``share`` is the part of each that is no repeat.
     ``left_out`` gives a reason for each row of the file that does not count in full.
     """
 
     lines: gpd.GeoDataFrame
     track: Track
+    share: np.ndarray
     left_out: pd.Series
 
 
@@ -46,7 +47,7 @@ def build_transects(
     ``y``, and optionally ``x_end``, ``y_end``, ``time``, ``length_m`` and ``sa``. The mean
     backscatter is weighted by length, in linear units.
     """
-    keys, track = _number_lines(records)
+    keys, track = number_lines(records)
     LineReport(keys, track).refuse_unplaced()
     axes = fit_axes(track)
     if not zigzag:
@@ -70,12 +71,13 @@ def build_transects(
         axes = fit_axes(replace(track, x=x, y=y, x_end=x_end, y_end=y_end))
     shapes = _draw(track, drawn, stretches.after_gap, thin=not zigzag)
     lines = _summarise(keys, track, axes, shapes, crs)
-    LineReport(keys, track).shapes(axes, lines["length_m"].to_numpy())
+    LineReport(keys, track).no_extent(axes.span_m)
     left_out = pd.concat([pd.Series(why, index=rows, dtype="str") for why, rows in reasons.items()])
-    return Transects(lines.sort_values(list(keys)), track, left_out)
+    return Transects(lines.sort_values(list(keys)), track, share, left_out)
 
 
-def _number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
+def number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
+    """Give each line's ids, and the rows sorted by line and time."""
     names = [key for key in KEYS if key in records]
     # Rows of one transect mostly come together, so only the first of each run is looked up.
     codes = [records[name].array.codes for name in names]
@@ -132,14 +134,13 @@ def _measure(
     )
     report = LineReport(keys, track)
     if track.x_end is None or track.y_end is None:
-        report.stacked_rows(intervals.same_fix(track))
+        report.stacked_rows(intervals.same_fix(track), crs)
         timed = intervals.is_timed(track)
         track, axes = intervals.in_sailing_order(track, axes, timed)
         report.refuse_side_by_side(intervals.interleaved(track, axes, timed, tolerance_m))
-        true_m, _ = _geodesic(axes.start, axes.end, crs)
+        true_m, _ = lengths_and_bearings(axes.start, axes.end, crs)
         scale = np.divide(true_m, axes.span_m, out=np.ones(len(keys)), where=axes.span_m > 0)
         stretches = intervals.interval_stretches(track, axes, timed, scale)
-        LineReport(keys, track).stray_ends(axes, stretches.after_gap)
         # Logged lengths run up to 15% over the straight line, and without times that looks like
         # overlap.
         least_overlap_m = np.where(timed, 0.05, 0.4) * span_m
@@ -147,7 +148,7 @@ def _measure(
         length_m = track.length_m.copy()
         unknown = np.isnan(length_m)
         start, end = np.c_[track.x, track.y][unknown], np.c_[track.x_end, track.y_end][unknown]
-        length_m[unknown], _ = _geodesic(start, end, crs)
+        length_m[unknown], _ = lengths_and_bearings(start, end, crs)
         stretches = Stretches(axes.along, axes.along_end, length_m, np.ones(len(unknown), bool))
         least_overlap_m = 0.05 * span_m
     report = LineReport(keys, track)
@@ -164,7 +165,9 @@ def _measure(
     return track, axes, stretches, share
 
 
-def _geodesic(start: np.ndarray, end: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+def lengths_and_bearings(
+    start: np.ndarray, end: np.ndarray, crs: pyproj.CRS
+) -> tuple[np.ndarray, np.ndarray]:
     """Give true lengths, and true bearings at mid-line between 0 and 180°."""
     x, y = np.r_[start, end].T
     lon, lat = unproject(x, y, crs)
@@ -207,7 +210,7 @@ def _summarise(
         sampled_m = track.total(np.where(unknown, 0.0, track.length_m))
     mean_sa = np.full(len(keys), np.nan)
     np.divide(track.total(track.sa * track.length_m), sampled_m, out=mean_sa, where=sampled_m > 0)
-    _, bearing = _geodesic(axes.start, axes.end, crs)
+    _, bearing = lengths_and_bearings(axes.start, axes.end, crs)
     lines = keys.assign(
         n_rows=track.sizes,
         length_m=length_m,

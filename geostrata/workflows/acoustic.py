@@ -26,12 +26,17 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv
 from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
-from geostrata.notes import Note, collect_notes, name_some, step
+from geostrata.notes import Note, name_some, step
+from geostrata.report import sections
+from geostrata.report.document import Report
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.transects import Transects
+from geostrata.thresholds import Thresholds
 from geostrata.workflows import samples as sampling
-from geostrata.workflows.areas import AreasResult, area_rules, area_writers, measure
-from geostrata.workflows.record import save_run
+from geostrata.workflows.areas import AreasResult, area_report, area_rules, area_writers, measure
+from geostrata.workflows.checking import check_on_the_way
+from geostrata.workflows.planned import planned_lines
+from geostrata.workflows.record import job, save_run
 from geostrata.workflows.survey import Survey, read_survey
 
 _MOST_REPLICATES = 1_000_000
@@ -54,6 +59,7 @@ class AcousticResult:
     areas: gpd.GeoDataFrame
     transects: gpd.GeoDataFrame
     left_out: pd.DataFrame
+    findings: gpd.GeoDataFrame | None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
 
@@ -77,13 +83,20 @@ def run_acoustic(
     design: str = "systematic",
     spacing: str | None = None,
     clip: bool = False,
+    extend_ends: bool = False,
     repeat_distance: str | None = None,
     events: Sequence[str] = ("transect",),
+    exclude: Source | None = None,
+    check: bool = True,
+    plan: Source | None = None,
+    thresholds: Thresholds | None = None,
     crs: object = None,
     reading: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     maps: bool = True,
+    report: bool = True,
     title: str | None = None,
+    lang: str = "en",
 ) -> AcousticResult:
     """Estimate biomass by stratum and spawning group, as ``geostrata acoustic`` does.
 
@@ -101,37 +114,43 @@ def run_acoustic(
        biomass_t   se_t
     0      300.0  100.0
     """
-    options = {
+    options: dict[str, Any] = {
         "ts": ts, "ts_per_kg": ts_per_kg, "sample_weights": sample_weights, "areas": areas,
         "geodesic": geodesic, "without": [without] if isinstance(without, str) else list(without),
         "single_transect": single_transect, "bootstrap": bootstrap, "seed": seed, "design": design,
-        "spacing": spacing, "clip": clip, "repeat_distance": repeat_distance, "events": events,
-        "crs": crs, "maps": maps, "title": title,
+        "spacing": spacing, "clip": clip, "extend_ends": extend_ends,
+        "repeat_distance": repeat_distance, "events": events, "check": check,
+        "thresholds": thresholds or Thresholds(), "crs": crs, "maps": maps, "report": report,
+        "title": title, "lang": lang,
     }  # fmt: skip
-    _check(options, has_fish=fish is not None, has_table=attach is not None)
-    strength = parse_target_strength(ts or "ona") if ts_per_kg is None else float(ts_per_kg)
-    rules, reader = area_rules(options), Reader(reading)
-    with collect_notes() as notes:
+    with job(lang) as notes:
+        _check(options, has_fish=fish is not None, has_table=attach is not None)
+        strength = parse_target_strength(ts or "ona") if ts_per_kg is None else float(ts_per_kg)
+        rules, reader = area_rules(options, has_plan=plan is not None), Reader(reading)
         survey = read_survey(
-            reader,
-            transects,
-            strata=strata,
-            land=land,
-            crs=crs,
-            events=events,
-            with_backscatter=True,
-        )
+            reader, transects, strata=strata, land=land, exclude=exclude, options=options,
+            job="acoustic",
+        )  # fmt: skip
         catch = _read_catch(reader, survey, fish, attach)
+        planned = planned_lines(reader, plan, survey)
         reader.check_options_used()
         built, measured = measure(survey, rules)
         result = _estimate(survey, built, measured, catch, strength, options)
+        if check:
+            findings = check_on_the_way(survey, planned, rules, options["thresholds"], built, notes)
+            result, measured = (
+                replace(result, findings=findings),
+                replace(measured, findings=findings),
+            )
         if out is not None:
             writers = _writers(survey, built, result, options)
-            writers |= area_writers(survey, built, measured, maps=maps, title=title)
+            writers |= area_writers(survey, built, measured, options)
+            on_areas = area_report(survey, built, measured, planned, options) if report else None
             files = save_run(
                 out, writers, command="acoustic", options=options, reader=reader, notes=notes,
-                settled={"crs": survey.crs, "land": survey.land.source,
-                         "target_strength": strength},
+                settled={**survey.settled, "target_strength": strength},
+                excluded=survey.file.excluded,
+                report=on_areas and _report(on_areas, result, strength, title),
             )  # fmt: skip
             result = replace(result, files=files)
     return replace(result, notes=tuple(notes))
@@ -233,6 +252,7 @@ def _estimate(
         areas=measured.areas,
         transects=measured.transects,
         left_out=measured.left_out,
+        findings=measured.findings,
     )
 
 
@@ -262,8 +282,21 @@ def _writers(
         if table is not None
     }
     if options["maps"]:
+        from geostrata.report.biomass_map import biomass_pages
         from geostrata.report.survey_maps import SurveyMaps
 
-        maps = SurveyMaps(result.areas, built, survey.strata, survey.land, options["title"])
-        writers |= maps.biomass_pages(result.strata, result.totals)
+        maps = SurveyMaps(result.areas, built.lines, survey.strata, survey.land, options["title"])
+        writers |= biomass_pages(maps, built, result.strata, result.totals)
     return writers
+
+
+def _report(
+    on_areas: Report, result: AcousticResult, strength: TargetStrength | float, title: str | None
+) -> Report:
+    own = [sections.biomass(result.strata, result.totals, result.totals_without, strength)]
+    if result.totals_at_age is not None:
+        own.append(sections.at_age(result.totals_at_age))
+    if result.attachments is not None:
+        own.append(sections.samples(result.attachments))
+    areas = [replace(section, headlines=()) for section in on_areas.sections]
+    return replace(on_areas, title=title or tr("Acoustic biomass"), sections=[*own, *areas])

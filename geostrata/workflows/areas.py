@@ -10,16 +10,23 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geostrata.errors import check_choice
+from geostrata.errors import InputError, check_choice
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv, write_geopackage
 from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
-from geostrata.notes import Note, collect_notes, step
+from geostrata.notes import Note, step
+from geostrata.report import sections
+from geostrata.report.document import Report
+from geostrata.report.webmap import survey_map
 from geostrata.spatial.covered import DESIGNS, AreaRules, stratum_areas
+from geostrata.spatial.ends import interval_ends
 from geostrata.spatial.transects import ENDS, Transects, build_transects
+from geostrata.thresholds import Thresholds
 from geostrata.units import parse_distance_m
-from geostrata.workflows.record import save_run
+from geostrata.workflows.checking import check_on_the_way
+from geostrata.workflows.planned import planned_lines
+from geostrata.workflows.record import job, save_run
 from geostrata.workflows.survey import Survey, read_survey
 
 
@@ -30,6 +37,7 @@ class AreasResult:
     areas: gpd.GeoDataFrame
     transects: gpd.GeoDataFrame
     left_out: pd.DataFrame
+    findings: gpd.GeoDataFrame | None = None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
 
@@ -42,13 +50,20 @@ def run_areas(
     design: str = "systematic",
     spacing: str | None = None,
     clip: bool = False,
+    extend_ends: bool = False,
     repeat_distance: str | None = None,
     events: Sequence[str] = ("transect",),
+    exclude: Source | None = None,
+    check: bool = True,
+    plan: Source | None = None,
+    thresholds: Thresholds | None = None,
     crs: object = None,
     reading: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     maps: bool = True,
+    report: bool = True,
     title: str | None = None,
+    lang: str = "en",
 ) -> AreasResult:
     """Compute the area that each stratum's transects cover, as ``geostrata areas`` does.
 
@@ -63,42 +78,54 @@ def run_areas(
       stratum  spacing_m  geodesic_km2
     0       A    11079.0         332.0
     """
-    options = {
-        "design": design, "spacing": spacing, "clip": clip, "repeat_distance": repeat_distance,
-        "events": events, "crs": crs, "maps": maps, "title": title,
+    options: dict[str, Any] = {
+        "design": design, "spacing": spacing, "clip": clip, "extend_ends": extend_ends,
+        "repeat_distance": repeat_distance, "events": events, "check": check,
+        "thresholds": thresholds or Thresholds(), "crs": crs, "maps": maps, "report": report,
+        "title": title, "lang": lang,
     }  # fmt: skip
-    rules, reader = area_rules(options), Reader(reading)
-    with collect_notes() as notes:
+    with job(lang) as notes:
+        rules, reader = area_rules(options, has_plan=plan is not None), Reader(reading)
         survey = read_survey(
             reader,
             transects,
             strata=strata,
             land=land,
-            crs=crs,
-            events=events,
-            with_backscatter=False,
+            exclude=exclude,
+            options=options,
+            job="areas",
         )
+        planned = planned_lines(reader, plan, survey)
         reader.check_options_used()
         built, result = measure(survey, rules)
+        if check:
+            findings = check_on_the_way(survey, planned, rules, options["thresholds"], built, notes)
+            result = replace(result, findings=findings)
         if out is not None:
-            writers = area_writers(survey, built, result, maps=maps, title=title)
             files = save_run(
-                out, writers, command="areas", options=options, reader=reader, notes=notes,
-                settled={"crs": survey.crs, "land": survey.land.source},
+                out, area_writers(survey, built, result, options), command="areas",
+                options=options, reader=reader, notes=notes, settled=survey.settled,
+                excluded=survey.file.excluded,
+                report=area_report(survey, built, result, planned, options) if report else None,
             )  # fmt: skip
             result = replace(result, files=files)
     return replace(result, notes=tuple(notes))
 
 
-def area_rules(options: dict[str, Any]) -> AreaRules:
-    """Check the options on areas, before any file is read."""
+def area_rules(options: dict[str, Any], *, has_plan: bool) -> AreaRules:
+    """Check the options on areas and checks, before any file is read."""
     check_choice("--design", options["design"], DESIGNS)
-    spacing, repeat = options["spacing"], options["repeat_distance"]
+    if not isinstance(options["thresholds"], Thresholds):
+        raise InputError(tr("thresholds must be a geostrata.Thresholds."))
+    if has_plan and not options.get("check", True):
+        raise InputError(tr("--plan is used by the check, which --no-check turns off. Keep one."))
+    spacing, repeat = options.get("spacing"), options["repeat_distance"]
     return AreaRules(
         design=options["design"],
         spacing_m=None if spacing is None else parse_distance_m(spacing, "--spacing"),
         repeat_distance_m=None if repeat is None else parse_distance_m(repeat, "--repeat-distance"),
-        clip=options["clip"],
+        clip=options.get("clip", False),
+        extend_ends=options.get("extend_ends", False),
         use_design=options.get("areas") == "design",
     )
 
@@ -113,18 +140,19 @@ def measure(survey: Survey, rules: AreaRules) -> tuple[Transects, AreasResult]:
         repeat_distance_m=rules.repeat_distance_m,
     )
     step(tr("Drawing outlines"))
-    areas = stratum_areas(built.lines, survey.strata, survey.land, rules)
+    lines = built.lines if "x_end" in survey.records else interval_ends(built.lines, rules)
+    areas = stratum_areas(lines, survey.strata, survey.land, rules)
     hidden = [*ENDS, *(() if "sa" in survey.records else ("sampled_m", "mean_sa"))]
-    left_out = _left_out(survey, pd.concat([survey.left_out, built.left_out]))
     return built, AreasResult(
         areas=areas,
         transects=built.lines.drop(columns=hidden).reset_index(drop=True),
-        left_out=left_out,
+        left_out=left_out_table(survey, built),
     )
 
 
-def _left_out(survey: Survey, reasons: pd.Series) -> pd.DataFrame:
+def left_out_table(survey: Survey, built: Transects) -> pd.DataFrame:
     """List the rows that do not count, as runs of consecutive rows with one reason."""
+    reasons = pd.concat([survey.left_out, built.left_out])
     reasons = reasons[~reasons.index.duplicated()].sort_index()
     rows = survey.file.table.frame.reindex(columns=["survey", "stratum", "transect"]).loc[
         reasons.index
@@ -145,7 +173,7 @@ def _left_out(survey: Survey, reasons: pd.Series) -> pd.DataFrame:
 
 
 def area_writers(
-    survey: Survey, built: Transects, result: AreasResult, *, maps: bool, title: str | None
+    survey: Survey, built: Transects, result: AreasResult, options: dict[str, Any]
 ) -> dict[str, Writer]:
     """Give the files that describe areas, which ``acoustic`` writes too."""
     layers = {"areas": result.areas, "transects": result.transects}
@@ -157,8 +185,30 @@ def area_writers(
         "left_out.csv": partial(write_csv, result.left_out),
         "areas.gpkg": partial(write_geopackage, layers),
     }
-    if maps:
+    if result.findings is not None:
+        writers["findings.csv"] = partial(write_csv, result.findings)
+        if len(result.findings):
+            layers["findings"] = result.findings
+    if options["maps"]:
+        from geostrata.report.area_map import area_pages
         from geostrata.report.survey_maps import SurveyMaps
 
-        writers |= SurveyMaps(result.areas, built, survey.strata, survey.land, title).area_pages()
+        maps = SurveyMaps(result.areas, built.lines, survey.strata, survey.land, options["title"])
+        writers |= area_pages(maps)
     return writers
+
+
+def area_report(
+    survey: Survey,
+    built: Transects,
+    result: AreasResult,
+    plan: gpd.GeoDataFrame | None,
+    options: dict[str, Any],
+) -> Report:
+    """Give the report on areas, to which ``acoustic`` adds."""
+    return Report(
+        title=options["title"] or tr("Covered areas"),
+        map=survey_map(built, result.areas, survey.strata, survey.land, plan),
+        findings=result.findings,
+        sections=[sections.areas(result.areas), *sections.left_out(result.left_out)],
+    )

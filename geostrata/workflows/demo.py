@@ -15,7 +15,7 @@ from geostrata.notes import WHOLE, step
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
 from geostrata.workflows.acoustic import AcousticResult, run_acoustic
-from geostrata.workflows.record import save_run
+from geostrata.workflows.record import job, save_run
 
 YEARS = {
     2021: Mishaps(line_repeated=["02"]),
@@ -33,15 +33,22 @@ class DemoResult:
     comparison: pd.DataFrame
 
 
-def run_demo(*, out: str | os.PathLike[str], seed: int = 1, crs: object = None) -> DemoResult:
+def run_demo(
+    *, out: str | os.PathLike[str], seed: int = 1, crs: object = None, lang: str = "en"
+) -> DemoResult:
     """Write simulated inputs to ``out/inputs``, and their areas, biomass and maps to ``out``."""
+    with job(lang):
+        return _run(Path(out), seed, crs, lang)
+
+
+def _run(out: Path, seed: int, crs: object, lang: str) -> DemoResult:
     check_seed(seed)
     step(tr("Simulating"))
     intervals, fish, truth = (
         pd.concat(tables, ignore_index=True)
         for tables in zip(*(simulate_year(y, seed) for y in YEARS), strict=True)
     )
-    inputs = Path(out) / "inputs"
+    inputs = out / "inputs"
     writers = {
         "simulated_transects.csv": partial(write_csv, intervals),
         "simulated_fish.csv": partial(write_csv, fish),
@@ -68,6 +75,7 @@ def run_demo(*, out: str | os.PathLike[str], seed: int = 1, crs: object = None) 
         crs=crs,
         out=out,
         title=tr(_TITLE),
+        lang=lang,
     )
     sampled = result.areas.loc[result.areas["n_transects"] > 0, ["survey", "stratum"]]
     true_t = truth.merge(sampled).groupby("survey")["biomass_t"].sum().rename("true_t")

@@ -27,6 +27,8 @@ def by_survey(
     elif offers:
         found, name = offers[0][0].dropna().unique(), offers[0][0].name
         aside = tr("set that column aside with --column {role}.{name}=", role=role, name=name)
+        if name == "year" and "date" in frame:
+            aside += f" --column {role}.date="
         if list(surveys) != [WHOLE]:
             raise InputError(
                 tr(

@@ -1,5 +1,7 @@
 """The reader, for use on its own."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.spatial.projection import choose_crs, lonlat_bounds, project_shapes
 
-_TABLES = [name for name in SCHEMAS if name != "layer"]
+_TABLES = [name for name in SCHEMAS if name not in ("layer", "plan", "earlier", "exclusions")]
 
 
 def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None) -> pd.DataFrame:
@@ -29,7 +31,8 @@ def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None)
     """
     check_choice(tr("The kind of table"), kind, _TABLES)
     reader = Reader(reading)
-    frame = reader.read(source, SCHEMAS[kind], keep_others=True).frame
+    schema = replace(SCHEMAS[kind], screens_signs=False)
+    frame = reader.read(source, schema, keep_others=True).frame
     reader.check_options_used()
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
 

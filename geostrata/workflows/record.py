@@ -1,8 +1,10 @@
 """``run.json``: what made a folder of results."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,22 @@ import pyproj
 import shapely
 
 from geostrata._version import __version__
-from geostrata.io.outputs import Writer, write_results
+from geostrata.errors import check_choice
+from geostrata.io.outputs import Writer, left_by_others, write_results
 from geostrata.io.reader import Reader
-from geostrata.language import tr
-from geostrata.notes import Note, step
+from geostrata.language import LANGUAGES, speaking, tr
+from geostrata.notes import Note, collect_notes, name_some, step, warn
+from geostrata.report.document import Report, write_report
 
 FORMAT_VERSION = 1
+
+
+@contextmanager
+def job(lang: str) -> Iterator[list[Note]]:
+    """Run a job in a language, and gather its notes."""
+    check_choice("--lang", lang, LANGUAGES)
+    with speaking(lang), collect_notes() as notes:
+        yield notes
 
 
 def save_run(
@@ -29,9 +41,21 @@ def save_run(
     reader: Reader,
     notes: Sequence[Note],
     settled: Mapping[str, Any],
+    excluded: Sequence[Mapping[str, Any]] = (),
+    report: Report | None = None,
 ) -> tuple[Path, ...]:
     """Write a job's files with their record. ``settled`` holds what the run chose by itself."""
     step(tr("Writing"))
+    names = [*writers, *(["report.html"] if report else [])]
+    if others := left_by_others(Path(out), command, names):
+        warn(
+            "mixed_folder",
+            tr(
+                "The folder also holds {names} from another command, which run.json no longer "
+                "describes. Give each command its own --out.",
+                names=name_some(others),
+            ),
+        )
     record = {
         "format_version": FORMAT_VERSION,
         "geostrata_version": __version__,
@@ -40,6 +64,7 @@ def save_run(
         "seed": _plain(options.get("seed")),
         "settled": _plain(settled),
         "inputs": reader.inputs(),
+        "excluded": _plain(excluded),
         "warnings": [_entry(note) for note in notes if note.level == "warning"],
         "notes": [_entry(note) for note in notes if note.level == "info"],
         "libraries": {
@@ -49,6 +74,9 @@ def save_run(
             "proj": pyproj.proj_version_str,
         },
     }
+    if report is not None:  # it comes last, since it takes in the figures written before it
+        figures = [name for name in writers if name.endswith(".png")]
+        writers = {**writers, "report.html": partial(write_report, report, record, figures)}
     return tuple(write_results(Path(out), writers, record, reader.paths))
 
 

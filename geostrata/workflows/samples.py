@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from geostrata.acoustic.attach import NEARBY_M, attach_samples
+from geostrata.acoustic.weights import fill_weights
 from geostrata.errors import InputError
 from geostrata.io.fish import read_fish
 from geostrata.io.ids import respell
@@ -24,11 +25,12 @@ def read_samples(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the fish and their samples. A fish's ``haul`` is its sample's index."""
     table = read_fish(reader, source, survey.centre)
-    keys = [
-        key for key in ("survey", "year") if key in table.frame and table.frame[key].notna().any()
-    ]
-    if keys:
-        table.refuse(keys[0], table.frame[keys[0]].isna(), tr("is not allowed here. Fill it in."))
+    frame = table.frame
+    if "date_year" in frame and frame["date_year"].notna().any():
+        frame = frame.rename(columns={"date_year": "year"})
+    if keys := [key for key in ("survey", "year") if key in frame and frame[key].notna().any()]:
+        column = keys[0] if keys[0] in table.fields else "date"
+        table.refuse(column, frame[keys[0]].isna(), tr("is not allowed here. Fill it in."))
     elif len(survey.years) > 1:
         warn(
             "shared_fish",
@@ -37,7 +39,8 @@ def read_samples(
                 file=table.source,
             ),
         )
-    fish = by_survey(table.frame, survey.years, table.source, "fish")
+    fish = by_survey(frame, survey.years, table.source, "fish")
+    _check_years(fish, survey, table.source)
     fish["home"] = pd.Series(None, index=fish.index, dtype="str")
     if "stratum" in fish:
         fish["home"] = respell(
@@ -56,6 +59,7 @@ def read_samples(
             if c in fish
         ]
     )
+    fish["weight_kg"] = fill_weights(fish)
     hauls = fish.groupby(["survey", "home", "sample"], dropna=False)
     fish["haul"] = hauls.ngroup()
     low, high = hauls[["x", "y"]].min(), hauls[["x", "y"]].max()
@@ -74,6 +78,28 @@ def read_samples(
             )
         )
     return fish.reset_index(drop=True), ((low + high) / 2).reset_index()
+
+
+def _check_years(fish: pd.DataFrame, survey: Survey, source: str) -> None:
+    """A survey id such as 4R may serve every year, and then it does not keep years apart."""
+    for name, years in fish.groupby("survey")["year"] if "year" in fish else ():
+        found = sorted({f"{year:.0f}" for year in years.dropna()})
+        if len(found) > 1:
+            raise InputError(
+                tr(
+                    "{file}: survey {survey} has fish of {names}. Choose a year with --where "
+                    "fish.year=YEAR, or pool them with --column fish.year= --column fish.date=.",
+                    file=source, survey=name, names=name_some(found),
+                )
+            )  # fmt: skip
+        if found and survey.years[name] not in (None, found[0]):
+            warn(
+                "fish_of_another_year",
+                tr(
+                    "{file}: survey {survey} is of {year}, but its fish are of {other}.",
+                    file=source, survey=name, year=survey.years[name], other=found[0],
+                ),
+            )  # fmt: skip
 
 
 def _stratum_ids(survey: Survey) -> set[str]:

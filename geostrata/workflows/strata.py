@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.io.polygons import to_polygons
+from geostrata.io.polygons import drawn_polygons, fault_positions, repair
 from geostrata.io.reader import Reader, Source
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import number, tr
@@ -52,7 +52,9 @@ def read_strata(reader: Reader, source: Source) -> StrataFile:
         or frame["stratum"].value_counts().max() > 2
     )
     if isinstance(frame, gpd.GeoDataFrame) or has_vertices:
-        frame = to_polygons(table, reader.options)
+        frame = drawn_polygons(table, reader.options)
+        lon, lat = fault_positions(frame.geometry.to_numpy()).T
+        frame = repair(frame.assign(fault_lon=lon, fault_lat=lat), table.source)
     stated = not isinstance(frame, gpd.GeoDataFrame) or "area_km2" in table.stated
     if stated:
         table.refuse(
@@ -70,6 +72,14 @@ def read_strata(reader: Reader, source: Source) -> StrataFile:
             )
         frame = frame.assign(stratum=WHOLE)
     return StrataFile(table.source, frame.astype({"stratum": "str"}), stated)
+
+
+def polygon_faults(file: StrataFile | None, surveys: Mapping[str, str | None]) -> pd.DataFrame:
+    """Give the survey, the stratum and the place of each polygon that was mended."""
+    if file is None or "fault_lon" not in file.frame or file.frame["fault_lon"].isna().all():
+        return pd.DataFrame()
+    rows = by_survey(pd.DataFrame(file.frame), surveys, file.source, "strata")
+    return rows[[*PLACE, "fault_lon", "fault_lat"]].dropna()
 
 
 def no_strata(crs: pyproj.CRS) -> gpd.GeoDataFrame:

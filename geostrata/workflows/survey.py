@@ -1,8 +1,10 @@
 """Read a survey's transects, strata and land, and put them in one projection."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,30 +14,50 @@ import pyproj
 from geostrata.errors import InputError
 from geostrata.io.ids import respell
 from geostrata.io.polygons import to_polygons
+from geostrata.io.positions import SwappedAxesError
 from geostrata.io.reader import Reader, Source
-from geostrata.io.transects import TransectFile, read_transects
+from geostrata.io.transects import Job, TransectFile, read_transects
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
-from geostrata.notes import WHOLE, name_place, name_rows, name_some, step, warn
+from geostrata.notes import WHOLE, collect_notes, name_place, name_rows, name_some, step, warn
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.land import LAND_SOURCES, Land, land_from_lonlat, named_land
 from geostrata.spatial.placing import place_records
 from geostrata.spatial.projection import Bounds, choose_crs, lonlat_bounds, project
-from geostrata.workflows.strata import design_strata, no_strata, read_strata
+from geostrata.workflows.strata import design_strata, no_strata, polygon_faults, read_strata
+
+_USUAL_DEG = 2.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Survey:
-    """One or more surveys, as read. ``records`` are projected rows, each in a stratum."""
+    """One or more surveys, as read. ``records`` are projected rows, each in a stratum.
+
+    ``outside`` holds the rows that are in none. ``file_slips`` names the faults of the whole file
+    that were read past.
+    """
 
     file: TransectFile
     records: pd.DataFrame
-    left_out: pd.Series
+    outside: pd.DataFrame
     strata: gpd.GeoDataFrame
+    polygon_faults: pd.DataFrame
+    file_slips: set[str]
     years: dict[str, str | None]
     land: Land
     crs: pyproj.CRS
     centre: tuple[float, float]
+
+    @property
+    def left_out(self) -> pd.Series:
+        """The reason for each row of the file that is not among the records."""
+        outside = pd.Series("outside every stratum", index=self.outside.index, dtype="str")
+        return pd.concat([self.file.left_out, outside])
+
+    @property
+    def settled(self) -> dict[str, object]:
+        """What reading chose by itself, for ``run.json``."""
+        return {"crs": self.crs, "land": self.land.source}
 
 
 def read_survey(
@@ -44,18 +66,19 @@ def read_survey(
     *,
     strata: Source | None,
     land: Source | None,
-    crs: object,
-    events: Sequence[str],
-    with_backscatter: bool,
+    exclude: Source | None,
+    options: Mapping[str, Any],
+    job: Job,
 ) -> Survey:
     """Read the inputs that every job on transects starts from."""
     step(tr("Reading"))
     design = read_strata(reader, strata) if strata is not None else None
-    events = [events] if isinstance(events, str) else events
-    file = read_transects(
-        reader, transects, events=events, with_backscatter=with_backscatter,
+    events = [options["events"]] if isinstance(options["events"], str) else options["events"]
+    read = partial(
+        read_transects, reader, transects, events=events, exclude=exclude, job=job,
         near=design.centre if design else None,
     )  # fmt: skip
+    file, slips = _read_past_slips(reader, read, can_swap=job == "check")
     records = file.records
     lon, lat = (
         np.concatenate([records[c].to_numpy() for c in records if c.startswith(axis)])
@@ -65,8 +88,9 @@ def read_survey(
         raise InputError(
             tr("{file} has no position on any transect. Fill them in.", file=file.table.source)
         )
-    bounds = lonlat_bounds(lon, lat)
-    target = choose_crs(bounds, crs)
+    usual = _is_usual(lon) & _is_usual(lat) if job == "check" else ~np.isnan(lon)
+    bounds = lonlat_bounds(lon, lat) if usual.all() else lonlat_bounds(lon[usual], lat[usual])
+    target = choose_crs(bounds, options["crs"])
     x, y = (axis.reshape(-1, len(records)) for axis in project(lon, lat, target))
     records = records.assign(
         x=x[0], y=y[0], **({"x_end": x[1], "y_end": y[1]} if len(x) > 1 else {})
@@ -76,20 +100,46 @@ def read_survey(
     years = {str(s): file.years.get(s) for s in sorted(records["survey"].unique())}
     layer = design_strata(design, years, target, ground) if design else no_strata(target)
     records, outside = _in_strata(records, layer, file)
-    first = np.argmax(~np.isnan(lon))
-    left_out = pd.concat(
-        [file.left_out, pd.Series("outside every stratum", index=outside, dtype="str")]
-    )
     return Survey(
-        file,
-        records,
-        left_out,
-        _named_as(layer, records),
-        years,
-        ground,
-        target,
-        (lon[first], lat[first]),
+        file=file,
+        records=records,
+        outside=outside,
+        strata=_named_as(layer, records),
+        polygon_faults=polygon_faults(design, years),
+        file_slips=slips,
+        years=years,
+        land=ground,
+        crs=target,
+        centre=(lon[usual.argmax()], lat[usual.argmax()]),
     )
+
+
+def _read_past_slips(
+    reader: Reader, read: Callable[[], TransectFile], *, can_swap: bool
+) -> tuple[TransectFile, set[str]]:
+    slips, asked = set(), reader.options
+    with collect_notes() as notes:
+        try:
+            file = read()
+        except SwappedAxesError:
+            if not can_swap:
+                raise
+            slips.add("swapped_axes")
+            reader.options = replace(asked, axes={"transects": "swapped"})
+            file = read()
+            reader.options = asked
+    if any(note.code == "west_longitudes" for note in notes):
+        slips.add("lost_minus_sign")
+    return file, slips
+
+
+def _is_usual(degrees: np.ndarray) -> np.ndarray:
+    """Mark all but the few values far off, which must not choose the projection and the land."""
+    if np.nanmax(degrees) - np.nanmin(degrees) < _USUAL_DEG:
+        return ~np.isnan(degrees)
+    low, high = np.nanquantile(degrees, [0.02, 0.98], method="nearest")
+    reach = max(high - low, _USUAL_DEG)
+    return (degrees >= low - reach) & (degrees <= high + reach)
 
 
 def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
@@ -105,10 +155,10 @@ def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.C
 
 def _in_strata(
     records: pd.DataFrame, strata: gpd.GeoDataFrame, file: TransectFile
-) -> tuple[pd.DataFrame, pd.Index]:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give every row a stratum: its own, else by position, else the only one."""
     source, has_polygons = file.table.source, strata.geometry.notna().any()
-    nowhere = records.index[:0]
+    nowhere = records.iloc[:0]
     if "stratum" in records and records["stratum"].notna().any():
         if len(blank := records.index[records["stratum"].isna()]):
             raise InputError(
@@ -144,7 +194,7 @@ def _in_strata(
                     names=ids,
                 ),
             )
-        return records.assign(stratum=stratum)[~outside], records.index[outside]
+        return records.assign(stratum=stratum)[~outside], records[outside]
     names = list(strata["stratum"].unique()) or [WHOLE]
     if len(names) > 1:
         raise InputError(

@@ -100,7 +100,10 @@ def test_case_18_the_record_shows_what_changed(tmp_path):
             maps=False,
         )
     a, b = (json.loads((tmp_path / name / "run.json").read_bytes()) for name in "ab")
-    assert {key for key in a if a[key] != b[key]} == {"options"}
+    assert {key for key in a if a[key] != b[key]} == {"options", "outputs"}
+    assert {name for name in a["outputs"] if a["outputs"][name] != b["outputs"][name]} == {
+        "report.html"
+    }
     assert {key for key in a["options"] if a["options"][key] != b["options"][key]} == {"spacing"}
     assert (a["format_version"], a["seed"], a["geostrata_version"][:2]) == (1, 7, "0.")
     assert a["inputs"] == [

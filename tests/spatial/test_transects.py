@@ -90,7 +90,7 @@ def test_passes_with_no_time_are_averaged_in_any_order(form):
         ends_table([line], nasc=nasc)
         if form == "ends"
         else intervals("T1", *line, nasc=nasc, at=None, length_m=100)
-        for line, nasc in ((((0, 0), (10, 0)), 10), (((10, 0), (0, 0)), 30))
+        for line, nasc in ((((0, 0), (10, 0)), 10), (((10, 0.01), (0, 0.01)), 30))
     ]
     for order in (passes, passes[::-1]):
         lines, result = lines_of(*order)
@@ -145,11 +145,11 @@ def test_a_bad_end_point_stops():
         run_areas(ends_table(ladder()).assign(lat_end=[48.3, 999, 48.3]))
 
 
-@pytest.mark.parametrize(("offset_km", "code"), [((0, 5), "bent_line"), ((12, 0), "stray_end")])
-def test_a_stray_fix_is_pointed_out(offset_km, code):
+@pytest.mark.parametrize("offset_km", [(0, 5), (12, 0)])
+def test_a_stray_fix_is_pointed_out(offset_km):
     line = intervals("T1", (0, 0), (10, 0), nasc=1)
     line.loc[50, ["lon", "lat"]] = lonlat(np.add((5, 0), offset_km)).ravel()
-    assert code in codes(lines_of(line)[1])
+    assert "position_jump" in codes(lines_of(line)[1])
 
 
 def test_means_are_linear_and_weighted_by_length():

@@ -1,0 +1,117 @@
+"""The user's list of lines or intervals to leave out, each with its reason."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.io.ids import loose
+from geostrata.io.reader import Reader, Source
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import count, tr
+from geostrata.notes import WHOLE, inform, name_some, warn
+
+_IDS = ("survey", "stratum", "vessel", "transect")
+_SPAN = re.compile(r"(\d{1,12})(?:\.0)?(?:(?:\.\.|-|:)(\d{1,12}))?")
+
+
+@dataclass(frozen=True)
+class Excluded:
+    """Each transect row's reason, or None, and the list as ``run.json`` records it."""
+
+    reasons: np.ndarray
+    entries: list[dict[str, Any]]
+
+
+def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Excluded:
+    """Match each entry to rows of the transects. One that matches none, or two lines, stops."""
+    table = reader.read(source, SCHEMAS["exclusions"])
+    if "stratum" in table.frame and "stratum" not in transects:
+        inform(
+            "exclusion_stratum",
+            tr(
+                "{file}: the transects have no stratum column, so a line is left out of every "
+                "stratum that it runs through.",
+                file=table.source,
+            ),
+        )
+    reasons, entries = np.full(len(transects), None, dtype=object), []
+    for row, values in table.frame.iterrows():
+        place = tr("{file}, row {row}", file=table.source, row=row)
+        entry = values.dropna().to_dict()
+        chosen = _rows_of(entry, transects, place)
+        reasons[chosen] = entry["reason"]
+        entries.append({name: str(value) for name, value in entry.items()})
+        entries[-1]["n_rows"] = int(chosen.sum())  # type: ignore[assignment]
+    warn(
+        "excluded_rows",
+        tr(
+            "{file}: {count} left out as asked. See left_out.csv.",
+            file=table.source,
+            count=count(int(pd.notna(reasons).sum()), "row", "rows"),
+        ),
+    )
+    return Excluded(reasons, entries)
+
+
+def _rows_of(entry: dict[str, Any], transects: pd.DataFrame, place: str) -> np.ndarray:
+    if not {"transect", "rows", "time_start", "time_end"} & set(entry):
+        raise InputError(
+            tr("{place}: say what to exclude, with a transect, rows or times.", place=place)
+        )
+    chosen = np.ones(len(transects), dtype=bool)
+    for name in (name for name in _IDS if name in transects and entry.get(name, WHOLE) != WHOLE):
+        chosen &= _has_id(transects[name].array, entry[name])
+    if "rows" in entry:
+        chosen &= _in_spans(transects.index.to_numpy(), entry["rows"], place)
+    for name, within in (("time_start", np.greater_equal), ("time_end", np.less_equal)):
+        if name in entry and "time" not in transects:
+            raise InputError(
+                tr("{place}: the transects have no times. Name rows instead.", place=place)
+            )
+        if name in entry:
+            chosen &= within(transects["time"].to_numpy(), entry[name].to_datetime64())
+    if not chosen.any():
+        raise InputError(
+            tr("{place}: no transect row matches. Check its ids, rows and times.", place=place)
+        )
+    if not {"rows", "time_start", "time_end"} & set(entry):
+        for name in (name for name in _IDS[:-1] if name in transects and name not in entry):
+            if len(found := transects.loc[chosen, name].dropna().unique()) > 1:
+                raise AmbiguousInputError(
+                    tr(
+                        "{place}: transect {transect} is in more than one {column} ({names}). "
+                        "Say which in a column {column!r}, with a row for each.",
+                        place=place, transect=entry["transect"], column=name,
+                        names=name_some(sorted(found)),
+                    )
+                )  # fmt: skip
+    return chosen
+
+
+def _has_id(ids: pd.Categorical, wanted: str) -> np.ndarray:
+    """Match an id as written, else as a spreadsheet alters it, else as ids joined with +."""
+    if wanted in ids.categories:
+        return np.asarray(ids == wanted)
+    keys = {loose(name) for name in (wanted, *wanted.split("+"))}
+    return np.asarray(ids.isin([name for name in ids.categories if loose(name) in keys]))
+
+
+def _in_spans(rows: np.ndarray, text: str, place: str) -> np.ndarray:
+    """Mark the rows in a list such as ``12..40; 57``."""
+    words = re.split(r"[;, ]+", re.sub(r" *(\.\.|-|:) *", r"\1", text.strip(" ;,")))
+    found = [_SPAN.fullmatch(word) for word in words]
+    spans = np.array([(int(f[1]), int(f[2] or f[1])) for f in found if f]).reshape(-1, 2)
+    if len(spans) < len(words) or (spans[:, 0] > spans[:, 1]).any():
+        raise InputError(
+            tr(
+                "{place}: {text!r} is not a list of rows, such as 12..40; 57.",
+                place=place,
+                text=text,
+            )
+        )
+    opened = np.searchsorted(np.sort(spans[:, 0]), rows, side="right")
+    return opened > np.searchsorted(np.sort(spans[:, 1]), rows, side="left")

@@ -1,0 +1,102 @@
+"""Planned lines: a line layer, a GPX route, a table of ends or a table of waypoints."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io.ids import loose
+from geostrata.io.reader import Reader, Source
+from geostrata.io.table import Table
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import tr
+from geostrata.notes import inform, name_rows, name_some
+
+_IDS = ["survey", "year", "stratum", "transect", "event"]
+_TRANSITS = ("transit", "transits", "inter-transect", "intertransect")
+
+
+def read_plan(
+    reader: Reader, source: Source, near: tuple[float, float]
+) -> tuple[str, pd.DataFrame]:
+    """Give the file's name, and a row for each line or route, with its ``geometry`` in degrees."""
+    table = reader.read(source, SCHEMAS["plan"], shapes=("LineString", "Point"), near=near)
+    table = _without_transits(table)
+    frame = pd.DataFrame(table.frame)
+    if isinstance(table.frame, gpd.GeoDataFrame):
+        shapes = table.frame.geometry.to_numpy()
+        dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
+        if (dimension == 0).all():
+            points = shapely.centroid(shapes)
+            frame = frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
+            frame = _join_waypoints(frame, table.source)
+        elif (dimension != 1).any():
+            raise InputError(
+                tr(
+                    "{file}: {rows}: not a line. Transects must be all lines or all points.",
+                    file=table.source,
+                    rows=name_rows(frame.index[dimension != 1]),
+                )
+            )
+    else:
+        pairs = ["_start" if "lon_start" in frame else "", "_end"] if "lon_end" in frame else [""]
+        for name in (f"lat{suffix}" for suffix in pairs):
+            table.refuse(name, frame[name].isna(), tr("is not a usable vertex. Correct it."))
+        xy = np.stack([frame[[f"lon{s}", f"lat{s}"]].to_numpy() for s in pairs], axis=1)
+        if len(pairs) == 2:
+            frame["geometry"] = shapely.linestrings(xy)
+        else:
+            frame = _join_waypoints(frame, table.source)
+    numbers = pd.Series(np.arange(1, len(frame) + 1), index=frame.index).astype("str")
+    frame["transect"] = (
+        frame["transect"].astype("str").fillna(numbers) if "transect" in frame else numbers
+    )
+    return table.source, frame[[c for c in (*_IDS, "geometry") if c in frame]]
+
+
+def _without_transits(table: Table) -> Table:
+    if "event" not in table.frame:
+        return table
+    kinds = table.frame["event"].array
+    transit = kinds.isin([kind for kind in kinds.categories if loose(kind) in _TRANSITS])
+    if transit.all():
+        raise InputError(tr("{file} holds only transits. Give the transects.", file=table.source))
+    if transit.any():
+        rows = name_rows(table.frame.index[transit])
+        inform(
+            "plan_transits", tr("{file}: {rows} left out as transit.", file=table.source, rows=rows)
+        )
+    if len(others := kinds[~transit].dropna().unique()) > 1:
+        inform(
+            "plan_types",
+            tr(
+                "{file}: lines of all these types count as planned: {names}. Choose among them "
+                'with --where "plan.{header}=VALUE".',
+                file=table.source,
+                names=name_some(sorted(others)),
+                header=table.fields["event"].header,
+            ),
+        )
+    return table.keep(~transit)
+
+
+def _join_waypoints(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Join the waypoints that share their ids, in the order of ``seq``, else of the file."""
+    keys = [key for key in _IDS if key in frame]
+    route = (
+        frame.groupby(keys, dropna=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
+    )
+    order = np.lexsort((frame.get("seq", frame.index), route))
+    frame, route = frame.iloc[order], route[order]
+    if (lone := np.bincount(route)[route] < 2).any():
+        raise InputError(
+            tr(
+                "{file}: {rows}: a planned line needs two waypoints. Name the column that groups "
+                "them with --column plan.transect=HEADER, or leave HEADER out for one route.",
+                file=source,
+                rows=name_rows(frame.index[lone]),
+            )
+        )
+    lines = shapely.linestrings(frame[["lon", "lat"]].to_numpy(), indices=route)
+    return frame.iloc[np.flatnonzero(np.diff(route, prepend=-1))].assign(geometry=lines)

@@ -1,0 +1,79 @@
+"""The parts that a job builds its sections of the report from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from geostrata.language import count, number, tr
+from geostrata.notes import WHOLE
+from geostrata.report.numbers import rounded
+from geostrata.report.words import COLUMNS, say_value
+
+_MOST_ROWS = 1500
+_CODED = ("method", "source", "reason")
+_SHARES = ("cv", "design_share", "weight")
+_BARE = ("age", "first_row", "last_row", "course_deg")
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A number at the top of the report, with its uncertainty or its basis in ``detail``."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text. A number's cell also has the value that it sorts by."""
+
+    caption: str
+    headers: list[tuple[str, bool]]
+    rows: list[list[tuple[str, str | None]]]
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """One topic. Its headlines go to the top of the report, and its method to the end."""
+
+    heading: str
+    headlines: Sequence[Headline] = ()
+    tables: Sequence[Table] = ()
+    method: Sequence[str] = ()
+
+
+def table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
+    """Lay out some columns of one of the run's files, less those that hold nothing."""
+    frame = pd.DataFrame(frame)[columns.split()]
+    unused = [c for c in ("survey", "stratum", "group") if c in frame and (frame[c] == WHOLE).all()]
+    shown = frame.drop(columns=unused).dropna(axis=1, how="all")
+    cells = [_cells(str(name), values) for name, values in shown.head(_MOST_ROWS).items()]
+    note = tr("From {file}.", file=file)
+    if len(frame) > _MOST_ROWS:
+        more = count(len(frame) - _MOST_ROWS, "more row", "more rows")
+        note = tr("... and {count} in {file}", count=more, file=file)
+    headers = [(tr(COLUMNS[name]), shown[name].dtype.kind in "if") for name in shown]
+    return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note)
+
+
+def _cells(name: str, values: pd.Series) -> list[tuple[str, str | None]]:
+    if values.dtype.kind not in "if":
+        return [("" if pd.isna(value) else _words(name, value), None) for value in values]
+    return [("–", "") if pd.isna(v) else (_figure(name, v), f"{v:.8g}") for v in values]
+
+
+def _words(name: str, value: str) -> str:
+    if name == "group" and value == WHOLE:
+        return tr("all")
+    return say_value(value) if name in _CODED else value
+
+
+def _figure(name: str, value: float) -> str:
+    if name in _SHARES:
+        return number(value, ".1%")
+    if name in _BARE:
+        return f"{value:.0f}"
+    return number(value) if isinstance(value, int) else rounded(value)

@@ -1,0 +1,172 @@
+"""Each job's sections of the report."""
+
+import pandas as pd
+
+from geostrata.acoustic.target_strength import TargetStrength
+from geostrata.language import count, number, tr
+from geostrata.notes import WHOLE
+from geostrata.report.numbers import rounded
+from geostrata.report.parts import Headline, Section, table
+
+_MOST_HEADLINES = 6
+_TOTALS = "survey group biomass_t se_t cv ci_low_t ci_high_t boot_low_t boot_high_t"
+
+
+def _of_survey(label: str, survey: str) -> str:
+    return label if survey == WHOLE else f"{label}, {survey}"
+
+
+def areas(rows: pd.DataFrame) -> Section:
+    """Report the area of each stratum."""
+    headlines = []
+    for survey, own in list(rows.groupby("survey"))[-_MOST_HEADLINES:]:
+        detail = tr(
+            "{lines}; an area for {n} of {strata}",
+            lines=count(own["n_transects"].sum(), "transect", "transects"),
+            n=own["area_km2"].notna().sum(),
+            strata=count(len(own), "stratum", "strata"),
+        )
+        area = f"{rounded(own['area_km2'].sum(min_count=1))} km²"
+        headlines.append(Headline(_of_survey(tr("Area"), str(survey)), area, detail))
+    columns = "survey stratum n_transects transect_km spacing_m area_km2 geodesic_km2 design_km2"
+    method = tr(
+        "A covered outline runs through the ends of the transects and half a spacing beyond the "
+        "outer two, less land (DFO Res. Doc. 2024/026). A zigzag fills the triangles between its "
+        "legs. Water that two strata claim counts once. Areas are taken as exact."
+    )
+    return Section(
+        heading=tr("Areas"),
+        headlines=headlines,
+        tables=[table(rows, f"{columns} method", "areas.csv")],
+        method=[method],
+    )
+
+
+def left_out(rows: pd.DataFrame) -> list[Section]:
+    """Report the rows that do not count, if there are any."""
+    if rows.empty:
+        return []
+    columns = "survey stratum transect reason first_row last_row n_rows"
+    return [Section(heading=tr("Rows left out"), tables=[table(rows, columns, "left_out.csv")])]
+
+
+def biomass(
+    strata: pd.DataFrame,
+    totals: pd.DataFrame,
+    without: pd.DataFrame | None,
+    strength: TargetStrength | float,
+) -> Section:
+    """Report totals and strata, with their errors."""
+    columns = _TOTALS + (" partial_se_t" if (totals["se_status"] == "partial").any() else "")
+    tables = [table(totals, columns, "totals.csv", tr("Totals"))]
+    if without is not None:
+        caption = tr("Totals without {names}", names=without["without"].iloc[0])
+        tables.append(table(without, columns, "totals_without.csv", caption))
+    columns = "survey stratum group area_km2 n_transects mean_nasc density_kg_m2 biomass_t se_t cv"
+    tables.append(table(strata, columns, "strata.csv", tr("Strata")))
+    whole = totals[totals["group"] == WHOLE].tail(_MOST_HEADLINES)
+    errors = tr(
+        "A stratum's mean weighs each transect by its length, and its standard error (SE) is that "
+        "between transects (Jolly and Hampton 1990). The bootstrap resamples transects and fish "
+        "samples. Neither holds the error of target strength, calibration or echo classification."
+    )
+    return Section(
+        heading=tr("Biomass"),
+        headlines=[_total(row) for row in whole.itertuples()],
+        tables=tables,
+        method=[_strength(strength), errors],
+    )
+
+
+def _total(row: "pd.Series") -> Headline:
+    if pd.notna(row.se_t):
+        detail = tr("SE {se} t", se=rounded(row.se_t))
+        if pd.notna(row.ci_low_t):
+            detail += tr(
+                "; 95% limits {low} to {high} t",
+                low=rounded(row.ci_low_t),
+                high=rounded(row.ci_high_t),
+            )
+    elif pd.notna(row.partial_se_t):
+        detail = tr("SE unknown, and at least {se} t", se=rounded(row.partial_se_t))
+    else:
+        detail = tr("SE unknown")
+    if pd.notna(row.unsampled_strata) and row.unsampled_strata:
+        detail += tr("; not sampled: {names}", names=row.unsampled_strata)
+    return Headline(_of_survey(tr("Biomass"), row.survey), f"{rounded(row.biomass_t)} t", detail)
+
+
+def _strength(strength: TargetStrength | float) -> str:
+    if isinstance(strength, TargetStrength):
+        return tr(
+            "Backscatter is turned into density with a target strength of {slope:g} log10(length "
+            "in cm) − {intercept:g} dB, at each group's mean length and weight.",
+            slope=strength.slope_db,
+            intercept=-strength.intercept_db,
+        )
+    return tr(
+        "Backscatter is turned into density with a target strength of {db:g} dB/kg.", db=strength
+    )
+
+
+def at_age(rows: pd.DataFrame) -> Section:
+    """Report numbers and biomass by age."""
+    columns = "survey group age number biomass_t mean_weight_kg"
+    return Section(heading=tr("Ages"), tables=[table(rows, columns, "totals_at_age.csv")])
+
+
+def samples(rows: pd.DataFrame) -> Section:
+    """Report which samples each stratum took."""
+    columns = "survey stratum sample source distance_km n_fish weight"
+    return Section(heading=tr("Fish samples"), tables=[table(rows, columns, "attachments.csv")])
+
+
+def coverage(rows: pd.DataFrame, findings: pd.DataFrame) -> Section:
+    """Report how many findings there are, and how well each stratum is covered."""
+    errors, warnings = (int((findings["severity"] == s).sum()) for s in ("error", "warning"))
+    checked = number(rows["n_transects"].sum()), f"{rounded(rows['transect_km'].sum())} km"
+    columns = "survey stratum n_transects transect_km area_km2 design_km2 design_share"
+    method = tr(
+        "The degree of coverage is the length sailed over the square root of the area (Aglen "
+        "1989). Areas here leave out bad fixes and lines that are not transects of their stratum, "
+        "and are not shared between strata, so they may differ from those of geostrata areas."
+    )
+    return Section(
+        heading=tr("Coverage"),
+        headlines=[
+            Headline(tr("Errors"), number(errors), tr("Correct or exclude these.")),
+            Headline(tr("Warnings"), number(warnings), tr("Look at these.")),
+            Headline(tr("Transects"), *checked),
+        ],
+        tables=[table(rows, f"{columns} degree_of_coverage", "coverage.csv")],
+        method=[method],
+    )
+
+
+def plan(strata: pd.DataFrame, waypoints: pd.DataFrame, hours: float) -> Section:
+    """Report a plan's time, its strata and its waypoints."""
+    used = strata["hours"].sum()
+    lengths = tr(
+        "{transect} km, and {transit} km of transit",
+        transect=rounded(strata["transect_km"].sum()),
+        transit=rounded(strata["transit_km"].sum()),
+    )
+    spare = tr("of {hours:g} h, which leaves {share:.0%}", hours=hours, share=1 - used / hours)
+    columns = "stratum area_km2 n_transects spacing_m bearing_deg transect_km transit_km hours"
+    method = tr(
+        "Lines are laid from a random start, as close as the time allows once the margin and the "
+        "transits are taken off. Transits go round land, and take no account of depth, weather or "
+        "traffic. The plan is not for navigation."
+    )
+    return Section(
+        heading=tr("Plan"),
+        headlines=[
+            Headline(tr("Time under way"), f"{number(used, ',.1f')} h", spare),
+            Headline(tr("Transects"), number(strata["n_transects"].sum()), lengths),
+        ],
+        tables=[
+            table(strata, f"{columns} degree_of_coverage", "plan.csv", tr("Strata")),
+            table(waypoints, " ".join(waypoints), "transects.csv", tr("Waypoints")),
+        ],
+        method=[method],
+    )

@@ -1,0 +1,185 @@
+"""Sailed lines against planned ones. They are matched by place, since ids seldom agree."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geostrata.language import count, tr
+from geostrata.notes import name_some
+from geostrata.spatial.checks.findings import Change, Finding, say_distance
+from geostrata.spatial.checks.scene import Place, Scene, angle_deg, ends_of
+
+_N_PROBES = 50
+_MOST_ANGLE_DEG = 30
+_MOST_LISTED = 3
+
+
+@dataclass(frozen=True)
+class PlanComparison:
+    """The findings, which sailed lines were planned, and the strata that were not started."""
+
+    findings: list[Finding]
+    planned: np.ndarray
+    not_started: set[Place]
+
+
+class _Plan:
+    """Planned lines as arrays. ``probes`` are even positions along each, over all its pieces."""
+
+    def __init__(self, plan: gpd.GeoDataFrame) -> None:
+        self.table, self.shapes = plan, plan.geometry.to_numpy()
+        self.ends = np.array([ends_of(shapely.get_coordinates(shape)) for shape in self.shapes])
+        vectors = self.ends[:, 1] - self.ends[:, 0]
+        self.direction = vectors / np.hypot(*vectors.T)[:, None]
+        shares = (np.arange(_N_PROBES) + 0.5) / _N_PROBES
+        self.probes = shapely.line_interpolate_point(self.shapes[:, None], shares, normalized=True)
+
+
+def compare_with_plan(scene: Scene, planned: gpd.GeoDataFrame) -> PlanComparison:
+    """Find planned lines that were not sailed, cut short or displaced.
+
+    ``planned`` has ``survey``, ``stratum``, ``transect`` and a line a row.
+    """
+    findings: list[Finding] = []
+    is_planned = np.zeros(len(scene.lines), dtype=bool)
+    not_started: set[Place] = set()
+    for survey, own in planned.groupby("survey"):
+        plan = _Plan(own)
+        lines = np.flatnonzero((scene.lines["survey"] == survey).to_numpy() & (scene.span_m > 0))
+        matches = _match(scene, plan, lines)
+        unsailed: dict[str, list[int]] = {}
+        for index in range(len(own)):
+            if index in matches:
+                is_planned[matches[index]] = True
+                findings += _departures(scene, plan, index, np.array(matches[index]))
+            else:
+                unsailed.setdefault(own["stratum"].iat[index], []).append(index)
+        for stratum, indices in unsailed.items():
+            if is_whole := len(indices) == (own["stratum"] == stratum).sum():
+                not_started.add((survey, stratum))
+            groups = (
+                [indices] if is_whole and len(indices) > _MOST_LISTED else [[i] for i in indices]
+            )
+            findings += [_not_sailed(plan, group) for group in groups]
+        message = tr("The line matches no planned line. Check that it belongs to the survey.")
+        extra = lines[~is_planned[lines] & ~scene.blamed[lines]]
+        findings += [scene.finding("not_in_plan", line, message) for line in extra.tolist()]
+    return PlanComparison(findings, is_planned, not_started)
+
+
+def _match(scene: Scene, plan: _Plan, lines: np.ndarray) -> dict[int, list[int]]:
+    """Give each planned line the sailed lines that run beside it, closer than to any other."""
+    reach_m = max(
+        0.25 * np.median(shapely.length(plan.shapes)), 4 * scene.limits.metres("max_offset")
+    )
+    reach_m = max(reach_m, 0.5 * _usual_spacing_m(plan))
+    sailed, planned = shapely.STRtree(plan.shapes).query(scene.shapes[lines], "dwithin", reach_m)
+    sailed = lines[sailed]
+    parallel = angle_deg(scene.direction[sailed], plan.direction[planned]) < _MOST_ANGLE_DEG
+    scores = []
+    for line, index in zip(sailed[parallel].tolist(), planned[parallel].tolist(), strict=True):
+        beside, offset_m = _beside(scene, plan, index, line)
+        span_share = beside.mean() * plan.shapes[index].length / scene.span_m[line]
+        if max(beside.mean(), span_share) > 0.4 and offset_m <= reach_m:
+            same_id = plan.table["transect"].iat[index] == scene.name_of(line)
+            scores.append((offset_m * (0.4 if same_id else 1), offset_m, line, index))
+    matches: dict[int, list[int]] = {}
+    best_m: dict[int, float] = {}
+    for _, offset_m, line, index in sorted(scores):
+        # A sailed line may run on through several planned ones, but not serve two side by side.
+        taken = [i for i, own in matches.items() if line in own]
+        if not any(_side_by_side(plan, index, other) for other in taken) and (
+            offset_m <= best_m.setdefault(line, offset_m) + scene.limits.metres("max_offset")
+            and _has_room(scene, plan, index, line, matches.get(index, []))
+        ):
+            matches.setdefault(index, []).append(line)
+        elif not taken:
+            best_m.pop(line, None)
+    return matches
+
+
+def _usual_spacing_m(plan: _Plan) -> float:
+    middles = plan.probes[:, _N_PROBES // 2]
+    _, apart_m = shapely.STRtree(middles).query_nearest(
+        middles, return_distance=True, exclusive=True
+    )
+    return float(np.median(apart_m)) if len(apart_m) else 0.0
+
+
+def _side_by_side(plan: _Plan, first: int, second: int) -> bool:
+    own, other = np.sort(plan.ends[[first, second]] @ plan.direction[first], axis=1)
+    return bool(
+        min(own[1], other[1]) - max(own[0], other[0]) > 0.3 * min(np.ptp(own), np.ptp(other))
+    )
+
+
+def _has_room(scene: Scene, plan: _Plan, index: int, line: int, others: list[int]) -> bool:
+    """Tell whether a line adds to what closer lines have sailed of a planned one."""
+    beside = _beside(scene, plan, index, line)[0]
+    done = np.any([_beside(scene, plan, index, other)[0] for other in others], axis=0)
+    return not others or bool((beside & ~done).sum() > 0.5 * beside.sum())
+
+
+def _beside(scene: Scene, plan: _Plan, index: int, line: int) -> tuple[np.ndarray, float]:
+    """Mark the planned probes that lie between a line's ends, and give their median offset."""
+    along = (shapely.get_coordinates(plan.probes[index]) - scene.ends[line, 0]) @ scene.direction[
+        line
+    ]
+    # Fixes at the middles of their intervals stop half an interval short of the true ends.
+    slack_m = 0 if scene.track.x_end is not None else scene.span_m[line] / scene.track.sizes[line]
+    beside = (along >= -slack_m) & (along <= scene.span_m[line] + slack_m)
+    if not beside.any():
+        return beside, np.inf
+    across = shapely.distance(plan.probes[index, beside], scene.shapes[line])
+    straight = shapely.distance(plan.probes[index, beside], shapely.LineString(scene.ends[line]))
+    return beside, float(np.median(np.minimum(across, straight)))
+
+
+def _departures(scene: Scene, plan: _Plan, index: int, lines: np.ndarray) -> list[Finding]:
+    if scene.blamed[lines].any():
+        return []
+    besides, offsets = zip(*(_beside(scene, plan, index, line) for line in lines), strict=True)
+    done, name = np.any(besides, axis=0), plan.table["transect"].iat[index]
+    line, findings = int(lines[np.argmax(offsets)]), []
+    if max(offsets) > scene.limits.metres("max_offset"):
+        message = tr(
+            "The line is {distance} from planned line {name}. Check its positions, and note why "
+            "it was moved.",
+            distance=say_distance(max(offsets)),
+            name=name,
+        )
+        findings.append(scene.finding("displaced", line, message))
+    if done.mean() < scene.limits.min_plan_share:
+        message = tr(
+            "{share:.0%} of planned line {name} was sailed, and {distance} is lacking. Sail the "
+            "rest, or look for missing data.",
+            share=done.mean(),
+            name=name,
+            distance=say_distance((1 - done.mean()) * plan.shapes[index].length),
+        )
+        lacking = shapely.get_coordinates(plan.probes[index, ~done])
+        findings.append(scene.finding("cut_short", line, message, at=lacking[len(lacking) // 2]))
+    if findings and len(lines) == 1:
+        findings[-1].change = Change(line, scene.ends[line], plan.ends[index])
+    return findings
+
+
+def _not_sailed(plan: _Plan, indices: list[int]) -> Finding:
+    rows, middle = plan.table.iloc[indices], indices[len(indices) // 2]
+    ids = {name: rows[name].iat[0] for name in ("survey", "stratum")}
+    at = shapely.get_coordinates(plan.probes[middle, _N_PROBES // 2])[0]
+    if len(indices) > 1:
+        message = tr(
+            "None of {lines} planned here was sailed ({names}). Sail them, or look for missing "
+            "data.",
+            lines=count(len(indices), "line", "lines"),
+            names=name_some(rows["transect"], 5),
+        )
+        return Finding("not_sailed", ids, at, message)
+    message = tr("The planned line was not sailed. Sail it, or look for missing data.")
+    change = Change(None, None, plan.ends[middle])
+    return Finding(
+        "not_sailed", ids | {"transect": rows["transect"].iat[0]}, at, message, change=change
+    )

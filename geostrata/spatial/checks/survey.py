@@ -1,0 +1,173 @@
+"""Run every check, in the order that lets each fault be reported once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.notes import collect_notes, inform, name_place, name_some
+from geostrata.spatial.checks import courses, extents
+from geostrata.spatial.checks.against_plan import PlanComparison, compare_with_plan
+from geostrata.spatial.checks.coverage import (
+    add_area_changes,
+    coverage_table,
+    overlapping_polygons,
+    poor_coverage,
+)
+from geostrata.spatial.checks.findings import Finding, findings_table, ids_of
+from geostrata.spatial.checks.fixes import screen_rows
+from geostrata.spatial.checks.scene import Scene
+from geostrata.spatial.checks.shore import Shore
+from geostrata.spatial.checks.strata import misplaced_lines, spacings
+from geostrata.spatial.checks.times import check_times
+from geostrata.spatial.checks.values import check_backscatter
+from geostrata.spatial.covered import AreaRules
+from geostrata.spatial.doubts import LineError
+from geostrata.spatial.land import Land
+from geostrata.spatial.projection import Bounds
+from geostrata.spatial.transects import Transects, build_transects
+from geostrata.thresholds import Thresholds
+
+_SPOILT_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The findings, each stratum's coverage, and the lines without their bad fixes."""
+
+    findings: gpd.GeoDataFrame
+    coverage: gpd.GeoDataFrame
+    transects: Transects
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surroundings:
+    """What lines are checked against. ``known`` holds the findings that reading the files made."""
+
+    crs: pyproj.CRS
+    strata: gpd.GeoDataFrame
+    land: Land
+    plan: gpd.GeoDataFrame | None = None
+    known: Sequence[Finding] = ()
+
+
+def check_survey(
+    records: pd.DataFrame,
+    around: Surroundings,
+    rules: AreaRules,
+    limits: Thresholds,
+    built: Transects | None = None,
+) -> Checked:
+    """Check projected rows. ``built`` spares building their lines again if no row is at fault."""
+    shore = Shore(around.land, _usual_bounds(records), limits.metres("shore_tolerance"))
+    screened = screen_rows(records, shore, limits)
+    findings = [*around.known, *screened.findings]
+    clean = records if screened.records is None else screened.records
+    impossible = clean.index[np.isinf(clean["sa"])] if "sa" in clean else clean.index[:0]
+    if len(impossible):
+        clean = clean.assign(sa=clean["sa"].replace(np.inf, np.nan))
+    if built is None or clean is not records:
+        built = _build(clean, around.crs, rules, findings)
+    scene = Scene(built, around.strata, shore, limits, rules.design)
+    _blame_spoilt_lines(scene, screened.findings)
+
+    findings += check_times(scene, clean)
+    findings += _check_courses(scene, clean)
+    plan = PlanComparison([], np.zeros(len(scene.lines), dtype=bool), set())
+    if around.plan is not None:
+        plan = compare_with_plan(scene, around.plan)
+    findings += [*plan.findings, *extents.gaps(scene)]
+    if "length_m" in clean:
+        findings += extents.logged_lengths(scene, _by_row(scene, clean["length_m"]))
+    findings += extents.short_lines(scene, plan.planned)
+    findings += spacings(scene, has_plan=around.plan is not None)
+    coverage = coverage_table(scene)
+    findings += poor_coverage(scene, coverage, plan.not_started)
+    findings += overlapping_polygons(around.strata)
+    if "sa" in clean:
+        findings += check_backscatter(scene, np.isin(scene.track.row, impossible))
+    if rules.design != "random" and not rules.use_design:
+        add_area_changes(scene, findings)
+    if rules.design != "zigzag" and scene.zigzags:
+        names = name_some(name_place(*place) for place in sorted(scene.zigzags))
+        inform("checked_as_zigzag", tr("Stratum {names}: checked as a zigzag.", names=names))
+    return Checked(findings_table(findings, around.crs), coverage, built)
+
+
+def _usual_bounds(records: pd.DataFrame) -> Bounds:
+    """Frame the positions, but for a few far off: those must not load a continent."""
+    limits = []
+    for axis in "xy":
+        values = np.concatenate([records[c] for c in (axis, f"{axis}_end") if c in records])
+        low, high = np.nanquantile(
+            values[:: len(values) // 5000 + 1], [0.02, 0.98], method="nearest"
+        )
+        reach = max(high - low, 200_000)
+        limits.append((max(np.nanmin(values), low - reach), min(np.nanmax(values), high + reach)))
+    (west, east), (south, north) = limits
+    return west, south, east, north
+
+
+def _check_courses(scene: Scene, records: pd.DataFrame) -> list[Finding]:
+    drawn_width_m = np.full(len(scene.lines), np.nan)
+    if "width_m" in records:
+        drawn_width_m = scene.track.highest(_by_row(scene, records["width_m"]))
+    return [
+        *extents.repeats(scene),
+        *extents.over_land(scene, drawn_width_m),
+        *courses.connecting_legs(scene),
+        *courses.bends(scene, drawn_width_m),
+        *misplaced_lines(scene),
+        *courses.crossings(scene),
+        *courses.bearings(scene),
+    ]
+
+
+def _by_row(scene: Scene, values: pd.Series) -> np.ndarray:
+    """Give the track's rows their values. The parts of one feature share its row of the file."""
+    if not values.index.is_unique:
+        values = values.groupby(level=0).max()
+    by_number = np.full(values.index.max() + 1, np.nan)
+    by_number[values.index] = values
+    return by_number[scene.track.row]
+
+
+def _build(
+    records: pd.DataFrame, crs: pyproj.CRS, rules: AreaRules, findings: list[Finding]
+) -> Transects:
+    """Build the lines that can be built, and make a finding of each that would stop ``areas``."""
+    while len(records):
+        try:
+            with collect_notes(pass_on=False):
+                return build_transects(
+                    records, crs, zigzag=rules.design == "zigzag",
+                    repeat_distance_m=rules.repeat_distance_m,
+                )  # fmt: skip
+        except LineError as error:
+            if error.check is None or records.index.isin(error.rows).all():
+                raise
+            for index in range(len(error.keys)):
+                ids, message = (
+                    ids_of(error.keys, index),
+                    error.problem[:1].upper() + error.problem[1:],
+                )
+                findings.append(
+                    Finding(error.check, ids, error.xy[index], message, severity="error")
+                )
+            records = records[~records.index.isin(error.rows)]
+    raise InputError(tr("No transect has usable positions. Fill them in."))
+
+
+def _blame_spoilt_lines(scene: Scene, findings: list[Finding]) -> None:
+    """A line that lost many positions, or any without times to fill them, is not whole."""
+    kinds = ("missing_position", "position_jump", "stray_fix", "frozen_fix", "on_land")
+    if rows := [finding.rows for finding in findings if finding.check in kinds]:
+        track = scene.track
+        lost = track.total(np.isin(track.row, np.concatenate(rows)))
+        unfilled = track.total(np.isnan(track.x))
+        scene.blamed |= (lost > _SPOILT_SHARE * track.sizes) | (unfilled > 0)

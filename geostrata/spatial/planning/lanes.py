@@ -1,0 +1,147 @@
+"""Lay transects in one stratum's water."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+LEAST_PIECE_M = 100.0
+_PHASES = (np.arange(16) + 0.5) / 16
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Straight pieces in sailing order, with shape (piece, end, 2), and the line of each."""
+
+    pieces: np.ndarray
+    line: np.ndarray
+
+    @property
+    def n_lines(self) -> int:
+        """The number of transects."""
+        return len(np.unique(self.line))
+
+    @property
+    def length_m(self) -> np.ndarray:
+        """Each piece's length."""
+        return np.hypot(*(self.pieces[:, 1] - self.pieces[:, 0]).T)
+
+    def backwards(self) -> "Lines":
+        """Give the same lines, sailed from the last to the first."""
+        return Lines(self.pieces[::-1, ::-1], self.line[::-1])
+
+    def turned(self, wanted: np.ndarray) -> "Lines":
+        """Sail the lines of the wanted pieces the other way."""
+        place = np.arange(len(self.line))
+        run = np.cumsum(np.diff(self.line, prepend=-1) != 0)
+        order = np.lexsort((np.where(wanted, -place, place), run))
+        pieces = np.where(wanted[:, None, None], self.pieces[:, ::-1], self.pieces)
+        return Lines(pieces[order], self.line[order])
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A stratum's navigable water, and the grid direction of its transects as a unit complex."""
+
+    water: shapely.Geometry
+    heading: complex
+
+    @cached_property
+    def _flat(self) -> shapely.Geometry:
+        """The water, turned so that transects run along x."""
+        return shapely.transform(self.water, lambda xy: _turn(xy, self.heading.conjugate()))
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        rings = shapely.get_rings(shapely.get_parts(self._flat))
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        return np.stack([xy[:-1], xy[1:]], axis=1)[np.diff(ring) == 0]
+
+    @property
+    def width_m(self) -> float:
+        """The extent of the water square to the transects."""
+        return self._flat.bounds[3] - self._flat.bounds[1]
+
+    def _chords(self, offsets_m: np.ndarray) -> Lines:
+        """Cut parallel lines by the water's edges: crossings pair up, from side to side."""
+        y = np.sort(offsets_m) + self._flat.bounds[1]
+        low, high = np.sort(self._edges[:, :, 1], axis=1).T
+        first, n_hits = np.searchsorted(y, low), np.searchsorted(y, high)
+        n_hits -= first
+        edge = np.repeat(np.arange(len(low)), n_hits)
+        line = np.arange(len(edge)) + np.repeat(first - np.cumsum(n_hits) + n_hits, n_hits)
+        (x0, y0), (x1, y1) = self._edges[edge].transpose(1, 2, 0)
+        x = x0 + (y[line] - y0) / (y1 - y0) * (x1 - x0)
+        order = np.lexsort((x, line))
+        pieces = np.c_[x[order], y[line[order]]].reshape(-1, 2, 2)
+        kept = pieces[:, 1, 0] - pieces[:, 0, 0] >= LEAST_PIECE_M
+        return Lines(pieces[kept], line[order][::2][kept])
+
+    def _on_map(self, lines: Lines) -> Lines:
+        return Lines(_turn(lines.pieces, self.heading), lines.line)
+
+    def _back_and_forth(self, offsets_m: np.ndarray) -> Lines:
+        lines = self._chords(offsets_m)
+        rank = np.unique(lines.line, return_inverse=True)[1]
+        return self._on_map(lines.turned(rank % 2 == 1))
+
+    def systematic(self, spacing_m: float, start: float) -> Lines:
+        """Lay evenly spaced lines, the first at ``start`` (0 to 1) of a spacing from the edge.
+
+        >>> Ground(shapely.box(0, 0, 5000, 4000), 1 + 0j).systematic(2000, 0.25).pieces.tolist()
+        [[[0.0, 500.0], [5000.0, 500.0]], [[5000.0, 2500.0], [0.0, 2500.0]]]
+        """
+        return self._back_and_forth(np.arange(start * spacing_m, self.width_m, spacing_m))
+
+    def random(self, n_lines: int, separation_m: float, generator: np.random.Generator) -> Lines:
+        """Lay lines at random, at least ``separation_m`` apart.
+
+        They are drawn on a circle, which is then cut at random. Drawn on a segment, they would
+        crowd its two ends.
+        """
+        start, free_m = generator.random(), self.width_m - n_lines * separation_m
+        around = np.sort(np.r_[0, generator.random(n_lines - 1)]) * free_m
+        around += np.arange(n_lines) * separation_m + start * self.width_m
+        return self._back_and_forth(around % self.width_m)
+
+    def zigzag(self, spacing_m: float, start: float, side: int) -> Lines:
+        """Turn at the water's edge at even steps. Legs are cut by land and the stratum's ends."""
+        offsets = np.arange(start * spacing_m, self.width_m, spacing_m)
+        chords = self._chords(offsets)
+        if not len(chords.line):
+            return chords
+        lanes, first = np.unique(chords.line, return_index=True)
+        last = np.r_[first[1:], len(chords.line)] - 1
+        steps = np.arange(-1, len(offsets) + 1)
+        near, far = chords.pieces[first, 0, 0], chords.pieces[last, 1, 0]
+        x = np.where(
+            (steps + side) % 2, np.interp(steps, lanes, near), np.interp(steps, lanes, far)
+        )
+        turns = np.c_[x, self._flat.bounds[1] + (steps + start) * spacing_m]
+        legs = shapely.linestrings(np.stack([turns[:-1], turns[1:]], axis=1))
+        parts, leg = shapely.get_parts(shapely.intersection(legs, self._flat), return_index=True)
+        kept = shapely.length(parts) >= LEAST_PIECE_M
+        tips = shapely.get_point(parts[kept, None], [0, -1])
+        pieces, leg = shapely.get_coordinates(tips).reshape(-1, 2, 2), leg[kept]
+        # Every leg climbs, so y gives the sailing order.
+        pieces = np.where(
+            (pieces[:, 0, 1] > pieces[:, 1, 1])[:, None, None], pieces[:, ::-1], pieces
+        )
+        order = np.lexsort((pieces[:, 0, 1], leg))
+        return self._on_map(Lines(pieces[order], leg[order]))
+
+    def widest_spacing_m(self, n_lines: int, length_m: float = 0) -> float:
+        """Give a spacing that yields so many lines and so much length from any start, else 0."""
+        spacing_m = min(self.width_m / (n_lines + 0.1), self.water.area / max(length_m, 1e-9))
+        while spacing_m > LEAST_PIECE_M / 10:
+            laid = (self.systematic(spacing_m, start) for start in _PHASES)
+            if all(own.n_lines >= n_lines and own.length_m.sum() >= length_m for own in laid):
+                return spacing_m
+            spacing_m *= 0.95
+        return 0.0
+
+
+def _turn(xy: np.ndarray, by: complex) -> np.ndarray:
+    turned = (xy @ (1, 1j)) * by
+    return np.stack([turned.real, turned.imag], axis=-1)

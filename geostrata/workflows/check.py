@@ -1,0 +1,143 @@
+"""The ``check`` job: find the faults of a survey, and change nothing."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from geostrata.io.options import ReadOptions
+from geostrata.io.outputs import Writer, write_csv, write_geopackage
+from geostrata.io.reader import Reader, Source
+from geostrata.language import tr
+from geostrata.notes import Note
+from geostrata.report import sections
+from geostrata.report.document import Report
+from geostrata.report.webmap import survey_map
+from geostrata.spatial.checks.survey import Checked
+from geostrata.spatial.transects import ENDS
+from geostrata.thresholds import Thresholds
+from geostrata.workflows.areas import area_rules, left_out_table
+from geostrata.workflows.checking import check
+from geostrata.workflows.planned import planned_lines
+from geostrata.workflows.record import job, save_run
+from geostrata.workflows.survey import Survey, read_survey
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult:
+    """The tables of ``run_check``. ``docs/checks.md`` describes their columns."""
+
+    findings: gpd.GeoDataFrame
+    coverage: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        """Whether there is no error and no warning. ``--strict`` exits with 1 otherwise."""
+        return bool((self.findings["severity"] == "info").all())
+
+
+def run_check(
+    transects: Source,
+    *,
+    strata: Source | None = None,
+    plan: Source | None = None,
+    exclude: Source | None = None,
+    thresholds: Thresholds | None = None,
+    land: Source | None = None,
+    design: str = "systematic",
+    repeat_distance: str | None = None,
+    events: Sequence[str] = ("transect",),
+    crs: object = None,
+    reading: ReadOptions | None = None,
+    out: str | os.PathLike[str] | None = None,
+    maps: bool = True,
+    report: bool = True,
+    title: str | None = None,
+    lang: str = "en",
+) -> CheckResult:
+    """Find faults of positions, lines, strata, values and times, as ``geostrata check`` does.
+
+    Each input is a path or a DataFrame. The keywords are the command's options, described in
+    ``docs/checks.md``. Files are written only if ``out`` is given.
+
+    >>> lat = [48.0, 48.05, 48.1, 48.2, 48.25]
+    >>> lines = pd.DataFrame({"stratum": "A", "transect": list("12356"), "lat_start": lat,
+    ...                       "lat_end": lat, "lon_start": -62.0, "lon_end": -61.7})
+    >>> run_check(lines).findings[["check", "severity"]]
+              check severity
+    0  missing_line  warning
+    """
+    with job(lang) as notes:
+        options = {
+            "design": design, "repeat_distance": repeat_distance, "events": events, "crs": crs,
+            "thresholds": thresholds or Thresholds(), "maps": maps, "report": report,
+            "title": title, "lang": lang,
+        }  # fmt: skip
+        rules, reader = area_rules(options, has_plan=plan is not None), Reader(reading)
+        survey = read_survey(
+            reader,
+            transects,
+            strata=strata,
+            land=land,
+            exclude=exclude,
+            options=options,
+            job="check",
+        )
+        planned = planned_lines(reader, plan, survey)
+        reader.check_options_used()
+        checked = check(survey, planned, rules, thresholds or Thresholds())
+        coverage = pd.DataFrame(checked.coverage.drop(columns="geometry"))
+        result = CheckResult(findings=checked.findings, coverage=coverage)
+        if out is not None:
+            writers = _writers(survey, checked, planned, maps=maps, title=title)
+            files = save_run(
+                out, writers, command="check", options=options, reader=reader, notes=notes,
+                settled=survey.settled, excluded=survey.file.excluded,
+                report=_report(survey, checked, planned, title) if report else None,
+            )  # fmt: skip
+            result = replace(result, files=files)
+    return replace(result, notes=tuple(notes))
+
+
+def _writers(
+    survey: Survey,
+    checked: Checked,
+    plan: gpd.GeoDataFrame | None,
+    *,
+    maps: bool,
+    title: str | None,
+) -> dict[str, Writer]:
+    lines = checked.transects.lines.drop(columns=[*ENDS, "sampled_m", "mean_sa"])
+    layers = {"findings": checked.findings, "transects": lines.reset_index(drop=True)}
+    writers: dict[str, Writer] = {
+        "findings.csv": partial(write_csv, checked.findings),
+        "findings.gpkg": partial(write_geopackage, layers),
+        "left_out.csv": partial(write_csv, left_out_table(survey, checked.transects)),
+        "coverage.csv": partial(write_csv, checked.coverage),
+    }
+    if maps:
+        from geostrata.report.check_map import finding_pages
+        from geostrata.report.survey_maps import SurveyMaps
+
+        base = SurveyMaps(
+            checked.coverage, checked.transects.lines, survey.strata, survey.land, title
+        )
+        writers |= finding_pages(base, checked.findings, plan)
+    return writers
+
+
+def _report(
+    survey: Survey, checked: Checked, plan: gpd.GeoDataFrame | None, title: str | None
+) -> Report:
+    return Report(
+        title=title or tr("Check of transects"),
+        map=survey_map(checked.transects, checked.coverage, survey.strata, survey.land, plan),
+        findings=checked.findings,
+        sections=[sections.coverage(checked.coverage, checked.findings)],
+    )
