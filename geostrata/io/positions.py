@@ -7,6 +7,7 @@ from geostrata.errors import AmbiguousInputError
 from geostrata.io.angles import Angles, unpack_angles
 from geostrata.io.cells import Field
 from geostrata.io.options import ReadOptions
+from geostrata.io.strays import SWAPPED, find_strays
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
 
@@ -22,11 +23,17 @@ class SwappedAxesError(AmbiguousInputError):
 
 
 def to_positions(
-    lon: Angles, lat: Angles, options: ReadOptions, near: tuple[float, float] | None
+    lon: Angles,
+    lat: Angles,
+    options: ReadOptions,
+    near: tuple[float, float] | None,
+    *,
+    keep_swapped: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give longitudes and latitudes in degrees, both NaN where the fix is missing or impossible.
 
-    ``near`` is a position that the data should lie close to, known from another input.
+    ``near`` is a position that the data should lie close to, known from another input. With
+    ``keep_swapped``, a latitude past 90° is left for the caller if it looks like a longitude.
     """
     source = lon.field.source
     x, y = lon.values, lat.values
@@ -38,6 +45,8 @@ def to_positions(
     if lacks_west_sign(x, y, source, options, near, signed=lon.signed):
         x = -np.abs(x)
     bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
+    if keep_swapped and bad.any() and not bad.all():
+        bad[bad] = find_strays(x, y).kind[bad] != SWAPPED
     if bad.any():
         x, y = np.where(bad, np.nan, x), np.where(bad, np.nan, y)
         if not bad.all():

@@ -77,7 +77,7 @@ def tidy(
         if column.kind == "words":
             return {name: pd.array(field.text().to_pandas().replace("", None), dtype="str")}
         if column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
-            x, y = _positions(field, fields[lat], options, near)
+            x, y = _positions(field, fields[lat], options, near, schema)
             if not schema.screens_signs:
                 refuse_lost_signs(field, x)
             return {name: x, lat: y}
@@ -118,12 +118,16 @@ def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) 
 
 
 def _positions(
-    lon: Field, lat: Field, options: ReadOptions, near: tuple[float, float] | None
+    lon: Field, lat: Field, options: ReadOptions, near: tuple[float, float] | None, schema: Schema
 ) -> tuple[np.ndarray, np.ndarray]:
     if options.axes == "swapped":
         lon, lat = lat, lon
     return to_positions(
-        parse_angles(lon, "lon", options), parse_angles(lat, "lat", options), options, near
+        parse_angles(lon, "lon", options),
+        parse_angles(lat, "lat", options),
+        options,
+        near,
+        keep_swapped=schema.screens_signs and options.axes != "as-labelled",
     )
 
 

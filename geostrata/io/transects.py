@@ -199,6 +199,10 @@ def _screen_positions(
     suffixes = ("", "_end") if "lon_end" in frame else ("",)
     lon, lat = (np.concatenate([frame[axis + s] for s in suffixes]) for axis in ("lon", "lat"))
     strays = Strays(np.zeros(len(lon), np.int8), lon, lat) if trusted else find_strays(lon, lat)
+    unmended = np.abs(strays.lat) > 90  # the reader lets these through only if they look swapped
+    if unmended.any():
+        strays.kind[unmended] = SWAPPED
+        strays.lon[unmended], strays.lat[unmended] = lat[unmended], lon[unmended]
     kind = strays.kind.reshape(len(suffixes), -1)
     lacking = np.isnan(lon).reshape(kind.shape) & (len(suffixes) == 2)
     if not kind.any() and not lacking.any():

@@ -90,7 +90,7 @@ def _page(
     if is_graded:
         _colour_bar(page, colours)
     _bubble_key(page, largest, support_m, 1.65 if is_graded else 0)
-    page.credit(tr("SE: between transects only. ") + maps.small_print(unlabelled))
+    page.credit(f"{tr('SE: between transects only.')} {maps.small_print(unlabelled)}")
     return page
 
 

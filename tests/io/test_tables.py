@@ -234,7 +234,7 @@ def test_units_convert_without_dropping_a_length_class(tmp_path):
 
 def test_a_length_with_no_unit_is_not_guessed(tmp_path):
     with pytest.raises(
-        InputError, match="--column length_cm=HEADER. The name before = states the unit"
+        InputError, match=r"--column length_cm=HEADER\. The name before = states the unit"
     ):
         read(tmp_path, "sample,Longueur,weight_g\n1,290,180\n", "fish")
 

@@ -10,6 +10,7 @@ from geostrata.language import count, tr
 from geostrata.notes import name_some
 from geostrata.spatial.checks.findings import Change, Finding, say_distance
 from geostrata.spatial.checks.scene import Place, Scene, angle_deg, ends_of
+from geostrata.spatial.projection import project, unproject
 
 _N_PROBES = 50
 _MOST_ANGLE_DEG = 30
@@ -35,6 +36,13 @@ class _Plan:
         self.direction = vectors / np.hypot(*vectors.T)[:, None]
         shares = (np.arange(_N_PROBES) + 0.5) / _N_PROBES
         self.probes = shapely.line_interpolate_point(self.shapes[:, None], shares, normalized=True)
+        # A ship that holds its course, as along a parallel, bows away from the straight line.
+        lon, lat = (v.reshape(-1, 2) for v in unproject(*self.ends.reshape(-1, 2).T, plan.crs))
+        half_turn = ((lon[:, 1] - lon[:, 0] + 180) % 360 - 180) / 2
+        middle = np.transpose(project(lon[:, 0] + half_turn, lat.mean(axis=1), plan.crs))
+        self.bow_m = np.abs(
+            ((middle - self.ends[:, 0]) @ (1, 1j) * (self.direction @ (1, -1j))).imag
+        )
 
 
 def compare_with_plan(scene: Scene, planned: gpd.GeoDataFrame) -> PlanComparison:
@@ -143,7 +151,7 @@ def _departures(scene: Scene, plan: _Plan, index: int, lines: np.ndarray) -> lis
     besides, offsets = zip(*(_beside(scene, plan, index, line) for line in lines), strict=True)
     done, name = np.any(besides, axis=0), plan.table["transect"].iat[index]
     line, findings = int(lines[np.argmax(offsets)]), []
-    if max(offsets) > scene.limits.metres("max_offset"):
+    if max(offsets) > scene.limits.metres("max_offset") + plan.bow_m[index] * (done.mean() < 0.95):
         message = tr(
             "The line is {distance} from planned line {name}. Check its positions, and note why "
             "it was moved.",
@@ -161,7 +169,8 @@ def _departures(scene: Scene, plan: _Plan, index: int, lines: np.ndarray) -> lis
         )
         lacking = shapely.get_coordinates(plan.probes[index, ~done])
         findings.append(scene.finding("cut_short", line, message, at=lacking[len(lacking) // 2]))
-    if findings and len(lines) == 1:
+    overshoots = scene.span_m[line] > 1.2 * np.linalg.norm(np.diff(plan.ends[index], axis=0))
+    if findings and len(lines) == 1 and not overshoots:
         findings[-1].change = Change(line, scene.ends[line], plan.ends[index])
     return findings
 

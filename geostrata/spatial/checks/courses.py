@@ -11,14 +11,14 @@ from geostrata.spatial.checks.findings import Finding, say_distance
 from geostrata.spatial.checks.scene import Scene, angle_deg, ends_of
 
 _LEAST_WIDTH_M = 200.0
-_LEG_ANGLE_DEG = 25
+_LEG_ANGLE_DEG, _LEAST_ANGLE_DEG = 25, 3
 _END_SHARE = 0.05
 
 
 def connecting_legs(scene: Scene) -> Iterator[Finding]:
     """Find whole lines that join the ends of two parallel lines, as the base of a U."""
     for _, lines in scene.own_lines():
-        if len(lines) < 3 or _spread_deg(scene, lines) < _LEG_ANGLE_DEG:
+        if len(lines) < 3 or _spread_deg(scene, lines) < _LEAST_ANGLE_DEG:
             continue
         tips = scene.ends[lines].reshape(-1, 2) @ (1, 1j)
         for index, line in enumerate(lines.tolist()):
@@ -27,11 +27,12 @@ def connecting_legs(scene: Scene) -> Iterator[Finding]:
             met = apart.argmin(axis=1)
             first, second = lines[met // 2]
             away = (tips[met ^ 1] - tips[met]) / scene.span_m[[first, second]]
+            short_m, span_m = apart.min(axis=1).max(), scene.span_m[line]
             if (
                 first != second
-                and apart.min(axis=1).max() < 0.3 * scene.span_m[line]
+                and short_m < min(0.3 * span_m, 0.05 * span_m + 3000)
                 and abs(np.angle(away[0] / away[1], deg=True)) < scene.limits.max_angle
-                and angle_deg(scene.direction[line], scene.direction[first]) > _LEG_ANGLE_DEG
+                and (short_m < 0.02 * span_m or _runs_across(scene, line, first, lines))
             ):
                 message = tr(
                     "The line joins the ends of {first} and {second}, so it looks like the transit "
@@ -41,6 +42,19 @@ def connecting_legs(scene: Scene) -> Iterator[Finding]:
                 )
                 scene.foreign[line] = True
                 yield scene.blame(scene.finding("connecting_leg", line, message), line, None)
+
+
+def _runs_across(scene: Scene, line: int, other: int, lines: np.ndarray) -> bool:
+    """Tell whether a line is square to another, and not the first of a block that runs its way."""
+    if angle_deg(scene.direction[line], scene.direction[other]) < _LEG_ANGLE_DEG:
+        return False
+    others = lines[
+        (lines != line) & (angle_deg(scene.direction[lines], scene.direction[line]) < 10)
+    ]
+    offset = (
+        (scene.middle[others] - scene.middle[line]) @ (1, 1j) * (scene.direction[line] @ (1, -1j))
+    )
+    return not (np.abs(offset) < 0.5 * scene.span_m[line]).any()
 
 
 def _spread_deg(scene: Scene, lines: np.ndarray) -> float:
@@ -109,7 +123,11 @@ def _off_course(scene: Scene, line: int, neighbours: np.ndarray, width_m: float)
             rows=pieces,
             distance=say_distance(reach_m),
         )
-    elif beyond.max() < 0.8 * reach_m and _is_one_way(off):
+    elif (
+        beyond.max() < 0.8 * reach_m
+        and _is_one_way(off)
+        and _is_transect(scene, end - start, neighbours, reach_m)
+    ):
         check = "connecting_leg"
         message = tr(
             "The line turns off its course for {distance} at one end ({rows}), like a transit to "
@@ -121,6 +139,14 @@ def _off_course(scene: Scene, line: int, neighbours: np.ndarray, width_m: float)
         return None
     finding = scene.finding(check, line, message, rows=rows[is_off])
     return scene.blame(finding, line, ends_of(xy[~is_off]))
+
+
+def _is_transect(scene: Scene, limb: complex, neighbours: np.ndarray, leg_m: float) -> bool:
+    """Tell a transect with a leg from a line bent in two, of which neither half is on course."""
+    direction = np.array([limb.real, limb.imag]) / abs(limb)
+    on_course = angle_deg(scene.direction[neighbours], direction) < scene.limits.max_angle / 2
+    is_parallel = on_course.any() and scene.place_of(neighbours[0]) not in scene.zigzags
+    return bool(is_parallel or leg_m < 0.4 * abs(limb))
 
 
 def _is_one_way(off: np.ndarray) -> bool:
@@ -171,9 +197,11 @@ def crossings(scene: Scene) -> Iterator[Finding]:
 
 def _crossing(scene: Scene, first: int, second: int) -> np.ndarray | None:
     points = shapely.get_coordinates(scene.shapes[first].intersection(scene.shapes[second]))
+    # A zigzag's legs meet at a sharp angle, so a small slip moves their crossing far along them.
+    end_share = _END_SHARE * (5 if scene.place_of(first) in scene.zigzags else 1)
     for line in (first, second):
         to_ends = np.linalg.norm(points[:, None] - scene.ends[line], axis=2).min(axis=1)
-        points = points[to_ends > _END_SHARE * scene.span_m[line]]
+        points = points[to_ends > end_share * scene.span_m[line]]
     return points[0] if len(points) else None
 
 

@@ -179,7 +179,10 @@ def _parallel_room(scene: Scene, lines: np.ndarray, *, has_polygon: bool) -> np.
     room = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
     if has_polygon:
         room[1:-1] = (before + after)[1:-1] / 2
-    beside = (room[:, 0] < np.minimum(room[:, 1], scene.span_m[lines])) & (room[:, 1] > 0)
+    # A stub may end before its neighbours begin. A line far from them belongs to another row.
+    apart_m = np.maximum(room[:, 0] - scene.span_m[lines], -room[:, 1])
+    beside = apart_m < 0.3 * (room[:, 1] - room[:, 0])
+    beside &= room[:, 0] < room[:, 1]
     return np.where(beside[:, None], room, 0)
 
 

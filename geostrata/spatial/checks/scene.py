@@ -23,6 +23,7 @@ class Scene:
 
     ``blamed`` marks the lines whose shape has a finding: its consequences are not reported again.
     ``foreign`` marks those that are no transect of their stratum, and so nobody's neighbour.
+    ``mended`` holds the strata whose polygon was invalid.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class Scene:
         self.foreign = self.span_m == 0
         places = zip(strata["survey"], strata["stratum"], strict=True)
         self.polygons = {p: s for p, s in zip(places, strata.geometry, strict=True) if s}
+        self.mended: set[Place] = set()
         # In order of id, so that ties fall the same way whatever the order of the file.
         numbers = built.lines.index.to_numpy()
         self.members: dict[Place, np.ndarray] = {

@@ -40,6 +40,10 @@ def _outside_polygon(scene: Scene, place: Place, lines: np.ndarray) -> Iterator[
         if share > 0.5 and max(inside.values(), default=0) > 0.5:
             yield _wrong_stratum(scene, line, max(inside, key=inside.__getitem__))
             continue
+        if place in scene.mended:  # its lobes are a guess, but its hull is not
+            share = 1 - shapely.intersects_xy(polygon.convex_hull, *xy.T).mean()
+            if share <= scene.limits.max_outside:
+                continue
         message = tr(
             "{share:.0%} of the line is outside its stratum. Check its ends and its stratum. "
             "--clip cuts the outline to the polygon.",
@@ -76,10 +80,13 @@ def _wrong_stratum(scene: Scene, line: int, other: str) -> Finding:
     return scene.blame(scene.finding("wrong_stratum", line, message), line, None)
 
 
-def spacings(scene: Scene, *, has_plan: bool) -> Iterator[Finding]:
-    """Find missing lines and uneven gaps. Random lines and zigzags have no spacing to keep."""
+def spacings(scene: Scene, incomplete: set[Place]) -> Iterator[Finding]:
+    """Find missing lines and uneven gaps. Random lines and zigzags have no spacing to keep.
+
+    The ``incomplete`` strata have a line that could not be drawn, which explains a gap.
+    """
     for place, lines in scene.own_lines() if scene.design == "systematic" else ():
-        if place in scene.zigzags or len(lines) < 3:
+        if place in scene.zigzags or place in incomplete or len(lines) < 3:
             continue
         lines = scene.in_order_across(lines)
         gaps_m = outline.gaps_between(_pointed_alike(scene, lines))
@@ -100,9 +107,8 @@ def spacings(scene: Scene, *, has_plan: bool) -> Iterator[Finding]:
                 uneven[at] = False
             elif alone[at] and even.mean() >= 0.5:
                 uneven[at] = False
-                if not has_plan:
-                    yield _missing(scene, place, lines[at : at + 2], gaps_m[at], usual_m)
-        if uneven.any() and not has_plan:
+                yield _missing(scene, place, lines[at : at + 2], gaps_m[at], usual_m)
+        if uneven.any():
             worst = np.flatnonzero(uneven)[np.abs(np.log(steps[uneven])).argmax()]
             yield _uneven(scene, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
 

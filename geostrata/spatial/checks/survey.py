@@ -19,9 +19,9 @@ from geostrata.spatial.checks.coverage import (
     overlapping_polygons,
     poor_coverage,
 )
-from geostrata.spatial.checks.findings import Finding, findings_table, ids_of
+from geostrata.spatial.checks.findings import CHECKS, Finding, findings_table, ids_of
 from geostrata.spatial.checks.fixes import screen_rows
-from geostrata.spatial.checks.scene import Scene
+from geostrata.spatial.checks.scene import Place, Scene
 from geostrata.spatial.checks.shore import Shore
 from geostrata.spatial.checks.strata import misplaced_lines, spacings
 from geostrata.spatial.checks.times import check_times
@@ -75,6 +75,7 @@ def check_survey(
         built = _build(clean, around.crs, rules, findings)
     scene = Scene(built, around.strata, shore, limits, rules.design)
     _blame_spoilt_lines(scene, screened.findings)
+    scene.mended = _places(findings, "invalid_polygon")
 
     findings += check_times(scene, clean)
     findings += _check_courses(scene, clean)
@@ -85,7 +86,8 @@ def check_survey(
     if "length_m" in clean:
         findings += extents.logged_lengths(scene, _by_row(scene, clean["length_m"]))
     findings += extents.short_lines(scene, plan.planned)
-    findings += spacings(scene, has_plan=around.plan is not None)
+    if around.plan is None:  # a plan says better where lines should be
+        findings += spacings(scene, _places(findings, "missing_position", "shared_id"))
     coverage = coverage_table(scene)
     findings += poor_coverage(scene, coverage, plan.not_started)
     findings += overlapping_polygons(around.strata)
@@ -97,6 +99,15 @@ def check_survey(
         names = name_some(name_place(*place) for place in sorted(scene.zigzags))
         inform("checked_as_zigzag", tr("Stratum {names}: checked as a zigzag.", names=names))
     return Checked(findings_table(findings, around.crs), coverage, built)
+
+
+def _places(findings: list[Finding], *checks: str) -> set[Place]:
+    """Give the strata that have an error of some kinds."""
+    return {
+        (finding.ids["survey"], finding.ids["stratum"])
+        for finding in findings
+        if finding.check in checks and (finding.severity or CHECKS[finding.check][0]) == "error"
+    }
 
 
 def _usual_bounds(records: pd.DataFrame) -> Bounds:

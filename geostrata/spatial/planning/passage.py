@@ -12,7 +12,7 @@ from geostrata.spatial.projection import Bounds
 _MARGIN_M = 5.0
 _SHORE_STEP_M = 400.0
 _NODES_A_SIDE = 60
-_N_ENTRIES = 24
+_N_ENTRIES = (24, 500)
 
 
 class Passages:
@@ -70,21 +70,23 @@ class Passages:
         graph = coo_array((length_m, (ends.ravel(), ends[::-1].ravel())), shape=(len(used),) * 2)
         return xy[used], graph.tocsr(), KDTree(xy[used])
 
-    def _entries(self, point: np.ndarray) -> np.ndarray:
+    def _entries(self, point: np.ndarray, n_nodes: int) -> np.ndarray:
         """Give the nearby nodes that a point can see."""
         xy, _, tree = self._network
-        near = np.atleast_1d(tree.query(point, min(_N_ENTRIES, len(xy)))[1])
+        near = np.atleast_1d(tree.query(point, min(n_nodes, len(xy)))[1])
         return near[self.is_clear(point[None], xy[near])]
 
     def _around(self, start: np.ndarray, end: np.ndarray) -> np.ndarray | None:
         from scipy.sparse.csgraph import dijkstra
 
         xy, graph, _ = self._network
-        sources, targets = self._entries(start), self._entries(end)
-        if not len(sources) or not len(targets):
-            return None
         # Most detours are short, and a bounded search spares the rest of the network.
-        for limit in (4 * np.hypot(*(end - start)) + 5000, np.inf):
+        for n_nodes, limit in zip(
+            _N_ENTRIES, (4 * np.hypot(*(end - start)) + 5000, np.inf), strict=True
+        ):
+            sources, targets = self._entries(start, n_nodes), self._entries(end, n_nodes)
+            if not len(sources) or not len(targets):
+                continue
             distance, before, _ = dijkstra(
                 graph, indices=sources, return_predecessors=True, min_only=True, limit=limit
             )
