@@ -8,7 +8,7 @@ import shapely
 
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.language import number, tr
 from geostrata.notes import inform
 
 QUEBEC_LAMBERT = "EPSG:32198"
@@ -68,7 +68,7 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
     lon = round(((bounds[0] + bounds[2]) / 2 + 180) % 360 - 180, 1) + 0.0
     lat = round((bounds[1] + bounds[3]) / 2, 1) + 0.0
     crs = pyproj.CRS(f"+proj=laea +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m")
-    centre = f"{abs(lat)}°{'NS'[lat < 0]} {abs(lon)}°{'EW'[lon < 0]}"
+    centre = f"{number(abs(lat))}°{'NS'[lat < 0]} {number(abs(lon))}°{tr('EW')[lon < 0]}"
     inform(
         "projection",
         tr(
@@ -77,7 +77,9 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
             centre=centre,
         ),
     )
-    return pyproj.CRS.from_json_dict({**crs.to_json_dict(), "name": f"Lambert equal-area {centre}"})
+    return pyproj.CRS.from_json_dict(
+        {**crs.to_json_dict(), "name": tr("Lambert equal-area {centre}", centre=centre)}
+    )
 
 
 def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:

@@ -3,26 +3,30 @@
 They print figures and assert nothing: timings do not belong in a test suite.
 """
 
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.csv
 import pyproj
+from playwright.sync_api import sync_playwright
 
 import geostrata
 
 REPEATS = 7
+REDRAW = "() => { draw(); pen.getImageData(0, 0, 1, 1); }"
 PEAK = """
 import sys, warnings, geostrata
 warnings.simplefilter("ignore")
-run = lambda path: geostrata.run_acoustic(path, fish=sys.argv[3], bootstrap=0)
+run = lambda path: geostrata.run_acoustic(path, fish=sys.argv[3], bootstrap=0, check=False)
 run(sys.argv[1])
 def peak_mb():
     line = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
@@ -94,7 +98,10 @@ def command(*arguments):
 
 def scale(folder):
     fish, tiny = write_fish(folder / "fish.csv"), write_intervals(folder / "tiny.csv", 5000)
-    print("intervals  order     pyarrow+pyproj  geostrata  ratio  s/million  MB/million")
+    print(
+        "intervals  order     pyarrow+pyproj  geostrata  ratio  s/million  MB/million  check  "
+        "ratio  both"
+    )
     for n_rows, shuffled in (
         (100_000, False),
         (300_000, False),
@@ -103,8 +110,10 @@ def scale(folder):
         (1_000_000, True),
     ):
         path = write_intervals(folder / "intervals.csv", n_rows, shuffled=shuffled)
-        peer, own = median_seconds(
+        peer, own, check, both = median_seconds(
             lambda path=path: read_and_project(path),
+            lambda path=path: geostrata.run_acoustic(path, fish=fish, bootstrap=0, check=False),
+            lambda path=path: geostrata.run_check(path),
             lambda path=path: geostrata.run_acoustic(path, fish=fish, bootstrap=0),
         )
         memory = (
@@ -114,8 +123,31 @@ def scale(folder):
         )
         print(
             f"{n_rows:9,}  {'shuffled' if shuffled else 'as sailed':9} {peer:12.2f} s {own:8.2f} s "
-            f"{own / peer:6.1f} {own / n_rows * 1e6:10.2f} {memory / n_rows * 1e6:11.0f}"
+            f"{own / peer:6.1f} {own / n_rows * 1e6:10.2f} {memory / n_rows * 1e6:11.0f} "
+            f"{check:6.2f} s {check / own:4.1f} {both:5.2f} s"
         )
+
+
+def reports(folder):
+    """Report on a million intervals, with a bad fix and a blank value on every line."""
+    table = pd.read_csv(write_intervals(folder / "big.csv", 1_000_000), dtype={"stratum": str})
+    table.loc[100::500, "lat"] += 0.03
+    table.loc[300::500, "nasc"] = None
+    table.to_csv(folder / "big.csv", index=False)
+    fish = write_fish(folder / "fish.csv")
+    for name, run in (
+        ("check", geostrata.run_check),
+        ("acoustic", partial(geostrata.run_acoustic, fish=fish)),
+    ):
+        n_findings = len(run(folder / "big.csv", out=folder / name).findings)
+        report = folder / name / "report.html"
+        print(f"{name}: {n_findings:,} findings, report of {report.stat().st_size / 1e6:.1f} MB")
+        if chromium := shutil.which("chromium"):
+            with sync_playwright() as playwright:
+                page = playwright.chromium.launch(executable_path=chromium).new_page()
+                (opening,) = median_seconds(partial(page.goto, report.as_uri()))
+                (drawing,) = median_seconds(partial(page.evaluate, REDRAW))
+            print(f"  opens in {opening:.2f} s, and draws the whole map in {drawing:.2f} s")
 
 
 def one_survey(folder):
@@ -143,5 +175,6 @@ def one_survey(folder):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", geostrata.GeostrataWarning)
     with tempfile.TemporaryDirectory() as name:
-        one_survey(Path(name))
-        scale(Path(name))
+        for part in (one_survey, scale, reports):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part(Path(name))

@@ -114,8 +114,14 @@ class Planner:
         return [names[index - has_start] for index in order]
 
     def spacing_m(self, name: str, effort_m: float) -> float:
-        """Give a stratum's spacing: its area over its share of the effort, within its limits."""
-        return min(max(self._due_m(name, effort_m), self.closest_m[name]), self.widest_m[name])
+        """Give a stratum's spacing: its area over its share of the effort, within its limits.
+
+        It divides the stratum's width evenly. Otherwise the start would add or drop a line, and
+        with ten lines a tenth of the covered area.
+        """
+        width_m = self.grounds[name].width_m
+        wanted = round(width_m / min(self._due_m(name, effort_m), self.widest_m[name]))
+        return width_m / min(wanted, int(width_m / self.closest_m[name]))
 
     def _due_m(self, name: str, effort_m: float) -> float:
         return self.grounds[name].water.area / max(effort_m * self.shares[name], 1e-9)
@@ -131,7 +137,7 @@ class Planner:
         # A draw that leaves too few lines, by missing the water, is made again.
         for _ in range(200):
             if ship.design == "random":
-                n_lines = max(int(ground.width_m / spacing_m), ship.min_lines)
+                n_lines = round(ground.width_m / spacing_m)
                 lines = ground.random(n_lines, ship.separation_m, generator)
             elif ship.design == "zigzag":
                 lines = ground.zigzag(spacing_m, generator.random(), int(generator.integers(2)))
@@ -199,7 +205,7 @@ class Planner:
         cut = 0.01
         while (route := self.route(effort_m, draw)).hours > budget:
             effort_m, cut = effort_m * max(1 - cut, 0), cut * 1.3
-        if floored := [n for n in self.order if route.spacing_m[n] < self._due_m(n, effort_m)]:
+        if floored := [n for n in self.order if self.widest_m[n] < 0.8 * self._due_m(n, effort_m)]:
             inform(
                 "extra_lines",
                 tr(

@@ -133,12 +133,12 @@ class Ground:
 
     def widest_spacing_m(self, n_lines: int, length_m: float = 0) -> float:
         """Give a spacing that yields so many lines and so much length from any start, else 0."""
-        spacing_m = min(self.width_m / (n_lines + 0.1), self.water.area / max(length_m, 1e-9))
-        while spacing_m > LEAST_PIECE_M / 10:
+        n_lanes = max(n_lines, int(self.width_m * length_m / self.water.area))
+        while (spacing_m := self.width_m / n_lanes) > LEAST_PIECE_M / 10:
             laid = (self.systematic(spacing_m, start) for start in _PHASES)
             if all(own.n_lines >= n_lines and own.length_m.sum() >= length_m for own in laid):
                 return spacing_m
-            spacing_m *= 0.95
+            n_lanes += 1 + n_lanes // 20
         return 0.0
 
 

@@ -1,0 +1,150 @@
+"""The report in headless Chromium, with the network blocked."""
+
+import os
+import shutil
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+from geostrata import run_acoustic, run_areas, run_check, run_plan
+from tests.helpers import boxes, ends_table, intervals, ladder, lonlat
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+NAMES = ["<script>alert(1)</script>", "=1+1"]
+COUNT_COLOUR = """([red, green, blue]) => {
+    const map = document.querySelector("#map canvas");
+    const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
+    let n = 0;
+    for (let i = 0; i < data.length; i += 4) {
+        n += data[i] === red && data[i + 1] === green && data[i + 2] === blue;
+    }
+    return n;
+}"""
+LAND, COVERED, ERROR = [230, 226, 216], [191, 224, 245], [213, 94, 0]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        if os.environ.get("GEOSTRATA_NEEDS_BROWSER"):
+            pytest.fail("Chromium was not found")
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a report alone in a folder. The test fails if the page errs, alerts or asks for more."""
+    context, troubles = browser.new_context(offline=True), []
+
+    def open_report(folder):
+        alone = shutil.copy(folder / "report.html", tmp_path / "sent.html")
+        page = context.new_page()
+        page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("dialog", lambda dialog: (troubles.append("alert"), dialog.dismiss()))
+        page.on(
+            "request",
+            lambda r: r.url.startswith((alone.as_uri(), "data:")) or troubles.append(r.url),
+        )
+        page.goto(alone.as_uri())
+        return page
+
+    yield open_report
+    context.close()
+    assert troubles == []
+
+
+def view(page):
+    page.evaluate("new Promise(requestAnimationFrame)")
+    canvas = page.locator("#map canvas")
+    return np.array([float(canvas.get_attribute(f"data-{name}")) for name in ("x", "y", "metres")])
+
+
+def test_the_map_draws_pans_zooms_and_switches_layers(visit, demo):
+    page = visit(demo[0])
+    page.select_option("#survey", label="2023")
+    assert min(page.evaluate(COUNT_COLOUR, colour) for colour in (LAND, COVERED)) > 500
+    page.uncheck("#layer-land")
+    assert page.evaluate(COUNT_COLOUR, LAND) == 0
+    x, y, metres = view(page)
+    page.click("#zoom-in")
+    assert view(page) == pytest.approx([x, y, metres / 2])
+    page.locator("#map canvas").hover(position={"x": 200, "y": 200})
+    page.mouse.down()
+    box = page.locator("#map canvas").bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 200)
+    page.mouse.up()
+    assert view(page)[0] == pytest.approx(x - 100 / box["width"] * metres / 2, abs=metres / 200)
+    page.click("#whole")
+    assert view(page) == pytest.approx([x, y, metres])
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
+
+
+def test_headlines_are_the_totals_and_tables_sort_by_value(visit, demo):
+    page = visit(demo[0])
+    total = demo[1].comparison.iloc[0]
+    assert f"{total['biomass_t']:,.0f} t\nSE {total['se_t']:,.0f} t" in page.inner_text(
+        ".headlines"
+    )
+    table = page.locator("table.sortable").first
+    for descending in (False, True):
+        table.get_by_text("Biomass (t)").click()
+        cells = table.locator("tbody td:nth-child(3)").all_inner_texts()
+        values = [float(cell.replace(",", "")) for cell in cells]
+        assert values == sorted(values, reverse=descending)
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_finding_zooms_to_its_place_and_none_is_thinned_away(visit, tmp_path):
+    table = pd.concat(
+        [intervals(f"T{k}", *line) for k, line in enumerate(ladder(400, spacing=0.3, y=-60))]
+    )
+    table.loc[50, "lat"] = 999
+    table = table.reset_index(drop=True)
+    table.loc[909, ["lon", "lat"]] = lonlat((30, 0)).ravel()
+    found = run_check(table, land="none", out=tmp_path / "o", maps=False).findings
+    page = visit(tmp_path / "o")
+    assert int(page.get_attribute("#map canvas", "data-findings")) == len(found) > 400
+    before = view(page)
+    page.locator("#findings tbody tr").first.click()
+    assert view(page)[:2] == pytest.approx([550_000, 500_000], abs=1)
+    assert view(page)[2] < before[2] / 3
+    assert page.evaluate(COUNT_COLOUR, ERROR) > 30
+    page.click("#more")
+    assert page.locator("#findings tbody tr").count() == len(found)
+    page.fill("#filter", "T399")
+    assert page.locator("#findings tbody tr").count() == 1
+
+
+@pytest.mark.parametrize("lang", ["en", "fr"])
+@pytest.mark.parametrize("job", ["areas", "acoustic", "check", "plan"])
+def test_names_stay_text_in_every_output(visit, tmp_path, job, lang):
+    strata = boxes(**{NAMES[0]: (0, -1, 10, 30), NAMES[1]: (20, -1, 30, 30)})
+    lines = pd.concat(
+        ends_table(ladder(x=x), stratum=name, survey=NAMES[0], nasc=5)
+        for name, x in zip(NAMES, (0, 20), strict=True)
+    )
+    out = tmp_path / "o"
+    options = {"out": out, "title": NAMES[0], "lang": lang}
+    if job == "plan":
+        run_plan(strata, hours=20, knots=10, seed=1, **options)
+    elif job == "acoustic":
+        run_acoustic(lines, strata=strata, ts_per_kg=-35, **options)
+    else:
+        {"areas": run_areas, "check": run_check}[job](lines, strata=strata, **options)
+    page = visit(out)
+    assert page.title() == NAMES[0]
+    assert page.get_attribute("html", "lang") == lang
+    assert set(NAMES) <= set(page.locator("td").all_text_contents())
+    assert page.locator("script").count() == 2
+    for path in out.glob("*.csv"):
+        cells = pd.read_csv(path, dtype=str).stack().dropna()
+        assert not cells.str.startswith("=").any()
+    for path in (*out.glob("*.gpkg"), *out.glob("transects.gpx")):
+        layer = "routes" if path.suffix == ".gpx" else gpd.list_layers(path)["name"][0]
+        assert set(gpd.read_file(path, layer=layer).filter(like="stratum").stack()) == set(NAMES)

@@ -1,0 +1,79 @@
+import ast
+import re
+import runpy
+import string
+
+import pandas as pd
+import pytest
+
+from geostrata import InputError, run_acoustic, run_check
+from geostrata.language import catalogue
+from tests.helpers import ROOT, cli, ends_table, ladder
+
+MESSAGES = set(runpy.run_path(ROOT / "scripts" / "update_catalogue.py")["messages"]())
+SURVEY = ends_table(
+    [*ladder(3, length=50), *ladder(2, length=50, y=8)], nasc=[1e3, 2e3, 3e3, 4e3, 5e3]
+)
+
+
+def fields(text):
+    return {part[1:] for part in string.Formatter().parse(text) if part[1] is not None}
+
+
+def test_every_message_is_in_french_with_the_same_values():
+    french = catalogue("fr")
+    assert set(french) == {m if isinstance(m, str) else "|".join(m) for m in MESSAGES}
+    for english, own in french.items():
+        if isinstance(own, str):
+            assert own, english
+            assert fields(own) == fields(english), english
+            assert set(re.findall(r"--[a-z-]+", own)) == set(re.findall(r"--[a-z-]+", english))
+        else:
+            assert len(own) == 2
+            assert all(own), english
+
+
+def test_no_message_is_written_past_the_translation():
+    tellers = re.compile(r"warn|inform|step|refuse|fail|echo|secho|Finding|finding|\w+Error")
+    bare = []
+    for path in (ROOT / "geostrata").rglob("*.py"):
+        for call in (n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.Call)):
+            name = getattr(call.func, "id", None) or getattr(call.func, "attr", "")
+            for argument in (
+                call.args if tellers.fullmatch(name) and name != "AttributeError" else ()
+            ):
+                parts = argument.values if isinstance(argument, ast.JoinedStr) else [argument]
+                texts = [str(part.value) for part in parts if isinstance(part, ast.Constant)]
+                bare += [(path.name, text) for text in texts if re.search(r"[a-z] [a-z]", text)]
+    assert bare == []
+
+
+def test_french_changes_words_and_number_marks_but_not_files(tmp_path):
+    for lang in ("en", "fr"):
+        result = run_acoustic(SURVEY, ts_per_kg=-35, out=tmp_path / lang, lang=lang)
+    for name in ("strata.csv", "totals.csv", "areas.csv"):
+        assert (tmp_path / "en" / name).read_bytes() == (tmp_path / "fr" / name).read_bytes()
+    assert (tmp_path / "en" / "biomass.png").read_bytes() != (
+        tmp_path / "fr" / "biomass.png"
+    ).read_bytes()
+    english, french = (pd.read_csv(tmp_path / lang / "findings.csv") for lang in ("en", "fr"))
+    pd.testing.assert_frame_equal(english.drop(columns="message"), french.drop(columns="message"))
+    assert "distants de 4,0 km" in french["message"].item()
+    total = f"{result.totals['biomass_t'].item():,.0f}".replace(",", "\xa0")
+    assert f"<strong>{total} t</strong>" in (tmp_path / "fr" / "report.html").read_text("utf-8")
+
+
+def test_the_command_speaks_french_in_its_summary_and_its_errors(tmp_path):
+    SURVEY.to_csv(tmp_path / "t.csv", index=False)
+    done = cli("check", tmp_path / "t.csv", "--lang", "fr", "--no-maps", "--out", tmp_path / "o")
+    assert "0 erreur, 1 avertissement, 0 remarque." in done.stdout
+    done = cli("areas", tmp_path / "t.csv", "--lang", "fr", "--max-gap", "5")
+    assert done.stderr.startswith("Erreur\xa0: --max-gap ne peut pas valoir")
+    assert cli("areas", tmp_path / "t.csv", "--lang", "de").exit_code == 2
+
+
+def test_the_language_lasts_one_call():
+    with pytest.raises(InputError, match="introuvable"):
+        run_check("nowhere.csv", lang="fr")
+    with pytest.raises(InputError, match="not found"):
+        run_check("nowhere.csv")
