@@ -112,12 +112,27 @@ def zigzag_outline(ends: np.ndarray) -> Outline:
     legs = _chain(ends)
     corners = np.concatenate([legs[:-1], legs[1:]], axis=1)
     hulls = list(shapely.convex_hull(shapely.multipoints(corners)))
-    for (free, turn), (next_turn, next_free) in (legs[:2], legs[::-1, ::-1][:2]):
-        beyond = [turn + (free - next_free) / 2, free + (turn - next_turn) / 2]
-        hulls.append(shapely.MultiPoint([free, turn, *beyond]).convex_hull)
+    hulls += [shapely.MultiPoint(_end_cap(own)).convex_hull for own in (legs, legs[::-1, ::-1])]
     return Outline(
         shapely.union_all(hulls), np.linalg.norm(np.diff(legs.mean(axis=1), axis=0), axis=1)
     )
+
+
+def _end_cap(legs: np.ndarray) -> list[np.ndarray]:
+    """Give the corners of the water beyond the first leg.
+
+    A zigzag with a random start begins part of the way along a leg. Its two sides are then carried
+    back to the level of that start, since half a wavelength cannot be read from a part of a leg.
+    """
+    (free, turn), (next_turn, next_free) = legs[:2]
+    if len(legs) > 4 and np.hypot(*(turn - free)) < 0.9 * np.hypot(*(next_free - next_turn)):
+        turns = np.array([turn, next_free])
+        sides = _unit(legs[2:4, 1] - turns + 1e-9)
+        onward = sides.sum(axis=0)
+        back_m = (turns - free) @ onward / np.maximum(sides @ onward, 1e-9)
+        if sides[0] @ sides[1] > 0.5 and (back_m > 0).all():
+            return [free, *turns, *(turns - sides * back_m[:, None])]
+    return [free, turn, turn + (free - next_free) / 2, free + (turn - next_turn) / 2]
 
 
 def _chain(ends: np.ndarray) -> np.ndarray:

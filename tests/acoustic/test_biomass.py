@@ -300,3 +300,36 @@ def test_the_bootstrap_sees_transects_and_shared_samples():
     assert by_group(totals, "boot_se_t") == pytest.approx(
         {"fall": 180, "spring": 180, "all": 0}, abs=1
     )
+
+
+def test_unweighed_fish_keep_their_part_in_the_mean_length():
+    length_cm = np.array([20.0, 30, 30, 30, 30, 40])
+    fish = pd.DataFrame({"sample": "a", "length_cm": length_cm, "weight_kg": 8e-6 * length_cm**3})
+    by_class = fish.assign(weight_kg=fish["weight_kg"].where(~fish.duplicated()))
+    every, some = (run_acoustic(LINES, fish=own) for own in (fish, by_class))
+    assert whole(some.totals)["biomass_t"].item() == pytest.approx(
+        whole(every.totals)["biomass_t"].item()
+    )
+    assert "weights_from_length" in codes(some)
+
+
+@pytest.mark.parametrize(
+    ("fish", "said"),
+    [
+        (
+            FISH.assign(count=[1, 1, 1, 40], weight_kg=[0.18, 0.2, 0.22, 6]),
+            "Divide it by their count",
+        ),
+        (FISH.assign(age=[3, 4, 4, 99]), "--missing 99"),
+        (FISH.assign(species=["herring", "herring", "herring", "capelin"]), "several species"),
+        (FISH.assign(date=["2021-10-03"] * 2 + ["2022-10-03"] * 2), "2021, 2022"),
+    ],
+)
+def test_fish_that_would_give_a_wrong_number_are_refused(fish, said):
+    with pytest.raises(InputError, match=said):
+        run_acoustic(LINES, fish=fish)
+
+
+def test_a_linear_column_headed_db_is_refused():
+    with pytest.raises(InputError, match="the header says dB"):
+        run_acoustic(LINES.rename(columns={"sa": "NASC (dB)"}), ts_per_kg=-35)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from geostrata import GeostrataWarning
 from tests.checks.planting import FAULTS, trial
 
 
-def rate(kind):
+def rate(n_seeds, kind):
     warnings.simplefilter("ignore", GeostrataWarning)
-    trials = [(name, seed) for name in FAULTS[kind][1] for seed in range(N_SEEDS)]
+    trials = [(name, seed) for name in FAULTS[kind][1] for seed in range(n_seeds)]
     found, new = zip(*(trial(kind, *own) for own in trials), strict=True)
     missed = [f"{name} {seed}" for (name, seed), hit in zip(trials, found, strict=True) if not hit]
     return (
@@ -21,9 +22,8 @@ def rate(kind):
     )
 
 
-N_SEEDS = int(sys.argv[1]) if len(sys.argv) > 1 else 10
-
 if __name__ == "__main__":
+    n_seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(rate, sys.argv[2:] or FAULTS):
+        for line in pool.map(partial(rate, n_seeds), sys.argv[2:] or FAULTS):
             print(line, flush=True)

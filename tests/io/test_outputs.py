@@ -10,7 +10,7 @@ import pytest
 
 from geostrata import OutputError, read_table, run_acoustic, run_areas
 from geostrata.io import outputs
-from tests.helpers import area_table, ends_table, ladder
+from tests.helpers import area_table, ends_table, ladder, message
 
 SURVEY = pd.concat([ends_table(ladder(), nasc=10), ends_table(ladder(y=20), nasc=30, stratum="B")])
 
@@ -119,3 +119,10 @@ def test_users_text_stays_text(tmp_path, name):
     assert cell[0] not in "=+-@"
     assert read_table(tmp_path / "areas.csv", "strata")["stratum"].item() == name
     assert (tmp_path / "areas.png").exists()
+
+
+def test_results_of_another_command_in_the_folder_are_pointed_out(tmp_path):
+    run_acoustic(SURVEY, ts_per_kg=-35, out=tmp_path, maps=False)
+    assert "strata.csv, totals.csv" in message(
+        run_areas(SURVEY, out=tmp_path, maps=False), "mixed_folder"
+    )

@@ -116,10 +116,11 @@ def test_areas_on_a_plan_of_twenty_lines_give_the_water(name, seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_areas_on_a_plan_of_ten_lines_give_the_water(seed):
-    plan = run_plan(BOX, hours=10.8 + seed / 8, knots=10, seed=seed)
-    row = run_areas(plan.transects).areas.iloc[0]
-    assert 10 <= row["n_transects"] <= 12
+@pytest.mark.parametrize("design", ["systematic", "zigzag"])
+def test_areas_on_a_plan_of_ten_lines_give_the_water(design, seed):
+    plan = run_plan(BOX, hours=10.8 + seed / 8, knots=10, seed=seed, design=design)
+    row = run_areas(plan.transects, design=design).areas.iloc[0]
+    assert 10 <= row["n_transects"] <= 16
     assert row["area_km2"] == pytest.approx(400, rel=0.05)
 
 

@@ -211,3 +211,20 @@ def test_ids_that_repeat_between_strata_are_placed_apart():
     table = pd.concat([ends_table(ladder()), ends_table(ladder(2, y=20))]).drop(columns="stratum")
     areas = run_areas(table, strata=boxes(A=(0, -1, 10, 5), B=(0, 19, 10, 23))).areas
     assert areas["area_km2"].tolist() == pytest.approx([60, 40])
+
+
+def test_depth_layers_are_never_averaged():
+    layers = [intervals("T1", (0, 0), (10, 0), nasc=nasc, at=None) for nasc in (10, 30)]
+    with pytest.raises(InputError, match="depth layers"):
+        lines_of(*layers)
+
+
+def test_long_intervals_can_reach_past_their_middles():
+    middles = [
+        intervals(f"T{y}", (0.5, y), (9.5, y), n=10, at=None, length_m=1000) for y in (0, 2, 4)
+    ]
+    short, whole = (run_areas(pd.concat(middles), extend_ends=extend) for extend in (False, True))
+    assert short.areas["area_km2"].item() == pytest.approx(54)
+    assert "11%" in message(short, "short_ends")
+    assert whole.areas["area_km2"].item() == pytest.approx(60)
+    assert "short_ends" not in codes(whole)
