@@ -101,7 +101,7 @@ def watch_steps(show: Callable[[str], object]) -> Iterator[None]:
         _on_step.reset(token)
 
 
-def name_some(items: Iterable[object], most: int = 8) -> str:
+def name_some(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
     """List the first few items and count the rest.
 
     >>> name_some(range(5), most=3)
@@ -109,7 +109,7 @@ def name_some(items: Iterable[object], most: int = 8) -> str:
     """
     names = [str(item) for item in items]
     rest = tr(" and {n:,} more", n=len(names) - most) if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return between.join(names[:most]) + rest
 
 
 def name_rows(rows: Iterable[int]) -> str:

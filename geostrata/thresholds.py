@@ -33,6 +33,7 @@ class Thresholds:
     max_bend: float = _limit(0.1, "SHARE", "Most width of a line for its length.")
     max_angle: float = _limit(15, "DEGREES", "Most angle to the neighbouring lines.", 90)
     min_length_share: float = _limit(0.5, "SHARE", "Least length beside its neighbours'.", 1)
+    max_excess: float = _limit(0.25, "SHARE", "Most length past its neighbours or the plan.")
     length_tolerance: float = _limit(0.1, "SHARE", "Most error of a logged length.")
     max_outside: float = _limit(0.25, "SHARE", "Most of a line outside its stratum.", 1)
     spacing_tolerance: float = _limit(0.25, "SHARE", "Most departure from the usual spacing.")

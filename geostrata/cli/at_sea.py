@@ -49,7 +49,7 @@ def check(
         )  # fmt: skip
     print_notes(result.notes)
     print_findings(result.findings)
-    print_ending((), result.files)
+    print_ending(result.notes, result.files)
     if strict and not result.passed:
         raise typer.Exit(1)
 
@@ -60,12 +60,12 @@ def plan(
         Path, typer.Argument(metavar="STRATA", help="Polygons: a layer, or a table of vertices.")
     ],
     *,
-    hours: Annotated[float, o.option("Hours of work, margin included.", "H", _TIME)],
-    knots: Annotated[float, o.option("Speed on transects.", "V", _TIME)],
+    hours: Annotated[float, o.number("Hours of work, margin included.", "H", _TIME)],
+    knots: Annotated[float, o.number("Speed on transects.", "V", _TIME)],
     seed: o.Seed,
-    margin: Annotated[float, o.option("Share of the time kept spare.", "SHARE", _TIME)] = 0.3,
+    margin: Annotated[float, o.number("Share of the time kept spare.", "SHARE", _TIME)] = 0.3,
     transit_knots: Annotated[
-        float | None, o.option("Speed between lines (default: --knots).", "V", _TIME)
+        float | None, o.number("Speed between lines (default: --knots).", "V", _TIME)
     ] = None,
     start: Annotated[
         str | None, o.option("Where the route begins, such as -58.7,48.5.", "LON,LAT", _TIME)
@@ -86,7 +86,7 @@ def plan(
     ] = None,
     min_lines: Annotated[int, o.option("Fewest lines in a stratum.", "N", _LINES)] = 2,
     separation: Annotated[
-        str, o.option("Least distance between random lines.", "DISTANCE", _LINES)
+        str, o.option("Least distance between lines.", "DISTANCE", _LINES)
     ] = "400m",
     depth: Annotated[Path | None, o.option("A raster of depths in metres.", "FILE", _LINES)] = None,
     min_depth: Annotated[

@@ -13,7 +13,12 @@ from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.thresholds import Thresholds
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 _BIOMASS = "Biomass"
 
@@ -109,7 +114,7 @@ def acoustic(
         o.option("Target strength: ona (default), foote, or 20,-71.2.", "RELATION", _BIOMASS),
     ] = None,
     ts_per_kg: Annotated[
-        float | None, o.option("A stated target strength, in dB/kg.", "DB", _BIOMASS)
+        float | None, o.number("A stated target strength, in dB/kg.", "DB", _BIOMASS)
     ] = None,
     attach: Annotated[
         Path | None, o.option("Your own table of stratum and sample.", "FILE", _BIOMASS)

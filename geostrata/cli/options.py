@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -19,6 +20,16 @@ from geostrata.thresholds import Thresholds
 def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
     """Describe an option in the help."""
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def number(text: str, metavar: str, panel: str) -> Any:
+    """Describe an option that takes a number, with a decimal point or a decimal comma."""
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, parser=decimal)
+
+
+def decimal(text: object) -> float:
+    """Read a number. A comma before three digits could be thousands, and is not guessed."""
+    return float(re.sub(r",(?!\d{3}$)", ".", str(text)))
 
 
 _AREAS, _OUTPUT, _READING = "Areas", "Output", "Reading files"
@@ -114,6 +125,7 @@ def _threshold_parameters(*, hidden: bool) -> list[inspect.Parameter]:
             typer.Option(
                 help=own.metadata["help"], metavar=own.metadata["metavar"],
                 rich_help_panel="Thresholds", hidden=hidden,
+                parser=decimal if own.type is float else None,
             ),
             own.default,
         )

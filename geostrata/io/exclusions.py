@@ -10,11 +10,15 @@ import pandas as pd
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
+from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, name_some, warn
 
 _IDS = ("survey", "stratum", "vessel", "transect")
+_LIMITING = re.compile(
+    "interval|ping|log|dist|date|time|heure|start|end|d[ée]but|fin\\b", re.IGNORECASE
+)
 _SPAN = re.compile(r"(\d{1,12})(?:\.0)?(?:(?:\.\.|-|:)(\d{1,12}))?")
 
 
@@ -28,7 +32,8 @@ class Excluded:
 
 def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Excluded:
     """Match each entry to rows of the transects. One that matches none, or two lines, stops."""
-    table = reader.read(source, SCHEMAS["exclusions"])
+    table = reader.read(source, SCHEMAS["exclusions"], keep_others=True)
+    _refuse_unread_limits(table)
     if "stratum" in table.frame and "stratum" not in transects:
         inform(
             "exclusion_stratum",
@@ -39,10 +44,10 @@ def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Exc
             ),
         )
     reasons, entries = np.full(len(transects), None, dtype=object), []
-    for row, values in table.frame.iterrows():
+    for row, values in table.frame[list(table.fields)].iterrows():
         place = tr("{file}, row {row}", file=table.source, row=row)
         entry = values.dropna().to_dict()
-        chosen = _rows_of(entry, transects, place)
+        chosen = _rows_of(_with_period(entry), transects, place)
         reasons[chosen] = entry["reason"]
         entries.append({name: str(value) for name, value in entry.items()})
         entries[-1]["n_rows"] = int(chosen.sum())  # type: ignore[assignment]
@@ -55,6 +60,33 @@ def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Exc
         ),
     )
     return Excluded(reasons, entries)
+
+
+def _refuse_unread_limits(table: Table) -> None:
+    """A column that was meant to narrow an entry, and is not read, would exclude a whole line."""
+    for header in table.frame.columns.difference(list(table.fields)):
+        if (
+            _LIMITING.search(header)
+            and table.frame[header].astype("str").str.strip().str.len().any()
+        ):
+            raise InputError(
+                tr(
+                    "{file}: column {header!r} is not read, so too much would be left out. Use "
+                    "rows, time, or time_start and time_end. If it is a remark, rename it.",
+                    file=table.source,
+                    header=header,
+                )
+            )
+
+
+def _with_period(entry: dict[str, Any]) -> dict[str, Any]:
+    """Read one time as a period, and dates with no time as whole days."""
+    if "time" in entry:
+        entry = {"time_start": entry["time"], "time_end": entry["time"]} | entry
+    limits = [entry[name] for name in ("time_start", "time_end") if name in entry]
+    if "time_end" in entry and all(limit == limit.normalize() for limit in limits):
+        return entry | {"time_end": entry["time_end"] + pd.Timedelta(days=1, milliseconds=-1)}
+    return entry
 
 
 def _rows_of(entry: dict[str, Any], transects: pd.DataFrame, place: str) -> np.ndarray:

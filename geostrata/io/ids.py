@@ -70,7 +70,7 @@ def _one_spelling(names: list[str], field: Field) -> list[str]:
         )
     alike: dict[str, list[str]] = {}
     for forms in spellings.values():
-        alike.setdefault(loose(forms[0]), []).append(forms[0])
+        alike.setdefault(re.sub(r"[\W_]+$", "", loose(forms[0])), []).append(forms[0])
     if close := [tr(" and ").join(forms) for forms in alike.values() if len(forms) > 1]:
         warn(
             "similar_ids",

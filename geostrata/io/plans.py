@@ -7,9 +7,11 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.io.ids import loose
+from geostrata.io.polygons import order_vertices
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
+from geostrata.io.waypoints import WHOLE_ROUTE
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some
 
@@ -22,6 +24,13 @@ def read_plan(
 ) -> tuple[str, pd.DataFrame]:
     """Give the file's name, and a row for each line or route, with its ``geometry`` in degrees."""
     table = reader.read(source, SCHEMAS["plan"], shapes=("LineString", "Point"), near=near)
+    if "transect" in table.frame and list(table.frame["transect"]) == [WHOLE_ROUTE]:
+        raise InputError(
+            tr(
+                "{file} holds the transits too. Give transects.gpx or transects.gpkg.",
+                file=table.source,
+            )
+        )
     table = _without_transits(table)
     frame = pd.DataFrame(table.frame)
     if isinstance(table.frame, gpd.GeoDataFrame):
@@ -41,8 +50,10 @@ def read_plan(
             )
     else:
         pairs = ["_start" if "lon_start" in frame else "", "_end"] if "lon_end" in frame else [""]
-        for name in (f"lat{suffix}" for suffix in pairs):
-            table.refuse(name, frame[name].isna(), tr("is not a usable vertex. Correct it."))
+        for suffix in pairs:
+            table.refuse_position(
+                suffix, frame[f"lat{suffix}"].isna(), tr("is not a usable vertex. Correct it.")
+            )
         xy = np.stack([frame[[f"lon{s}", f"lat{s}"]].to_numpy() for s in pairs], axis=1)
         if len(pairs) == 2:
             frame["geometry"] = shapely.linestrings(xy)
@@ -82,13 +93,7 @@ def _without_transits(table: Table) -> Table:
 
 
 def _join_waypoints(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Join the waypoints that share their ids, in the order of ``seq``, else of the file."""
-    keys = [key for key in _IDS if key in frame]
-    route = (
-        frame.groupby(keys, dropna=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
-    )
-    order = np.lexsort((frame.get("seq", frame.index), route))
-    frame, route = frame.iloc[order], route[order]
+    frame, route = order_vertices(frame, _IDS)
     if (lone := np.bincount(route)[route] < 2).any():
         raise InputError(
             tr(

@@ -1,6 +1,7 @@
 """Valid polygons from a polygon layer or from a table of vertices."""
 
 import re
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -26,7 +27,7 @@ def drawn_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
     """Give a row a polygon as the file draws it, valid or not."""
     frame = table.frame
     if not isinstance(frame, gpd.GeoDataFrame):
-        table.refuse("lon", frame["lon"].isna(), tr("is not a usable vertex. Correct it."))
+        table.refuse_position("", frame["lon"].isna(), tr("is not a usable vertex. Correct it."))
         frame = _join_vertices(frame, table.source, options)
     shapes = frame.geometry.to_numpy()
     if (wrong := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
@@ -40,14 +41,18 @@ def drawn_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
     return frame
 
 
-def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gpd.GeoDataFrame:
-    """Join each ring's vertices in the order of ``seq``, else in the order of the file."""
-    keys = [key for key in _RING_KEYS if key in frame]
-    ring = (
+def order_vertices(frame: pd.DataFrame, ids: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """Number the shapes by their ids, and sort each one's vertices by ``seq``, else as filed."""
+    keys = [key for key in ids if key in frame]
+    shape = (
         frame.groupby(keys, dropna=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
     )
-    order = np.lexsort((frame.get("seq", frame.index), ring))
-    frame, ring = frame.iloc[order], ring[order]
+    order = np.lexsort((frame.get("seq", frame.index), shape))
+    return frame.iloc[order], shape[order]
+
+
+def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gpd.GeoDataFrame:
+    frame, ring = order_vertices(frame, _RING_KEYS)
     if (few := np.bincount(ring)[ring] < 3).any():
         raise InputError(
             tr(

@@ -21,6 +21,7 @@ from geostrata.io.schema import Column, Match, Schema, header_key
 from geostrata.language import tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
 
+_NO_ANGLE = re.compile(r"\D*(999.*)?", re.DOTALL)
 _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNORECASE)
 
 
@@ -51,6 +52,12 @@ class Table:
     def refuse(self, name: str, bad: np.ndarray | pd.Series, problem: str) -> None:
         """Stop if any value of a column is bad, naming its row, header and text."""
         self.fields[name].refuse(np.asarray(bad, dtype=bool), problem)
+
+    def refuse_position(self, suffix: str, bad: np.ndarray | pd.Series, problem: str) -> None:
+        """Stop at an unusable position, and name the coordinate that is blank or a code."""
+        if np.any(bad):
+            lon = self.fields[f"lon{suffix}"].text()[int(np.argmax(bad))].as_py()
+            self.refuse(("lon" if _NO_ANGLE.fullmatch(lon) else "lat") + suffix, bad, problem)
 
 
 def tidy(

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geostrata.errors import InputError
 from geostrata.io.backscatter import SCALES, backscatter
@@ -43,6 +44,17 @@ class TransectFile:
     years: dict[str, str]
     frequency_khz: float | None
     excluded: list[dict[str, Any]]
+
+    def excluded_positions(self) -> pd.DataFrame:
+        """Give the survey and the positions of the rows that ``--exclude`` left out."""
+        rows = self.left_out.index[self.left_out.str.startswith("excluded: ")]
+        wanted = self.table.frame.index.isin(rows)
+        table = self.table.keep(wanted)
+        frame = pd.DataFrame(table.frame).assign(survey=survey_ids(self.table)[wanted])
+        if "geometry" in frame:  # what was excluded may be neither a line nor a point
+            xy, row = shapely.get_coordinates(frame["geometry"].to_numpy(), return_index=True)
+            return frame[["survey"]].iloc[row].assign(lon=xy[:, 0], lat=xy[:, 1])
+        return with_positions(frame, table)
 
 
 def read_transects(
@@ -238,7 +250,10 @@ def _refuse_slips(
             confirm if axis == "lon" else tr("Correct it, or leave the row out with --exclude.")
         )
         if bad.any() and axis + suffix in table.fields:
-            table.refuse(axis + suffix, table.frame.index.isin(rows[bad]), f"{problem} {remedy}")
+            marked = table.frame.index.isin(rows[bad])
+            if bad is lacking:
+                table.refuse_position(suffix, marked, f"{problem} {remedy}")
+            table.refuse(axis + suffix, marked, f"{problem} {remedy}")
         elif bad.any():
             raise InputError(
                 tr(

@@ -92,11 +92,12 @@ _SCHEMAS = (
         (
             TRANSECT, replace(SURVEY, fallbacks="year annee"), STRATUM, VESSEL,
             Column("rows", "words", "row lignes"),
+            Column("time", "time", "datetime date_time date_heure timestamp heure"),
             Column("time_start", "time", "start_time heure_debut debut start from"),
             Column("time_end", "time", "end_time heure_fin fin end to"),
             Column("reason", "words", "raison motif", fallbacks="comment commentaire message"),
         ),
-        needs=("transect | rows | time_start time_end", "reason"),
+        needs=("transect | rows | time_start time_end | time", "reason"),
         filled="reason",
     ),
     Schema(

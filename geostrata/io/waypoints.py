@@ -10,6 +10,8 @@ import numpy as np
 
 from geostrata._version import __version__
 
+WHOLE_ROUTE = "geostrata"
+"""The name of the route through all of a plan's lines and transits."""
 _GPX = "http://www.topografix.com/GPX/1/1"
 _OGR = "http://osgeo.org/gdal"
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -22,6 +22,7 @@ PLACE = ["survey", "stratum"]
 
 # Gaps between random lines have a CV near 1. One line missing in ten gives 0.3.
 _RANDOM_GAP_CV = 0.4
+_OVERSIZE, _SLIVER_SHARE = 1.25, 0.005
 _DOUBTS = {
     "uneven_spacing": later(
         "the gaps between lines are very uneven. If the lines were placed at random, the covered "
@@ -52,6 +53,10 @@ _DOUBTS = {
     ),
     "outside_stratum": later(
         "most of the transects' length is outside the design polygon. Check the ids and positions."
+    ),
+    "oversized_outline": later(
+        "the outline takes in much water outside the design polygon, as between the parts of a "
+        "stratum. Look at the map; --clip cuts it to the polygon."
     ),
     "distorted_area": later(
         "the projection changes the area by more than 3%. Choose another --crs."
@@ -118,6 +123,9 @@ def stratum_areas(
     doubts["mostly_land"] = list(np.flatnonzero(land_m2 > 0.5 * shapely.area(shapes)))
     if rules.clip:
         water = _clip(water, design_shapes, places)
+    doubts["oversized_outline"] = list(
+        np.flatnonzero(shapely.area(water) > _OVERSIZE * shapely.area(design_shapes))
+    )
     by_design = np.array(methods) == "design"
     water[by_design] = design_shapes[by_design]
     # A stated area is the user's word, whatever the polygon beside it measures.
@@ -212,26 +220,17 @@ def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np
     for survey, rows in table.groupby("survey").indices.items():
         shared[rows], overlaps = share_overlaps(water[rows], [ends[row] for row in rows])
         names = table["stratum"].to_numpy()[rows]
-        pairs += [
-            (
-                area_m2,
-                tr(
-                    "{name}, {km2:.3g} km²",
-                    name=name_place(
-                        survey, tr("{first} and {second}", first=names[a], second=names[b])
-                    ),
-                    km2=area_m2 / 1000000.0,
-                ),
-            )
-            for a, b, area_m2 in overlaps
-        ]
+        for a, b, area_m2 in overlaps:
+            both = name_place(survey, tr("{first} and {second}", first=names[a], second=names[b]))
+            pairs.append((area_m2, tr("{name}, {km2:.3g} km²", name=both, km2=area_m2 / 1e6)))
     if pairs:
-        warn(
+        is_sliver = not (shapely.area(shared) < (1 - _SLIVER_SHARE) * shapely.area(water)).any()
+        (inform if is_sliver else warn)(
             "overlapping_strata",
             tr(
                 "Strata overlap: {names}. That water counts once, for the stratum with the "
                 "nearest transect.",
-                names=name_some((text for _, text in sorted(pairs, reverse=True)), 3),
+                names=name_some((text for _, text in sorted(pairs, reverse=True)), 3, "; "),
             ),
         )
     return shared

@@ -31,14 +31,14 @@ def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
     return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
 
 
-def are_rounded(lon: np.ndarray, lat: np.ndarray) -> bool:
-    """Tell whether positions are cut to 0.001° or 0.1′, so that near ones come out equal.
+def are_rounded(lon: np.ndarray, lat: np.ndarray, steps: tuple[int, ...] = (1000, 600)) -> bool:
+    """Tell whether positions are cut to so many steps a degree: by default 0.001° or 0.1′.
 
     >>> are_rounded(np.array([-58.123]), np.array([48.5])), are_rounded(np.r_[1.2345], np.r_[48.0])
     (True, False)
     """
     degrees = np.r_[lon, lat]
-    return any(np.abs(degrees - np.round(degrees * n) / n).max() < 2e-6 for n in (1000, 600))
+    return any(np.abs(degrees - np.round(degrees * n) / n).max() < 2e-6 for n in steps)
 
 
 def lies_within(inner: Bounds, outer: Bounds) -> bool:

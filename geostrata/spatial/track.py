@@ -97,7 +97,7 @@ def in_order(track: Track, within: np.ndarray) -> Track:
         tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
         t = track.take(order[tied])
         ends = () if t.x_end is None or t.y_end is None else (t.y_end, t.x_end)
-        by = (t.length_m, t.sa, *ends, t.y, t.x, t.time_ms, within[order[tied]], key[tied])
+        by = (t.row, t.length_m, t.sa, *ends, t.y, t.x, t.time_ms, within[order[tied]], key[tied])
         order[tied] = order[tied][np.lexsort(by)]
     return track.take(order)
 

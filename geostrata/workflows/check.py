@@ -26,6 +26,12 @@ from geostrata.workflows.planned import planned_lines
 from geostrata.workflows.record import job, save_run
 from geostrata.workflows.survey import Survey, read_survey
 
+# Warnings about a file that have no place on the map.
+_DOUBTS = {
+    "implausible_backscatter", "possible_code", "long_survey", "hours_unchecked",
+    "unknown_stratum", "similar_ids", "short_rows",
+}  # fmt: skip
+
 
 @dataclass(frozen=True, kw_only=True)
 class CheckResult:
@@ -33,13 +39,15 @@ class CheckResult:
 
     findings: gpd.GeoDataFrame
     coverage: pd.DataFrame
+    left_out: pd.DataFrame
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
 
     @property
     def passed(self) -> bool:
-        """Whether there is no error and no warning. ``--strict`` exits with 1 otherwise."""
-        return bool((self.findings["severity"] == "info").all())
+        """Whether no finding is grave and no note doubts the data. ``--strict`` asks for this."""
+        doubted = any(note.code in _DOUBTS for note in self.notes)
+        return bool((self.findings["severity"] == "info").all()) and not doubted
 
 
 def run_check(
@@ -93,9 +101,11 @@ def run_check(
         reader.check_options_used()
         checked = check(survey, planned, rules, thresholds or Thresholds())
         coverage = pd.DataFrame(checked.coverage.drop(columns="geometry"))
-        result = CheckResult(findings=checked.findings, coverage=coverage)
+        left_out = left_out_table(survey, checked.transects)
+        result = CheckResult(findings=checked.findings, coverage=coverage, left_out=left_out)
         if out is not None:
             writers = _writers(survey, checked, planned, maps=maps, title=title)
+            writers["left_out.csv"] = partial(write_csv, left_out)
             files = save_run(
                 out, writers, command="check", options=options, reader=reader, notes=notes,
                 settled=survey.settled, excluded=survey.file.excluded,
@@ -118,7 +128,6 @@ def _writers(
     writers: dict[str, Writer] = {
         "findings.csv": partial(write_csv, checked.findings),
         "findings.gpkg": partial(write_geopackage, layers),
-        "left_out.csv": partial(write_csv, left_out_table(survey, checked.transects)),
         "coverage.csv": partial(write_csv, checked.coverage),
     }
     if maps:

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from geostrata.crs import from_lonlat
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, Note, name_place, name_some, step, warn
 from geostrata.spatial.checks.findings import CHECKS, Finding
@@ -37,9 +39,24 @@ def check(
     step(tr("Checking"))
     known = [*_whole_file(survey), *_invalid_polygons(survey), *_rows_set_aside(survey)]
     around = Surroundings(
-        crs=survey.crs, strata=survey.strata, land=survey.land, plan=plan, known=known
+        crs=survey.crs,
+        strata=survey.strata,
+        land=survey.land,
+        plan=plan,
+        known=known,
+        excluded=_excluded(survey) if survey.file.excluded else {},
     )
     return check_survey(survey.records, around, rules, limits, built)
+
+
+def _excluded(survey: Survey) -> dict[str, shapely.Geometry]:
+    shapes = {}
+    for name, rows in survey.file.excluded_positions().groupby("survey", observed=True):
+        start, end = rows[["lon", "lat"]].to_numpy(), rows.filter(["lon_end", "lat_end"]).to_numpy()
+        lon, lat = (np.linspace(start, end, 21) if end.size else start).reshape(-1, 2).T
+        xy = np.transpose(from_lonlat(survey.crs).transform(lon.tolist(), lat.tolist()))
+        shapes[str(name)] = shapely.multipoints(xy[np.isfinite(xy).all(axis=1)])
+    return shapes
 
 
 def _whole_file(survey: Survey) -> Iterator[Finding]:

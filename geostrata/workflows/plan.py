@@ -17,7 +17,7 @@ from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv, write_geopackage
 from geostrata.io.reader import Reader, Source
-from geostrata.io.waypoints import GpxRoute, degrees_and_minutes, write_gpx
+from geostrata.io.waypoints import WHOLE_ROUTE, GpxRoute, degrees_and_minutes, write_gpx
 from geostrata.language import tr
 from geostrata.notes import Note, step
 from geostrata.report import sections
@@ -162,7 +162,7 @@ def _gpx_routes(result: PlanResult) -> tuple[list[GpxRoute], GpxRoute]:
             whole += _named_points(way, turns, crs)[bool(whole) : -1]
         routes.append(GpxRoute(row.transect, _named_points(row.geometry, names, crs), row.stratum))
         whole += routes[-1].points
-    return routes, GpxRoute("geostrata", whole)
+    return routes, GpxRoute(WHOLE_ROUTE, whole)
 
 
 def _writers(region: Region, result: PlanResult, options: dict[str, Any]) -> dict[str, Writer]:

@@ -333,3 +333,8 @@ def test_fish_that_would_give_a_wrong_number_are_refused(fish, said):
 def test_a_linear_column_headed_db_is_refused():
     with pytest.raises(InputError, match="the header says dB"):
         run_acoustic(LINES.rename(columns={"sa": "NASC (dB)"}), ts_per_kg=-35)
+
+
+def test_a_group_typed_with_a_full_stop_is_pointed_out():
+    fish = FISH.assign(group=["fall.", "fall", "fall", "spring"])
+    assert "fall and fall." in message(run_acoustic(LINES, fish=fish), "similar_ids")

@@ -293,6 +293,15 @@ def too_short(spot):
     spot.cut(spot.random.uniform(0.1, 0.3))
 
 
+@fault(("fundy", "herring"), "too_long", "outside_stratum")
+def too_long(spot):
+    start = spot.table.loc[spot.rows, "z"].item()
+    stretch = spot.random.uniform(2.5, 6)
+    spot.move(lambda z: start + (z - start) * stretch)
+    spot.forget_times()
+    spot.options |= {"strata": None, "land": "none"}
+
+
 @fault(INTERVALS, "gap")
 def gap(spot):
     spot.table = spot.table.drop(spot.stretch(spot.random.uniform(0.15, 0.3)))

@@ -186,6 +186,7 @@ def test_an_excluded_line_leaves_the_area_and_the_mean(entry):
         ({"transect": "T9", "reason": "x"}, "no transect row matches"),
         ({"transect": "T1", "reason": None}, "Fill it in"),
         ({"transect": "T1"}, "no column 'reason'"),
+        ({"transect": "T1", "Interval": 12, "reason": "x"}, "too much would be left out"),
         ({"rows": "9..3", "reason": "x"}, "not a list of rows"),
         ({"rows": "1..999", "reason": "x"}, "leaves no transect"),
     ],
@@ -215,3 +216,60 @@ def test_the_manual_lists_every_check_and_threshold():
     assert listed == {name: severity for name, (severity, _) in CHECKS.items()}
     for name, value in vars(Thresholds()).items():
         assert f"`--{name.replace('_', '-')}{'' if value is None else f' {value}`'}" in text
+
+
+@pytest.mark.parametrize(
+    "context", [{}, {"plan": ends_table(ladder(5))}, {"strata": boxes(A=(0, -1, 10, 9))}]
+)
+@pytest.mark.parametrize("line", [0, 2])
+def test_a_mistyped_end_that_lengthens_a_line(context, line):
+    lines = ladder(5)
+    lines[line] = (lines[line][0], (13 if context else 60, 2 * line))
+    (finding,) = run_check(ends_table(lines), **context).findings.itertuples()
+    assert (finding.check, finding.transect) == ("too_long", f"T{line + 1}")
+    assert finding.area_change_km2 == pytest.approx(6 if context else 100)
+
+
+def test_lines_missing_at_the_edge_of_a_polygon():
+    assert kinds(sailed(6), strata=boxes(A=(0, -1, 10, 15))) == ["missing_line"]
+
+
+def test_a_fault_of_the_whole_file_is_not_repeated_on_every_line():
+    assert kinds(sailed().round({"lon": 2, "lat": 2})) == ["coarse_positions"]
+    assert kinds(sailed().assign(transect=range(505))) == ["too_short"]
+
+
+def test_the_copies_and_not_the_originals_are_named():
+    found = run_check(pd.concat([sailed(), sailed()])).findings
+    assert found["rows"].tolist()[:2] == ["506..606", "607..707"]
+
+
+def test_one_line_in_another_unit():
+    assert kinds(sailed(nasc=np.repeat([50, 50, 1e-6, 50, 50], 101))) == ["implausible_backscatter"]
+
+
+def test_a_doubt_about_the_whole_file_does_not_pass():
+    assert not run_check(sailed(nasc=1e-6)).passed
+    assert not run_check(
+        sailed().drop(columns="time"), thresholds=Thresholds(survey_hours="17-7")
+    ).passed
+
+
+@pytest.mark.parametrize("plan", [None, ends_table(ladder(6))])
+@pytest.mark.parametrize("entry", [{"transect": "T3"}, {"rows": "220..260"}, {"rows": "203..280"}])
+def test_what_an_exclusion_leaves_is_only_a_remark(entry, plan):
+    result = run_check(sailed(6), plan=plan, exclude=pd.DataFrame([entry | {"reason": "seabed"}]))
+    assert result.findings["severity"].tolist() == ["info"]
+    assert result.passed
+
+
+@pytest.mark.parametrize(
+    ("entry", "n_rows"),
+    [
+        ({"transect": "T1", "time": "2021-10-03 20:00:40"}, 1),
+        ({"time_start": "2021-10-04", "time_end": "2021-10-04"}, 101),
+    ],
+)
+def test_one_time_is_one_interval_and_a_date_a_whole_day(entry, n_rows):
+    result = run_areas(sailed(), exclude=pd.DataFrame([entry | {"reason": "x"}]))
+    assert result.left_out["n_rows"].sum() == n_rows

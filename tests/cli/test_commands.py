@@ -47,6 +47,7 @@ def test_areas_writes_what_it_promises(tmp_path):
             [],
             "t.csv, row 3, column 'nasc': 'beaucoup'",
         ),
+        (TABLE.assign(lon_end=[-61.3, None, -61.3]), [], "row 3, column 'lon_end': a blank"),
         (TABLE.rename(columns=SWAPPED), [], "look swapped"),
         (TABLE.iloc[:0, :0], [], "t.csv is empty"),
         (TABLE, ["--max-rows", "2"], "--max-rows"),

@@ -136,11 +136,11 @@ def test_too_little_time_names_the_least_that_would_do():
 
 def test_effort_goes_by_area_or_by_earlier_variance():
     strata = boxes(A=(0, 0, 10, 40), B=(12, 0, 32, 40))
-    by_area = run_plan(strata, hours=200, knots=10, seed=1, bearing=90).strata.set_index("stratum")
+    by_area = run_plan(strata, hours=110, knots=10, seed=1, bearing=90).strata.set_index("stratum")
     assert by_area["transect_km"]["B"] / by_area["transect_km"]["A"] == pytest.approx(2, rel=0.05)
     # k = se × √length is 3000 in A and 1000 in B.
     earlier = pd.DataFrame({"stratum": ["A", "B"], "se_t": [300, 50], "transect_km": [100, 400]})
-    neyman = run_plan(strata, hours=200, knots=10, seed=1, bearing=90, earlier=earlier).strata
+    neyman = run_plan(strata, hours=110, knots=10, seed=1, bearing=90, earlier=earlier).strata
     length_km = neyman.set_index("stratum")["transect_km"]
     assert length_km["A"] / length_km["B"] == pytest.approx(3, rel=0.08)
 
@@ -230,3 +230,60 @@ def test_bad_options_exit_with_2(tmp_path, options, said):
     )
     assert done.exit_code == 2
     assert said in done.stderr
+
+
+def test_the_way_round_a_long_island_is_counted():
+    """300 km of land lie between two strata that are 20 km apart."""
+    strata, land = boxes(N=(0, 10, 10, 20), S=(0, -20, 10, -10)), boxes(island=(-145, -5, 155, 5))
+    plan = run_plan(strata, hours=50, knots=10, seed=1, land=land)
+    assert "no_transit" not in codes(plan)
+    assert plan.transits["length_m"].max() == pytest.approx(310_000, rel=0.05)
+
+
+def test_an_outline_across_the_parts_of_a_stratum_is_pointed_out():
+    parts = (
+        boxes(A=(0, 0, 10, 10), B=(0, 30, 10, 40))
+        .assign(stratum="A")
+        .dissolve("stratum")
+        .reset_index()
+    )
+    lines = run_plan(parts, hours=16, knots=10, seed=1, bearing=97).transects
+    assert "oversized_outline" in codes(run_areas(lines, strata=parts))
+    assert run_areas(lines, strata=parts, clip=True).areas["area_km2"].item() == pytest.approx(
+        200, rel=0.05
+    )
+
+
+def test_a_plan_broken_at_a_shoal_passes_its_own_check():
+    lines = run_plan(BOX, hours=20, knots=10, seed=1, land=boxes(shoal=(3, 10, 7, 20))).transects
+    assert "gap" in set(run_check(lines, strata=BOX).findings["check"])
+    assert run_check(lines, strata=BOX, plan=lines).findings.empty
+
+
+def test_the_whole_route_is_not_taken_for_a_list_of_transects(coast):
+    with pytest.raises(InputError, match="holds the transits too"):
+        run_check(coast[2].transects, plan=coast[3] / "route.gpx")
+
+
+def test_time_that_cannot_be_used_is_pointed_out():
+    plan = run_plan(BOX, hours=5000, knots=10, seed=1)
+    assert plan.strata["spacing_m"].item() == pytest.approx(400, rel=0.02)
+    assert "time_unused" in codes(plan)
+
+
+def test_numbers_may_have_a_decimal_comma(tmp_path):
+    BOX.to_file(tmp_path / "s.gpkg")
+    done = cli(
+        "plan",
+        tmp_path / "s.gpkg",
+        "--hours",
+        "20,5",
+        "--knots",
+        "9,5",
+        "--seed",
+        1,
+        "--out",
+        tmp_path / "o",
+        "--no-maps",
+    )
+    assert "of 20.5 h" in done.stdout

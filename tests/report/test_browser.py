@@ -106,14 +106,14 @@ def test_a_finding_zooms_to_its_place_and_none_is_thinned_away(visit, tmp_path):
     )
     table.loc[50, "lat"] = 999
     table = table.reset_index(drop=True)
-    table.loc[909, ["lon", "lat"]] = lonlat((30, 0)).ravel()
+    table.loc[909, ["lon", "lat"]] = lonlat((30, -57)).ravel()
     found = run_check(table, land="none", out=tmp_path / "o", maps=False).findings
     page = visit(tmp_path / "o")
     assert int(page.get_attribute("#map canvas", "data-findings")) == len(found) > 400
     before = view(page)
     page.locator("#findings tbody tr").first.click()
-    assert view(page)[:2] == pytest.approx([550_000, 500_000], abs=1)
-    assert view(page)[2] < before[2] / 3
+    assert view(page)[:2] == pytest.approx([550_000, 443_000], abs=1)
+    assert 40_000 < view(page)[2] < before[2] / 2  # its line, 20 km away, is still in view
     assert page.evaluate(COUNT_COLOUR, ERROR) > 30
     page.click("#more")
     assert page.locator("#findings tbody tr").count() == len(found)

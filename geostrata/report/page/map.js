@@ -17,7 +17,7 @@ const STYLES = {
   plan: { stroke: "#56b4e9aa", width: 5 },
   transits: { stroke: "#d55e00", width: 1.2, dash: [6, 3] },
   transects: { stroke: "#1a1a1a", width: 1.3 },
-  bubbles: { fill: "#e69f0099", stroke: "#5a3000", width: 0.5 },
+  bubbles: { fill: "#009e7388", stroke: "#004d38", width: 0.5 },
   graticule: { stroke: "#6b7a8655", width: 0.7 },
 };
 const SEVERITY_FILLS = ["#d55e00", "#f0c020", "#0072b2"];
@@ -214,6 +214,16 @@ function pan(x, y) {
   redraw();
 }
 
+// From a finding to the box of its own line, in metres, so that a jump is seen with its line.
+function distanceToLine({ x, y, stratum, transect }) {
+  const lines = data.layers.find(({ id }) => id === "transects");
+  const isOwn = (name, index) => inSurvey(lines.survey[index]) && name.includes(stratum) &&
+    (name === transect || name.startsWith(`${transect} (`));
+  const boxes = lines.paths[lines.names.findIndex(isOwn)]?.map(({ box }) => box) || [[x, y, x, y]];
+  const apart = ([west, south, east, north]) => Math.max(west - x, x - east, south - y, y - north, 1);
+  return boxes.reduce((least, box) => Math.min(least, apart(box)), Infinity);
+}
+
 function goTo(finding) {
   if (finding.x === null) return;
   if (byId("survey")) byId("survey").value = view.survey = data.surveys.indexOf(finding.survey);
@@ -223,7 +233,8 @@ function goTo(finding) {
   const [west, south, east, north] = data.views[view.survey + 1];
   const side = Math.max(east - west, north - south);
   const metres = Math.min(Math.max(side / 6, FINDING_VIEW_M), side / 2 + 200);
-  Object.assign(view, { x: finding.x, y: finding.y, scale: view.width / metres, chosen: finding });
+  const scale = Math.min(view.width / metres, (0.4 * view.height) / distanceToLine(finding));
+  Object.assign(view, { x: finding.x, y: finding.y, scale, chosen: finding });
   draw();
   canvas.scrollIntoView({ block: "nearest" });
 }

@@ -16,6 +16,7 @@ function onSort(table, sort) {
     header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     sort(column, sign);
   }));
+  table.tHead.addEventListener("keydown", (event) => event.key === "Enter" && event.target.click());
 }
 
 for (const table of document.querySelectorAll("table.sortable")) {

@@ -1,5 +1,6 @@
 """Sailed lines against planned ones. They are matched by place, since ids seldom agree."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -19,10 +20,10 @@ _MOST_LISTED = 3
 
 @dataclass(frozen=True)
 class PlanComparison:
-    """The findings, which sailed lines were planned, and the strata that were not started."""
+    """The findings, the plan of each sailed line that has one, and the strata not started."""
 
     findings: list[Finding]
-    planned: np.ndarray
+    planned: dict[int, shapely.Geometry]
     not_started: set[Place]
 
 
@@ -37,7 +38,8 @@ class _Plan:
         shares = (np.arange(_N_PROBES) + 0.5) / _N_PROBES
         self.probes = shapely.line_interpolate_point(self.shapes[:, None], shares, normalized=True)
         # A ship that holds its course, as along a parallel, bows away from the straight line.
-        lon, lat = (v.reshape(-1, 2) for v in unproject(*self.ends.reshape(-1, 2).T, plan.crs))
+        x, y = self.ends.reshape(-1, 2).T
+        lon, lat = (axis.reshape(-1, 2) for axis in unproject(x, y, plan.crs))
         half_turn = ((lon[:, 1] - lon[:, 0] + 180) % 360 - 180) / 2
         middle = np.transpose(project(lon[:, 0] + half_turn, lat.mean(axis=1), plan.crs))
         self.bow_m = np.abs(
@@ -51,7 +53,7 @@ def compare_with_plan(scene: Scene, planned: gpd.GeoDataFrame) -> PlanComparison
     ``planned`` has ``survey``, ``stratum``, ``transect`` and a line a row.
     """
     findings: list[Finding] = []
-    is_planned = np.zeros(len(scene.lines), dtype=bool)
+    plans: dict[int, shapely.Geometry] = {}
     not_started: set[Place] = set()
     for survey, own in planned.groupby("survey"):
         plan = _Plan(own)
@@ -60,10 +62,11 @@ def compare_with_plan(scene: Scene, planned: gpd.GeoDataFrame) -> PlanComparison
         unsailed: dict[str, list[int]] = {}
         for index in range(len(own)):
             if index in matches:
-                is_planned[matches[index]] = True
+                plans |= dict.fromkeys(matches[index], plan.shapes[index])
                 findings += _departures(scene, plan, index, np.array(matches[index]))
             else:
                 unsailed.setdefault(own["stratum"].iat[index], []).append(index)
+        findings += _overruns(scene, plan, matches)
         for stratum, indices in unsailed.items():
             if is_whole := len(indices) == (own["stratum"] == stratum).sum():
                 not_started.add((survey, stratum))
@@ -72,9 +75,9 @@ def compare_with_plan(scene: Scene, planned: gpd.GeoDataFrame) -> PlanComparison
             )
             findings += [_not_sailed(plan, group) for group in groups]
         message = tr("The line matches no planned line. Check that it belongs to the survey.")
-        extra = lines[~is_planned[lines] & ~scene.blamed[lines]]
+        extra = lines[~np.isin(lines, list(plans)) & ~scene.blamed[lines]]
         findings += [scene.finding("not_in_plan", line, message) for line in extra.tolist()]
-    return PlanComparison(findings, is_planned, not_started)
+    return PlanComparison(findings, plans, not_started)
 
 
 def _match(scene: Scene, plan: _Plan, lines: np.ndarray) -> dict[int, list[int]]:
@@ -173,6 +176,24 @@ def _departures(scene: Scene, plan: _Plan, index: int, lines: np.ndarray) -> lis
     if findings and len(lines) == 1 and not overshoots:
         findings[-1].change = Change(line, scene.ends[line], plan.ends[index])
     return findings
+
+
+def _overruns(scene: Scene, plan: _Plan, matches: dict[int, list[int]]) -> Iterator[Finding]:
+    served: dict[int, list[int]] = {}
+    for index, lines in matches.items():
+        for line in lines:
+            served.setdefault(line, []).append(index)
+    for line, indices in served.items():
+        along = (plan.ends[indices] - scene.ends[line, 0]) @ scene.direction[line]
+        beyond_m = np.array([along.min(), scene.span_m[line] - along.max()])
+        least_m = max(scene.limits.max_excess * np.ptp(along), scene.limits.metres("max_gap"))
+        if min(beyond_m.max(), beyond_m.sum()) > least_m and not scene.blamed[line]:
+            message = tr(
+                "The line runs {distance} past the end of planned line {name}. Check that end.",
+                distance=say_distance(beyond_m.max()),
+                name=plan.table["transect"].iat[indices[0]],
+            )
+            yield scene.overrun("too_long", line, int(beyond_m.argmax()), beyond_m.max(), message)
 
 
 def _not_sailed(plan: _Plan, indices: list[int]) -> Finding:

@@ -56,12 +56,12 @@ def coverage_table(scene: Scene) -> gpd.GeoDataFrame:
 
 
 def poor_coverage(
-    scene: Scene, coverage: gpd.GeoDataFrame, silent: set[Place]
+    scene: Scene, coverage: gpd.GeoDataFrame, silent: set[Place], *, has_plan: bool
 ) -> Iterator[Finding]:
     """Make at most one finding a stratum. The ``silent`` ones have theirs already."""
     for row in coverage.itertuples():
         place = (row.survey, row.stratum)
-        if place not in silent and (found := _shortfall(scene, row)):
+        if place not in silent and (found := _shortfall(scene, row, has_plan=has_plan)):
             lines = scene.members.get(place, np.array([], dtype=int))
             shape = scene.polygons.get(place) or row.geometry
             at = (
@@ -74,7 +74,7 @@ def poor_coverage(
             yield finding
 
 
-def _shortfall(scene: Scene, row: "pd.Series") -> tuple[str, str] | None:
+def _shortfall(scene: Scene, row: "pd.Series", *, has_plan: bool) -> tuple[str, str] | None:
     n, limits = row.n_transects, scene.limits
     if n < 2:
         return "too_few_lines", tr(
@@ -85,7 +85,7 @@ def _shortfall(scene: Scene, row: "pd.Series") -> tuple[str, str] | None:
     sizes = {"covered": number(row.area_km2, ",.1f"), "design": number(row.design_km2, ",.1f")}
     # The outline of n random lines is expected to hold n / (n + 1) of its stratum, give or take.
     expected = ((n - 1) / (n + 1)) ** 2 if scene.design == "random" else 1
-    if row.design_share < limits.min_design_share * expected:
+    if row.design_share < limits.min_design_share * expected and not has_plan:
         return "partly_covered", tr(
             "The lines cover {covered} km² of the {design} km² designed ({share:.0%}). A covered "
             "area leaves the rest out, and a design area assumes that it is alike. Check the "

@@ -1,6 +1,6 @@
-"""How much of each line was sailed, and over what: land, repeats, gaps and lengths."""
+"""How much of each line was sailed, and over what: land, repeats, gaps and logs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import shapely
@@ -8,12 +8,10 @@ import shapely
 from geostrata.language import count, tr
 from geostrata.spatial.checks.findings import Finding, say_distance
 from geostrata.spatial.checks.fixes import ON_LAND
-from geostrata.spatial.checks.scene import Place, Scene, ends_of
+from geostrata.spatial.checks.scene import Scene, ends_of
 from geostrata.spatial.intervals import GAP_STEPS
 
 _PROBE_M = 100.0
-_STOPS_SHORT = 0.05
-_STEPS = (np.arange(20) + 0.5) / 20
 
 
 def over_land(scene: Scene, drawn_width_m: np.ndarray) -> Iterator[Finding]:
@@ -64,8 +62,25 @@ def repeats(scene: Scene) -> Iterator[Finding]:
                 yield scene.blame(scene.finding("sailed_twice", line, message), line, None)
 
 
-def gaps(scene: Scene) -> Iterator[Finding]:
-    """Find breaks in a line that neither land nor the stratum's edge explains."""
+def joined_ids(scene: Scene, given: set[str]) -> Iterator[Finding]:
+    """Report ids that count as one line, and are not a repeat. ``given`` are the file's ids."""
+    is_joined = ~scene.lines["transect"].isin(given).to_numpy()
+    for line in np.flatnonzero(is_joined & (scene.track.lowest(scene.built.share) == 1)).tolist():
+        message = tr(
+            "These ids lie on one course, and count as one transect. Check them for a typing "
+            "mistake. If they are separate lines, lower --repeat-distance."
+        )
+        yield scene.finding("joined_lines", line, message)
+
+
+def _planned_breaks(holes: np.ndarray, plan: shapely.Geometry) -> np.ndarray:
+    """Tell which holes the plan has too, as over a shoal."""
+    ends_m = shapely.distance(shapely.get_point(holes[:, None], [0, 1]), plan).max(axis=1)
+    return shapely.distance(shapely.centroid(holes), plan) > ends_m + 0.1 * shapely.length(holes)
+
+
+def gaps(scene: Scene, plans: Mapping[int, shapely.Geometry]) -> Iterator[Finding]:
+    """Find breaks in a line that neither land, the stratum's edge nor its plan explains."""
     broken = (shapely.get_num_geometries(scene.shapes) > 1) & ~scene.blamed
     for line in np.flatnonzero(broken).tolist():
         holes = _holes(scene, line)
@@ -76,6 +91,8 @@ def gaps(scene: Scene) -> Iterator[Finding]:
             holes = holes[
                 shapely.length(shapely.intersection(holes, polygon)) > 0.5 * shapely.length(holes)
             ]
+        if line in plans:
+            holes = holes[~_planned_breaks(holes, plans[line])]
         if len(holes):
             message = tr(
                 "The line lacks {distance} in open water ({gaps}). Look for a missing file. The "
@@ -118,7 +135,11 @@ def logged_lengths(scene: Scene, logged_m: np.ndarray) -> Iterator[Finding]:
     # A break of a few intervals, as round an islet, is drawn through.
     unseen_m = 0 if track.x_end is not None else GAP_STEPS * drawn / track.sizes
     error = np.maximum(drawn - logged - unseen_m, logged - drawn - slack_m)
-    wrong = (error > scene.limits.length_tolerance * drawn) & (drawn > 0) & ~scene.blamed
+    wrong = (
+        (error > scene.limits.length_tolerance * drawn)
+        & (drawn > 0)
+        & ~(scene.blamed | scene.overlong)
+    )
     for line in np.flatnonzero(wrong & (track.total(~np.isnan(logged_m)) > 0)).tolist():
         message = tr(
             "The logged length is {logged}, but the positions give {drawn}. It is the line's "
@@ -134,91 +155,3 @@ def logged_lengths(scene: Scene, logged_m: np.ndarray) -> Iterator[Finding]:
             rows=count(len(rows), "row", "rows"),
         )
         yield scene.finding("zero_length", line, message, rows=rows)
-
-
-def short_lines(scene: Scene, planned: np.ndarray) -> Iterator[Finding]:
-    """Find lines that stop where their neighbours go on, and where there is water to sail.
-
-    The plan, not the neighbours, judges the lines that are ``planned``.
-    """
-    for line in np.flatnonzero((scene.span_m == 0) & ~scene.blamed).tolist():
-        message = tr("All the line's positions are the same. Give it both ends, or exclude it.")
-        yield scene.finding("too_short", line, message)
-    for place, lines in scene.own_lines():
-        if len(lines) < 2:
-            continue
-        lines = scene.in_order_across(lines)
-        if place in scene.zigzags:
-            room = _zigzag_room(scene, lines)
-        else:
-            room = _parallel_room(scene, lines, has_polygon=place in scene.polygons)
-        lacking = np.maximum(-room[:, 0], 0) + np.maximum(room[:, 1] - scene.span_m[lines], 0)
-        doubtful = (lacking > _STOPS_SHORT * scene.span_m[lines]) & ~(scene.blamed | planned)[lines]
-        for index in np.flatnonzero(doubtful).tolist():
-            is_inner = 0 < index < len(lines) - 1 and place not in scene.zigzags
-            if finding := _short(scene, place, int(lines[index]), room[index], is_inner=is_inner):
-                yield finding
-
-
-def _extent_on(scene: Scene, lines: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Give the stretch of each line's course, from its start, that the other line lies beside."""
-    offsets = scene.ends[others] - scene.ends[lines, :1]
-    return np.sort((offsets * scene.direction[lines, None]).sum(axis=2), axis=1)
-
-
-def _parallel_room(scene: Scene, lines: np.ndarray, *, has_polygon: bool) -> np.ndarray:
-    """Give the stretch that both neighbours sail. Past the outer lines, their trend goes on.
-
-    Where a polygon can vouch for a notch, a line is expected to reach halfway between theirs.
-    """
-    before = _extent_on(scene, lines, np.r_[lines[1], lines[:-1]])
-    after = _extent_on(scene, lines, np.r_[lines[1:], lines[-2]])
-    if len(lines) > 2:
-        before[0] = 2 * after[0] - _extent_on(scene, lines[:1], lines[2:3])[0]
-        after[-1] = 2 * before[-1] - _extent_on(scene, lines[-1:], lines[-3:-2])[0]
-    room = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
-    if has_polygon:
-        room[1:-1] = (before + after)[1:-1] / 2
-    # A stub may end before its neighbours begin. A line far from them belongs to another row.
-    apart_m = np.maximum(room[:, 0] - scene.span_m[lines], -room[:, 1])
-    beside = apart_m < 0.3 * (room[:, 1] - room[:, 0])
-    beside &= room[:, 0] < room[:, 1]
-    return np.where(beside[:, None], room, 0)
-
-
-def _zigzag_room(scene: Scene, lines: np.ndarray) -> np.ndarray:
-    """Let each inner leg reach the ends of the legs on both sides. Outer ones may be partial."""
-    room = np.zeros((len(lines), 2))
-    inner = lines[1:-1]
-    before, after = _extent_on(scene, inner, lines[:-2]), _extent_on(scene, inner, lines[2:])
-    room[1:-1] = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
-    return np.where((room[:, 0] < room[:, 1])[:, None], room, 0)
-
-
-def _short(
-    scene: Scene, place: Place, line: int, room: np.ndarray, *, is_inner: bool
-) -> Finding | None:
-    span_m, polygon = scene.span_m[line], scene.polygons.get(place)
-    reach_m = np.maximum([-room[0], room[1] - span_m], 0)
-    outward = np.array([-scene.direction[line], scene.direction[line]])
-    xy = scene.ends[line, :, None] + (reach_m[:, None] * outward)[:, None] * _STEPS[:, None]
-    is_open = ~scene.shore.is_near(shapely.points(xy))
-    if polygon is not None:
-        is_open &= shapely.contains_xy(polygon, xy[..., 0], xy[..., 1])
-    # A line rightly stops at the first obstacle.
-    free_m = reach_m * np.cumprod(is_open, axis=1).mean(axis=1)
-    is_short = span_m < scene.limits.min_length_share * (span_m + free_m.sum())
-    least_m = max(_STOPS_SHORT * span_m, scene.limits.metres("max_gap"))
-    if not is_short and not (is_inner and free_m.max() > least_m):
-        return None
-    message = tr(
-        "The line is {length} long, and stops {distance} short of its neighbours. Look for "
-        "missing data, or for a wrong end.",
-        length=say_distance(span_m),
-        distance=say_distance(free_m.sum()),
-    )
-    at = scene.ends[line, free_m.argmax()]
-    finding = scene.finding("too_short" if is_short else "stops_short", line, message, at=at)
-    scene.blame(finding, line, scene.ends[line] + free_m[:, None] * outward)
-    scene.blamed[line] = False  # its course is sound, so its spacing can still be judged
-    return finding

@@ -20,7 +20,7 @@ _MOST_RUNS = 5
 _STRAY_STEPS = 10
 M_PER_MS_A_KNOT = NAUTICAL_MILE_M / 3_600_000
 ON_LAND = later(
-    "The position is on land in {rows}. Correct it, or exclude these rows. If the coastline is "
+    "The position is on land in {rows}. Correct it, or use --exclude. If the coastline is "
     "wrong there, give --land."
 )
 
@@ -186,7 +186,7 @@ class _Screen:
         frozen = still & (size >= self.limits.frozen_fixes) & (size > 3 * usual)
         message = later(
             "The position does not change for {rows}, so the GPS was probably stuck. Fill in the "
-            "true positions, or exclude these rows if the ship was stopped."
+            "true positions, or use --exclude if the ship was stopped."
         )
         for rows in self._by_line(frozen, runs=True):
             self._add("frozen_fix", rows, _with_rows(message, rows))
@@ -203,6 +203,9 @@ class _Screen:
         too_fast = np.zeros(len(step), dtype=bool)
         long = np.flatnonzero(step > least_m)
         too_fast[long] = ~self._can_reach(long - 1, long)
+        if too_fast.any() and self._are_coarse(np.flatnonzero(too_fast)):
+            too_fast &= step > 2 * NAUTICAL_MILE_M
+            timed, least_m = timed & (track.total(too_fast) > 0), np.inf
         for line in np.flatnonzero(timed & (uneven | wild | (track.total(too_fast) > 0))).tolist():
             rows = _rows(track, line)
             if slips := clock_slips(track.take(rows)):
@@ -211,6 +214,20 @@ class _Screen:
                 self._unreachable(rows, np.flatnonzero(too_fast[rows]))
         if not timed.all():
             self._strays(~timed, least_m)
+
+    def _are_coarse(self, jumps: np.ndarray) -> bool:
+        """Make one finding of positions so rounded that they move in jumps."""
+        some = self.records.iloc[self.track.row[:: len(self.track.row) // 500 + 1]]
+        if len(jumps) < 5 or not are_rounded(some["lon"], some["lat"], (100, 60)):
+            return False
+        message = tr(
+            "Positions are rounded to 0.01° or to a minute, so they move in jumps, and lengths and "
+            "areas are rough. Export them with more decimals."
+        )
+        ids = {"survey": self.keys["survey"].iat[self.track.line[jumps[0]]]}
+        at = np.array([self.track.x[jumps[0]], self.track.y[jumps[0]]])
+        self.findings.append(Finding("coarse_positions", ids, at, message))
+        return True
 
     def _can_reach(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         track = self.track
@@ -247,7 +264,7 @@ class _Screen:
                     bad[run] = True
         message = later(
             "The position jumps {distance} in {rows}, which needs over {knots:g} knots. Correct "
-            "the position or the time, or exclude these rows."
+            "the position or the time, or use --exclude."
         )
         self._set_aside("position_jump", bad, rows[~bad[rows]], message)
 
@@ -259,7 +276,7 @@ class _Screen:
         doubtful = lines & (track.highest(step) > least_m) & (track.sizes >= 8)
         message = later(
             "The position lies {distance} from the rest of the line in {rows}. Correct it, or "
-            "exclude these rows."
+            "use --exclude."
         )
         for line in np.flatnonzero(doubtful).tolist():
             from scipy.spatial import KDTree

@@ -44,7 +44,8 @@ class Scene:
             :, None
         ]
         self.blamed = np.zeros(len(self.lines), dtype=bool)
-        self.foreign = self.span_m == 0
+        self.foreign, self.overlong = self.span_m == 0, self.blamed.copy()
+        self.is_all_points = self.foreign.sum() > max(3, len(self.lines) / 2)
         places = zip(strata["survey"], strata["stratum"], strict=True)
         self.polygons = {p: s for p, s in zip(places, strata.geometry, strict=True) if s}
         self.mended: set[Place] = set()
@@ -123,6 +124,14 @@ class Scene:
         """Note that a line's shape is at fault, and what its ends would be once mended."""
         self.blamed[line] = True
         finding.change = Change(line, self.ends[line], mended)
+        return finding
+
+    def overrun(self, check: str, line: int, end: int, excess_m: float, message: str) -> Finding:
+        """Make a finding on a line that is too long at one end, but sound in its course."""
+        mended = self.ends[line].copy()
+        mended[end] += self.direction[line] * excess_m * (1 - 2 * end)
+        finding = self.finding(check, line, message, at=self.ends[line, end])
+        finding.change, self.overlong[line] = Change(line, self.ends[line], mended), True
         return finding
 
     def distances_m(self, lines: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -113,6 +113,28 @@ def spacings(scene: Scene, incomplete: set[Place]) -> Iterator[Finding]:
             yield _uneven(scene, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
 
 
+def bare_edges(scene: Scene, told: set[Place]) -> Iterator[Finding]:
+    """Find polygons that go on past an outer line by more than a random start explains."""
+    for place, lines in scene.own_lines() if scene.design == "systematic" else ():
+        if place not in set(scene.polygons) - told - scene.zigzags or len(lines) < 3:
+            continue
+        lines = scene.in_order_across(lines)
+        ends = _pointed_alike(scene, lines)
+        usual_m = np.median(outline.gaps_between(ends))
+        for outer, inner in ((0, 1), (-1, -2)):
+            normal = scene.direction[lines[outer], ::-1] * (-1, 1)
+            step = normal * usual_m * np.sign((ends[outer] - ends[inner]).mean(axis=0) @ normal)
+            probes = np.linspace(ends[outer, 0], ends[outer, 1], 10) + 1.5 * step
+            if shapely.intersects_xy(scene.polygons[place], *probes.T).mean() > 0.5:
+                message = tr(
+                    "The stratum goes on past {name}, with room for another line. Sail it, or look "
+                    "for missing data. That water is not in the covered area.",
+                    name=scene.name_of(lines[outer]),
+                )
+                ids = {"survey": place[0], "stratum": place[1]}
+                yield Finding("missing_line", ids, scene.middle[lines[outer]] + step, message)
+
+
 def _pointed_alike(scene: Scene, lines: np.ndarray) -> np.ndarray:
     backwards = scene.direction[lines] @ outline.main_axis(scene.ends[lines]) < 0
     return np.where(backwards[:, None, None], scene.ends[lines, ::-1], scene.ends[lines])
@@ -143,7 +165,7 @@ def _missing(scene: Scene, place: Place, pair: np.ndarray, gap_m: float, usual_m
     first, second = sorted(map(scene.name_of, pair))
     message = tr(
         "{first} and {second} are {gap} apart where the spacing is {usual}: room for {lines}. "
-        "Look for the missing data. That water stays in the covered area.",
+        "Look for missing data or a wrong position. That water stays in the covered area.",
         first=first, second=second, gap=say_distance(gap_m), usual=say_distance(usual_m),
         lines=count(round(gap_m / usual_m) - 1, "line", "lines"),
     )  # fmt: skip

@@ -1,17 +1,18 @@
 """Run every check, in the order that lets each fault be reported once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
+import shapely
 
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_place, name_some
-from geostrata.spatial.checks import courses, extents
+from geostrata.spatial.checks import courses, extents, lengths
 from geostrata.spatial.checks.against_plan import PlanComparison, compare_with_plan
 from geostrata.spatial.checks.coverage import (
     add_area_changes,
@@ -23,7 +24,7 @@ from geostrata.spatial.checks.findings import CHECKS, Finding, findings_table, i
 from geostrata.spatial.checks.fixes import screen_rows
 from geostrata.spatial.checks.scene import Place, Scene
 from geostrata.spatial.checks.shore import Shore
-from geostrata.spatial.checks.strata import misplaced_lines, spacings
+from geostrata.spatial.checks.strata import bare_edges, misplaced_lines, spacings
 from geostrata.spatial.checks.times import check_times
 from geostrata.spatial.checks.values import check_backscatter
 from geostrata.spatial.covered import AreaRules
@@ -34,6 +35,7 @@ from geostrata.spatial.transects import Transects, build_transects
 from geostrata.thresholds import Thresholds
 
 _SPOILT_SHARE = 0.05
+_LACKS = ("gap", "too_short", "missing_line", "not_sailed", "cut_short")
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,18 @@ class Checked:
 
 @dataclass(frozen=True, kw_only=True)
 class Surroundings:
-    """What lines are checked against. ``known`` holds the findings that reading the files made."""
+    """What lines are checked against.
+
+    ``known`` holds the findings that reading the files made, and ``excluded`` each survey's
+    positions that the user left out.
+    """
 
     crs: pyproj.CRS
     strata: gpd.GeoDataFrame
     land: Land
     plan: gpd.GeoDataFrame | None = None
     known: Sequence[Finding] = ()
+    excluded: Mapping[str, shapely.Geometry] = field(default_factory=dict)
 
 
 def check_survey(
@@ -79,22 +86,18 @@ def check_survey(
 
     findings += check_times(scene, clean)
     findings += _check_courses(scene, clean)
-    plan = PlanComparison([], np.zeros(len(scene.lines), dtype=bool), set())
+    plan = PlanComparison([], {}, set())
     if around.plan is not None:
         plan = compare_with_plan(scene, around.plan)
-    findings += [*plan.findings, *extents.gaps(scene)]
-    if "length_m" in clean:
-        findings += extents.logged_lengths(scene, _by_row(scene, clean["length_m"]))
-    findings += extents.short_lines(scene, plan.planned)
-    if around.plan is None:  # a plan says better where lines should be
-        findings += spacings(scene, _places(findings, "missing_position", "shared_id"))
+    findings += [*plan.findings, *_check_lengths(scene, clean, plan)]
     coverage = coverage_table(scene)
-    findings += poor_coverage(scene, coverage, plan.not_started)
+    findings += _check_strata(scene, coverage, findings, plan if around.plan is not None else None)
     findings += overlapping_polygons(around.strata)
     if "sa" in clean:
         findings += check_backscatter(scene, np.isin(scene.track.row, impossible))
     if rules.design != "random" and not rules.use_design:
         add_area_changes(scene, findings)
+    _excuse(scene, findings, around.excluded)
     if rules.design != "zigzag" and scene.zigzags:
         names = name_some(name_place(*place) for place in sorted(scene.zigzags))
         inform("checked_as_zigzag", tr("Stratum {names}: checked as a zigzag.", names=names))
@@ -139,6 +142,48 @@ def _check_courses(scene: Scene, records: pd.DataFrame) -> list[Finding]:
     ]
 
 
+def _check_lengths(scene: Scene, records: pd.DataFrame, plan: PlanComparison) -> list[Finding]:
+    planned = np.isin(np.arange(len(scene.lines)), list(plan.planned))
+    logged_m = _by_row(scene, records["length_m"]) if "length_m" in records else None
+    return [
+        *extents.gaps(scene, plan.planned),
+        *extents.joined_ids(scene, set(records["transect"].cat.categories)),
+        *lengths.points(scene),
+        *lengths.long_lines(scene, planned),
+        *(() if logged_m is None else extents.logged_lengths(scene, logged_m)),
+        *lengths.short_lines(scene, planned),
+    ]
+
+
+def _check_strata(
+    scene: Scene, coverage: gpd.GeoDataFrame, so_far: list[Finding], plan: PlanComparison | None
+) -> list[Finding]:
+    if scene.is_all_points:
+        return []
+    if plan is not None:  # it says better than the polygon where lines should be
+        return list(poor_coverage(scene, coverage, plan.not_started, has_plan=True))
+    poor = list(poor_coverage(scene, coverage, set(), has_plan=False))
+    incomplete = _places(so_far, "missing_position", "shared_id")
+    told = incomplete | {(f.ids["survey"], f.ids["stratum"]) for f in poor}
+    if (
+        scene.foreign & (scene.span_m > 0)
+    ).any():  # a misplaced line may be the one that is lacking
+        told |= set(scene.members)
+    return [*poor, *spacings(scene, incomplete), *bare_edges(scene, told)]
+
+
+def _excuse(
+    scene: Scene, findings: list[Finding], excluded: Mapping[str, shapely.Geometry]
+) -> None:
+    """Make a remark of a lack that the user's own exclusions leave."""
+    reach_m = max(scene.limits.metres("max_gap"), 0.1 * np.median(scene.span_m))
+    for finding in (finding for finding in findings if finding.check in _LACKS):
+        own = excluded.get(finding.ids["survey"])
+        if own is not None and shapely.dwithin(own, shapely.Point(finding.xy), reach_m):
+            finding.severity = "info"
+            finding.message = f"{tr('You excluded rows here.')} {finding.message}"
+
+
 def _by_row(scene: Scene, values: pd.Series) -> np.ndarray:
     """Give the track's rows their values. The parts of one feature share its row of the file."""
     if not values.index.is_unique:
@@ -176,6 +221,7 @@ def _build(
 
 def _blame_spoilt_lines(scene: Scene, findings: list[Finding]) -> None:
     """A line that lost many positions, or any without times to fill them, is not whole."""
+    scene.blamed |= any(finding.check == "coarse_positions" for finding in findings)
     kinds = ("missing_position", "position_jump", "stray_fix", "frozen_fix", "on_land")
     if rows := [finding.rows for finding in findings if finding.check in kinds]:
         track = scene.track

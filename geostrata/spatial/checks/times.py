@@ -85,8 +85,8 @@ def _hours(scene: Scene) -> Iterator[Finding]:
     late = known & (since_ms > ((end - start) % _DAY_MS or _DAY_MS))
     for line, rows in scene.by_line(late):
         message = tr(
-            "Work is outside {hours} in {rows}, from {time}. Fish behave differently then: exclude "
-            "these rows, or check --time-zone.",
+            "Work is outside {hours} in {rows}, from {time}. Fish behave differently then: use "
+            "--exclude, or check --time-zone.",
             hours=scene.limits.survey_hours,
             rows=count(len(rows), "row", "rows"),
             time=f"{times[rows].min():%Y-%m-%d %H:%M}",

@@ -23,7 +23,7 @@ def check_backscatter(scene: Scene, impossible: np.ndarray) -> Iterator[Finding]
     for line, rows in scene.by_line(impossible):
         message = tr(
             "Backscatter is negative, or more than the sound sent, in {rows}. Correct it, name it "
-            "with --missing if it is a code, or exclude these rows.",
+            "with --missing if it is a code, or use --exclude.",
             rows=count(len(rows), "row", "rows"),
         )
         yield scene.finding("impossible_backscatter", line, message, rows=rows)
@@ -63,6 +63,12 @@ def _by_stratum(scene: Scene, nasc: np.ndarray, reported: np.ndarray) -> Iterato
                 "is in the same unit."
             )
             yield Finding("implausible_backscatter", ids, scene.position(row), message)
+        elif np.nanmedian(highest[lines]) > 1000 * _TINY_NASC:
+            message = tr(
+                "All the line's backscatter is tiny beside its neighbours'. Check its unit."
+            )
+            for tiny in lines[(highest[lines] > 0) & (highest[lines] < _TINY_NASC)].tolist():
+                yield scene.finding("implausible_backscatter", tiny, message)
         if (
             peak[line] > scene.limits.max_interval_share * whole
             and track.sizes[lines].sum() >= max(_LEAST_INTERVALS, 3 * len(lines))

@@ -10,8 +10,8 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.language import tr
-from geostrata.notes import inform, name_some
-from geostrata.spatial.planning.lanes import LEAST_PIECE_M, Ground, Lines
+from geostrata.notes import inform, name_some, warn
+from geostrata.spatial.planning.lanes import Ground, Lines
 from geostrata.spatial.planning.passage import Passages
 from geostrata.spatial.planning.route import best_directions, shortest_order, transit_m
 from geostrata.spatial.projection import geodesic_m
@@ -75,7 +75,10 @@ class Planner:
         self.grounds, self.ship, self.passages, self.crs = grounds, ship, passages, crs
         self.shares = {name: weight / sum(weights.values()) for name, weight in weights.items()}
         self.widest_m = {name: g.widest_spacing_m(ship.min_lines) for name, g in grounds.items()}
-        self.closest_m = {name: self._closest_m(ground) for name, ground in grounds.items()}
+        self.closest_m = {
+            name: max(ship.separation_m, ground.width_m / MOST_LINES)
+            for name, ground in grounds.items()
+        }
         if small := [name for name in grounds if self.widest_m[name] < self.closest_m[name]]:
             raise InputError(
                 tr(
@@ -86,11 +89,6 @@ class Planner:
                 )
             )
         self.order = self._order()
-
-    def _closest_m(self, ground: Ground) -> float:
-        if self.ship.design == "random":
-            return max(self.ship.separation_m, ground.width_m / MOST_LINES)
-        return max(LEAST_PIECE_M / 2, ground.width_m / MOST_LINES)
 
     def _order(self) -> list[str]:
         names = sorted(self.grounds)
@@ -212,6 +210,16 @@ class Planner:
                     "Stratum {names}: more than its share of lines, to have enough for an "
                     "estimate.",
                     names=name_some(sorted(floored)),
+                ),
+            )
+        if route.hours < 0.8 * budget and all(
+            self._due_m(n, effort_m) < 1.2 * self.closest_m[n] for n in self.order
+        ):
+            warn(
+                "time_unused",
+                tr(
+                    "The lines are as close as --separation allows, and take only {used:,.0f} h.",
+                    used=route.hours,
                 ),
             )
         return route

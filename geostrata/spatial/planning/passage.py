@@ -1,5 +1,6 @@
 """Transits that go round land. They are for counting time, and not for navigation."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import shapely
 from geostrata.spatial.land import Land, pad
 from geostrata.spatial.projection import Bounds
 
+_REACHES_M = (40_000.0, 200_000.0, 600_000.0)
 _MARGIN_M = 5.0
 _SHORE_STEP_M = 400.0
 _NODES_A_SIDE = 60
@@ -22,8 +24,11 @@ class Passages:
     channel however narrow. A way along it is then pulled straight.
     """
 
-    def __init__(self, land: Land, bounds_m: Bounds) -> None:
-        self._window = pad(bounds_m, 0.2, 40_000)
+    def __init__(
+        self, land: Land, bounds_m: Bounds, reaches_m: Sequence[float] = _REACHES_M
+    ) -> None:
+        self._land, self._bounds_m, self._further_m = land, bounds_m, reaches_m[1:]
+        self._window = pad(bounds_m, 0.2, reaches_m[0])
         self._ground = shapely.MultiPolygon(list(land.within(self._window)))
         shapely.prepare(self._ground)
 
@@ -96,7 +101,12 @@ class Passages:
                 while before[path[-1]] >= 0:
                     path.append(before[path[-1]])
                 return self._pulled_straight(np.r_[[start], xy[path[::-1]], [end]])
-        return None
+        return self._wider._around(start, end) if self._further_m else None
+
+    @cached_property
+    def _wider(self) -> "Passages":
+        """The way round a large island or a peninsula may leave the window."""
+        return Passages(self._land, self._bounds_m, self._further_m)
 
     def _pulled_straight(self, path: np.ndarray) -> np.ndarray:
         """Skip to the furthest vertex in sight, from each end in turn."""

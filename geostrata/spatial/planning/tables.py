@@ -61,8 +61,9 @@ def _transits(route: Route, pieces: pd.DataFrame, crs: pyproj.CRS) -> gpd.GeoDat
         warn(
             "no_transit",
             tr(
-                "No way by water was found to {names}. That transit is not drawn, and its time is "
-                "that of a straight line. Check for a lagoon or a lake in the stratum.",
+                "No way by water was found to {names}. It is counted and routed as a straight "
+                "line over "
+                "land, so the time is too short. Check for a lagoon or a lake there.",
                 names=name_some(pieces.loc[lost, "transect"].unique()),
             ),
         )
