@@ -32,6 +32,13 @@ def with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     return frame
 
 
+def all_positions(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Give the rows' longitudes and latitudes, followed by those of their ends if they have any."""
+    if "lon_end" not in frame:
+        return frame["lon"].to_numpy(), frame["lat"].to_numpy()
+    return np.r_[frame["lon"], frame["lon_end"]], np.r_[frame["lat"], frame["lat_end"]]
+
+
 def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.DataFrame:
     """Take points as intervals, and each part of a line as a piece between its two ends.
 

@@ -18,6 +18,11 @@ class Strays:
     lat: np.ndarray
 
 
+def is_compact(lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Tell whether positions are too close together for any to be a stray."""
+    return not max(np.fmax.reduce(axis) - np.fmin.reduce(axis) for axis in (lon, lat)) > _LEAST_DEG
+
+
 def find_strays(lon: np.ndarray, lat: np.ndarray) -> Strays:
     """Find positions far from the others, which a change of sign or of axes brings among them.
 
@@ -27,8 +32,7 @@ def find_strays(lon: np.ndarray, lat: np.ndarray) -> Strays:
     ([0, 1, 2, 0, 0], [-58.0, -58.1, -58.2, -58.3, -58.4])
     """
     kind = np.zeros(len(lon), dtype=np.int8)
-    spread = [np.fmax.reduce(axis) - np.fmin.reduce(axis) for axis in (lon, lat)]
-    if not max(spread) > _LEAST_DEG:
+    if is_compact(lon, lat):
         return Strays(kind, lon, lat)
     (mid_lon, reach_lon), (mid_lat, reach_lat) = _usual(lon), _usual(lat)
 
@@ -58,6 +62,7 @@ def _usual(values: np.ndarray) -> tuple[float, float]:
     The lower median is a value of the data, so an even split still picks a side: the west.
     """
     known = values[~np.isnan(values)]
+    known = known[:: len(known) // 50_000 + 1]
     middle = np.quantile(known, 0.5, method="lower")
     deviation = np.quantile(np.abs(known - middle), 0.5, method="lower")
     return float(middle), float(np.clip(_DEVIATIONS * deviation, 2 * _LEAST_DEG, 40))

@@ -14,9 +14,9 @@ from geostrata.io.exclusions import exclude_rows
 from geostrata.io.fish import refuse_several_species
 from geostrata.io.ids import loose
 from geostrata.io.options import choice_for
-from geostrata.io.pieces import with_positions
+from geostrata.io.pieces import all_positions, with_positions
 from geostrata.io.reader import Reader, Source
-from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays
+from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays, is_compact
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
@@ -209,7 +209,9 @@ def _screen_positions(
 ) -> pd.DataFrame:
     """Stop at a stray position or a line with one end, or else mend it and name it in ``slip``."""
     suffixes = ("", "_end") if "lon_end" in frame else ("",)
-    lon, lat = (np.concatenate([frame[axis + s] for s in suffixes]) for axis in ("lon", "lat"))
+    lon, lat = all_positions(frame)
+    if len(suffixes) == 1 and is_compact(lon, lat):
+        return frame
     strays = Strays(np.zeros(len(lon), np.int8), lon, lat) if trusted else find_strays(lon, lat)
     unmended = np.abs(strays.lat) > 90  # the reader lets these through only if they look swapped
     if unmended.any():

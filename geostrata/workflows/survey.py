@@ -13,6 +13,7 @@ import pyproj
 
 from geostrata.errors import InputError
 from geostrata.io.ids import respell
+from geostrata.io.pieces import all_positions
 from geostrata.io.polygons import to_polygons
 from geostrata.io.positions import SwappedAxesError
 from geostrata.io.reader import Reader, Source
@@ -80,10 +81,7 @@ def read_survey(
     )  # fmt: skip
     file, slips = _read_past_slips(reader, read, can_swap=job == "check")
     records = file.records
-    lon, lat = (
-        np.concatenate([records[c].to_numpy() for c in records if c.startswith(axis)])
-        for axis in ("lon", "lat")
-    )
+    lon, lat = all_positions(records)
     if np.isnan(lon).all():
         raise InputError(
             tr("{file} has no position on any transect. Fill them in.", file=file.table.source)
@@ -92,9 +90,8 @@ def read_survey(
     bounds = lonlat_bounds(lon, lat) if usual.all() else lonlat_bounds(lon[usual], lat[usual])
     target = choose_crs(bounds, options["crs"])
     x, y = (axis.reshape(-1, len(records)) for axis in project(lon, lat, target))
-    records = records.assign(
-        x=x[0], y=y[0], **({"x_end": x[1], "y_end": y[1]} if len(x) > 1 else {})
-    )
+    projected = {"x": x[0], "y": y[0], **({"x_end": x[1], "y_end": y[1]} if len(x) > 1 else {})}
+    records = pd.concat([records, pd.DataFrame(projected, records.index, copy=False)], axis=1)
 
     ground = read_land(reader, land, bounds, target)
     years = {str(s): file.years.get(s) for s in sorted(records["survey"].unique())}
