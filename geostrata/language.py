@@ -1,6 +1,6 @@
 """The language of a run: its messages, figures and report. File and column names never change.
 
-English text is the key. ``locale/fr.po`` holds the French, and a test fails if any is missing.
+English text is the key. ``locale/fr`` holds the French, and a test fails if any is missing.
 """
 
 import string
@@ -39,8 +39,10 @@ def catalogue(language: str) -> dict[str, Any]:
         return {}
     from babel.messages.pofile import read_po
 
-    with (Path(__file__).parent / "locale" / f"{language}.po").open("rb") as file:
-        entries = [entry for entry in read_po(file) if entry.id]
+    entries = []
+    for path in sorted((Path(__file__).parent / "locale" / language).glob("*.po")):
+        with path.open("rb") as file:
+            entries += [entry for entry in read_po(file) if entry.id]
     return {e.id if isinstance(e.id, str) else "|".join(e.id): e.string for e in entries}
 
 

@@ -1,6 +1,10 @@
-"""Bring ``geostrata/locale/fr.po`` in step with the source. New messages are left to translate."""
+"""Bring the catalogues of ``geostrata/locale/fr`` in step with the source.
+
+Run: python scripts/update_catalogue.py [TOPIC]. New messages are left to translate in TOPIC.po.
+"""
 
 import ast
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,8 +12,15 @@ from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
 PACKAGE = Path(__file__).parents[1] / "geostrata"
-FRENCH = PACKAGE / "locale" / "fr.po"
+FRENCH = PACKAGE / "locale" / "fr"
 _TEXT_ARGUMENTS = {"tr": slice(0, 1), "later": slice(0, 1), "count": slice(1, 3)}
+_HEADER = rb"""msgid ""
+msgstr ""
+"Language: fr\n"
+"Content-Type: text/plain; charset=utf-8\n"
+"Plural-Forms: nplurals=2; plural=(n > 1);\n"
+
+"""
 
 
 def messages() -> Iterator[str | tuple[str, ...]]:
@@ -24,20 +35,28 @@ def messages() -> Iterator[str | tuple[str, ...]]:
                 yield texts[0] if len(texts) == 1 else tuple(texts)
 
 
-def main() -> None:
-    """Rewrite the catalogue, keeping the translations that are still used."""
-    with FRENCH.open("rb") as file:
-        known = {entry.id: entry.string for entry in read_po(file)}
-    catalogue = Catalog()
-    for text in dict.fromkeys(messages()):
-        context = "noun" if isinstance(text, tuple) else None
-        catalogue.add(text, known.get(text, ""), context=context).flags.clear()
-    with FRENCH.open("wb") as file:
-        file.write(b'msgid ""\nmsgstr ""\n"Language: fr\\n"\n')
-        file.write(b'"Content-Type: text/plain; charset=utf-8\\n"\n')
-        file.write(b'"Plural-Forms: nplurals=2; plural=(n > 1);\\n"\n\n')
-        write_po(file, catalogue, width=100, omit_header=True, no_location=True)
+def main(topic: str = "core") -> None:
+    """Drop the messages no longer used, and add the new ones to ``topic``. The rest stay put."""
+    unplaced = dict.fromkeys(messages())
+    catalogues = {
+        path: Catalog() for path in sorted({*FRENCH.glob("*.po"), FRENCH / f"{topic}.po"})
+    }
+    for path in filter(Path.exists, catalogues):
+        with path.open("rb") as file:
+            for entry in (entry for entry in read_po(file) if entry.id in unplaced):
+                del unplaced[entry.id]
+                _add(catalogues[path], entry.id, entry.string)
+    for text in unplaced:
+        _add(catalogues[FRENCH / f"{topic}.po"], text, "")
+    for path, catalogue in catalogues.items():
+        with path.open("wb") as file:
+            file.write(_HEADER)
+            write_po(file, catalogue, width=100, omit_header=True, no_location=True)
+
+
+def _add(catalogue: Catalog, text: str | tuple[str, ...], french: object) -> None:
+    catalogue.add(text, french, context="noun" if isinstance(text, tuple) else None).flags.clear()
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

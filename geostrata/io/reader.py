@@ -35,7 +35,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
 
 _T = TypeVar("_T")
-_ROLES = (*SCHEMAS, "land", "depth")
+_ROLES = (*SCHEMAS, "land", "depth", "points", "at", "zones")
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 

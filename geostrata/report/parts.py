@@ -1,6 +1,6 @@
 """The parts that a job builds its sections of the report from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,7 +12,7 @@ from geostrata.report.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500
 _CODED = ("method", "source", "reason")
-_SHARES = ("cv", "design_share", "weight")
+_SHARES = ("cv", "weight")
 _BARE = ("age", "first_row", "last_row", "course_deg")
 
 
@@ -45,8 +45,17 @@ class Section:
     method: Sequence[str] = ()
 
 
-def table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
-    """Lay out some columns of one of the run's files, less those that hold nothing."""
+def table(
+    frame: pd.DataFrame,
+    columns: str,
+    file: str,
+    caption: str = "",
+    labels: Mapping[str, str] | None = None,
+) -> Table:
+    """Lay out some columns of one of the run's files, less those that hold nothing.
+
+    ``labels`` heads the columns whose wording depends on the run, as with a unit.
+    """
     frame = pd.DataFrame(frame)[columns.split()]
     unused = [c for c in ("survey", "stratum", "group") if c in frame and (frame[c] == WHOLE).all()]
     shown = frame.drop(columns=unused).dropna(axis=1, how="all")
@@ -55,7 +64,10 @@ def table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> Ta
     if len(frame) > _MOST_ROWS:
         more = count(len(frame) - _MOST_ROWS, "more row", "more rows")
         note = tr("... and {count} in {file}", count=more, file=file)
-    headers = [(tr(COLUMNS[name]), shown[name].dtype.kind in "if") for name in shown]
+    headers = [
+        ((labels or {}).get(name) or tr(COLUMNS[name]), shown[name].dtype.kind in "if")
+        for name in shown
+    ]
     return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note)
 
 
@@ -72,7 +84,7 @@ def _words(name: str, value: str) -> str:
 
 
 def _figure(name: str, value: float) -> str:
-    if name in _SHARES:
+    if name in _SHARES or name.endswith(("_cv", "_share")):
         return number(value, ".1%")
     if name in _BARE:
         return f"{value:.0f}"

@@ -32,11 +32,11 @@ def survey_map(
     lines = transects.lines
     surveys = list(areas["survey"].unique())
     water = [
-        _shapes("covered", tr("Area used"), areas, surveys),
-        _shapes("design", tr("Design stratum"), strata, surveys),
+        shape_layer("covered", tr("Area used"), areas, surveys),
+        shape_layer("design", tr("Design stratum"), strata, surveys),
     ]
-    above = [] if plan is None else [_shapes("plan", tr("Planned line"), plan, surveys)]
-    above.append(_shapes("transects", tr("Transect"), lines, surveys))
+    above = [] if plan is None else [shape_layer("plan", tr("Planned line"), plan, surveys)]
+    above.append(shape_layer("transects", tr("Transect"), lines, surveys))
     if not np.isnan(transects.track.sa).all():
         above.append(_bubbles(transects, surveys))
     frames = pd.concat(
@@ -44,26 +44,26 @@ def survey_map(
     )
     views = [frames.total_bounds]
     views += [frames[frames["survey"] == survey].total_bounds for survey in surveys]
-    return _map(water, above, land, lines.crs, views) | {"surveys": surveys}
+    return compose_map(water, above, land, lines.crs, views) | {"surveys": surveys}
 
 
 def plan_map(
     transects: gpd.GeoDataFrame, transits: gpd.GeoDataFrame, strata: gpd.GeoDataFrame, land: Land
 ) -> dict[str, Any]:
     """Give the layers of a plan."""
-    water = [_shapes("covered", tr("Design stratum"), strata, [WHOLE])]
+    water = [shape_layer("covered", tr("Design stratum"), strata, [WHOLE])]
     above = [
-        _shapes("transits", tr("Transit"), transits, [WHOLE]),
-        _shapes("transects", tr("Transect"), transects, [WHOLE]),
+        shape_layer("transits", tr("Transit"), transits, [WHOLE]),
+        shape_layer("transects", tr("Transect"), transects, [WHOLE]),
     ]
     view = shapely.total_bounds([*strata.geometry, *transits.geometry])
-    return _map(water, above, land, strata.crs, [view, view]) | {"surveys": [WHOLE]}
+    return compose_map(water, above, land, strata.crs, [view, view]) | {"surveys": [WHOLE]}
 
 
-def _map(
+def compose_map(
     water: list[Layer], above: list[Layer], land: Land, crs: pyproj.CRS, views: list[np.ndarray]
 ) -> dict[str, Any]:
-    """``views`` holds the bounds of the whole map, then those of each survey."""
+    """Put land between the layers. ``views`` bounds the whole map, then each survey."""
     window = pad(tuple(views[0]), 0.4, 30_000)
     coast = _layer("land", tr("Land"), land.within(window))
     grids = []
@@ -81,7 +81,8 @@ def _map(
     }
 
 
-def _shapes(name: str, label: str, frame: gpd.GeoDataFrame, surveys: Sequence[str]) -> Layer:
+def shape_layer(name: str, label: str, frame: gpd.GeoDataFrame, surveys: Sequence[str]) -> Layer:
+    """Give a layer of lines or polygons. ``name`` picks its style in ``page/map.js``."""
     frame = frame[shapely.get_num_coordinates(frame.geometry.to_numpy()) > 0]
     ids = frame.reindex(columns=["survey", "stratum", "transect"]).astype(object)
     ids = ids.fillna({"survey": WHOLE, "stratum": WHOLE, "transect": ""})
