@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from geostrata.workflows.areas import AreasResult, run_areas
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.grid import GridResult, run_grid
     from geostrata.workflows.plan import PlanResult, run_plan
     from geostrata.workflows.reading import load_published, read_layer, read_table
 
@@ -38,6 +39,7 @@ _HOMES = {
     "workflows.areas": ["AreasResult", "run_areas"],
     "workflows.check": ["CheckResult", "run_check"],
     "workflows.demo": ["DemoResult", "run_demo"],
+    "workflows.grid": ["GridResult", "run_grid"],
     "workflows.plan": ["PlanResult", "run_plan"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
 }
@@ -50,6 +52,7 @@ __all__ = [
     "DemoResult",
     "GeostrataError",
     "GeostrataWarning",
+    "GridResult",
     "InputError",
     "LimitError",
     "MissingExtraError",
@@ -67,6 +70,7 @@ __all__ = [
     "run_areas",
     "run_check",
     "run_demo",
+    "run_grid",
     "run_plan",
 ]
 

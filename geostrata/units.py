@@ -11,9 +11,10 @@ NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
 """NASC (m²/nmi²) of an area backscatter of 1 m²/m² (MacLennan et al. 2002)."""
 
 METRES_PER = {"m": 1.0, "km": 1000.0, "nmi": NAUTICAL_MILE_M, "nm": NAUTICAL_MILE_M}
+KM2_PER = {f"{unit}2": (metres / 1000) ** 2 for unit, metres in METRES_PER.items()} | {"ha": 0.01}
 
 
-def parse_distance_m(text: str, option: str) -> float:
+def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
     """Read a positive distance with its unit, in metres.
 
     >>> parse_distance_m("5nmi", "--spacing"), parse_distance_m("2,5 km", "--spacing")
@@ -22,7 +23,7 @@ def parse_distance_m(text: str, option: str) -> float:
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d{1,2})\s*([a-z]+)", str(text).strip().lower())
     if found and found[2] in METRES_PER:
         metres = float(found[1].replace(",", ".")) * METRES_PER[found[2]]
-        if 0 < metres <= 1e6:
+        if 0 < metres <= most_m:
             return metres
     raise InputError(
         tr(
@@ -32,3 +33,13 @@ def parse_distance_m(text: str, option: str) -> float:
             text=text,
         )
     )
+
+
+def round_down(value: float) -> float:
+    """Give the nearest 1, 2 or 5 times a power of ten that is not above a value.
+
+    >>> round_down(740.0)
+    500.0
+    """
+    power = 10.0 ** math.floor(math.log10(value))
+    return max(n * power for n in (1, 2, 5) if n * power <= value * (1 + 1e-9))

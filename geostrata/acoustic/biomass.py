@@ -1,6 +1,6 @@
 """Density and biomass by stratum and spawning group, and survey totals."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -83,18 +83,22 @@ def stratum_biomass(
 
 
 def survey_totals(
-    strata: pd.DataFrame, single_transect: str, without: Collection[str] = ()
+    strata: pd.DataFrame,
+    single_transect: str,
+    without: Collection[str] = (),
+    correlations: Mapping[str, pd.DataFrame] | None = None,
 ) -> pd.DataFrame:
     """Add the strata's biomasses and variances, for each survey and group.
 
     ``mean_sa`` is weighted by area. The published tables print the sum of the strata's means.
+    ``correlations`` holds that between each survey's strata, where their errors are not independent.
     """
     strata = strata[~strata["stratum"].isin(without)]
     groups = strata.groupby(["survey", "group"]).indices
     rows, records = [], strata.to_records(index=False)
     for (survey, group), members in sorted(groups.items(), key=lambda item: item[1][0]):
         own = records[members]
-        estimate = add_biomass(own, single_transect)
+        estimate = add_biomass(own, single_transect, (correlations or {}).get(survey))
         sampled = own["n_transects"] > 0
         area, mean_sa, transect_km, design, number = (
             own[name] for name in ("area_km2", "mean_sa", "transect_km", "design_km2", "number")
@@ -133,8 +137,14 @@ def survey_totals(
     return pd.DataFrame(rows).astype({"single_transect_strata": "str", "unsampled_strata": "str"})
 
 
-def add_biomass(rows: np.ndarray, single_transect: str) -> StratifiedTotal:
+def add_biomass(
+    rows: np.ndarray, single_transect: str, correlation: pd.DataFrame | None = None
+) -> StratifiedTotal:
     """Add up the strata of one survey and group, given as records."""
+    names, between = rows["stratum"], None
+    if correlation is not None:
+        between = correlation.reindex(index=names, columns=names).to_numpy()
+    variances = rows["se_t"] ** 2
     return add_strata(
-        rows["stratum"], rows["n_transects"], rows["biomass_t"], rows["se_t"] ** 2, single_transect
+        names, rows["n_transects"], rows["biomass_t"], variances, single_transect, between
     )

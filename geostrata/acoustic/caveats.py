@@ -100,3 +100,23 @@ def on_errors(strata: pd.DataFrame, totals: pd.DataFrame, *, resampled: bool) ->
                 ),
             )
     inform("error_scope", scope)
+
+
+def on_kriging(strata: pd.DataFrame) -> None:
+    """Say what kriged standard errors hold, and name any biomass below zero."""
+    inform(
+        "error_scope",
+        tr(
+            "se_t is the error of kriging alone: not target strength, fish samples or "
+            "classification. There is no bootstrap, which resamples transects."
+        ),
+    )
+    if len(negative := strata[(strata["group"] == WHOLE) & (strata["biomass_t"] < 0)]):
+        warn(
+            "negative_biomass",
+            tr(
+                "Stratum {names}: kriging gives a biomass below 0, beside denser water. Read it as "
+                "no fish, or give --negatives zero.",
+                names=_name_strata(negative),
+            ),
+        )

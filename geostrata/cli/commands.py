@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geostrata._version import __version__
-from geostrata.cli import at_sea
+from geostrata.cli import at_sea, gridding
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
@@ -53,6 +53,7 @@ def demo(
     print_notes(result.acoustic.notes)
     print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
     print_ending(result.acoustic.notes, result.acoustic.files)
+    print_ending((), result.grid.files)
     typer.echo(
         tr(
             "The simulated inputs are in {folder}.",
@@ -138,6 +139,14 @@ def acoustic(
     ] = "unknown",
     bootstrap: Annotated[int, o.option("Number of replicates; 0 for none.", "N", _BIOMASS)] = 1000,
     seed: o.Seed = 1,
+    estimator: Annotated[
+        str, o.option("Stratum means by transects, or by kriging.", "NAME", _BIOMASS)
+    ] = "transects",
+    variogram: gridding.Variogram = None,
+    neighbours: gridding.Neighbours = None,
+    support: gridding.Support = None,
+    negatives: gridding.Negatives = None,
+    barrier: gridding.Barrier = True,
     strata: o.Strata = None,
     land: o.Land = None,
     design: o.Design = "systematic",
@@ -170,7 +179,9 @@ def acoustic(
             land=land, design=design, spacing=spacing, clip=clip, repeat_distance=repeat_distance,
             events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps,
             extend_ends=extend_ends, exclude=exclude, check=check, plan=plan,
-            thresholds=thresholds, report=report, title=title, lang=lang,
+            thresholds=thresholds, report=report, title=title, lang=lang, estimator=estimator,
+            variogram=variogram, neighbours=neighbours, support=support, negatives=negatives,
+            barrier=barrier,
         )  # fmt: skip
     print_notes(result.notes)
     whole = result.strata[result.strata["group"] == "all"]
@@ -183,6 +194,7 @@ def acoustic(
         "biomass_t",
         "se_t",
         "cv",
+        *whole.filter(like="design_based"),
     ]
     print_table(whole[columns], tr("Strata"), "strata.csv")
     print_totals(result.totals, tr("Totals, with 95% limits"), "totals.csv")
@@ -192,5 +204,6 @@ def acoustic(
     print_ending(result.notes, result.files)
 
 
+app.command()(gridding.grid)
 app.command()(at_sea.check)
 app.command()(at_sea.plan)

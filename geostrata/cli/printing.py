@@ -109,7 +109,7 @@ def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
     shown = totals[["survey", "group", "biomass_t", "se_t", "cv", "ci_low_t", "ci_high_t"]]
     if (totals["se_status"] == "partial").any():
         shown = shown.assign(partial_se_t=totals["partial_se_t"])
-    print_table(shown, heading, file)
+    print_table(shown.join(totals.filter(like="design_based")), heading, file)
 
 
 def print_findings(findings: "pd.DataFrame") -> None:

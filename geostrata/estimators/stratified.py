@@ -73,14 +73,19 @@ class StratifiedTotal:
 
 
 def stratified_total(
-    strata: pd.DataFrame, *, size: str, single_unit: str = "unknown"
+    strata: pd.DataFrame,
+    *,
+    size: str,
+    single_unit: str = "unknown",
+    correlation: np.ndarray | None = None,
 ) -> StratifiedTotal:
     """Add up size × mean, and size² × variance, over strata.
 
     ``strata`` has the columns of ``stratum_means`` and one of sizes. A stratum with no mean is
     missing, not zero. ``single_unit`` gives a variance to strata that lack one: ``certainty``
     takes 0, ``average`` the mean variance of the other strata's totals, and ``cv`` their root
-    mean square CV.
+    mean square CV. ``correlation`` is that between the strata's errors, where they come from one
+    model as in kriging. Without it they are independent.
 
     The limits are total × exp(± t × se / total), with Satterthwaite's degrees of freedom. They
     suit skewed data better than symmetric ones, and cannot go below zero.
@@ -98,11 +103,19 @@ def stratified_total(
     n, mean, variance, sizes = (strata[c].to_numpy(float) for c in ("n", "mean", "variance", size))
     if not (sizes[~np.isnan(mean)] >= 0).all():
         raise InputError(tr("Every sampled stratum needs a {size} of 0 or more.", size=size))
-    return add_strata(strata.index.to_numpy(), n, sizes * mean, sizes**2 * variance, single_unit)
+    if correlation is not None and np.shape(correlation) != (len(n), len(n)):
+        raise InputError(tr("The correlation needs a row and a column for each stratum."))
+    totals, variances = sizes * mean, sizes**2 * variance
+    return add_strata(strata.index.to_numpy(), n, totals, variances, single_unit, correlation)
 
 
 def add_strata(
-    names: np.ndarray, n: np.ndarray, totals: np.ndarray, variances: np.ndarray, single_unit: str
+    names: np.ndarray,
+    n: np.ndarray,
+    totals: np.ndarray,
+    variances: np.ndarray,
+    single_unit: str,
+    correlation: np.ndarray | None = None,
 ) -> StratifiedTotal:
     """Do the work of ``stratified_total`` on each stratum's own total and its variance."""
     sampled = ~np.isnan(totals)
@@ -114,7 +127,12 @@ def add_strata(
         if sampled.any()
         else (np.nan, np.nan)
     )
-    low, high = _limits(total, se, variances[known], n[known])
+    freedom = _freedom(variances[known], n[known])
+    if correlation is not None and sampled.any():
+        errors = np.sqrt(filled[sampled])
+        between = np.asarray(correlation)[np.ix_(sampled, sampled)]
+        se, freedom = np.sqrt(np.maximum(errors @ between @ errors, 0)), max(n.sum() - 1, 1)
+    low, high = _limits(total, se, freedom)
     return StratifiedTotal(
         total=float(total),
         se=float(se),
@@ -149,12 +167,16 @@ def _borrowed(totals: np.ndarray, variances: np.ndarray, rule: str) -> np.ndarra
     return np.nan
 
 
-def _limits(total: float, se: float, variances: np.ndarray, n: np.ndarray) -> tuple[float, float]:
+def _freedom(variances: np.ndarray, n: np.ndarray) -> float:
+    if not variances.sum() > 0:
+        return np.nan
+    return float(1 / ((variances / variances.sum()) ** 2 / np.maximum(n - 1, 1)).sum())
+
+
+def _limits(total: float, se: float, freedom: float) -> tuple[float, float]:
     from scipy.special import stdtrit
 
-    if not (total > 0 and se > 0 and variances.sum() > 0):
+    if not (total > 0 and se > 0):
         return np.nan, np.nan
-    shares = variances / variances.sum()
-    freedom = 1 / (shares**2 / np.maximum(n - 1, 1)).sum()
-    factor = np.exp(min(stdtrit(freedom, 0.975) * se / total, 700))
+    factor = np.exp(np.minimum(stdtrit(freedom, 0.975) * se / total, 700))
     return float(total / factor), float(total * factor)

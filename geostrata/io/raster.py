@@ -1,6 +1,7 @@
-"""Shallow water, from a raster of depths."""
+"""The user's rasters: shallow water, or the value at any place."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,18 @@ from geostrata.language import tr
 from geostrata.notes import inform, warn
 
 
-def read_shallows(reader: Reader, path: Path, water: np.ndarray, min_depth_m: float) -> np.ndarray:
-    """Give the cells that are too shallow, as polygons. They and ``water`` are in degrees.
-
-    Values are in metres, as depths or as heights: the sign that most of the water has says which.
-    """
+def _read_around(
+    reader: Reader, path: Path, role: str, lonlat: np.ndarray
+) -> tuple[np.ndarray, Any, pyproj.Transformer]:
+    """Give the cells around some shapes, their grid, and the way from degrees to the raster."""
     import rasterio
-    from rasterio import features
 
-    reader.remember("depth", path)
+    reader.remember(role, path)
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
             to_raster = from_lonlat(_system(raster, path.name, reader))
-            shapes = shapely.transform(water, to_raster.transform, interleaved=False)
-            values, grid = _window(raster, shapes, path.name, reader.options.max_vertices)
+            shapes = shapely.transform(lonlat, to_raster.transform, interleaved=False)
+            return *_window(raster, shapes, path.name, reader.options.max_vertices), to_raster
     except rasterio.errors.RasterioError as error:
         raise InputError(
             tr(
@@ -37,6 +36,41 @@ def read_shallows(reader: Reader, path: Path, water: np.ndarray, min_depth_m: fl
                 error=error,
             )
         ) from None
+
+
+def read_sampler(
+    reader: Reader, path: Path, bounds: tuple[float, float, float, float]
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """Give a function from longitudes and latitudes to the raster's value, NaN where it has none.
+
+    It interpolates between the four nearest cells, or those of them that have a value.
+    """
+    from scipy.ndimage import map_coordinates
+
+    box = np.array([shapely.box(*bounds).segmentize(0.1)])
+    values, grid, to_raster = _read_around(reader, path, "drift", box)
+    known, filled = np.isfinite(values).astype(float), np.where(np.isfinite(values), values, 0)
+
+    def sample(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        x, y = to_raster.transform(np.r_[lon, lon[0]], np.r_[lat, lat[0]])
+        (a, b, c, d, e, f) = (~grid)[:6]
+        at = np.array([d * x + e * y + f, a * x + b * y + c])[:, :-1] - 0.5
+        share = map_coordinates(known, at, order=1, mode="grid-constant")
+        total = map_coordinates(filled, at, order=1, mode="grid-constant")
+        return total / np.where(share > 1e-6, share, np.nan)
+
+    return sample
+
+
+def read_shallows(reader: Reader, path: Path, water: np.ndarray, min_depth_m: float) -> np.ndarray:
+    """Give the cells that are too shallow, as polygons. They and ``water`` are in degrees.
+
+    Values are in metres, as depths or as heights: the sign that most of the water has says which.
+    """
+    from rasterio import features
+
+    values, grid, to_raster = _read_around(reader, path, "depth", water)
+    shapes = shapely.transform(water, to_raster.transform, interleaved=False)
     inside = features.geometry_mask(shapes, values.shape, grid, all_touched=True, invert=True)
     known = inside & ~np.isnan(values)
     if not known.any():

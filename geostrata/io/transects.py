@@ -78,7 +78,7 @@ def read_transects(
     if "time" not in frame and "date" in frame:
         frame["time"] = frame["date"]
     frame["survey"] = survey_ids(table)
-    reasons = _reasons_to_leave_out(table, events)
+    reasons = reasons_to_leave_out(table, events)
     wanted = pd.isna(reasons)
     left_out = pd.Series(reasons[~wanted], index=frame.index[~wanted]).astype("str")
     entries: list[dict[str, Any]] = []
@@ -115,7 +115,8 @@ def survey_ids(table: Table) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(len(frame), dtype=np.int8), [WHOLE])
 
 
-def _reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
+def reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
+    """Give the reason for each row that is on no transect, and tell the user of them."""
     frame = table.frame
     names, codes = ["no transect id"], frame["transect"].isna().to_numpy().astype(np.int8) - 1
     if "event" in frame:

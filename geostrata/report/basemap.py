@@ -3,11 +3,12 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -16,9 +17,11 @@ import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Drawing
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from PIL import Image
 
 from geostrata.language import number
@@ -31,6 +34,8 @@ BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
 LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#6B7A8655"
 DPI = 200
 PANELS_A_PAGE = 6
+TICK_NUMBERS = FuncFormatter(lambda value, _: number(value, ",.10g"))
+_T = TypeVar("_T")
 # The user's own settings must not change a result, and their text is never read as mathematics.
 STYLE: Any = {
     "font.size": 8,
@@ -94,6 +99,17 @@ class Page:
             frameon=False, columnspacing=1.1, handletextpad=0.5, **style,
         )  # fmt: skip
 
+    def colour_bar(
+        self, colours: ScalarMappable, title: str, x_in: tuple[float, float], **style: Any
+    ) -> None:
+        """Add a colour scale between two distances from the centre of the page."""
+        (left, bottom), (right, top) = self.at(x_in[0], 0.5), self.at(x_in[1], 0.62)
+        axes = self.figure.add_axes((left, bottom, right - left, top - bottom))
+        style = {"ticks": MaxNLocator(4), "format": TICK_NUMBERS} | style
+        bar = self.figure.colorbar(colours, axes, orientation="horizontal", **style)
+        bar.ax.tick_params(labelsize=7, length=2, width=0.5)
+        bar.ax.set_title(title, size=8, y=1, pad=8)
+
     def credit(self, text: str) -> None:
         """Write the small print at the foot of the page."""
         self.figure.text(*self.at(0, 0.06), text, ha="center", va="bottom", size=6, color="#555555")
@@ -104,6 +120,23 @@ class Page:
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         picture.save(path, "PNG", dpi=(DPI, DPI), compress_level=3)
+
+
+def paged(
+    stem: str, panels: Sequence[_T], draw: Callable[[list[_T]], Page]
+) -> dict[str, Callable[[Path], None]]:
+    """Give a writer for each page of panels: ``stem.png``, ``stem_2.png`` and so on."""
+
+    def write(own: list[_T], path: Path) -> None:
+        with styled():
+            draw(own).save(path)
+
+    return {
+        f"{stem}_{at // PANELS_A_PAGE + 1}.png" if at else f"{stem}.png": partial(
+            write, list(panels[at : at + PANELS_A_PAGE])
+        )
+        for at in range(0, len(panels), PANELS_A_PAGE)
+    }
 
 
 @contextmanager
@@ -134,10 +167,10 @@ def draw_base(axes: Axes, bounds: Bounds, aspect: float, land: Land, crs: pyproj
     return window
 
 
-def draw_polygons(axes: Axes, shapes: np.ndarray, **style: Any) -> None:
+def draw_polygons(axes: Axes, shapes: np.ndarray, **style: Any) -> PathPatch | None:
     """Draw polygons, with their holes, as one path."""
     parts = shapely.orient_polygons(shapely.get_parts(shapes))
-    _draw_path(axes, shapely.get_rings(parts), style)
+    return _draw_path(axes, shapely.get_rings(parts), style)
 
 
 def draw_lines(axes: Axes, shapes: np.ndarray, **style: Any) -> None:
@@ -145,16 +178,19 @@ def draw_lines(axes: Axes, shapes: np.ndarray, **style: Any) -> None:
     _draw_path(axes, shapely.get_parts(shapes), {"fill": False, **style})
 
 
-def _draw_path(axes: Axes, strings: np.ndarray, style: dict[str, Any]) -> None:
+def _draw_path(axes: Axes, strings: np.ndarray, style: dict[str, Any]) -> PathPatch | None:
     xy, index = shapely.get_coordinates(strings, return_index=True)
-    if len(xy):
-        # Vertices less than half a pixel apart cost time and show nothing.
-        pixel = np.ptp(axes.get_xlim()) / axes.bbox.width / 2
-        opens = np.diff(index, prepend=-1) != 0
-        moves = np.diff(np.floor(xy / pixel), axis=0, prepend=np.nan).any(axis=1)
-        kept = opens | moves | np.r_[opens[1:], True]
-        codes = np.where(opens[kept], Drawing.MOVETO, Drawing.LINETO)
-        axes.add_artist(PathPatch(Drawing(xy[kept], codes), joinstyle="round", **style))
+    if not len(xy):
+        return None
+    # Vertices less than half a pixel apart cost time and show nothing.
+    pixel = np.ptp(axes.get_xlim()) / axes.bbox.width / 2
+    opens = np.diff(index, prepend=-1) != 0
+    moves = np.diff(np.floor(xy / pixel), axis=0, prepend=np.nan).any(axis=1)
+    kept = opens | moves | np.r_[opens[1:], True]
+    codes = np.where(opens[kept], Drawing.MOVETO, Drawing.LINETO)
+    patch = PathPatch(Drawing(xy[kept], codes), joinstyle="round", **style)
+    axes.add_artist(patch)
+    return patch
 
 
 def _draw_graticule(axes: Axes, window: Bounds, crs: pyproj.CRS) -> None:

@@ -12,15 +12,15 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE
 from geostrata.report.basemap import INK, Page, draw_lines, draw_polygons
 from geostrata.report.bubbles import bubbles_along
-from geostrata.report.numbers import round_down, rounded
+from geostrata.report.numbers import rounded
 from geostrata.report.survey_maps import COVERED, SurveyMaps, head, shapes_of, side
 from geostrata.spatial.transects import Transects
+from geostrata.units import round_down
 
 _NAVY = "#08306B"
 _UNSAMPLED: dict[str, Any] = {
@@ -88,9 +88,14 @@ def _page(
             _total(totals[(totals["survey"] == survey) & (totals["group"] == WHOLE)].iloc[0]),
         )
     if is_graded:
-        _colour_bar(page, colours)
+        page.colour_bar(colours, tr("Biomass of the stratum (t)"), (-2.9, -0.4))
     _bubble_key(page, largest, support_m, 1.65 if is_graded else 0)
-    page.credit(f"{tr('SE: between transects only.')} {maps.small_print(unlabelled)}")
+    scope = (
+        tr("SE: of kriging only.")
+        if "design_based_t" in totals
+        else tr("SE: between transects only.")
+    )
+    page.credit(f"{scope} {maps.small_print(unlabelled)}")
     return page
 
 
@@ -105,17 +110,6 @@ def _total(total: pd.Series) -> str:
         else tr("SE unknown")
     )
     return f"{rounded(total['biomass_t'])} t, {error}"
-
-
-def _colour_bar(page: Page, colours: ScalarMappable) -> None:
-    (left, bottom), (right, top) = page.at(-2.9, 0.5), page.at(-0.4, 0.62)
-    axes = page.figure.add_axes((left, bottom, right - left, top - bottom))
-    ticks = FuncFormatter(lambda value, _: number(value, ",.10g"))
-    bar = page.figure.colorbar(
-        colours, axes, orientation="horizontal", ticks=MaxNLocator(4), format=ticks
-    )
-    bar.ax.tick_params(labelsize=7, length=2, width=0.5)
-    bar.ax.set_title(tr("Biomass of the stratum (t)"), size=8, y=1, pad=8)
 
 
 def _bubble_key(page: Page, largest: float, support_m: float | None, x_in: float) -> None:

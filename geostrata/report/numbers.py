@@ -16,13 +16,3 @@ def rounded(value: float, digits: int = 3) -> str:
     if value == 0 or abs(value) >= 1e15 or abs(value) < 1e-4:
         return number(value, f".{digits}g")
     return number(value, f",.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f")
-
-
-def round_down(value: float) -> float:
-    """Give the nearest 1, 2 or 5 times a power of ten that is not above a value.
-
-    >>> round_down(740.0)
-    500.0
-    """
-    power = 10.0 ** math.floor(math.log10(value))
-    return max(n * power for n in (1, 2, 5) if n * power <= value * (1 + 1e-9))

@@ -58,12 +58,15 @@ def biomass(
 ) -> Section:
     """Report totals and strata, with their errors."""
     columns = _TOTALS + (" partial_se_t" if (totals["se_status"] == "partial").any() else "")
-    tables = [table(totals, columns, "totals.csv", tr("Totals"))]
+    both = " design_based_t design_based_se_t" if "design_based_t" in totals else ""
+    labels = {"design_based_t": tr("Design-based ({unit})", unit="t")}
+    labels["design_based_se_t"] = tr("Design-based SE ({unit})", unit="t")
+    tables = [table(totals, columns + both, "totals.csv", tr("Totals"), labels)]
     if without is not None:
         caption = tr("Totals without {names}", names=without["without"].iloc[0])
-        tables.append(table(without, columns, "totals_without.csv", caption))
+        tables.append(table(without, columns + both, "totals_without.csv", caption, labels))
     columns = "survey stratum group area_km2 n_transects mean_nasc density_kg_m2 biomass_t se_t cv"
-    tables.append(table(strata, columns, "strata.csv", tr("Strata")))
+    tables.append(table(strata, columns + both, "strata.csv", tr("Strata"), labels))
     whole = totals[totals["group"] == WHOLE].tail(_MOST_HEADLINES)
     errors = tr(
         "A stratum's mean weighs each transect by its length, and its standard error (SE) is that "

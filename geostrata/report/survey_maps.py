@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,18 +44,7 @@ class SurveyMaps:
 
     def pages(self, stem: str, draw: Drawer) -> dict[str, Callable[[Path], None]]:
         """Give a writer for each page."""
-
-        def write(surveys: list[str], path: Path) -> None:
-            with basemap.styled():
-                draw(surveys).save(path)
-
-        surveys, size = list(self.areas["survey"].unique()), basemap.PANELS_A_PAGE
-        return {
-            f"{stem}_{at // size + 1}.png" if at else f"{stem}.png": partial(
-                write, surveys[at : at + size]
-            )
-            for at in range(0, len(surveys), size)
-        }
+        return basemap.paged(stem, list(self.areas["survey"].unique()), draw)
 
     def bounds(self, survey: str) -> Bounds:
         """Frame a survey's lines and outlines, and the design strata that are not far from them."""

@@ -119,6 +119,17 @@ def unproject(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray
     return np.atleast_1d(lon), np.atleast_1d(lat)
 
 
+def north_deg(x: float, y: float, crs: pyproj.CRS) -> float:
+    """Give the bearing of true north on the map, clockwise from its top.
+
+    >>> round(north_deg(800_000, 700_000, pyproj.CRS(QUEBEC_LAMBERT)))
+    -9
+    """
+    lon, lat = from_lonlat(crs).transform(x, y, direction="INVERSE")
+    east, north = from_lonlat(crs).transform(lon, min(lat + 0.01, 90))
+    return float(np.degrees(np.arctan2(east - x, north - y)))
+
+
 def project_shapes(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """Project geometry whose long edges are already densified."""
     projected = shapely.transform(shapes, lambda x, y: project(x, y, crs), interleaved=False)

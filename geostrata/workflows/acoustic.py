@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
@@ -15,12 +15,15 @@ from geostrata.acoustic import caveats
 from geostrata.acoustic.at_age import biomass_at_age, sum_at_age
 from geostrata.acoustic.biomass import stratum_biomass, survey_totals
 from geostrata.acoustic.composition import SAMPLE_WEIGHTS, compose, weigh_samples
+from geostrata.acoustic.densities import track_densities
 from geostrata.acoustic.resampling import Bootstrap
 from geostrata.acoustic.target_strength import TargetStrength, parse_target_strength
 from geostrata.errors import InputError, check_choice
 from geostrata.estimators import stratum_means
 from geostrata.estimators.bootstrap import check_seed
 from geostrata.estimators.stratified import SINGLE_UNIT_RULES
+from geostrata.grids.rules import grid_rules
+from geostrata.grids.variogram import Variogram
 from geostrata.io.ids import respell
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv
@@ -38,6 +41,9 @@ from geostrata.workflows.checking import check_on_the_way
 from geostrata.workflows.planned import planned_lines
 from geostrata.workflows.record import job, save_run
 from geostrata.workflows.survey import Survey, read_survey
+
+if TYPE_CHECKING:
+    from geostrata.acoustic.kriged import Kriged
 
 _MOST_REPLICATES = 1_000_000
 _TABLES = ("strata", "totals", "totals_without", "attachments", "strata_at_age", "totals_at_age")
@@ -62,6 +68,12 @@ class AcousticResult:
     findings: gpd.GeoDataFrame | None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
+    _built: Transects = field(repr=False, compare=False)
+
+    @cached_property
+    def densities(self) -> pd.DataFrame:
+        """The density of each interval and group, which ``run_grid`` takes as it is."""
+        return track_densities(self._built, self.strata)
 
 
 def run_acoustic(
@@ -78,6 +90,12 @@ def run_acoustic(
     single_transect: str = "unknown",
     bootstrap: int = 1000,
     seed: int = 1,
+    estimator: str = "transects",
+    variogram: str | Variogram | None = None,
+    neighbours: int | str | None = None,
+    support: str | None = None,
+    negatives: str | None = None,
+    barrier: bool = True,
     strata: Source | None = None,
     land: Source | None = None,
     design: str = "systematic",
@@ -121,7 +139,8 @@ def run_acoustic(
         "spacing": spacing, "clip": clip, "extend_ends": extend_ends,
         "repeat_distance": repeat_distance, "events": events, "check": check,
         "thresholds": thresholds or Thresholds(), "crs": crs, "maps": maps, "report": report,
-        "title": title, "lang": lang,
+        "title": title, "lang": lang, "estimator": estimator, "variogram": variogram,
+        "neighbours": neighbours, "support": support, "negatives": negatives, "barrier": barrier,
     }  # fmt: skip
     with job(lang) as notes:
         _check(options, has_fish=fish is not None, has_table=attach is not None)
@@ -135,7 +154,7 @@ def run_acoustic(
         planned = planned_lines(reader, plan, survey)
         reader.check_options_used()
         built, measured = measure(survey, rules)
-        result = _estimate(survey, built, measured, catch, strength, options)
+        result, kriged = _estimate(survey, built, measured, catch, strength, options)
         if check:
             findings = check_on_the_way(survey, planned, rules, options["thresholds"], built, notes)
             result, measured = (
@@ -145,12 +164,15 @@ def run_acoustic(
         if out is not None:
             writers = _writers(survey, built, result, options)
             writers |= area_writers(survey, built, measured, options)
+            settled = {**survey.settled, "target_strength": strength}
+            if kriged is not None:
+                settled |= kriged.gridded.settled
+                writers |= _kriging_writers(kriged, maps=maps)
             on_areas = area_report(survey, built, measured, planned, options) if report else None
             files = save_run(
                 out, writers, command="acoustic", options=options, reader=reader, notes=notes,
-                settled={**survey.settled, "target_strength": strength},
-                excluded=survey.file.excluded,
-                report=on_areas and _report(on_areas, result, strength, title),
+                settled=settled, excluded=survey.file.excluded,
+                report=on_areas and _report(on_areas, result, kriged, strength, title),
             )  # fmt: skip
             result = replace(result, files=files)
     return replace(result, notes=tuple(notes))
@@ -188,6 +210,9 @@ def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:
             )
         )
     check_seed(seed)
+    check_choice("--estimator", options["estimator"], ("transects", "kriging"))
+    if grid_rules(options) != grid_rules({}) and options["estimator"] != "kriging":
+        raise InputError(tr("The options of kriging need --estimator kriging."))
 
 
 @dataclass(frozen=True)
@@ -214,7 +239,7 @@ def _estimate(
     catch: _Catch | None,
     strength: TargetStrength | float,
     options: dict[str, Any],
-) -> AcousticResult:
+) -> tuple[AcousticResult, "Kriged | None"]:
     step(tr("Estimating biomass"))
     caveats.on_backscatter(built, survey.file.frequency_khz, strength)
     lines = built.lines[built.lines["sampled_m"] > 0]
@@ -230,18 +255,33 @@ def _estimate(
         attached = weigh_samples(attached, catch.fish, means["mean"], options["sample_weights"])
         composition = compose(attached, catch.fish)
     strata = stratum_biomass(sizes, composition, strength)
+    rule, is_kriged = options["single_transect"], options["estimator"] == "kriging"
+    replicates = 0 if is_kriged else options["bootstrap"]
+    resampling = Bootstrap(lines, composition, strength, rule, replicates, options["seed"])
+    without = _strata_named(options["without"], strata)
+    kriged, by_transects = None, strata
+    if is_kriged:
+        from geostrata.acoustic.kriged import beside, krige_backscatter
+
+        sampled = measured.areas[sizes["mean"].notna()]
+        kriged = krige_backscatter(built, sampled, survey.land, grid_rules(options))
+        sizes[["mean", "variance"]] = kriged.means
+        strata = beside(stratum_biomass(sizes, composition, strength), by_transects)
     if catch is not None and "age" in catch.fish and catch.fish["age"].notna().any():
         ages = biomass_at_age(strata, attached, catch.fish)
 
-    rule = options["single_transect"]
-    resampling = Bootstrap(
-        lines, composition, strength, rule, options["bootstrap"], options["seed"]
-    )
-    totals, reduced = resampling.add_to(survey_totals(strata, rule), strata), None
-    if without := _strata_named(options["without"], strata):
-        reduced = resampling.add_to(survey_totals(strata, rule, without), strata, without)
+    def add_up(left_out: Sequence[str]) -> pd.DataFrame:
+        totals = survey_totals(strata, rule, left_out, kriged and kriged.correlations)
+        totals = resampling.add_to(totals, strata, left_out)
+        return beside(totals, survey_totals(by_transects, rule, left_out)) if kriged else totals
+
+    totals, reduced = add_up(()), add_up(without) if without else None
+    if reduced is not None:
         reduced.insert(2, "without", "; ".join(without))
-    caveats.on_errors(strata, totals, resampled=options["bootstrap"] > 0)
+    if kriged is None:
+        caveats.on_errors(strata, totals, resampled=replicates > 0)
+    else:
+        caveats.on_kriging(strata)
     return AcousticResult(
         strata=strata,
         totals=totals,
@@ -253,7 +293,8 @@ def _estimate(
         transects=measured.transects,
         left_out=measured.left_out,
         findings=measured.findings,
-    )
+        _built=built,
+    ), kriged
 
 
 def _strata_named(names: list[str], strata: pd.DataFrame) -> list[str]:
@@ -281,6 +322,7 @@ def _writers(
         for name, table in tables.items()
         if table is not None
     }
+    writers["densities.parquet"] = partial(result.densities.to_parquet, index=False)
     if options["maps"]:
         from geostrata.report.biomass_map import biomass_pages
         from geostrata.report.survey_maps import SurveyMaps
@@ -290,10 +332,28 @@ def _writers(
     return writers
 
 
+def _kriging_writers(kriged: "Kriged", *, maps: bool) -> dict[str, Writer]:
+    writers: dict[str, Writer] = {"variograms.csv": partial(write_csv, kriged.gridded.variograms)}
+    if maps:
+        from geostrata.report.variogram_plot import variogram_pages
+
+        writers |= variogram_pages(kriged.gridded.models, "sa (m²/m²)")
+    return writers
+
+
 def _report(
-    on_areas: Report, result: AcousticResult, strength: TargetStrength | float, title: str | None
+    on_areas: Report,
+    result: AcousticResult,
+    kriged: "Kriged | None",
+    strength: TargetStrength | float,
+    title: str | None,
 ) -> Report:
     own = [sections.biomass(result.strata, result.totals, result.totals_without, strength)]
+    if kriged is not None:
+        from geostrata.report.grid_sections import method_text, variogram_section
+
+        own[0] = replace(own[0], method=[own[0].method[0], *method_text(kriged.gridded)])
+        own += variogram_section(kriged.gridded.variograms)
     if result.totals_at_age is not None:
         own.append(sections.at_age(result.totals_at_age))
     if result.attachments is not None:

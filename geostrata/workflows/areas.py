@@ -157,7 +157,12 @@ def left_out_table(survey: Survey, built: Transects) -> pd.DataFrame:
     rows = survey.file.table.frame.reindex(columns=["survey", "stratum", "transect"]).loc[
         reasons.index
     ]
-    rows = rows.astype("str").assign(reason=reasons)
+    return runs_of_rows(rows.assign(reason=reasons))
+
+
+def runs_of_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Merge consecutive rows of a file that say the same, and give their numbers."""
+    rows = rows.astype("str")
     text = rows.fillna("")
     opens = (text != text.shift()).any(axis=1) | (rows.index.to_series().diff() != 1)
     numbers = rows.index.to_series().groupby(opens.cumsum())

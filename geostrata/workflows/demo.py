@@ -15,6 +15,7 @@ from geostrata.notes import WHOLE, step
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
 from geostrata.workflows.acoustic import AcousticResult, run_acoustic
+from geostrata.workflows.grid import GridResult, run_grid
 from geostrata.workflows.record import job, save_run
 
 YEARS = {
@@ -30,13 +31,14 @@ class DemoResult:
     """The analysis, and its totals beside the simulated truth of the sampled strata."""
 
     acoustic: AcousticResult
+    grid: GridResult
     comparison: pd.DataFrame
 
 
 def run_demo(
     *, out: str | os.PathLike[str], seed: int = 1, crs: object = None, lang: str = "en"
 ) -> DemoResult:
-    """Write simulated inputs to ``out/inputs``, and their areas, biomass and maps to ``out``."""
+    """Write simulated inputs to ``out/inputs``, their biomass to ``out``, and ``out/grid``."""
     with job(lang):
         return _run(Path(out), seed, crs, lang)
 
@@ -77,11 +79,24 @@ def _run(out: Path, seed: int, crs: object, lang: str) -> DemoResult:
         title=tr(_TITLE),
         lang=lang,
     )
+    grid = run_grid(
+        out / "densities.parquet",
+        value="density_kg_m2",
+        strata=out / "areas.gpkg",
+        zones="nafo_unit_areas",
+        crs=crs,
+        out=out / "grid",
+        title=tr(_TITLE),
+        lang=lang,
+    )
     sampled = result.areas.loc[result.areas["n_transects"] > 0, ["survey", "stratum"]]
     true_t = truth.merge(sampled).groupby("survey")["biomass_t"].sum().rename("true_t")
     totals = result.totals[result.totals["group"] == WHOLE].join(true_t, on="survey")
     columns = ["survey", "true_t", "biomass_t", "se_t", "ci_low_t", "ci_high_t"]
-    return DemoResult(acoustic=result, comparison=totals[columns].reset_index(drop=True))
+    gridded = grid.totals[grid.totals["group"] == WHOLE].set_index("survey")
+    gridded = gridded[["total", "total_se"]].set_axis(["gridded_t", "gridded_se_t"], axis=1)
+    comparison = totals[columns].join(gridded, on="survey").reset_index(drop=True)
+    return DemoResult(acoustic=result, grid=grid, comparison=comparison)
 
 
 def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:

@@ -1,24 +1,32 @@
 """The user's strata, as one row for each survey and stratum."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pyproj
 import shapely
 
 from geostrata.errors import InputError
+from geostrata.io.options import choice_for
 from geostrata.io.polygons import drawn_polygons, fault_positions, repair
 from geostrata.io.reader import Reader, Source
+from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import number, tr
-from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
+from geostrata.notes import WHOLE, inform, name_place, name_rows, name_some, warn
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.land import Land
 from geostrata.spatial.projection import lonlat_bounds, project_shapes
 from geostrata.workflows.matching import by_survey
+
+_ZONE_IDS = "strate name nom label unit division area id"
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,25 @@ class StrataFile:
         return (west + east) / 2, (south + north) / 2
 
 
-def read_strata(reader: Reader, source: Source) -> StrataFile:
-    """Read a polygon layer, a table of vertices or a table of areas."""
-    table = reader.read(source, SCHEMAS["strata"], shapes=("Polygon",))
+def read_strata(
+    reader: Reader, source: Source, *, role: str = "strata", takes_covered: bool = False
+) -> StrataFile:
+    """Read a polygon layer, a table of vertices or a table of areas.
+
+    With ``takes_covered``, the areas of an earlier run serve as they are.
+    """
+    asked, schema = reader.options, SCHEMAS["strata"]
+    if role == "zones":
+        ids = replace(schema.columns[0], aliases="zone zone_id", fallbacks=_ZONE_IDS)
+        schema = replace(schema, columns=(ids, *schema.columns[1:]))
+    is_run = takes_covered and isinstance(source, str | os.PathLike) and _holds_areas(Path(source))
+    if is_run and choice_for(role, asked.layer)[0] is None:
+        reader.options = replace(asked, layer={role: "areas"})
+        inform("layer", tr("{file}: read the covered areas.", file=Path(source).name))
+    table = reader.read(source, schema, role=role, shapes=("Polygon",))
+    reader.options = asked
+    if takes_covered and isinstance(table.frame, gpd.GeoDataFrame):
+        table = _with_outlines(table)
     frame = table.frame
     # A table of areas may give each stratum one position, which is no polygon.
     has_vertices = "lon" in frame and (
@@ -65,13 +89,38 @@ def read_strata(reader: Reader, source: Source) -> StrataFile:
             raise InputError(
                 tr(
                     "{file} has {n} polygons but no column 'stratum'. Name the one that holds "
-                    "their ids with --column strata.stratum=HEADER.",
+                    "their ids with --column {role}.stratum=HEADER.",
                     file=table.source,
+                    role=role,
                     n=len(frame),
                 )
             )
         frame = frame.assign(stratum=WHOLE)
     return StrataFile(table.source, frame.astype({"stratum": "str"}), stated)
+
+
+def _holds_areas(path: Path) -> bool:
+    with suppress(pyogrio.errors.DataSourceError):
+        if path.suffix.lower() == ".gpkg" and path.is_file():
+            return {"areas", "transects"} <= set(pyogrio.list_layers(path)[:, 0])
+    return False
+
+
+def _with_outlines(table: Table) -> Table:
+    """Leave out the strata with no outline: those not sampled, or with a stated area."""
+    lacking = shapely.get_num_coordinates(table.frame.geometry.to_numpy()) == 0
+    if lacking.all() or not lacking.any() or "stratum" not in table.frame:
+        return table
+    ids = table.frame.reindex(columns=PLACE)[lacking].astype("str").fillna(WHOLE)
+    warn(
+        "no_outline",
+        tr(
+            "{file}: stratum {names} has no outline, and is in no total.",
+            file=table.source,
+            names=name_some(map(name_place, ids["survey"], ids["stratum"])),
+        ),
+    )
+    return table.keep(~lacking)
 
 
 def polygon_faults(file: StrataFile | None, surveys: Mapping[str, str | None]) -> pd.DataFrame:

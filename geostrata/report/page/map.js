@@ -18,6 +18,8 @@ const STYLES = {
   transits: { stroke: "#d55e00", width: 1.2, dash: [6, 3] },
   transects: { stroke: "#1a1a1a", width: 1.3 },
   bubbles: { fill: "#009e7388", stroke: "#004d38", width: 0.5 },
+  outline: { stroke: "#1a1a1a", width: 0.7 },
+  points: { fill: "#1a1a1a", stroke: "#ffffff", width: 0.5 },
   graticule: { stroke: "#6b7a8655", width: 0.7 },
 };
 const SEVERITY_FILLS = ["#d55e00", "#f0c020", "#0072b2"];
@@ -26,7 +28,8 @@ const FINDING_VIEW_M = 8000;
 const canvas = document.querySelector("#map canvas");
 const pen = canvas.getContext("2d");
 const view = { x: 0, y: 0, scale: 1, width: 1, height: 1, survey: -1, chosen: null };
-const hidden = new Set();
+const hidden = new Set(data.layers.filter(({ off }) => off).map(({ id }) => id));
+const isDots = ({ id }) => id === "bubbles" || id === "points";
 const toX = (x) => (x - view.x) * view.scale + view.width / 2;
 const toY = (y) => (view.y - y) * view.scale + view.height / 2;
 const inSurvey = (index) => view.survey < 0 || index === undefined || index === view.survey;
@@ -43,7 +46,9 @@ function unpack(steps) {
   return { xy, box };
 }
 for (const layer of [...data.layers, ...data.grids]) {
-  if (layer.id !== "bubbles") layer.paths = layer.paths.map((shape) => shape.map(unpack));
+  if (layer.box) {  // a picture for each survey
+    layer.paths = layer.paths.map((src) => Object.assign(new Image(), { onload: redraw, src }));
+  } else if (!isDots(layer)) layer.paths = layer.paths.map((shape) => shape.map(unpack));
 }
 
 function isOnScreen([west, south, east, north], margin = 20) {
@@ -70,12 +75,18 @@ function paint(on, { fill, stroke, width, dash }) {
   on.stroke();
 }
 
+function drawPicture(picture, [west, south, east, north]) {
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(picture, toX(west), toY(north), (east - west) * view.scale, (north - south) * view.scale);
+}
+
 function drawLayer(layer) {
   const taken = new Set();
   layer.paths.forEach((shape, index) => {
     if (!inSurvey(layer.survey?.[index])) return;
+    if (layer.box) return drawPicture(shape, layer.box);
     pen.beginPath();
-    if (layer.id === "bubbles") {
+    if (isDots(layer)) {
       const [x, y, size] = shape;
       // The largest come first, so a bubble on a taken spot would add little.
       const spot = Math.round(toX(x) / 5) * 4096 + Math.round(toY(y) / 5);
@@ -255,7 +266,7 @@ function nameAt(x, y) {
       pen.lineWidth = 9;
       pen.setLineDash([]);
       const at = [x, y].map((value) => value * pen.getTransform().a);
-      const isArea = layer.id === "covered" || layer.id === "design";
+      const isArea = ["covered", "design", "outline"].includes(layer.id);
       if (isArea ? pen.isPointInPath(...at, "evenodd") : pen.isPointInStroke(...at)) {
         return `${layer.label} ${layer.names[index]}`;
       }
@@ -316,7 +327,7 @@ byId("survey")?.addEventListener("change", (event) => {
 window.addEventListener("resize", redraw);
 
 function addSwitch(id, text, drawKey) {
-  const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: true });
+  const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !hidden.has(id) });
   const key = Object.assign(document.createElement("canvas"), { width: 40, height: 32 });
   box.id = `layer-${id}`;
   box.addEventListener("change", () => {
@@ -328,10 +339,11 @@ function addSwitch(id, text, drawKey) {
   byId("layers").appendChild(document.createElement("label")).append(box, key, text);
 }
 
-for (const { id, label } of [...data.layers, { id: "graticule", label: data.words.graticule }]) {
+for (const { id, label, ramp } of [...data.layers, { id: "graticule", label: data.words.graticule }]) {
   addSwitch(id, label, (on) => {
-    if (id === "bubbles") on.arc(10, 8, 6, 0, 2 * Math.PI);
-    else if (STYLES[id].fill || id === "design") on.rect(1, 2, 18, 12);
+    if (ramp) return ramp.forEach((fill, at) => Object.assign(on, { fillStyle: fill }).fillRect(2 * at, 2, 2, 12));
+    if (isDots({ id })) on.arc(10, 8, id === "points" ? 2 : 6, 0, 2 * Math.PI);
+    else if (STYLES[id].fill || id === "design" || id === "outline") on.rect(1, 2, 18, 12);
     else [0, 20].forEach((x) => on.lineTo(x, 8));
     paint(on, STYLES[id]);
   });
@@ -339,4 +351,5 @@ for (const { id, label } of [...data.layers, { id: "graticule", label: data.word
 for (const severity of new Set(findings.map((finding) => finding.severity))) {
   addSwitch(`severity-${severity}`, data.severities[severity], (on) => drawMark(on, severity, 10, 8));
 }
+if (byId("survey")) view.survey = Number(byId("survey").value);
 frameSurvey();

@@ -1,0 +1,77 @@
+"""Stratum means of backscatter by kriging, in place of the means of transects."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geostrata.acoustic.densities import along_track
+from geostrata.errors import InputError
+from geostrata.grids import caveats
+from geostrata.grids.rules import GridRules
+from geostrata.grids.samples import take_sample
+from geostrata.grids.surveys import Gridded, grid_surveys
+from geostrata.language import tr
+from geostrata.notes import WHOLE, name_place, name_some
+from geostrata.spatial.land import Land
+from geostrata.spatial.projection import north_deg
+from geostrata.spatial.transects import Transects
+
+_FEWEST_ROWS_A_LINE = 3
+
+
+@dataclass(frozen=True)
+class Kriged:
+    """``means`` has the sampled strata's ``mean`` and ``variance``, indexed as their areas were.
+
+    ``correlations`` holds, for each survey, that between its strata's errors.
+    """
+
+    gridded: Gridded
+    means: pd.DataFrame
+    correlations: dict[str, pd.DataFrame]
+
+
+def krige_backscatter(
+    built: Transects, areas: gpd.GeoDataFrame, land: Land, rules: GridRules
+) -> Kriged:
+    """Krige each survey's backscatter over the outlines in ``areas``, its sampled strata."""
+    if len(lacking := areas[~(areas.area > 0)]):
+        raise InputError(
+            tr(
+                "Stratum {names} has no outline to krige over. Give polygons in --strata, or "
+                "--spacing for one transect.",
+                names=name_some(map(name_place, lacking["survey"], lacking["stratum"])),
+            )
+        )
+    if built.lines["n_rows"].median() < _FEWEST_ROWS_A_LINE:
+        raise InputError(
+            tr("--estimator kriging needs a row for each interval, and not one for each transect.")
+        )
+    rows = along_track(built).rename(columns={"sa": "value", "length_m": "weight"})
+    north = north_deg(*areas.total_bounds.reshape(2, 2).mean(axis=0), areas.crs)
+    samples = {
+        str(survey): take_sample(own, (WHOLE,), rules.support_m, north)
+        for survey, own in rows.groupby("survey", observed=True)
+    }
+    strata = {survey: areas[areas["survey"] == survey] for survey in samples}
+    water = {survey: own.geometry.to_numpy() for survey, own in strata.items()}
+    gridded = grid_surveys(samples, water, land, rules)
+    caveats.on_surfaces(gridded, {survey: len(own) for survey, own in strata.items()})
+    means, correlations = [], {}
+    for survey, surface in gridded.surfaces.items():
+        area_km2, names = surface.in_regions.sum(axis=1), strata[survey]["stratum"]
+        table = np.c_[
+            surface.totals / area_km2[:, None], surface.total_variances / area_km2[:, None] ** 2
+        ]
+        means.append(pd.DataFrame(table, strata[survey].index, ["mean", "variance"]))
+        correlations[survey] = pd.DataFrame(surface.correlation, names, names)
+    return Kriged(gridded, pd.concat(means), correlations)
+
+
+def beside(kriged: pd.DataFrame, by_transects: pd.DataFrame) -> pd.DataFrame:
+    """Add the design-based biomass and its error to the same rows by kriging."""
+    return kriged.assign(
+        design_based_t=by_transects["biomass_t"], design_based_se_t=by_transects["se_t"]
+    )

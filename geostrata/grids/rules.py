@@ -1,0 +1,72 @@
+"""The user's choices for gridding, checked before any file is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from geostrata.errors import InputError, LimitError, check_choice
+from geostrata.grids.variogram import Variogram, parse_variogram
+from geostrata.language import tr
+from geostrata.units import parse_distance_m
+
+METHODS = ("kriging", "idw", "nearest")
+MOST_NEIGHBOURS = 300
+_MOST_LAGS = 500
+_DISTANCES = ("cell", "lag", "cutoff", "far")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridRules:
+    """How to grid. None leaves a choice to the data. A ``support_m`` of 0 averages nothing."""
+
+    method: str = "kriging"
+    variogram: str | Variogram = "auto"
+    neighbours: int | str | None = None
+    power: float = 2.0
+    robust: bool = False
+    barrier: bool = True
+    negatives: str = "keep"
+    support_m: float | None = None
+    cell_m: float | None = None
+    lag_m: float | None = None
+    cutoff_m: float | None = None
+    far_m: float | None = None
+    max_cells: int = 25_000_000
+
+    def __post_init__(self) -> None:
+        check_choice("--method", self.method, METHODS)
+        check_choice("--negatives", self.negatives, ("keep", "zero"))
+        size = self.neighbours
+        if size not in (None, "all") and not (
+            isinstance(size, Integral) and 1 <= int(size) <= MOST_NEIGHBOURS
+        ):
+            raise InputError(
+                tr(
+                    "--neighbours cannot be {value!r}. Give 1 to {most}, or all.",
+                    value=size,
+                    most=MOST_NEIGHBOURS,
+                )
+            )
+        if not (isinstance(self.power, Real) and 0 < self.power <= 10):
+            raise InputError(
+                tr("--power cannot be {value}. Give above 0 and up to 10.", value=self.power)
+            )
+        if self.lag_m and self.cutoff_m and not 1 <= self.cutoff_m / self.lag_m <= _MOST_LAGS:
+            raise LimitError(tr("--cutoff must be 1 to {most} times --lag.", most=_MOST_LAGS))
+        if self.robust and isinstance(self.variogram, Variogram):
+            raise InputError(tr("--robust fits a variogram, but --variogram states one. Keep one."))
+
+
+def grid_rules(options: Mapping[str, Any]) -> GridRules:
+    """Take the rules from those of a job's options that bear on them."""
+    names = ("method", "neighbours", "power", "robust", "barrier", "negatives", "max_cells")
+    given = {name: options[name] for name in names if options.get(name) is not None}
+    if isinstance(size := given.get("neighbours"), str):
+        given["neighbours"] = int(size) if size.strip().isdecimal() else size.strip().lower()
+    for name in (name for name in _DISTANCES if options.get(name) is not None):
+        given[f"{name}_m"] = parse_distance_m(options[name], f"--{name}")
+    if (support := options.get("support")) is not None:
+        is_none = str(support).lower() == "none"
+        given["support_m"] = 0.0 if is_none else parse_distance_m(support, "--support")
+    return GridRules(variogram=parse_variogram(options.get("variogram") or "auto"), **given)

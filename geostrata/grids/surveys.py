@@ -1,0 +1,173 @@
+"""Grid several surveys on one set of cells, with one coastline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError, LimitError
+from geostrata.grids.barrier import Barrier, barrier_among
+from geostrata.grids.cells import Cells
+from geostrata.grids.model import Model, build_model
+from geostrata.grids.neighbours import Neighbourhood
+from geostrata.grids.rules import GridRules
+from geostrata.grids.samples import Sample
+from geostrata.grids.surface import Drift, Surface, estimate_surface, truncated
+from geostrata.grids.total_error import Basins
+from geostrata.language import tr
+from geostrata.notes import WHOLE, step
+from geostrata.spatial.land import Land
+from geostrata.spatial.projection import lies_within
+from geostrata.units import round_down
+
+_USUAL_CELLS = 15_000
+_MOST_USUAL_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """Each survey's surface. ``barrier`` is None where no land is in the way, or none is asked."""
+
+    cells: Cells
+    barrier: Barrier | None
+    samples: Mapping[str, Sample]
+    surfaces: Mapping[str, Surface]
+    rules: GridRules
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """Each survey's model."""
+        return {survey: surface.model for survey, surface in self.surfaces.items()}
+
+    @property
+    def variograms(self) -> pd.DataFrame:
+        """A row for each variogram that was tried, with its scores."""
+        return stacked({survey: _variogram_table(own) for survey, own in self.models.items()})
+
+    @property
+    def settled(self) -> dict[str, object]:
+        """What gridding chose by itself, for ``run.json``."""
+        surveys = {}
+        for survey, surface in self.surfaces.items():
+            own = surface.model.interpolator
+            surveys[survey] = {
+                "variogram": own.variogram and str(own.variogram),
+                "neighbours": "all" if own.neighbourhood is None else own.neighbourhood.size,
+                "support_m": self.samples[survey].support_m,
+                "far_m": round(surface.far_m) if np.isfinite(surface.far_m) else None,
+            }
+        return {"cell_m": self.cells.cell_m, "over_water": bool(self.barrier), "surveys": surveys}
+
+
+def grid_surveys(
+    samples: Mapping[str, Sample],
+    strata: Mapping[str, np.ndarray],
+    land: Land,
+    rules: GridRules,
+    *,
+    zones: Mapping[str, np.ndarray] | None = None,
+    drift: Drift | None = None,
+) -> Gridded:
+    """Fit and predict each survey in its strata's water, and total it over them and the zones."""
+    n_layers = sum(sample.points.values.shape[1] for sample in samples.values())
+    cells = _lay_cells(strata, n_layers, rules)
+    water = np.concatenate(list(strata.values()))
+    xy = np.concatenate([sample.points.xy for sample in samples.values()])
+    barrier = basins = None
+    if rules.barrier:
+        step(tr("Finding the ways round land"))
+        barrier = barrier_among(
+            land, np.r_[xy, shapely.get_coordinates(shapely.convex_hull(water))]
+        )
+    if barrier is not None:
+        coarse = Cells.over(cells.bounds_m, np.sqrt(cells.size / 40_000) * cells.cell_m)
+        wet = coarse.centres(np.unique(coarse.covered_km2(water).indices))
+        basins = Basins.among(np.r_[wet, xy], barrier)
+    surfaces = {}
+    for survey, sample in samples.items():
+        step(tr("Fitting variograms"))
+        try:
+            model = build_model(sample.points, barrier, drift and drift(sample.points.xy), rules)
+        except InputError as error:
+            raise type(error)(of_survey(survey, str(error))) from None
+        surfaces[survey] = estimate_surface(
+            model, cells, strata[survey], (zones or {}).get(survey, water[:0]), rules,
+            basins=basins, drift=drift,
+        )  # fmt: skip
+    return Gridded(cells, barrier, samples, surfaces, rules)
+
+
+def of_survey(survey: str, text: str) -> str:
+    """Say which surveys a message is about, if the data have any."""
+    return text if survey == WHOLE else tr("Survey {names}: {text}", names=survey, text=text)
+
+
+def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules) -> Cells:
+    bounds_m = tuple(shapely.total_bounds(np.concatenate(list(strata.values()))))
+    box_m2 = shapely.box(*bounds_m).area
+    least_m2 = min(np.nansum(shapely.area(own)) for own in strata.values())
+    usual_m = max(np.sqrt(least_m2 / _USUAL_CELLS), 2.5 * np.sqrt(box_m2 / _MOST_USUAL_CELLS))
+    cells = Cells.over(bounds_m, rules.cell_m or round_down(usual_m))
+    if cells.size * n_layers > rules.max_cells:
+        raise LimitError(
+            tr(
+                "The grid would have {n:,} cells over all its surveys and groups, past the limit "
+                "of {limit:,}. Give a larger --cell, or raise the limit with --max-cells.",
+                n=cells.size * n_layers,
+                limit=rules.max_cells,
+            )
+        )
+    return cells
+
+
+def predict_at(
+    gridded: Gridded, survey: str, xy: np.ndarray, land: Land, drift: Drift | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the predictions and error variances at places, and which are far from the data."""
+    surface, barrier = gridded.surfaces[survey], gridded.barrier
+    model, interpolator = surface.model, surface.model.interpolator
+    bounds_m = (*xy.min(axis=0), *xy.max(axis=0))
+    if gridded.rules.barrier and not (barrier and lies_within(bounds_m, barrier.window_m)):
+        # Places beyond the map must not change it, so they get a coastline of their own.
+        if (wider := barrier_among(land, np.r_[model.points.xy, xy])) is not None:
+            size = (
+                interpolator.neighbourhood.size
+                if interpolator.neighbourhood
+                else len(model.points.xy)
+            )
+            around = Neighbourhood(model.points, min(size, 300), wider)
+            interpolator = replace(interpolator, neighbourhood=around)
+    found = interpolator.predict(xy, drift and drift(xy))
+    far = (found.nearest_m > surface.far_m) | np.isinf(found.nearest_m)
+    return truncated(found.values, gridded.rules), found.variance[:, None] * model.group_scales, far
+
+
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Put the surveys' tables one under the other, with a first column that names them."""
+    return pd.concat(tables, names=["survey", None]).reset_index("survey").reset_index(drop=True)
+
+
+def _variogram_table(model: Model) -> pd.DataFrame:
+    rows = []
+    for tried in (tried for tried in model.tried if tried.variogram is not None):
+        own = tried.variogram
+        assert own is not None
+        rows.append(
+            {
+                "model": own.model,
+                "chosen": own is model.interpolator.variogram,
+                "nugget": own.nugget,
+                "psill": own.psill,
+                "scale_m": own.scale_m,
+                "practical_range_m": np.nan if own.model == "linear" else own.practical_range_m,
+                "ratio": own.ratio,
+                "bearing_deg": own.bearing_deg if own.ratio < 1 else np.nan,
+                "rmse": tried.rmse,
+                "mean_error": tried.mean_error,
+                "mean_z_squared": tried.mean_z_squared,
+                "variogram": str(own),
+            }
+        )
+    return pd.DataFrame(rows)

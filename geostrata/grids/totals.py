@@ -1,0 +1,135 @@
+"""A surface's totals as tables, beside the design-based ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from geostrata.estimators import stratified_total, stratum_means
+from geostrata.grids.cells import Cells
+from geostrata.grids.indicators import spatial_indicators
+from geostrata.grids.samples import Sample
+from geostrata.grids.surface import Surface, without_negatives
+from geostrata.grids.units import DensityUnit
+
+
+@dataclass(frozen=True)
+class Totals:
+    """One survey's regions: the ``strata`` and then the ``zones``.
+
+    ``placed`` gives the stratum of each of the sample's rows, or −1.
+    """
+
+    surface: Surface
+    sample: Sample
+    cells: Cells
+    strata: Sequence[str]
+    zones: Sequence[str]
+    placed: np.ndarray
+    groups: tuple[str, ...]
+    unit: DensityUnit
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """Give the rows of the strata, of the zones and of the whole, for every group."""
+        n = len(self.strata)
+        strata, zones, whole = [], [], []
+        for column, group in enumerate(self.groups):
+            regions, design = self._regions(column), self._design_based(column)
+            sizes = regions["area_km2"][:n] * self.unit.total_per_km2
+            own = regions[:n].assign(
+                n_units=design["n"].fillna(0).astype(int),
+                design_based_mean=design["mean"],
+                design_based_total=design["mean"] * sizes,
+                design_based_se=np.sqrt(design["variance"]) * sizes,
+            )
+            strata.append(_labelled(own, stratum=self.strata, group=group))
+            zones.append(_labelled(regions[n:], zone=self.zones, group=group))
+            whole.append({"group": group, **self._whole(own, design.assign(size=sizes), column)})
+        by_region = (pd.concat(rows).sort_index(kind="stable") for rows in (strata, zones))
+        return next(by_region), next(by_region), pd.DataFrame(whole)
+
+    def _regions(self, column: int) -> pd.DataFrame:
+        surface, per_km2 = self.surface, self.unit.total_per_km2
+        area_km2 = surface.in_regions.sum(axis=1)
+        wet_km2 = np.where(area_km2 > 0, area_km2, np.nan)
+        mean = surface.totals[:, column] / wet_km2
+        se = np.sqrt(surface.total_variances[:, column]) / wet_km2
+        amount = np.abs(surface.density[:, column])
+        far, whole = surface.in_regions @ (amount * surface.far), surface.in_regions @ amount
+        return pd.DataFrame(
+            {
+                "area_km2": area_km2,
+                "mean": mean,
+                "se": se,
+                "total": mean * area_km2 * per_km2,
+                "total_se": se * area_km2 * per_km2,
+                "total_unit": self.unit.total_unit,
+                "cv": se / np.where(mean > 0, mean, np.nan),
+                "far_km2": surface.in_regions @ surface.far.astype(float),
+                "far_share": far / np.where(whole > 0, whole, np.nan),
+            }
+        )
+
+    def _design_based(self, column: int) -> pd.DataFrame:
+        """Give the strata's means from the rows themselves: a unit is a transect, or else a row."""
+        raw = self.sample.raw
+        rows = pd.DataFrame({"stratum": self.placed, "unit": raw.unit, "weight": raw.weight})
+        rows = rows.assign(amount=raw.values[:, column] * raw.weight)[self.placed >= 0]
+        units = rows.groupby(["stratum", "unit"], as_index=False).sum()
+        units["value"] = units["amount"] / units["weight"]
+        means = pd.DataFrame(columns=["n", "mean", "variance"], dtype=float)
+        if len(units):
+            means = stratum_means(units, value="value", weight="weight")
+        return means.reindex(range(len(self.strata)))
+
+    def _whole(self, strata: pd.DataFrame, design: pd.DataFrame, column: int) -> dict[str, object]:
+        surface, points, n = self.surface, self.sample.points, len(self.strata)
+        per_km2, area_km2 = self.unit.total_per_km2, strata["area_km2"].sum()
+        means = design.assign(n=0, mean=strata["mean"], variance=strata["se"] ** 2)
+        means.loc[0, "n"] = points.n_units
+        gridded = stratified_total(means, size="size", correlation=surface.correlation[:n, :n])
+        by_design = stratified_total(design, size="size")
+        low, high = gridded.ci_low, gridded.ci_high
+        is_density = points.values.min() >= 0
+        if not is_density:  # limits on a log scale would be wrong for values of both signs
+            reach = stdtrit(max(points.n_units - 1, 1), 0.975) * gridded.se
+            low, high = gridded.total - reach, gridded.total + reach
+        cell_km2 = surface.in_regions[:n].sum(axis=0)
+        amount = np.abs(surface.density[:, column]) * cell_km2
+        where = (np.nan,) * 4
+        if is_density:
+            xy = self.cells.centres(surface.numbers)
+            where = spatial_indicators(xy, surface.density[:, column], cell_km2)
+        sampled, raw = strata["n_units"] > 0, surface.raw[:, column]
+        is_negative = raw < -1e-12 * np.abs(points.values).max()
+        cut = without_negatives(surface.raw)[:, column]
+        return {
+            "area_km2": area_km2,
+            "mean": gridded.total / area_km2 / per_km2,
+            "se": gridded.se / area_km2 / per_km2,
+            "total": gridded.total,
+            "total_se": gridded.se,
+            "total_unit": self.unit.total_unit,
+            "cv": gridded.se / gridded.total if gridded.total > 0 else np.nan,
+            "ci_low": low,
+            "ci_high": high,
+            "far_km2": cell_km2[surface.far].sum(),
+            "far_share": amount[surface.far].sum() / amount.sum() if amount.any() else np.nan,
+            "n_negative_cells": int((is_negative & (cell_km2 > 0)).sum()),
+            "total_with_negatives": raw @ cell_km2 * per_km2,
+            "total_without_negatives": cut @ cell_km2 * per_km2 if is_density else np.nan,
+            "sampled_strata_total": strata["total"][sampled].sum(min_count=1),
+            "design_based_total": by_design.total,
+            "design_based_se": by_design.se,
+            "design_based_partial_se": by_design.partial_se if np.isnan(by_design.se) else np.nan,
+            **dict(
+                zip(("centre_lon", "centre_lat", "spread_km", "occupied_km2"), where, strict=True)
+            ),
+        }
+
+
+def _labelled(rows: pd.DataFrame, **labels: Sequence[str] | str) -> pd.DataFrame:
+    ids = pd.DataFrame(labels, index=rows.index, dtype="str")
+    return pd.concat([ids, rows], axis=1)

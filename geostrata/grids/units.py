@@ -1,0 +1,86 @@
+"""The unit of a density, and that of its total."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.units import KM2_PER
+
+_TONNES_PER = {"g": 1e-6, "kg": 1e-3, "t": 1.0}
+_UDUNITS_AREA = {"km2": "km-2", "m2": "m-2", "ha": "hectare-1"}
+_AREA = "|".join(KM2_PER)
+_STATED = re.compile(rf"([^\W\d_]+|m2)\s*/\s*(\d+(?:[.,]\d+)?)?\s*({_AREA})")
+_IN_HEADER = re.compile(rf"(?:^|[\s_(\[])(g|kg|t|n)[\s_/]+(?:per[\s_]|par[\s_])?({_AREA})[)\]]?$")
+
+
+@dataclass(frozen=True)
+class DensityUnit:
+    """An ``amount`` per ``n_areas`` times ``area``. With no amount, the unit is unknown."""
+
+    column: str
+    amount: str | None = None
+    area: str = "km2"
+    n_areas: float = 1.0
+
+    @property
+    def text(self) -> str | None:
+        """The unit as people write it."""
+        times = "" if self.n_areas == 1 else f"{self.n_areas:g} "
+        return self.amount and f"{self.amount}/{times}{self.area}".replace("m2", "m²").replace(
+            "i2", "i²"
+        )
+
+    @property
+    def label(self) -> str:
+        """The column's name, with its unit unless the name has it in brackets."""
+        return (
+            f"{self.column} ({self.text})" if self.text and "(" not in self.column else self.column
+        )
+
+    @property
+    def total_unit(self) -> str:
+        """The unit of totals. Any mass is given in tonnes."""
+        return "t" if self.amount in _TONNES_PER else self.amount or f"{self.column} x km2"
+
+    @property
+    def total_per_km2(self) -> float:
+        """The total on one km² at a density of 1."""
+        return _TONNES_PER.get(self.amount or "", 1.0) / (KM2_PER[self.area] * self.n_areas)
+
+    def udunits(self, power: int) -> str | None:
+        """Write the unit or its square for NetCDF, where a count of anything is 1."""
+        if self.amount is None:
+            return None
+        amount = self.amount if self.amount in (*_TONNES_PER, "m2") else ""
+        per = _UDUNITS_AREA.get(self.area, "nautical_mile-2")
+        text = f"{'' if self.n_areas == 1 else f'{1 / self.n_areas:.10g}'} {amount} {per}"
+        text = " ".join(text.split())
+        return text if power == 1 else f"({text})^{power}"
+
+
+def density_unit(column: str, stated: str | None) -> DensityUnit:
+    """Take the unit from ``--unit``, else from the end of the column's name.
+
+    >>> density_unit("Densité (kg/m²)", None).total_per_km2
+    1000.0
+    >>> density_unit("cod", "kg/0.025km2").total_per_km2
+    0.04
+    """
+    if stated is None:
+        name = unicodedata.normalize("NFKC", column).lower().strip()
+        if name == "nasc":
+            return DensityUnit(column, "m2", "nmi2")
+        found = _IN_HEADER.search(name)
+        return DensityUnit(column, found[1], found[2]) if found else DensityUnit(column)
+    found = _STATED.fullmatch(unicodedata.normalize("NFKC", str(stated)).lower().strip())
+    if not found or (n_areas := float((found[2] or "1").replace(",", "."))) == 0:
+        raise InputError(
+            tr(
+                "--unit cannot be {text!r}. Give an amount per area, such as t/km2, fish/nmi2 or, "
+                "for a catch per tow, kg/0.0235km2.",
+                text=stated,
+            )
+        )
+    return DensityUnit(column, found[1], found[3], n_areas)
