@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from geostrata.errors import GeostrataWarning
-from geostrata.language import current_language, speaking, tr
+from geostrata.language import current_language, number, speaking, tr
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -118,6 +118,16 @@ def name_rows(rows: Iterable[int]) -> str:
     if len(numbers) == 1:
         return tr("row {row}", row=numbers[0])
     return tr("{n:,} rows ({names})", n=len(numbers), names=name_some(numbers, 5))
+
+
+def name_position(lon: float, lat: float) -> str:
+    """Write a position for people.
+
+    >>> name_position(-58.25, 48.5)
+    '48.500°N 58.250°W'
+    """
+    north, east = f"{number(abs(lat), '.3f')}°", f"{number(abs(lon), '.3f')}°"
+    return f"{north}{'NS'[bool(lat < 0)]} {east}{tr('EW')[bool(lon < 0)]}"
 
 
 WHOLE = "all"

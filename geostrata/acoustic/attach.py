@@ -80,10 +80,9 @@ def _homes(
         warn(
             "unknown_sample_stratum",
             tr(
-                "Fish name stratum {names}, which survey {survey} does not have. They were placed "
-                "by position, if they have one.",
-                names=name_some(sorted(unknown)),
-                survey=survey,
+                "Stratum {names}: named by fish, but not in the survey. Those fish were placed by "
+                "position, if they have one.",
+                names=name_some(name_place(survey, name) for name in sorted(unknown)),
             ),
         )
     homes = np.array([name if name in shape_of else None for name in stated], dtype=object)

@@ -91,7 +91,7 @@ def survey_totals(
     """Add the strata's biomasses and variances, for each survey and group.
 
     ``mean_sa`` is weighted by area. The published tables print the sum of the strata's means.
-    ``correlations`` holds that between each survey's strata, where their errors are not independent.
+    ``correlations`` holds that between the errors of each survey's strata, if they have any.
     """
     strata = strata[~strata["stratum"].isin(without)]
     groups = strata.groupby(["survey", "group"]).indices

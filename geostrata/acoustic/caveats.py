@@ -10,6 +10,8 @@ from geostrata.notes import WHOLE, inform, name_place, name_rows, name_some, war
 from geostrata.spatial.doubts import name_lines
 from geostrata.spatial.transects import Transects
 
+_MOST_SKIPPED = 0.1
+
 
 def _name_strata(rows: pd.DataFrame) -> str:
     return name_some(map(name_place, rows["survey"], rows["stratum"]))
@@ -21,7 +23,12 @@ def on_backscatter(
     """Warn of gaps in the backscatter, and of a relation made for another frequency."""
     unmeasured = built.lines["sampled_m"] <= 0
     if unmeasured.all():
-        raise InputError(tr("No transect has both a length and backscatter. Check those columns."))
+        raise InputError(
+            tr(
+                "No transect has both a length and backscatter. Check those columns, and that the "
+                "transect's id is on every one of its rows."
+            )
+        )
     if (blank := np.isnan(built.track.sa)).any():
         warn(
             "missing_backscatter",
@@ -39,6 +46,16 @@ def on_backscatter(
                 names=name_lines(built.lines[unmeasured]),
             ),
         )
+    if (share := _skipped_share(built)) > _MOST_SKIPPED:
+        warn(
+            "no_zeros",
+            tr(
+                "No interval has a backscatter of 0, and about {share:.0%} of the track has no "
+                "row. If intervals with no fish were left out, the biomass is far too high: put "
+                "them back as 0.",
+                share=share,
+            ),
+        )
     made_for = strength.frequency_khz if isinstance(strength, TargetStrength) else None
     if made_for and frequency_khz and abs(frequency_khz - made_for) > 1:
         warn(
@@ -51,6 +68,18 @@ def on_backscatter(
                 made_for=made_for,
             ),
         )
+
+
+def _skipped_share(built: Transects) -> float:
+    """Give the share of the track that skipped intervals make up, in a file with no zero."""
+    track = built.track
+    if track.x_end is not None or (track.sa == 0).any():
+        return 0.0
+    steps = pd.Series(np.hypot(np.diff(track.x), np.diff(track.y)))[track.follows].dropna()
+    usual = steps.groupby(track.line[steps.index]).transform("quantile", 0.25)
+    skips = (steps > 1.75 * usual) & (usual > 0)
+    # An island or a pause breaks a line here and there. Omitted zeros break every line.
+    return (steps - usual)[skips].sum() / steps.sum() if skips.sum() >= len(built.lines) else 0.0
 
 
 def refuse_without_area(strata: pd.DataFrame) -> None:

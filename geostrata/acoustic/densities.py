@@ -23,13 +23,13 @@ def along_track(built: Transects) -> pd.DataFrame:
 
 
 def track_densities(built: Transects, strata: pd.DataFrame) -> pd.DataFrame:
-    """Give a row for each interval and group: its backscatter times the stratum's kg per unit of it.
+    """Give a row for each interval and group: its backscatter, converted as its stratum's is.
 
     ``strata`` is the table of ``stratum_biomass``.
     """
     rows = along_track(built)
-    lon, lat = unproject(np.r_[rows["x"], 0.0], np.r_[rows["y"], 0.0], built.lines.crs)
-    table = rows.drop(columns=["line", "x", "y", "sa"]).assign(lon=lon[:-1], lat=lat[:-1])
+    lon, lat = unproject(rows["x"], rows["y"], built.lines.crs)
+    table = rows.drop(columns=["line", "x", "y", "sa"]).assign(lon=lon, lat=lat)
     groups = list(strata["group"].unique())
     mean_sa = strata["mean_sa"].where(strata["mean_sa"] != 0, np.inf)
     factors = strata.assign(factor=strata["density_kg_m2"] / mean_sa).pivot(

@@ -50,7 +50,7 @@ def krige_backscatter(
             tr("--estimator kriging needs a row for each interval, and not one for each transect.")
         )
     rows = along_track(built).rename(columns={"sa": "value", "length_m": "weight"})
-    north = north_deg(*areas.total_bounds.reshape(2, 2).mean(axis=0), areas.crs)
+    north = north_deg(tuple(areas.total_bounds), areas.crs)
     samples = {
         str(survey): take_sample(own, (WHOLE,), rules.support_m, north)
         for survey, own in rows.groupby("survey", observed=True)

@@ -96,7 +96,7 @@ _READING_OPTIONS = {
     "encoding": (str, "NAME", "Text encoding, such as cp1252."),
     "decimal": (str, "MARK", "Decimal mark: point or comma."),
     "dates": (str, "ORDER", "day-first or month-first."),
-    "angles": (str, "FORM", "Coordinates as one number: degrees, ddmm or ddmmss."),
+    "angles": (str, "FORM", "Coordinates as one number: degrees, ddmm, ddmmss or dd.mm."),
     "longitudes": (str, "SIDE", "Longitudes with no sign are west, or east."),
     "axes": (list[str], "ORDER", "swapped or as-labelled; for one input: fish=swapped."),
     "input_crs": (str, "CODE", "System of inputs that state none, or a wrong one."),

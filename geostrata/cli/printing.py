@@ -115,10 +115,12 @@ def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
 def print_findings(findings: "pd.DataFrame") -> None:
     """Print the first few findings of each kind, the gravest first, and count them all."""
     from geostrata.report.words import VALUES, tally
+    from geostrata.spatial.checks.findings import CHECKS
     from geostrata.workflows.checking import name_finding
 
     for (severity, check), own in findings.groupby(["severity", "check"], sort=False):
-        label = tr("{name}: {text}", name=tr(VALUES[severity]), text=check)
+        title = f"{tr(CHECKS[check][1])} ({check})"
+        label = tr("{name}: {text}", name=tr(VALUES[severity]), text=title)
         typer.secho(f"\n{label}", fg=_COLOURS.get(severity), bold=True)
         for row in own.head(_MOST_FINDINGS).itertuples():
             rows = (
@@ -149,7 +151,9 @@ def print_ending(notes: Sequence[Note], files: Sequence[Path]) -> None:
             folder=files[0].parent,
         )
     ]
-    if n_warnings:
+    if n_warnings == 1:
+        said.append(tr("Read the warning above."))
+    elif n_warnings:
         said.append(tr("Read the {count} above.", count=count(n_warnings, "warning", "warnings")))
     if any(file.name == "report.html" for file in files):
         said.append(tr("Open report.html there."))

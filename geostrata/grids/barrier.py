@@ -139,7 +139,7 @@ def _headlands(ground: shapely.Geometry, window_m: Bounds) -> np.ndarray:
 
 
 def _is_inside(xy: np.ndarray, window_m: Bounds) -> np.ndarray:
-    return ((xy > np.add(window_m[:2], 1)) & (xy < np.subtract(window_m[2:], 1))).all(axis=1)
+    return shapely.contains_xy(shapely.box(*window_m).buffer(-1), xy[:, 0], xy[:, 1])
 
 
 def _shore(edges: np.ndarray, corners: np.ndarray, window_m: Bounds) -> Shore:

@@ -20,7 +20,7 @@ _FEWEST_FOR_ANISOTROPY = 60
 
 @dataclass(frozen=True)
 class Validation:
-    """Each of the points ``rows``, predicted without its own unit. Residuals have a column a group."""
+    """The points ``rows``, each predicted without its unit. Residuals have a column a group."""
 
     variogram: Variogram | None
     rows: np.ndarray

@@ -56,7 +56,10 @@ def to_dataset(
             "error_variance": variable(variance, "variance of the error", units=unit.udunits(2)),
             "area_km2": variable(area_km2, "area of the cell that counts", units="km2"),
             "far": variable(
-                far, "far from any data", flag_values=np.int8([0, 1]), flag_meanings="near far"
+                far,
+                "far from any data",
+                flag_values=np.arange(2, dtype=np.int8),
+                flag_meanings="near far",
             ),
             "crs": ((), np.int32(0), crs.to_cf()),
         },

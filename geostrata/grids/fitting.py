@@ -41,15 +41,15 @@ def fit_variogram(
         shape = Variogram(model, least, 1.0, float(np.exp(log_scale)), 1.5, ratio, turn % 180)
         columns = np.c_[root, root * shape.at(lag_m, bearing_deg)]
         (nugget, psill), misfit = nnls(columns, root * gamma / level)
-        sills = {"nugget": float(level * (nugget + least * psill)), "psill": float(level * psill)}
-        return misfit, replace(shape, **sills)
+        nugget = level * (nugget + least * psill)
+        return misfit, replace(shape, nugget=float(nugget), psill=float(level * psill))
 
     # A range shorter than the first lag could not be told from a nugget.
     shortest_m = lag_m.min() * 1000 / Variogram(model).practical_range_m
     if model == "linear":
         shortest_m = lag_m.max()
     limits = np.log([shortest_m, lag_m.max() * (1 if model == "linear" else _LONGEST_SCALE_LAGS)])
-    trials = np.linspace(*limits, 60)
+    trials = np.linspace(limits[0], limits[1], 60)
     best = int(np.argmin([fitted(trial)[0] for trial in trials]))
     around = (trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)])
     log_scale = minimize_scalar(lambda s: fitted(s)[0], bounds=around, options={"xatol": 1e-8}).x

@@ -10,9 +10,9 @@ def spatial_indicators(
 ) -> tuple[float, float, float, float]:
     """Give the x and y of the centre of gravity, the spread in km, and the occupied area in km².
 
-    The spread is the root mean square distance of the stock from its centre, the root of the inertia
-    of Woillez et al. (2007). The occupied area is the least that holds 95% of the stock. A negative
-    density counts as 0.
+    The spread is the root mean square distance of the stock from its centre, the root of its
+    inertia. The occupied area is the least that holds 95% of the stock. A negative density
+    counts as 0.
 
     >>> xy = np.array([[0.0, 0.0], [4000.0, 0.0], [9000.0, 0.0]])
     >>> np.round(spatial_indicators(xy, np.r_[2.0, 2.0, 0.0], np.full(3, 10.0)), 9).tolist()

@@ -32,12 +32,12 @@ class Prediction:
     ``drifted`` marks the targets whose weights follow the drift, and ``swing`` is their Σ |w|.
     """
 
+    on_points: np.ndarray
     values: np.ndarray
     variance: np.ndarray
     nearest_m: np.ndarray
     drifted: np.ndarray
     swing: np.ndarray
-    on_points: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Interpolator:
             else:
                 share = share.tocoo()
                 on_points[share.row, share.col] += share.data
-        return Prediction(*map(np.concatenate, zip(*parts, strict=True)), on_points)
+        return Prediction(on_points, *map(np.concatenate, zip(*parts, strict=True)))
 
     def leave_out(self, rows: np.ndarray) -> Found | None:
         """Find the neighbours of some points among the other units, for ``cross_validate``."""
@@ -104,7 +104,7 @@ class Interpolator:
     def cross_validate(
         self, rows: np.ndarray, found: Found | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Predict some points without their own unit. Give observed − predicted, and its variance."""
+        """Predict some points without their unit. Give observed − predicted, and its variance."""
         values = self.points.values
         if found is None:
             residuals, variance = self._unique[0].cross_validate(values, self.points.unit)

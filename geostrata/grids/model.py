@@ -78,7 +78,8 @@ def build_model(
     interpolator = Interpolator(points, around, None, rules.method, rules.power, drift)
     n_classes = empirical["direction_deg"].isna().sum()
     can_fit = len(whole) >= FEWEST_TO_FIT and n_classes >= _FEWEST_CLASSES and points.n_units > 1
-    variogram, tried = None, []
+    variogram = None
+    tried: list[Validation] = []
     if isinstance(rules.variogram, Variogram):
         variogram = rules.variogram
     elif len(whole) > 1 and np.ptp(points.values[:, -1]) == 0:

@@ -17,7 +17,7 @@ WITHIN_REACH = 3.0
 would still give it a part in the local mean, and carry fish across."""
 
 _LINES_SEEN = 4
-_LONGEST_SEARCH = 32
+_LONGEST_SEARCH = 8
 _MOST_CANDIDATES = 2_000_000
 
 
@@ -79,7 +79,9 @@ class Neighbourhood:
                     self._unit, hidden[rows], self.size, self._quota,
                 )  # fmt: skip
                 # In a bay with few points of its own, it is enough to be sure of the nearest.
-                needed_m = distance_m[rows, 0 if k >= _LONGEST_SEARCH * self.size else -1]
+                is_shut_in = (way_m > BEHIND_LAND * straight_m).mean(axis=1) > 0.5
+                is_enough = is_shut_in & (k >= _LONGEST_SEARCH * self.size)
+                needed_m = distance_m[rows, np.where(is_enough, 0, -1)]
                 unsettled.append(rows[(needed_m > straight_m[:, -1]) & (k < self._tree.n)])
             pending, k = np.concatenate(unsettled), 3 * k
         return index, distance_m

@@ -124,6 +124,7 @@ def detours_m(
                     for a in range(n_seen):
                         reach_m[c] = min(reach_m[c], lead_m[a] + between_m[seen[a], c])
                 east, north = corners[c, 0] - xy[i, 0], corners[c, 1] - xy[i, 1]
-                way_m = min(way_m, reach_m[c] + math.sqrt(east * east + north * north))
+                last_m = math.sqrt(east * east + north * north)
+                way_m = min(way_m, float(reach_m[c]) + last_m)
             detours[t, j] = max(way_m - math.hypot(xy[i, 0] - x, xy[i, 1] - y), 0.0)
     return detours

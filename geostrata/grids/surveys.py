@@ -12,7 +12,7 @@ from geostrata.grids.barrier import Barrier, barrier_among
 from geostrata.grids.cells import Cells
 from geostrata.grids.model import Model, build_model
 from geostrata.grids.neighbours import Neighbourhood
-from geostrata.grids.rules import GridRules
+from geostrata.grids.rules import MOST_NEIGHBOURS, GridRules
 from geostrata.grids.samples import Sample
 from geostrata.grids.surface import Drift, Surface, estimate_surface, truncated
 from geostrata.grids.total_error import Basins
@@ -22,7 +22,7 @@ from geostrata.spatial.land import Land
 from geostrata.spatial.projection import lies_within
 from geostrata.units import round_down
 
-_USUAL_CELLS = 15_000
+_USUAL_CELLS = 8000
 _MOST_USUAL_CELLS = 1_000_000
 
 
@@ -129,16 +129,11 @@ def predict_at(
     surface, barrier = gridded.surfaces[survey], gridded.barrier
     model, interpolator = surface.model, surface.model.interpolator
     bounds_m = (*xy.min(axis=0), *xy.max(axis=0))
-    if gridded.rules.barrier and not (barrier and lies_within(bounds_m, barrier.window_m)):
-        # Places beyond the map must not change it, so they get a coastline of their own.
-        if (wider := barrier_among(land, np.r_[model.points.xy, xy])) is not None:
-            size = (
-                interpolator.neighbourhood.size
-                if interpolator.neighbourhood
-                else len(model.points.xy)
-            )
-            around = Neighbourhood(model.points, min(size, 300), wider)
-            interpolator = replace(interpolator, neighbourhood=around)
+    is_covered = not gridded.rules.barrier or (barrier and lies_within(bounds_m, barrier.window_m))
+    # Places beyond the map must not change it, so they get a coastline of their own.
+    if not is_covered and (wider := barrier_among(land, np.r_[model.points.xy, xy])):
+        size = interpolator.neighbourhood.size if interpolator.neighbourhood else MOST_NEIGHBOURS
+        interpolator = replace(interpolator, neighbourhood=Neighbourhood(model.points, size, wider))
     found = interpolator.predict(xy, drift and drift(xy))
     far = (found.nearest_m > surface.far_m) | np.isinf(found.nearest_m)
     return truncated(found.values, gridded.rules), found.variance[:, None] * model.group_scales, far

@@ -114,7 +114,8 @@ class Basins:
         offsets = self.xy[:, None] - self.xy
         straight_m = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
         scales = np.linalg.norm(offsets @ variogram.metric(north_deg).T, axis=2)
-        stretch = 1 + np.minimum(self.detours_m, 10 * straight_m.max()) / straight_m
+        no_way_m = 10 * max(straight_m.max(), variogram.scale_m)
+        stretch = 1 + np.minimum(self.detours_m, no_way_m) / straight_m
         change = variogram.structure(scales) - variogram.structure(scales * stretch)
         # The measures add up to 0, so only contrasts count.
         change -= change.mean(axis=0)

@@ -124,9 +124,7 @@ class Totals:
             "design_based_total": by_design.total,
             "design_based_se": by_design.se,
             "design_based_partial_se": by_design.partial_se if np.isnan(by_design.se) else np.nan,
-            **dict(
-                zip(("centre_lon", "centre_lat", "spread_km", "occupied_km2"), where, strict=True)
-            ),
+            **dict(zip(("centre_x", "centre_y", "spread_km", "occupied_km2"), where, strict=True)),
         }
 
 

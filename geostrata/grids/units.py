@@ -12,7 +12,9 @@ _TONNES_PER = {"g": 1e-6, "kg": 1e-3, "t": 1.0}
 _UDUNITS_AREA = {"km2": "km-2", "m2": "m-2", "ha": "hectare-1"}
 _AREA = "|".join(KM2_PER)
 _STATED = re.compile(rf"([^\W\d_]+|m2)\s*/\s*(\d+(?:[.,]\d+)?)?\s*({_AREA})")
-_IN_HEADER = re.compile(rf"(?:^|[\s_(\[])(g|kg|t|n)[\s_/]+(?:per[\s_]|par[\s_])?({_AREA})[)\]]?$")
+_IN_HEADER = re.compile(
+    rf"(?:^|[\s_(\[])(g|kg|t|n)[\s_/]+(?:per[\s_]|par[\s_])?({_AREA})[)\]]?$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,11 @@ class DensityUnit:
 
     @property
     def label(self) -> str:
-        """The column's name, with its unit unless the name has it in brackets."""
-        return (
-            f"{self.column} ({self.text})" if self.text and "(" not in self.column else self.column
-        )
+        """The column's name in words, with its unit."""
+        if self.text is None:
+            return self.column
+        name = _IN_HEADER.sub("", unicodedata.normalize("NFKC", self.column)).replace("_", " ")
+        return f"{tr('Density') if name.lower() in ('', 'density') else name.strip()} ({self.text})"
 
     @property
     def total_unit(self) -> str:
@@ -63,7 +66,7 @@ class DensityUnit:
 def density_unit(column: str, stated: str | None) -> DensityUnit:
     """Take the unit from ``--unit``, else from the end of the column's name.
 
-    >>> density_unit("Densité (kg/m²)", None).total_per_km2
+    >>> round(density_unit("Densité (kg/m²)", None).total_per_km2, 6)
     1000.0
     >>> density_unit("cod", "kg/0.025km2").total_per_km2
     0.04

@@ -107,12 +107,14 @@ def _parse_text(field: Field, axis: str, options: ReadOptions) -> Angles:
 
 
 def unpack_angles(values: np.ndarray, form: str) -> np.ndarray:
-    """Turn DDMM.mm or DDMMSS into degrees, with NaN where minutes or seconds reach 60.
+    """Turn DDMM.mm, DD.MMmm or DDMMSS into degrees, with NaN where minutes or seconds reach 60.
 
     >>> unpack_angles(np.array([4730.0, -5815.6, 999.0]), "ddmm").round(2).tolist()
     [47.5, -58.26, nan]
     """
     size, seconds = np.abs(values), np.zeros(len(values))
+    if form == "dd.mm":
+        size = np.round(size * 100, 9)
     if form == "ddmmss":
         size, seconds = np.divmod(size, 100)
     degrees, minutes = np.divmod(size, 100)

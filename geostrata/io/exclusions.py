@@ -1,24 +1,35 @@
 """The user's list of lines or intervals to leave out, each with its reason."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.io.cells import is_missing
 from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
+from geostrata.io.schema import Column
 from geostrata.io.table import Table
-from geostrata.io.vocabulary import SCHEMAS
+from geostrata.io.vocabulary import DATE, SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, name_some, warn
 
 _IDS = ("survey", "stratum", "vessel", "transect")
-_LIMITING = re.compile(
-    "interval|ping|log|dist|date|time|heure|start|end|d[ée]but|fin\\b", re.IGNORECASE
+_SCHEMA = replace(
+    SCHEMAS["exclusions"],
+    columns=(
+        *SCHEMAS["exclusions"].columns,
+        DATE,
+        Column("first_row", "integer", "premiere_ligne"),
+        Column("last_row", "integer", "derniere_ligne"),
+    ),
+    needs=("transect | rows | time_start time_end | time | first_row last_row", "reason"),
 )
+_REMARK = re.compile(r"(comment|remar|note|auth|auteur|who|initial).*|by|par|qui|n_rows")
+_OF_FINDINGS = {"check", "severity", "message", "lon", "lat", "area_change_km2"}
 _SPAN = re.compile(r"(\d{1,12})(?:\.0)?(?:(?:\.\.|-|:)(\d{1,12}))?")
 
 
@@ -32,7 +43,7 @@ class Excluded:
 
 def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Excluded:
     """Match each entry to rows of the transects. One that matches none, or two lines, stops."""
-    table = reader.read(source, SCHEMAS["exclusions"], keep_others=True)
+    table = reader.read(source, _SCHEMA, keep_others=True)
     _refuse_unread_limits(table)
     if "stratum" in table.frame and "stratum" not in transects:
         inform(
@@ -47,7 +58,7 @@ def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Exc
     for row, values in table.frame[list(table.fields)].iterrows():
         place = tr("{file}, row {row}", file=table.source, row=row)
         entry = values.dropna().to_dict()
-        chosen = _rows_of(_with_period(entry), transects, place)
+        chosen = _rows_of(_with_period(_with_span(entry, place)), transects, place)
         reasons[chosen] = entry["reason"]
         entries.append({name: str(value) for name, value in entry.items()})
         entries[-1]["n_rows"] = int(chosen.sum())  # type: ignore[assignment]
@@ -63,24 +74,38 @@ def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Exc
 
 
 def _refuse_unread_limits(table: Table) -> None:
-    """A column that was meant to narrow an entry, and is not read, would exclude a whole line."""
-    for header in table.frame.columns.difference(list(table.fields)):
-        if (
-            _LIMITING.search(header)
-            and table.frame[header].astype("str").str.strip().str.len().any()
-        ):
+    """A cell that was meant to narrow an entry, and is not read, would exclude a whole line."""
+    for name in {"time", "time_start", "time_end"} & set(table.fields):
+        unread = table.frame[name].isna() & ~is_missing(table.fields[name].text())
+        table.refuse(name, unread, tr("has no date. Write it as 2021-10-03 21:15."))
+    others = set(table.frame.columns.difference(list(table.fields)))
+    if {"check", "severity"} <= others:
+        others -= _OF_FINDINGS
+    for header in sorted(others):
+        is_filled = table.frame[header].astype("str").str.strip().str.len().any()
+        if is_filled and not _REMARK.fullmatch(header.lower()):
             raise InputError(
                 tr(
                     "{file}: column {header!r} is not read, so too much would be left out. Use "
-                    "rows, time, or time_start and time_end. If it is a remark, rename it.",
+                    "rows, time, or time_start and time_end. If it is a remark, name it comment.",
                     file=table.source,
                     header=header,
                 )
             )
 
 
+def _with_span(entry: dict[str, Any], place: str) -> dict[str, Any]:
+    """Read ``first_row`` and ``last_row``, as ``left_out.csv`` has them."""
+    ends = [entry[name] for name in ("first_row", "last_row") if name in entry]
+    if ends and (len(ends) == 1 or "rows" in entry):
+        raise InputError(tr("{place}: give rows, or both first_row and last_row.", place=place))
+    return entry | {"rows": "{:.0f}..{:.0f}".format(*ends)} if ends else entry
+
+
 def _with_period(entry: dict[str, Any]) -> dict[str, Any]:
     """Read one time as a period, and dates with no time as whole days."""
+    if "date" in entry:
+        entry = {"time": entry["date"]} | entry
     if "time" in entry:
         entry = {"time_start": entry["time"], "time_end": entry["time"]} | entry
     limits = [entry[name] for name in ("time_start", "time_end") if name in entry]

@@ -29,7 +29,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["day-first", "month-first"] | None = None
-    angles: Literal["degrees", "ddmm", "ddmmss"] | None = None
+    angles: Literal["degrees", "ddmm", "ddmmss", "dd.mm"] | None = None
     longitudes: Literal["west", "east"] | None = None
     axes: str | Mapping[str, str] | None = None
     input_crs: str | None = None
@@ -40,7 +40,7 @@ class ReadOptions:
     def __post_init__(self) -> None:
         check_choice("--decimal", self.decimal, (None, "point", "comma"))
         check_choice("--dates", self.dates, (None, "day-first", "month-first"))
-        check_choice("--angles", self.angles, (None, "degrees", "ddmm", "ddmmss"))
+        check_choice("--angles", self.angles, (None, "degrees", "ddmm", "ddmmss", "dd.mm"))
         check_choice("--longitudes", self.longitudes, (None, "west", "east"))
         for axes in self.axes.values() if isinstance(self.axes, Mapping) else [self.axes]:
             check_choice("--axes", axes, (None, "swapped", "as-labelled"))

@@ -13,7 +13,7 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.table import Table
 from geostrata.io.vector import densify
 from geostrata.language import tr
-from geostrata.notes import name_rows, name_some, warn
+from geostrata.notes import name_position, name_rows, name_some, warn
 
 _RING_KEYS = ("survey", "year", "stratum", "part")
 
@@ -79,7 +79,7 @@ def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
         return layer
     names = layer["stratum"] if "stratum" in layer else layer.index.map(lambda r: name_rows([r]))
     places = [
-        tr("{name} near {position}", name=name, position=f"{lon:.3f}, {lat:.3f}")
+        tr("{name} near {position}", name=name, position=name_position(lon, lat))
         for name, (lon, lat) in zip(names[invalid], fault_positions(shapes[invalid]), strict=True)
     ]
     warn(

@@ -81,6 +81,13 @@ def _to_degrees(
     large = np.abs(y) > 180
     form = options.angles
     if form is None and large.sum() <= 0.5 * np.isfinite(y).sum():
+        if _look_like_minutes(x, y):
+            text = tr(
+                "{file}: the decimals of the positions never pass .60, as if 48.37 meant 48°37′. "
+                "If so, use --angles dd.mm; if not, --angles degrees.",
+                file=lon.field.source,
+            )
+            warn("minutes_as_decimals", text)
         return x, y
     if form is None and options.input_crs is not None:
         crs = parse_crs(options.input_crs, "--input-crs")
@@ -108,6 +115,18 @@ def _to_degrees(
     return (
         np.where(lon.bare, unpack_angles(x, form), x),
         np.where(lat.bare, unpack_angles(y, form), y),
+    )
+
+
+def _look_like_minutes(x: np.ndarray, y: np.ndarray) -> bool:
+    """Tell whether positions run up to .60 and go on from the next whole degree, as minutes do."""
+    sizes = np.abs([axis[:: len(x) // 20_000 + 1] for axis in (x, y)])
+    degrees, decimals = np.divmod(sizes[:, np.isfinite(sizes).all(axis=0)], 1)
+    if decimals.shape[1] < 20 or decimals.max() >= 0.6:
+        return False
+    return any(
+        np.isin(whole[part > 0.57] + 1, whole[(part > 0) & (part < 0.03)]).any()
+        for whole, part in zip(degrees, decimals, strict=True)
     )
 
 

@@ -24,14 +24,14 @@ from matplotlib.path import Path as Drawing
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from PIL import Image
 
-from geostrata.language import number
+from geostrata.language import number, tr
 from geostrata.report.graticule import graticule
 from geostrata.spatial.land import Land, pad
 from geostrata.spatial.projection import Bounds
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
 BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
-LAND, SHORE, GRID = "#E6E2D8", "#8C887E", "#6B7A8655"
+LAND, SHORE, GRID, UNCHARTED = "#E6E2D8", "#8C887E", "#6B7A8655", "#F0F0F0"
 DPI = 200
 PANELS_A_PAGE = 6
 TICK_NUMBERS = FuncFormatter(lambda value, _: number(value, ",.10g"))
@@ -163,6 +163,11 @@ def draw_base(axes: Axes, bounds: Bounds, aspect: float, land: Land, crs: pyproj
         linewidth=0.4,
         zorder=2.8,
     )
+    draw_polygons(axes, land.uncharted(pad(window, 0.02), crs), fc=UNCHARTED, ec="none", zorder=1)
+    for part in land.uncharted(window, crs)[:1]:
+        if part.area > 0.05 * shapely.box(*window).area:
+            corner = (window[0] + 0.02 * half_width, part.bounds[1] + 0.02 * half_width)
+            axes.text(*corner, tr("Grey: no coastline"), size=6, color="#555555", zorder=8)
     _draw_graticule(axes, window, crs)
     return window
 

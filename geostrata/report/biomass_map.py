@@ -9,13 +9,14 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE
-from geostrata.report.basemap import INK, Page, draw_lines, draw_polygons
+from geostrata.report.basemap import DPI, INK, Page, draw_lines, draw_polygons
 from geostrata.report.bubbles import bubbles_along
 from geostrata.report.numbers import rounded
 from geostrata.report.survey_maps import COVERED, SurveyMaps, head, shapes_of, side
@@ -81,7 +82,10 @@ def _page(
             zorder=4,
             **_BUBBLE,
         )
-        unlabelled += maps.annotate(axes, survey, window, biomass_t[own], "t")
+        point_m = (window[2] - window[0]) / axes.bbox.width * DPI / 72
+        radii_m = np.sqrt(shown["nasc"] / largest * _LARGEST_BUBBLE_PT2) / 2 * point_m
+        marks = shapely.buffer(shapely.points(shown[["x", "y"]]), radii_m, quad_segs=1)
+        unlabelled += maps.annotate(axes, survey, window, biomass_t[own], "t", marks[:500])
         head(
             axes,
             survey,

@@ -118,7 +118,8 @@ class GridMaps:
         return page
 
     def _draw(self, axes: Axes, kind: str, panel: Panel) -> None:
-        survey, cells, colours = panel[0], self.gridded.cells, self._colours[kind]
+        survey, cells = panel[0], self.gridded.cells
+        colours: Any = self._colours[kind]
         west, south, east, north = cells.bounds_m
         image = axes.imshow(
             self._picture(survey, self._values(kind, panel)), colours.cmap, colours.norm,
@@ -136,7 +137,8 @@ class GridMaps:
             hatching.set(clip_path=edge, hatchcolor="#555555", hatch_linewidth=0.4)
         xy = surface.model.points.xy
         size = float(np.clip(500 / len(xy), 0.15, 2.5))
-        axes.scatter(*xy[:: len(xy) // 20_000 + 1].T, size, INK, linewidths=0, alpha=0.7, zorder=3)
+        x, y = xy[:: len(xy) // 20_000 + 1].T
+        axes.scatter(x, y, size, INK, linewidths=0, alpha=0.7, zorder=3)
 
     def _head(self, axes: Axes, panel: Panel) -> None:
         survey, group = panel[0], self.groups[panel[1]]
@@ -180,7 +182,7 @@ class GridMaps:
             values = self._picture(survey, self._values(kind, (survey, -1)))
             share = np.clip(np.ma.filled(colours.norm(np.nan_to_num(values)), 0), 0, 1)
             picture = Image.fromarray(np.where(np.isnan(values), 64, share * 63.9).astype(np.uint8))
-            picture.putpalette(colours.cmap(np.linspace(0, 1, 65), bytes=True)[:, :3].tobytes())
+            picture.putpalette(colours.cmap(np.arange(65) / 63, bytes=True)[:, :3].tobytes())
             size = (
                 max(round(picture.width / thinning), 1),
                 max(round(picture.height / thinning), 1),

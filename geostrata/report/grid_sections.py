@@ -101,7 +101,7 @@ def method_text(gridded: Gridded) -> list[str]:
         ways = tr("Distances are over water, so fish do not cross land.")
     errors = tr(
         "A total adds the cells, each for its exact area in the polygon. Its standard error (SE) "
-        "holds all the covariances between cells and points (Rivoirard et al. 2000), and no error "
+        "holds all the covariances between cells and points, and no error "
         "that all the data share, such as that of target strength or catchability."
     )
     if any(surface.model.is_fitted for surface in gridded.surfaces.values()):

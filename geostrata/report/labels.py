@@ -16,9 +16,16 @@ _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 
 
 def draw_labels(
-    axes: Axes, labels: Sequence[tuple[str, shapely.Geometry]], data: np.ndarray, *reserved: Bounds
+    axes: Axes,
+    labels: Sequence[tuple[str, shapely.Geometry]],
+    data: np.ndarray,
+    *reserved: Bounds,
+    marks: Sequence[shapely.Geometry] = (),
 ) -> int:
-    """Label shapes in the order given, with a leader line. Give how many found no room."""
+    """Label shapes in the order given, with a leader line. Give how many found no room.
+
+    ``marks`` are symbols that carry values, and are the last thing that a label may hide.
+    """
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     frame, inch = shapely.box(west, south, east, north), (east - west) / axes.bbox.width * DPI
     busy = shapely.STRtree(shapely.get_parts(shapely.simplify(data, 0.01 * inch)))
@@ -43,7 +50,8 @@ def draw_labels(
         tangles = _meets(lines, taken[len(reserved) :] + taken[:1] + leaders) | _meets(
             boxes, leaders
         )
-        cost = reach + 1.0 * hides + 1.5 * tangles
+        misleads = _meets(shapely.points(centres), [own for _, own in labels if own is not shape])
+        cost = reach + 1.0 * hides + 1.5 * tangles + 2.0 * (misleads | _meets(boxes, list(marks)))
         best = np.flatnonzero(free)[cost[free].argmin()]
         label.set_position(centres[best])
         taken.append(boxes[best])
@@ -55,6 +63,10 @@ def draw_labels(
         linewidth=0.5,
         linestyle=(0, (1, 1.2)),
         zorder=9.5,
+    )
+    tips = shapely.get_coordinates(np.array(leaders, dtype=object))[1::2]
+    axes.plot(
+        *tips.T, "o", ms=2, mfc=INK, mec="white", mew=0.3, zorder=9.6, scalex=False, scaley=False
     )
     return len(labels) - len(leaders)
 

@@ -1,6 +1,6 @@
 """What the maps of a survey share: a panel a survey, on pages of six."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,13 @@ class SurveyMaps:
         ]
 
     def annotate(
-        self, axes: Axes, survey: str, window: Bounds, values: pd.Series, unit: str
+        self,
+        axes: Axes,
+        survey: str,
+        window: Bounds,
+        values: pd.Series,
+        unit: str,
+        marks: Sequence[shapely.Geometry] = (),
     ) -> int:
         """Add the scale bar and the strata's labels. Give the number of strata left unlabelled."""
         lines = self.lines[self.lines["survey"] == survey]
@@ -94,7 +100,9 @@ class SurveyMaps:
         data = np.r_[shapes_of(self.areas, survey), design.to_numpy(), lines.geometry.to_numpy()]
         data = data[~shapely.is_missing(data)]
         bar = basemap.draw_scale_bar(axes, window, data)
-        return draw_labels(axes, labels[:_MOST_LABELS], data, bar) + len(labels[_MOST_LABELS:])
+        return draw_labels(axes, labels[:_MOST_LABELS], data, bar, marks=marks) + len(
+            labels[_MOST_LABELS:]
+        )
 
     def small_print(self, unlabelled: int = 0) -> str:
         """Name the projection and the coastline."""

@@ -43,10 +43,10 @@ def _page(label: str, models: list[tuple[str, Model]]) -> Page:
     )
     for (every, directions, scores), (survey, model) in zip(rows, models, strict=True):
         _all_directions(every, model)
-        head(every, survey, tr("Variogram"))
+        head(every, survey, tr("Variograms (with their RMSE)"))
         _by_direction(directions, model)
         _cross_validation(scores, model, label)
-        top = 1.45 * model.empirical["gamma"].quantile(0.95) or 1
+        top = 1.5 * model.empirical["gamma"].quantile(0.95) or 1
         for axes in (every, directions):
             axes.set(xlim=0, ylim=(0, top), xlabel=tr("Distance (km)"), ylabel=tr("Semivariance"))
             axes.legend(fontsize=6.5, loc="upper left", ncols=2, columnspacing=1, frameon=False)
@@ -77,9 +77,9 @@ def _all_directions(axes: Axes, model: Model) -> None:
     for tried, colour in zip(model.tried, _COLOURS, strict=False):
         if (own := tried.variogram) is not None:
             gamma = np.mean([own.at(lag_m, bearing) for bearing in range(0, 180, 10)], axis=0)
-            text = name_model(own)
+            text = name_model(own) if own.ratio == 1 else tr("anisotropic")
             if np.isfinite(tried.rmse):
-                text += f" ({tr('RMSE')} {rounded(tried.rmse)})"
+                text += f" ({rounded(tried.rmse)})"
             is_chosen = own is model.interpolator.variogram
             axes.plot(lag_m / 1000, gamma, color=colour, lw=2.2 if is_chosen else 0.7, label=text)
 
@@ -89,7 +89,9 @@ def _by_direction(axes: Axes, model: Model) -> None:
     lag_m = np.linspace(1e-6, classes["lag_m"].max() * 1.03, 200)
     for bearing, colour, mark in zip(DIRECTIONS_DEG, _COLOURS, "o^sv", strict=False):
         own = classes[classes["direction_deg"] == bearing]
-        axes.scatter(own["lag_m"] / 1000, own["gamma"], 12, colour, mark, label=f"{bearing}°")
+        axes.scatter(
+            own["lag_m"] / 1000, own["gamma"], 12, colour, marker=mark, label=f"{bearing}°"
+        )
         if variogram is not None and variogram.ratio < 1:
             axes.plot(lag_m / 1000, variogram.at(lag_m, bearing), color=colour, lw=1)
     if variogram is not None and variogram.ratio == 1:

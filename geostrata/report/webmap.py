@@ -66,6 +66,7 @@ def compose_map(
     """Put land between the layers. ``views`` bounds the whole map, then each survey."""
     window = pad(tuple(views[0]), 0.4, 30_000)
     coast = _layer("land", tr("Land"), land.within(window))
+    uncharted = _layer("uncharted", tr("No coastline"), land.uncharted(window, crs))
     grids = []
     for axis in (0, 1):
         for most in (150, 40, 10):
@@ -74,7 +75,7 @@ def compose_map(
                 {"axis": axis, "labels": labels, "paths": _paths(shapely.simplify(lines, 10))}
             )
     return {
-        "layers": [layer for layer in (*water, coast, *above) if layer["paths"]],
+        "layers": [layer for layer in (uncharted, *water, coast, *above) if layer["paths"]],
         "grids": grids,
         "window": np.round(window).tolist(),
         "views": [np.round(v if np.isfinite(v).all() else views[0]).tolist() for v in views],

@@ -22,6 +22,7 @@ PLACE = ["survey", "stratum"]
 
 # Gaps between random lines have a CV near 1. One line missing in ten gives 0.3.
 _RANDOM_GAP_CV = 0.4
+_HAIRLINE_M2 = 500.0
 _OVERSIZE, _SLIVER_SHARE = 1.25, 0.005
 _DOUBTS = {
     "uneven_spacing": later(
@@ -220,7 +221,7 @@ def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np
     for survey, rows in table.groupby("survey").indices.items():
         shared[rows], overlaps = share_overlaps(water[rows], [ends[row] for row in rows])
         names = table["stratum"].to_numpy()[rows]
-        for a, b, area_m2 in overlaps:
+        for a, b, area_m2 in (overlap for overlap in overlaps if overlap[2] >= _HAIRLINE_M2):
             both = name_place(survey, tr("{first} and {second}", first=names[a], second=names[b]))
             pairs.append((area_m2, tr("{name}, {km2:.3g} km²", name=both, km2=area_m2 / 1e6)))
     if pairs:

@@ -42,6 +42,14 @@ class Land:
             self._shapes = self._load(self._window)
         return gshhg.clip_polygons(self._shapes, window_m)
 
+    def uncharted(self, window_m: Bounds, crs: pyproj.CRS) -> np.ndarray:
+        """Give the part of a box that the Gulf coastline does not reach, lest it pass for sea."""
+        if self.source != "gulf":
+            return np.array([], dtype=object)
+        (charted,) = _project_cut(np.array([shapely.box(*COASTLINE_BOUNDS)]), crs)
+        rest = shapely.get_parts(shapely.box(*window_m).difference(charted))
+        return rest[shapely.area(rest) > 0]
+
     def remove_from(self, shapes: np.ndarray) -> np.ndarray:
         """Keep the water of each polygon."""
         water = shapes.copy()

@@ -115,16 +115,20 @@ def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarr
 
 def unproject(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
     """Give longitudes and latitudes."""
-    lon, lat = from_lonlat(crs).transform(np.asarray(x), np.asarray(y), direction="INVERSE")
+    x, y = np.asarray(x), np.asarray(y)
+    # pyproj takes an array of one for a scalar, with a warning.
+    given = (x.item(), y.item()) if x.size == 1 else (x, y)
+    lon, lat = from_lonlat(crs).transform(given[0], given[1], direction="INVERSE")
     return np.atleast_1d(lon), np.atleast_1d(lat)
 
 
-def north_deg(x: float, y: float, crs: pyproj.CRS) -> float:
-    """Give the bearing of true north on the map, clockwise from its top.
+def north_deg(bounds_m: Bounds, crs: pyproj.CRS) -> float:
+    """Give the bearing of true north in the middle of a box, clockwise from the top of the map.
 
-    >>> round(north_deg(800_000, 700_000, pyproj.CRS(QUEBEC_LAMBERT)))
+    >>> round(north_deg((7e5, 6e5, 9e5, 8e5), pyproj.CRS(QUEBEC_LAMBERT)))
     -9
     """
+    x, y = (bounds_m[0] + bounds_m[2]) / 2, (bounds_m[1] + bounds_m[3]) / 2
     lon, lat = from_lonlat(crs).transform(x, y, direction="INVERSE")
     east, north = from_lonlat(crs).transform(lon, min(lat + 0.01, 90))
     return float(np.degrees(np.arctan2(east - x, north - y)))

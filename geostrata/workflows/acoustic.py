@@ -271,7 +271,7 @@ def _estimate(
         ages = biomass_at_age(strata, attached, catch.fish)
 
     def add_up(left_out: Sequence[str]) -> pd.DataFrame:
-        totals = survey_totals(strata, rule, left_out, kriged and kriged.correlations)
+        totals = survey_totals(strata, rule, left_out, kriged.correlations if kriged else None)
         totals = resampling.add_to(totals, strata, left_out)
         return beside(totals, survey_totals(by_transects, rule, left_out)) if kriged else totals
 

@@ -171,16 +171,13 @@ def _tabulate(
             else inputs.zones["stratum"][inputs.zones["survey"] == survey]
         )
         placed, n_strata[survey] = in_strata(sample, own, inputs.file.source), len(own)
-        sums[survey] = Totals(
-            surface, sample, gridded.cells, list(own["stratum"]), list(zones), placed, inputs.groups,
-            unit,
-        ).tables()  # fmt: skip
+        names = list(own["stratum"]), list(zones)
+        summed = Totals(surface, sample, gridded.cells, *names, placed, inputs.groups, unit)
+        sums[survey] = summed.tables()
     strata, by_zone, totals = (stacked({s: own[i] for s, own in sums.items()}) for i in range(3))
-    centre = [*totals[["centre_lon", "centre_lat"]].to_numpy().T]
-    lon, lat = unproject(*(np.r_[axis, 0.0] for axis in centre), inputs.crs)
-    totals["centre_lon"], totals["centre_lat"] = np.where(
-        np.isnan(centre), np.nan, [lon[:-1], lat[:-1]]
-    )
+    x, y = totals.pop("centre_x"), totals.pop("centre_y")
+    lon, lat = np.where(x.isna(), np.nan, unproject(x, y, inputs.crs))
+    totals = totals.assign(centre_lon=lon, centre_lat=lat)
     caveats.on_surfaces(gridded, n_strata)
     caveats.on_totals(*(table[table["group"] == inputs.groups[-1]] for table in (strata, totals)))
     dataset = to_dataset(
@@ -209,10 +206,11 @@ def _tabulate(
 def _validation(inputs: GridInputs, gridded: Gridded, survey: str) -> pd.DataFrame:
     model = gridded.surfaces[survey].model
     rows, residual = model.validation.rows, model.validation.residuals[:, -1]
-    lon, lat = unproject(*np.r_[model.points.xy[rows], np.zeros((2, 2))].T, inputs.crs)
+    x, y = model.points.xy[rows].T
+    lon, lat = unproject(x, y, inputs.crs)
     observed = model.points.values[rows, -1]
     table = {
-        "row": inputs.samples[survey].first_row[rows], "lon": lon[:-2], "lat": lat[:-2],
+        "row": inputs.samples[survey].first_row[rows], "lon": lon, "lat": lat,
         "observed": observed, "prediction": observed - residual,
         "variance": model.validation.variance, "residual": residual,
     }  # fmt: skip
@@ -269,7 +267,7 @@ def _pictures(
 
     title = options["title"]
     maps = GridMaps(gridded, inputs.groups, result.totals, inputs.strata, inputs.land, unit, title)
-    figures = {**maps.pages(), **variogram_pages(gridded.models, unit.label)}
+    figures: dict[str, Writer] = {**maps.pages(), **variogram_pages(gridded.models, unit.label)}
     report = None
     if options["report"]:
         sections = [totals_section(gridded, result.strata, result.zones, result.totals, unit)]

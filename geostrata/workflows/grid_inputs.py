@@ -76,7 +76,7 @@ def read_grid_inputs(
     land = read_land(reader, sources["land"], bounds, crs)
     x, y = project(lon, lat, crs)
     rows, groups = _as_units(file, x, y), group_order(file.rows)
-    north = north_deg((x.min() + x.max()) / 2, (y.min() + y.max()) / 2, crs)
+    north = north_deg((x.min(), y.min(), x.max(), y.max()), crs)
     samples = {
         str(survey): take_sample(own, groups, rules.support_m, north)
         for survey, own in rows.groupby("survey", observed=True)
@@ -164,7 +164,8 @@ def _without_overlaps(strata: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         warn(
             "overlapping_strata",
             tr(
-                "Stratum {names}: water shared with a stratum of an earlier id counts for that one.",
+                "Stratum {names}: water shared with a stratum of an earlier id counts for that "
+                "one.",
                 names=name_some(map(name_place, cut["survey"], cut["stratum"])),
             ),
         )
@@ -193,7 +194,8 @@ def in_strata(sample: Sample, strata: gpd.GeoDataFrame, source: str) -> np.ndarr
         ids = respell(sample.rows["stratum"], strata["stratum"], what)
         placed = pd.Index(strata["stratum"]).get_indexer(ids)
     lacking = placed < 0
-    placed[lacking] = polygon_at(*sample.raw.xy[lacking].T, strata.geometry.to_numpy())
+    x, y = sample.raw.xy[lacking].T
+    placed[lacking] = polygon_at(x, y, strata.geometry.to_numpy())
     if (placed < 0).any():
         inform(
             "outside_strata",
@@ -269,8 +271,7 @@ def _drift(
     sample = read_sampler(reader, Path(source), window_lonlat(window_m, crs))
 
     def drift(xy: np.ndarray) -> np.ndarray:
-        lon, lat = unproject(*np.r_[xy, xy[:1]].T, crs)
-        return sample(lon, lat)[:-1]
+        return sample(*unproject(xy[:, 0], xy[:, 1], crs))
 
     if all(np.isnan(drift(own.points.xy)).all() for own in samples.values()):
         raise InputError(

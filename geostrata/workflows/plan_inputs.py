@@ -236,6 +236,13 @@ def weights(reader: Reader, earlier: Source | None, region: Region) -> dict[str,
         rows = rows[rows["group"] == WHOLE]
     names = respell(rows["stratum"], area.index, tr("the stratum in {file}", file=table.source))
     k = np.sqrt((rows["se_t"] ** 2 * rows["transect_km"]).groupby(names.astype("str")).mean())
+    if "survey" in rows and rows["survey"].nunique() > 1:
+        text = tr(
+            "{file}: variances were averaged over surveys {names}. --where chooses among them.",
+            file=table.source,
+            names=name_some(sorted(rows["survey"].dropna().unique())),
+        )
+        inform("earlier_surveys", text)
     k = k.reindex(area.index)
     if not (k > 0).any():
         raise InputError(

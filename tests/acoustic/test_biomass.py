@@ -1,5 +1,7 @@
 """Biomass worked by hand."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,17 @@ from hypothesis import strategies as st
 from geostrata import AmbiguousInputError, InputError, ReadOptions, run_acoustic
 from geostrata.acoustic import TargetStrength
 from geostrata.units import NASC_PER_SA
-from tests.helpers import area_table, boxes, codes, ends_table, ladder, lonlat, message, whole
+from tests.helpers import (
+    area_table,
+    boxes,
+    codes,
+    ends_table,
+    intervals,
+    ladder,
+    lonlat,
+    message,
+    whole,
+)
 
 LINES = ends_table(ladder(), sa=[2e-6, 4e-6, 6e-6], length_m=10_000)  # 60 km², mean 4e-6
 FISH = pd.DataFrame(
@@ -338,3 +350,14 @@ def test_a_linear_column_headed_db_is_refused():
 def test_a_group_typed_with_a_full_stop_is_pointed_out():
     fish = FISH.assign(group=["fall.", "fall", "fall", "spring"])
     assert "fall and fall." in message(run_acoustic(LINES, fish=fish), "similar_ids")
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_intervals_with_no_fish_that_were_left_out_are_noticed(timed):
+    at = "2021-10-03 20:00" if timed else None
+    lines = pd.concat(intervals(f"T{n}", (0, 2 * n), (10, 2 * n), at=at) for n in range(4))
+    lines["nasc"] = 100.0 * (np.random.default_rng(1).random(len(lines)) > 0.3)
+    run = partial(run_acoustic, ts_per_kg=-35, check=False, bootstrap=0)
+    assert "no_zeros" in codes(run(lines[lines["nasc"] > 0]))
+    assert "no_zeros" not in codes(run(lines))
+    assert "no_zeros" not in codes(run(lines.assign(nasc=100.0)))

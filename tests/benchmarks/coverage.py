@@ -15,7 +15,7 @@ from geostrata.simulation.stock import example_strata
 from geostrata.workflows.demo import demo_stock
 
 
-def simulate(n_surveys, areas, year=2021):
+def simulate(n_surveys, areas, year=2021, estimator="transects"):
     """Give each survey's totals by group, beside the truth in the water that it stands for."""
     stock = demo_stock(year)
     by_name = {own.stratum: own for own in stock}
@@ -35,7 +35,9 @@ def simulate(n_surveys, areas, year=2021):
             )
             for part in (0, 1)
         )
-        result = geostrata.run_acoustic(lines, fish=fish, strata=example_strata(), areas=areas)
+        result = geostrata.run_acoustic(
+            lines, fish=fish, strata=example_strata(), areas=areas, estimator=estimator, check=False
+        )
         for survey, own in result.totals.groupby("survey"):
             outlines = result.areas.loc[result.areas["survey"] == survey, ["stratum", "geometry"]]
             true_t = whole if areas == "design" else truth(outlines.to_numpy())

@@ -79,10 +79,10 @@ def read_and_project(path):
     transformer.transform(table["lon"].to_numpy(), table["lat"].to_numpy())
 
 
-def median_seconds(*jobs):
+def median_seconds(*jobs, repeats=REPEATS):
     """Time jobs in turn, so that a busy moment falls on all of them alike."""
     seconds = [[] for _ in jobs]
-    for _ in range(REPEATS + 1):
+    for _ in range(repeats + 1):
         for job, own in zip(jobs, seconds, strict=True):
             start = time.perf_counter()
             job()

@@ -273,3 +273,36 @@ def test_what_an_exclusion_leaves_is_only_a_remark(entry, plan):
 def test_one_time_is_one_interval_and_a_date_a_whole_day(entry, n_rows):
     result = run_areas(sailed(), exclude=pd.DataFrame([entry | {"reason": "x"}]))
     assert result.left_out["n_rows"].sum() == n_rows
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"first_row": 3, "last_row": 6, "comment": "see the log"},
+        {"date": "2021-10-03", "time_start": "20:00:40", "time_end": "20:01:40"},
+    ],
+)
+def test_what_narrows_an_exclusion_is_read(entry):
+    result = run_areas(sailed(), exclude=pd.DataFrame([entry | {"transect": "T1", "reason": "x"}]))
+    assert result.left_out[["first_row", "last_row"]].to_numpy().tolist() == [[3, 6]]
+
+
+@pytest.mark.parametrize(
+    ("entry", "said"),
+    [
+        ({"de": "2021-10-03 20:01", "à": "2021-10-03 20:05"}, "too much would be left out"),
+        ({"lon": -61.0, "lat": 48.0}, "too much would be left out"),
+        ({"time_start": "20:01", "time_end": "20:05"}, "has no date"),
+        ({"first_row": 3}, "both first_row and last_row"),
+    ],
+)
+def test_what_narrows_an_exclusion_and_is_not_read_stops_the_run(entry, said):
+    with pytest.raises(InputError, match=said):
+        run_areas(sailed(), exclude=pd.DataFrame([entry | {"transect": "T1", "reason": "x"}]))
+
+
+def test_a_short_piece_past_an_island_is_no_stray_fix_with_times_to_the_minute():
+    table = sailed().drop(range(80, 99))
+    table["time"] = table["time"].dt.floor("min")
+    assert "stray_fix" not in set(run_check(table).findings["check"])
+    assert "stray_fix" in set(run_check(table.drop(columns="time")).findings["check"])

@@ -1,5 +1,7 @@
 """Simulated fields whose total is known, and surveys of them."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy import fft
@@ -13,12 +15,17 @@ SQUARE = boxes(west=(0, 0, 30, 60), east=(30, 0, 60, 60))
 TRUE_VARIOGRAM = "exponential:nugget=1,psill=4,scale=6km"
 
 
-def gaussian(generator, scale_km=6.0):
-    """An exponential covariance of sill 1, by circulant embedding. Rows go north."""
+@cache
+def _amplitudes(scale_km):
     lags = np.abs(fft.fftfreq(2 * N, 1 / (2 * N))) * STEP_KM
     spectrum = fft.rfft2(np.exp(-np.hypot(lags, lags[:, None]) / scale_km)).real
+    return np.sqrt(np.maximum(spectrum, 0))
+
+
+def gaussian(generator, scale_km=6.0):
+    """An exponential covariance of sill 1, by circulant embedding. Rows go north."""
     noise = fft.rfft2(generator.normal(size=(2 * N, 2 * N)))
-    return fft.irfft2(np.sqrt(np.maximum(spectrum, 0)) * noise)[:N, :N]
+    return fft.irfft2(_amplitudes(scale_km) * noise)[:N, :N]
 
 
 def field(kind, generator):

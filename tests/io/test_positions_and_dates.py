@@ -129,3 +129,13 @@ def test_day_and_month_are_settled_by_other_dates_or_by_the_user():
 def test_impossible_dates_stop(values):
     with pytest.raises(InputError, match="column 'time'"):
         times(values)
+
+
+def test_minutes_written_as_decimals_are_noticed_and_can_be_read():
+    lat = np.linspace(48.8, 49.2, 60)
+    typed = pd.DataFrame({"transect": "T", "lon": -61.3, "lat": lat // 1 + lat % 1 * 0.6})
+    with pytest.warns(GeostrataWarning, match="--angles dd.mm"):
+        read_table(typed, "transects")
+    read = read_table(typed, "transects", reading=ReadOptions(angles="dd.mm"))
+    assert read["lat"].to_numpy() == pytest.approx(lat)
+    assert read["lon"].to_numpy() == pytest.approx(-61.5)

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from geostrata import run_acoustic, run_areas, run_check, run_plan
+from tests.grids.places import grid, points, scattered
 from tests.helpers import boxes, ends_table, intervals, ladder, lonlat
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -148,3 +149,18 @@ def test_names_stay_text_in_every_output(visit, tmp_path, job, lang):
     for path in (*out.glob("*.gpkg"), *out.glob("transects.gpx")):
         layer = "routes" if path.suffix == ".gpx" else gpd.list_layers(path)["name"][0]
         assert set(gpd.read_file(path, layer=layer).filter(like="stratum").stack()) == set(NAMES)
+
+
+def test_a_grid_is_drawn_one_survey_at_a_time(visit, tmp_path):
+    km, z = scattered()
+    years = pd.concat([points(km, 0.0, year=2020), points(km, z * 0 + 5, year=2021)])
+    strata = boxes(**{NAMES[0]: (0, 0, 10, 20), NAMES[1]: (10, 0, 20, 20)})
+    grid(years, strata=strata, out=tmp_path / "out", maps=False)
+    page, palest, darkest = visit(tmp_path / "out"), [255, 255, 217], [8, 29, 88]
+    page.wait_for_function(f"() => ({COUNT_COLOUR})({palest}) > 10000")
+    page.select_option("#survey", label="2021")
+    assert page.evaluate(COUNT_COLOUR, palest) == 0
+    assert page.evaluate(COUNT_COLOUR, darkest) > 10_000
+    page.uncheck("#layer-density")
+    assert page.evaluate(COUNT_COLOUR, darkest) == 0
+    assert page.get_by_role("cell", name=NAMES[0]).count() == 2

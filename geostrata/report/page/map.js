@@ -14,6 +14,7 @@ const STYLES = {
   covered: { fill: "#bfe0f5", stroke: "#0072b2", width: 1 },
   design: { stroke: "#d55e00", width: 1.2, dash: [6, 3] },
   land: { fill: "#e6e2d8", stroke: "#8c887e", width: 0.8 },
+  uncharted: { fill: "#f0f0f0", stroke: "#cccccc", width: 0.5 },
   plan: { stroke: "#56b4e9aa", width: 5 },
   transits: { stroke: "#d55e00", width: 1.2, dash: [6, 3] },
   transects: { stroke: "#1a1a1a", width: 1.3 },

@@ -288,6 +288,11 @@ class _Screen:
             third_m = KDTree(distinct).query(xy, [min(4, len(distinct))])[0][:, 0]
             bad = np.zeros(len(track.row), dtype=bool)
             bad[rows] = third_m > max(least_m, _STRAY_STEPS * np.median(third_m) / 2)
+            if bad.any() and (track.time_ms[rows] % 3_600_000).std() > 0:
+                # Times to the minute are too coarse to sort by, but can vouch for a short piece.
+                good, lone = rows[~bad[rows]], rows[bad[rows]]
+                beside = good[KDTree(xy[~bad[rows]]).query(xy[bad[rows]])[1]]
+                bad[lone] = ~self._can_reach(beside, lone) | (track.time_ms[lone] == NO_TIME)
             self._set_aside("stray_fix", bad, rows[~bad[rows]], message)
 
     def _set_aside(self, check: str, bad: np.ndarray, good: np.ndarray, message: str) -> None:
