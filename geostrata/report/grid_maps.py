@@ -126,7 +126,7 @@ class GridMaps:
             extent=(west, east, south, north), aspect="auto", interpolation="nearest", zorder=2,
         )  # fmt: skip
         water = shapes_of(self.strata, survey)
-        edge = draw_polygons(axes, water, fc="none", ec="#555555", lw=0.3, zorder=2.5)
+        edge = draw_polygons(axes, water, fc="none", ec="#55555599", lw=0.2, zorder=2.5)
         image.set_clip_path(edge)
         surface = self.gridded.surfaces[survey]
         if surface.far.any() and min(cells.shape) > 1:

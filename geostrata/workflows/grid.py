@@ -162,7 +162,7 @@ def _refuse_negatives(inputs: GridInputs, unit: DensityUnit, rules: GridRules) -
 def _tabulate(
     inputs: GridInputs, gridded: Gridded, unit: DensityUnit, title: str | None
 ) -> GridResult:
-    sums, n_strata = {}, {}
+    sums, n_strata, placed = {}, {}, in_strata(inputs)
     for survey, surface in gridded.surfaces.items():
         sample, own = inputs.samples[survey], inputs.strata[inputs.strata["survey"] == survey]
         zones = (
@@ -170,9 +170,9 @@ def _tabulate(
             if inputs.zones is None
             else inputs.zones["stratum"][inputs.zones["survey"] == survey]
         )
-        placed, n_strata[survey] = in_strata(sample, own, inputs.file.source), len(own)
+        n_strata[survey] = len(own)
         names = list(own["stratum"]), list(zones)
-        summed = Totals(surface, sample, gridded.cells, *names, placed, inputs.groups, unit)
+        summed = Totals(surface, sample, gridded.cells, *names, placed[survey], inputs.groups, unit)
         sums[survey] = summed.tables()
     strata, by_zone, totals = (stacked({s: own[i] for s, own in sums.items()}) for i in range(3))
     x, y = totals.pop("centre_x"), totals.pop("centre_y")

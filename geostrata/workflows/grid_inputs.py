@@ -22,7 +22,7 @@ from geostrata.io.points import PointFile, read_places, read_points
 from geostrata.io.raster import read_sampler
 from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
-from geostrata.notes import WHOLE, inform, name_place, name_rows, name_some, step, warn
+from geostrata.notes import WHOLE, inform, name_rows, name_some, step, warn
 from geostrata.spatial.land import Land, pad, polygonal
 from geostrata.spatial.layers import load_layer
 from geostrata.spatial.placing import polygon_at
@@ -39,7 +39,7 @@ from geostrata.workflows.strata import StrataFile, design_strata, read_strata
 from geostrata.workflows.survey import read_land
 
 NAFO_LAYERS = {"nafo_unit_areas": "area", "nafo_divisions": "division"}
-_OVERLAP_SHARE = 1e-4
+_HAIRLINE_SHARE, _SLIVER_SHARE = 1e-4, 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,15 +160,13 @@ def _without_overlaps(strata: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     for own, other in zip(later[rivals], earlier[rivals], strict=True):
         if shapes[own].intersection(shapes[other]).area > 1e-7 * before[own]:
             shapes[own] = polygonal(shapes[own].difference(shapes[other]))
-    if len(cut := strata[shapely.area(shapes) < (1 - _OVERLAP_SHARE) * before]):
-        warn(
-            "overlapping_strata",
-            tr(
-                "Stratum {names}: water shared with a stratum of an earlier id counts for that "
-                "one.",
-                names=name_some(map(name_place, cut["survey"], cut["stratum"])),
-            ),
+    lost = 1 - shapely.area(shapes) / np.maximum(before, 1)
+    if (cut := (lost > _HAIRLINE_SHARE) & (before > 0)).any():
+        text = tr(
+            "Stratum {names}: water shared with a stratum of an earlier id counts for that one.",
+            names=name_some(strata["stratum"][cut].unique()),
         )
+        (warn if lost[cut].max() > _SLIVER_SHARE else inform)("overlapping_strata", text)
     return strata.set_geometry(gpd.GeoSeries(shapes, index=strata.index, crs=strata.crs))
 
 
@@ -184,28 +182,28 @@ def _refuse_elsewhere(strata: gpd.GeoDataFrame, samples: Mapping[str, Sample]) -
             raise InputError(of_survey(survey, text))
 
 
-def in_strata(sample: Sample, strata: gpd.GeoDataFrame, source: str) -> np.ndarray:
+def in_strata(inputs: GridInputs) -> dict[str, np.ndarray]:
     """Give each row's stratum, for the design-based estimate: by its id, else by its position."""
-    placed = np.full(len(sample.rows), -1)
-    if list(strata["stratum"]) == [WHOLE] and "design_km2" not in strata:
-        return placed + 1
-    if "stratum" in sample.rows:
-        what = tr("the stratum in {file}", file=source)
-        ids = respell(sample.rows["stratum"], strata["stratum"], what)
-        placed = pd.Index(strata["stratum"]).get_indexer(ids)
-    lacking = placed < 0
-    x, y = sample.raw.xy[lacking].T
-    placed[lacking] = polygon_at(x, y, strata.geometry.to_numpy())
-    if (placed < 0).any():
-        inform(
-            "outside_strata",
-            tr(
-                "{file}: {rows}: outside every stratum, so used for the map but not for the "
-                "design-based total.",
-                file=source,
-                rows=name_rows(sample.rows.index[placed < 0]),
-            ),
+    placed, outside, source = {}, [], inputs.file.source
+    for survey, sample in inputs.samples.items():
+        strata = inputs.strata[inputs.strata["survey"] == survey]
+        own = np.full(len(sample.rows), -1 if "design_km2" in strata else 0)
+        if "stratum" in sample.rows and "design_km2" in strata:
+            what = tr("the stratum in {file}", file=source)
+            ids = respell(sample.rows["stratum"], strata["stratum"], what)
+            own = pd.Index(strata["stratum"]).get_indexer(ids)
+        x, y = sample.raw.xy[own < 0].T
+        own[own < 0] = polygon_at(x, y, strata.geometry.to_numpy())
+        placed[survey] = own
+        outside += list(sample.rows.index[own < 0])
+    if outside:
+        text = tr(
+            "{file}: {rows}: outside every stratum, so used for the map but not for the "
+            "design-based total.",
+            file=source,
+            rows=name_rows(outside),
         )
+        inform("outside_strata", text)
     return placed
 
 

@@ -19,8 +19,8 @@ const STYLES = {
   transits: { stroke: "#d55e00", width: 1.2, dash: [6, 3] },
   transects: { stroke: "#1a1a1a", width: 1.3 },
   bubbles: { fill: "#009e7388", stroke: "#004d38", width: 0.5 },
-  outline: { stroke: "#1a1a1a", width: 0.7 },
-  points: { fill: "#1a1a1a", stroke: "#ffffff", width: 0.5 },
+  outline: { stroke: "#55555599", width: 0.6 },
+  points: { fill: "#1a1a1a", stroke: "#1a1a1a", width: 0.5 },
   graticule: { stroke: "#6b7a8655", width: 0.7 },
 };
 const SEVERITY_FILLS = ["#d55e00", "#f0c020", "#0072b2"];
