@@ -1,5 +1,6 @@
-"""The stratified estimator that every kind of survey uses, and its bootstrap."""
+"""The stratified estimator and the borrowing hierarchy that every job uses, and the bootstrap."""
 
+from geostrata.estimators.borrowing import Borrowed, borrow
 from geostrata.estimators.stratified import StratifiedTotal, stratified_total, stratum_means
 
-__all__ = ["StratifiedTotal", "stratified_total", "stratum_means"]
+__all__ = ["Borrowed", "StratifiedTotal", "borrow", "stratified_total", "stratum_means"]

@@ -1,7 +1,8 @@
 """Seeded resampling of a stratum's units."""
 
 import hashlib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -50,3 +51,25 @@ def _weights(n: int, replicates: int, generator: np.random.Generator) -> Iterato
         else:
             drawn = generator.integers(n, size=(size, n - 1)) + n * np.arange(size)[:, None]
             yield np.bincount(drawn.ravel(), minlength=size * n).reshape(size, n) * (n / (n - 1))
+
+
+def random_weights(seed: int, names: Sequence[str], replicates: int) -> np.ndarray:
+    """Give Bayesian bootstrap weights (Rubin 1981): a row a replicate, a column a named unit.
+
+    No weight is 0, so a set of two units is never left empty, and a unit that serves several
+    sets moves them all together.
+    """
+    draws = [named_generator(seed, name).standard_exponential(replicates) for name in names]
+    return np.array(draws).reshape(len(names), replicates).T
+
+
+def widening(n_units: int) -> float:
+    """Give the factor on deviations under ``random_weights`` that makes their variance unbiased.
+
+    A weighted mean of n units varies by Σ (x − mean)² / (n (n + 1)), where its sampling variance
+    has n − 1 in place of n + 1. One unit shows no variation, so its factor is unknown.
+
+    >>> round(widening(3) ** 2, 9)
+    2.0
+    """
+    return math.sqrt((n_units + 1) / (n_units - 1)) if n_units > 1 else math.nan
