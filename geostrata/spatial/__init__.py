@@ -1,5 +1,6 @@
-"""Projection, layers, transects and covered areas."""
+"""Projection, layers, adjacency, transects and covered areas."""
 
-from geostrata.spatial.layers import load_layer
+from geostrata.spatial.layers import load_layer, load_neighbours
+from geostrata.spatial.neighbours import adjacency
 
-__all__ = ["load_layer"]
+__all__ = ["adjacency", "load_layer", "load_neighbours"]

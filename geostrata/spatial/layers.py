@@ -3,6 +3,7 @@
 from functools import cache
 
 import geopandas as gpd
+import pandas as pd
 
 from geostrata.bundled import bundled_path
 from geostrata.errors import check_choice
@@ -24,6 +25,16 @@ def load_layer(name: str) -> gpd.GeoDataFrame:
     """
     check_choice(tr("The layer"), name, LAYERS)
     return _read(name).copy()
+
+
+def load_neighbours(name: str) -> pd.DataFrame:
+    """Load the pairs of ``nafo_unit_areas`` or ``nafo_divisions`` that share a boundary in water.
+
+    >>> load_neighbours("nafo_divisions").iloc[0].tolist()
+    ['3Pn', '4R', np.float64(25.99)]
+    """
+    check_choice(tr("The layer"), name, LAYERS[1:])
+    return pd.read_csv(bundled_path("layers", f"{name}_neighbours.csv"))
 
 
 @cache

@@ -1,0 +1,127 @@
+"""Which polygons are neighbours: those that share a boundary in water."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.spatial.land import Land, named_land, pad
+from geostrata.spatial.placing import edges_of
+from geostrata.spatial.projection import choose_crs, geodesic_m, window_lonlat
+
+TOLERANCE_M = 100.0
+COLUMNS = ["area_a", "area_b", "shared_km"]
+# An edge that leaves its neighbour faster than this (about 6°) meets it at a corner.
+_MOST_DIVERGENCE = 0.1
+_SHORE_M = 2.0
+
+
+def adjacency(
+    areas: gpd.GeoDataFrame,
+    *,
+    name: str = "area",
+    tolerance_m: float = TOLERANCE_M,
+    land: gpd.GeoDataFrame | Land | None = None,
+) -> pd.DataFrame:
+    """List the pairs of polygons that share a boundary in water, with its length.
+
+    ``areas`` is projected in metres, and its column ``name`` holds the ids. Edges that run
+    together within ``tolerance_m`` count, with or without common vertices, so slivers do no harm.
+    Corners do not count, nor do contacts shorter than twice the tolerance. Without ``land``, the
+    coastline that comes with geostrata is used.
+
+    >>> from geostrata import load_layer
+    >>> adjacency(load_layer("nafo_unit_areas").head(3)).round()
+      area_a area_b  shared_km
+    0    4Ra    4Rb       51.0
+    """
+    if areas.crs is None or name not in areas or not 0 < tolerance_m < np.inf:
+        raise InputError(
+            tr(
+                "Adjacency needs a layer with a coordinate system and a column {name!r}, and a "
+                "tolerance above 0.",
+                name=name,
+            )
+        )
+    crs = choose_crs((0, 0, 0, 0), areas.crs)
+    merged = areas[[name, areas.geometry.name]].astype({name: "str"})
+    merged = merged.set_geometry(merged.make_valid(method="structure"))
+    merged = merged.dissolve(name) if merged[name].duplicated().any() else merged.set_index(name)
+    merged = merged.sort_index()
+    shapes = merged.geometry.to_numpy()
+    if land is None:
+        land = named_land(None, window_lonlat(tuple(merged.total_bounds), crs), crs)
+    elif not isinstance(land, Land):
+        own = land.to_crs(crs).geometry.to_numpy()
+        land = Land("layer", lambda window_m: own)
+    edges = [shapely.STRtree(edges_of(shapes[[n]])[0]) for n in range(len(shapes))]
+    shapely.prepare(shapes)
+    rows = []
+    boxes = shapely.buffer(shapely.envelope(shapes), tolerance_m, join_style="mitre")
+    for a, b in shapely.STRtree(shapes).query(boxes).T:
+        if a < b:
+            sides = _contact((edges[a], edges[b]), shapes[[a, b]], tolerance_m)
+            # A corner against a straight edge shows on one side only.
+            shared_m = min(geodesic_m(_in_water(side, land), crs).sum() for side in sides)
+            if shared_m > 2 * tolerance_m:
+                rows.append((merged.index[a], merged.index[b], shared_m / 1000))
+    table = pd.DataFrame(sorted(rows), columns=COLUMNS)
+    return table.astype({"area_a": "str", "area_b": "str", "shared_km": float})
+
+
+def _contact(
+    edges: tuple[shapely.STRtree, shapely.STRtree], shapes: np.ndarray, tolerance_m: float
+) -> list[np.ndarray]:
+    """Give the edges of each of two polygons that run along the other, or inside it."""
+    near = [
+        own.geometries[own.query(other, "dwithin", tolerance_m)]
+        for own, other in zip(edges, shapes[::-1], strict=True)
+    ]
+    if not all(map(len, near)):
+        return [near[0][:0]] * 2
+    return [_along(near[0], near[1], shapes[1], tolerance_m),
+            _along(near[1], near[0], shapes[0], tolerance_m)]  # fmt: skip
+
+
+def _along(
+    own: np.ndarray, facing: np.ndarray, other: shapely.Geometry, tolerance_m: float
+) -> np.ndarray:
+    border = shapely.line_merge(shapely.multilinestrings(facing))
+    band = border.buffer(tolerance_m)
+    lines = shapely.multilinestrings(own)
+    pieces, _ = edges_of(np.array([lines.intersection(band)]))
+    gap_m = [shapely.distance(shapely.get_point(pieces, end), border) for end in (0, 1)]
+    parallel = np.abs(gap_m[0] - gap_m[1]) <= _MOST_DIVERGENCE * shapely.length(pieces)
+    beyond, _ = edges_of(np.array([lines.difference(band)]))
+    return np.r_[pieces[parallel], beyond[shapely.intersects(other, shapely.centroid(beyond))]]
+
+
+def _in_water(pieces: np.ndarray, land: Land) -> np.ndarray:
+    if not len(pieces):
+        return pieces
+    lines = shapely.line_merge(shapely.multilinestrings(pieces))
+    ashore = land.within(pad(lines.bounds, 0, 100))
+    ashore = ashore[shapely.dwithin(lines, ashore, _SHORE_M)]
+    corridor = lines.buffer(10 * _SHORE_M)
+    # Two areas on either side of a causeway have its shores as edges, which must count as land.
+    widened = shapely.buffer(shapely.intersection(ashore, corridor), _SHORE_M)
+    return edges_of(np.array([lines.difference(shapely.union_all(widened))]))[0]
+
+
+def edit_pairs(pairs: pd.DataFrame, edits: pd.DataFrame) -> pd.DataFrame:
+    """Add or remove pairs, named in either order, as the ``action`` of each edit says.
+
+    The column ``source`` tells ``polygons`` from ``added`` and ``removed``. Removed pairs stay
+    in the table, so that it shows what was done.
+    """
+    rows = {(a, b): (km, "polygons") for a, b, km in pairs[COLUMNS].itertuples(index=False)}
+    for a, b, action in edits[["area_a", "area_b", "action"]].itertuples(index=False):
+        pair = (min(a, b), max(a, b))
+        if action == "add":
+            rows.setdefault(pair, (np.nan, "added"))
+        elif pair in rows:
+            rows[pair] = (rows[pair][0], "removed")
+    listed = [(*pair, *rows[pair]) for pair in sorted(rows)]
+    return pd.DataFrame(listed, columns=[*COLUMNS, "source"]).astype({"shared_km": float})
