@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,11 @@ _CLOCK = (
 _MONTHS = (
     "jan", "feb|fev", "mar", "apr|avr", "may|mai", "jun|juin", "jul|juil", "aug|aou",
     "sep", "oct", "nov", "dec",
+)  # fmt: skip
+_MONTH_NAMES = (
+    "january janvier", "february fevrier", "march mars", "april avril", "may mai", "june juin",
+    "july juillet", "august aout", "september septembre", "october octobre", "november novembre",
+    "december decembre",
 )  # fmt: skip
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 _DAY_MS = 86_400_000
@@ -52,6 +58,36 @@ def parse_times(time: Field | None, date: Field | None, options: ReadOptions) ->
             ),
         )
     return days + np.round(np.nan_to_num(clock)).astype("timedelta64[ms]")
+
+
+def month_number(name: str) -> int | None:
+    """Read a month's name in English or French, whole or cut short.
+
+    >>> month_number("Févr."), month_number("AUG"), month_number("jui"), month_number("marine")
+    (2, 8, None, None)
+    """
+    stem = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    stem = stem.strip(". ")
+    months = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if len(stem) > 2 and any(whole.startswith(stem) for whole in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def months_as_numbers(field: Field) -> Field:
+    """Put its number in place of each month's name."""
+    if not pa.types.is_string(field.values.type) and not pa.types.is_large_string(
+        field.values.type
+    ):
+        return field
+    written = pc.unique(field.values)
+    months = [month_number(name or "") for name in written.to_pylist()]
+    if not any(months):
+        return field
+    numbers = pc.coalesce(pc.cast(pa.array(months), written.type), written)
+    return replace(field, values=pc.take(numbers, pc.index_in(field.values, value_set=written)))
 
 
 def _plain_instants(field: Field) -> np.ndarray | None:

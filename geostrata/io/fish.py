@@ -26,7 +26,7 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
         points = frame.geometry.representative_point()
         frame = pd.DataFrame(frame.drop(columns="geometry")).assign(lon=points.x, lat=points.y)
     refuse_several_species(table)
-    frame = frame.assign(count=frame.get("count", 1.0), group=_groups(table))
+    frame = frame.assign(count=frame.get("count", 1.0), group=groups_of(table))
     if "year" not in frame and "date" in frame:
         years = frame["date"].str.extract(r"(?<!\d)((?:19|20)\d\d)(?:\d{4})?(?!\d)")[0]
         frame["date_year"] = years.astype(float)
@@ -49,11 +49,17 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
             ),
         )
     table = replace(table, frame=frame)
-    _refuse_total_weights(table.keep(weighed))
-    _check_condition(table.keep(weighed))
-    if "age" in frame:
-        table.refuse("age", frame["age"] == 99, tr("looks like a code. Use --missing 99."))
+    check_fish(table, weighed)
     return table.keep(measured)
+
+
+def check_fish(table: Table, weighed: np.ndarray) -> None:
+    """Stop at slips of unit among the fish that have a length and a weight, and at coded ages."""
+    if weighed.any():
+        _refuse_total_weights(table.keep(weighed))
+        _check_condition(table.keep(weighed))
+    if "age" in table.frame:
+        table.refuse("age", table.frame["age"] == 99, tr("looks like a code. Use --missing 99."))
 
 
 def refuse_several_species(table: Table) -> None:
@@ -85,7 +91,8 @@ def _refuse_total_weights(table: Table) -> None:
         )
 
 
-def _groups(table: Table) -> pd.Series | str:
+def groups_of(table: Table) -> pd.Series | str:
+    """Give each fish's spawning group: ``all`` if the file has none, and ``unknown`` if blank."""
     if "group" not in table.frame or table.frame["group"].isna().all():
         return WHOLE
     groups = table.frame["group"].astype("str")

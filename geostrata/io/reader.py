@@ -27,7 +27,8 @@ from geostrata.io.layout import data_rows
 from geostrata.io.options import ReadOptions, choice_for
 from geostrata.io.schema import Schema, find_named
 from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
-from geostrata.io.vocabulary import SCHEMAS
+from geostrata.io.vocabulary import FISHERY, SCHEMAS
+from geostrata.io.wide import landings_to_rows
 from geostrata.language import count, tr
 from geostrata.notes import collect_notes, inform, name_some
 
@@ -35,7 +36,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
 
 _T = TypeVar("_T")
-_ROLES = (*SCHEMAS, "land", "depth", "points", "at", "zones")
+_ROLES = (*SCHEMAS, *FISHERY, "splice", "land", "depth", "points", "at", "zones")
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 
@@ -105,7 +106,7 @@ class Reader:
             label = None if layer is None else layer.crs
             geometry = vector.to_lonlat(geometry, label, cells.source, options, near)
             frame = gpd.GeoDataFrame(frame, geometry=geometry, crs=4326)
-        return replace(table, frame=frame)
+        return replace(table, frame=frame, cells=cells if keep_others else None)
 
     def inputs(self) -> list[dict[str, str]]:
         """List each input's role, name and SHA-256, for ``run.json``."""
@@ -156,23 +157,24 @@ class Reader:
         if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
             attributes = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
             return cells_from_frame(label, attributes), frame
-        return _reshape(cells_from_frame(label, frame), schema), None
+        return self._reshape(cells_from_frame(label, frame), schema, stated), None
 
     def _open_table(
         self, path: Path, role: str, schema: Schema, stated: Mapping[str, str]
     ) -> Cells:
         form, data = unpack(self.remember(role, path), path.name, self.options.max_bytes)
         recognise = partial(schema.recognise, stated=stated)
+        reshape = partial(self._reshape, schema=schema, stated=stated)
         if form == "parquet":
-            return _reshape(workbook.read_parquet(data, path.name, self.options), schema)
+            return reshape(workbook.read_parquet(data, path.name, self.options))
         if form == "text":
             text = to_utf8(data, path.name, self.options.encoding)
             cells = read_delimited(text, path.name, recognise, self.options.max_rows)
-            return _reshape(data_rows(cells), schema)
+            return reshape(data_rows(cells))
 
         def sheet(name: str) -> Cells | None:
             cells = workbook.read_sheet(data, path.name, name, recognise, self.options)
-            return cells and _reshape(data_rows(cells), schema)
+            return cells and reshape(data_rows(cells))
 
         names = workbook.sheet_names(data, path.name, self.options)
         wanted, for_this_input = choice_for(role, self.options.sheet)
@@ -194,6 +196,12 @@ class Reader:
         if chosen is None:
             raise InputError(tr("{file} is empty. Save or export it again.", file=path.name))
         return chosen
+
+    def _reshape(self, cells: Cells, schema: Schema, stated: Mapping[str, str]) -> Cells:
+        cells = join_split_angles(cells)
+        if schema.name == "landings":
+            return landings_to_rows(cells, schema, stated, self.options)
+        return lengths_to_rows(cells) if schema.name in ("length_frequencies", "lengths") else cells
 
     def remember(self, role: str, path: Path) -> bytes:
         """Give a file's bytes, and record it as an input."""
@@ -261,11 +269,6 @@ def _for_role(given: Mapping[str, _T], role: str) -> dict[str, _T]:
         if key.partition(".")[0] not in _ROLES or "." not in key
     }
     return others | own
-
-
-def _reshape(cells: Cells, schema: Schema) -> Cells:
-    cells = join_split_angles(cells)
-    return lengths_to_rows(cells) if schema.name == "length_frequencies" else cells
 
 
 def _parse_wkt(table: Table) -> np.ndarray:

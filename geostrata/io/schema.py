@@ -35,7 +35,8 @@ class Column:
 
     ``aliases`` are its other names. With ``units``, each alias counts only when one of those
     units follows it, and the unit's factor converts the values. ``fallbacks`` are vaguer names,
-    tried in order when no other is found.
+    tried in order when no other is found. ``coded`` are a database's field names, which imply
+    their unit, each with its factor.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Column:
     fallbacks: str = ""
     lowest: float | None = None
     highest: float | None = None
+    coded: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def factors(self) -> dict[str, float]:
@@ -55,7 +57,8 @@ class Column:
             for alias in self.aliases.split()
             for unit, factor in units.items()
         }
-        return {**names, header_key(self.name): 1.0}
+        coded = {header_key(name): factor for name, factor in self.coded.items()}
+        return {**names, **coded, header_key(self.name): 1.0}
 
     def factor(self, header: str) -> float | None:
         """Give the factor for a header that names this column, else None."""

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from geostrata.io.angles import parse_angles
 from geostrata.io.cells import Cells, Field, is_missing
-from geostrata.io.dates import parse_times
+from geostrata.io.dates import months_as_numbers, parse_times
 from geostrata.io.ids import parse_ids
 from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
@@ -29,13 +29,15 @@ _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNOREC
 class Table:
     """A tidy table whose index is the file's row numbers, with the cells that it came from.
 
-    ``stated`` names the columns that the user mapped with ``--column``.
+    ``stated`` names the columns that the user mapped with ``--column``. ``cells`` is the whole
+    file as written, where the caller asked for its other columns.
     """
 
     source: str
     frame: pd.DataFrame
     fields: Mapping[str, Field]
     stated: frozenset[str]
+    cells: Cells | None = None
 
     def keep(self, wanted: np.ndarray) -> "Table":
         """Keep the rows where ``wanted`` is true."""
@@ -47,7 +49,8 @@ class Table:
             )
             for name, field in self.fields.items()
         }
-        return replace(self, frame=self.frame[wanted], fields=fields)
+        cells = self.cells and self.cells.keep(wanted)
+        return replace(self, frame=self.frame[wanted], fields=fields, cells=cells)
 
     def refuse(self, name: str, bad: np.ndarray | pd.Series, problem: str) -> None:
         """Stop if any value of a column is bad, naming its row, header and text."""
@@ -106,6 +109,8 @@ def tidy(
 def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) -> np.ndarray:
     if column.name == "age":  # the last age is often written as a plus group: 11+
         field = replace(field, values=pc.utf8_rtrim(field.text(), "+"))
+    if column.name == "month":
+        field = months_as_numbers(field)
     values = parser.parse(field)
     remedy = tr("Correct it, or name it with --missing if it stands for no value.")
     if column.lowest is not None:

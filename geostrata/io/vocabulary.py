@@ -58,6 +58,7 @@ POSITION = _position()
 TRANSECT = Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne")
 GROUP = Column("group", "label", "groupe spawning_group groupe_reproducteur groupe_frai composante")
 SPECIES = Column("species", "label", "espece")
+AGE = Column("age", "integer", "age_years age_ans", lowest=0, highest=200)
 _ENDS = (
     *_position("_start", "start debut deb depart begin from 1"),
     *_position("_end", "end fin arrivee stop to 2"),
@@ -65,7 +66,30 @@ _ENDS = (
 
 _SAMPLE_CONTEXT = (
     SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR, GROUP, SPECIES,
-    Column("age", "integer", "age_years age_ans", lowest=0, highest=200),
+    AGE,
+)  # fmt: skip
+
+WEIGHT_KG = Column("weight_kg", "number", "weight poids masse mass", _KG_PER, lowest=0)
+LANDED_T = Column(
+    "landed_t", "number",
+    "landed landing landings catch catches capture captures prises debarquement debarquements "
+    "debarque poids_debarque poids_vif landed_weight live_weight weight poids",
+    {"t": 1.0, "tonnes": 1.0, "mt": 1.0, "tm": 1.0, "kg": 0.001, "lb": _KG_PER["lb"] / 1000},
+    fallbacks="columns", coded={"tonnes": 1.0, "pds_vif": 0.001},
+)  # fmt: skip
+_PORT = Column("port", "label", "port_deb port_landed port_debarquement landing_port",
+               fallbacks="port_code code_port")  # fmt: skip
+_FISHING_AREA = replace(AREA, fallbacks="zone unit division div region")
+_PLACE = (
+    _FISHING_AREA, _PORT, WKT,
+    replace(POSITION[0], coded={"longit_gis": 1.0}), replace(POSITION[1], coded={"latit_gis": 1.0}),
+)  # fmt: skip
+_GEAR_USED = replace(GEAR, fallbacks="gear_type type_engin gear_code code_engin")
+_TRIP = (
+    YEAR, MONTH, replace(DATE, fallbacks="landing_date date_debarquement sample_date"), *_PLACE,
+    _GEAR_USED, replace(SPECIES, coded={"cod_esp": 1.0}),
+    Column("boat_length_ft", "number", "boat_length vessel_length longueur_bateau",
+           {"ft": 1.0, "pi": 1.0, "m": 1 / 0.3048}, lowest=0, coded={"lht": 1.0}),
 )  # fmt: skip
 
 _SCHEMAS = (
@@ -137,7 +161,7 @@ _SCHEMAS = (
         "fish",
         (
             SAMPLE, LENGTH_CM, COUNT, *_SAMPLE_CONTEXT,
-            Column("weight_kg", "number", "weight poids masse mass", _KG_PER, lowest=0),
+            WEIGHT_KG,
             replace(DATE, kind="words"),  # only its year is needed, which no order can hide
         ),
         needs=("sample", "length_cm", "weight_kg"),
@@ -155,18 +179,7 @@ _SCHEMAS = (
         needs=("sample", "length_cm", "count"),
         filled="sample",
     ),
-    Schema(
-        "landings",
-        (
-            YEAR, MONTH, DATE, AREA, GEAR, *POSITION,
-            Column("landed_t", "number", "landed landings debarquement debarquements debarque",
-                   {"t": 1.0, "kg": 0.001}),
-            Column("port", "label"),
-            Column("boat_length_ft", "number", "boat_length longueur_bateau",
-                   {"ft": 1.0, "pi": 1.0, "m": 1 / 0.3048}, lowest=0),
-        ),
-        needs=("year month | date", "area", "gear", "landed_t"),
-    ),
+    Schema("landings", (*_TRIP, LANDED_T), needs=("year | date", "landed_t")),
     Schema(
         "tows",
         (
@@ -206,3 +219,82 @@ _SCHEMAS = (
 )  # fmt: skip
 
 SCHEMAS = {schema.name: schema for schema in _SCHEMAS}
+
+_TOTAL = (YEAR, _FISHING_AREA, _GEAR_USED, replace(LANDED_T, lowest=0))
+_FISHERY = (
+    Schema("records", _PLACE, needs=("area | lon lat | port | wkt",)),
+    Schema("ports", _PLACE, needs=("port", "area | lon lat | wkt")),
+    Schema(
+        "areas",
+        (
+            Column("stratum", "label", "area nafo opano unit_area zone_unitaire fishing_area",
+                   fallbacks="zone unit stratum strate name nom label division id"),
+            WKT, *POSITION,
+            *(column for column in SCHEMAS["strata"].columns if column.name in ("seq", "part")),
+        ),
+        needs=("lon lat | wkt",),
+        filled="stratum",
+    ),
+    Schema(
+        "fish",
+        (SAMPLE, LENGTH_CM, COUNT, WEIGHT_KG, AGE, GROUP, *_TRIP),
+        needs=("sample", "age", "year | date"),
+        filled="sample",
+    ),
+    Schema(
+        "lengths",
+        (SAMPLE, LENGTH_CM, replace(COUNT, fallbacks="n"), *_TRIP),
+        needs=("sample", "length_cm"),
+        filled="sample",
+    ),
+    Schema("totals", _TOTAL, needs=("year", "landed_t"), filled="year landed_t"),
+    Schema("bait", _TOTAL, needs=("year", "landed_t"), filled="year landed_t"),
+    Schema(
+        "gears",
+        (
+            replace(GEAR, fallbacks="code name nom"),
+            Column("type", "label", "gear_type type_engin"),
+            Column("sector", "label", "secteur"),
+        ),
+        needs=("gear", "type"),
+        filled="gear",
+    ),
+    Schema(
+        "neighbours",
+        (
+            Column("area_a", "nafo", "zone_a unit_a area_1 zone_1"),
+            Column("area_b", "nafo", "zone_b unit_b area_2 zone_2"),
+            Column("action", "label"),
+        ),
+        needs=("area_a", "area_b"),
+        filled="area_a area_b action",
+    ),
+    Schema(
+        "hierarchy",
+        (
+            Column("level", "integer", "niveau", lowest=1),
+            *(replace(c, kind="words") for c in (YEAR, MONTH, _FISHING_AREA, GEAR)),
+        ),
+        needs=("level", "month", "area", "gear"),
+        filled="level year month area gear",
+    ),
+    Schema(
+        "regions",
+        (replace(AREA, fallbacks="zone unit"), Column("region", "label")),
+        needs=("area", "region"),
+        filled="area region",
+    ),
+    Schema(
+        "compare",
+        (
+            YEAR, GROUP, AGE,
+            Column("number", "number", "number numbers nombre", {"": 1.0, "thousands": 1e3,
+                   "milliers": 1e3, "millions": 1e6}, lowest=0, coded={"catch_thousands": 1e3}),
+        ),
+        needs=("year", "age", "number"),
+        filled="year age group",
+    ),
+)  # fmt: skip
+
+FISHERY = {schema.name: schema for schema in _FISHERY}
+"""The inputs of ``locate`` and ``catch`` besides the landings, by their name in options."""

@@ -1,0 +1,209 @@
+"""Landings as they are printed: a column a month, a gear or an area, with totals among them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geostrata.errors import AmbiguousInputError
+from geostrata.io import statlant
+from geostrata.io.cells import Cells, flags, matches
+from geostrata.io.dates import month_number
+from geostrata.io.ids import loose
+from geostrata.io.numbers import NumberParser
+from geostrata.io.options import ReadOptions
+from geostrata.io.schema import Schema
+from geostrata.language import tr
+from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
+
+_TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme)([ :(/].*)?)"
+_TOTAL_WORDS = {"total", "totals", "totaux", "subtotal", "sum", "somme"}
+_UNITS = {"t": "t", "tonnes": "t", "mt": "t", "tm": "t", "kg": "kg", "lb": "lb"}
+_SEASONS = {"spring": "spring", "printemps": "spring", "fall": "fall", "automne": "fall"}
+_FILLERS = {"area", "zone", "month", "mois", "gear", "engin", "landed", "landings", "sous"}
+_NO_MONTH = {"nk", "unknown", "inconnu"}
+_GEAR_WORD = re.compile(r"fixed?|mobile|gillnets?|filets?|seiner?s?|senne(ur)?s?|trap(pe)?s?")
+_NO_LANDINGS = {"tac", "quota", "target", "cible", "mean", "moyenne"}
+
+
+@dataclass(frozen=True)
+class _Heading:
+    """What a header says of the landings below it."""
+
+    keys: Mapping[str, str]
+    unit: str | None
+    is_total: bool
+
+
+def landings_to_rows(
+    cells: Cells, schema: Schema, stated: Mapping[str, str], options: ReadOptions
+) -> Cells:
+    """Give a row for each landed weight, and none for a total of others."""
+    is_21b = statlant.is_statlant(cells)
+    cells = statlant.decode(cells) if is_21b else cells
+    try:
+        found = schema.match(cells.headers, stated, cells.source)
+    except AmbiguousInputError:
+        return cells  # the reader says so, if this is the sheet that it wants
+    used = {match.index for match in found.values()}
+    cells = _without_total_rows(cells)
+    if "landed_t" in found:
+        return cells
+    read = {n: _heading(header) for n, header in enumerate(cells.headers) if n not in used}
+    headings = {n: own for n, own in read.items() if own and not set(own.keys) & set(found)}
+    parts, totals = _parts_and_totals(headings)
+    if len(parts) < 2:
+        return cells
+    units = {own.unit for own in headings.values() if own.unit} | ({"t"} if is_21b else set())
+    if len(units) > 1:
+        raise AmbiguousInputError(
+            tr(
+                "{file}: the columns of landings are in different units ({names}). Put them all "
+                "in one.",
+                file=cells.source,
+                names=name_some(sorted(units)),
+            )
+        )
+    unit_stated = "columns" in stated.values()
+    if not units and not unit_stated:
+        warn(
+            "landings_unit",
+            tr(
+                "{file}: the columns of landings state no unit, and were read as tonnes. Confirm "
+                "it with --column landed_t=columns, or give --column landed_kg=columns.",
+                file=cells.source,
+            ),
+        )
+    weights = _weights(cells, list(parts), totals, options)
+    header = f"landed_{units.pop()}" if units and not unit_stated else "columns"
+    return _melt(cells, parts, totals, weights, header)
+
+
+def _without_total_rows(cells: Cells) -> Cells:
+    """Drop the rows that say 'total' in any column, such as that of the gear or the stock."""
+    total = np.zeros(len(cells.rows), dtype=bool)
+    for column in cells.columns:
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+            total |= matches(column, _TOTAL)
+    if total.all():  # there is nothing that they could be the totals of
+        return cells
+    if total.any():
+        rows = name_rows(cells.rows[total])
+        warn("total_rows", tr("{file}: {rows}: left out as a total.", file=cells.source, rows=rows))
+    return cells.keep(~total)
+
+
+def _heading(header: str) -> _Heading | None:
+    """Read a header such as ``Févr. (kg)``, ``4t_fixed_spring`` or ``area_4ra_t``."""
+    words = re.findall(r"[^\W_]+", loose(header.partition("__")[0]))
+    unit = _UNITS[words.pop()] if words and words[-1] in _UNITS else None
+    is_total = bool(_TOTAL_WORDS & set(words))
+    keys, rest = {}, []
+    for word in (word for word in words if word not in _TOTAL_WORDS | _FILLERS):
+        if month := month_number(word) or (word.isdecimal() and 0 < int(word) < 13 and int(word)):
+            keys["month"] = str(month)
+        elif word in _NO_MONTH and len(words) <= 2:
+            keys["month"] = ""
+        elif re.fullmatch(r"[0-6][a-z]{1,2}", word):
+            keys["area"] = word
+        elif word in _SEASONS:
+            keys["season"] = _SEASONS[word]
+        else:
+            rest.append(word)
+    if rest and not is_total:
+        is_gear = unit or any(_GEAR_WORD.fullmatch(word) for word in rest)
+        if not is_gear or _NO_LANDINGS & set(rest):
+            return None
+        keys["gear"] = " ".join(rest)
+    elif rest:
+        keys = {}
+    return _Heading(keys, unit, is_total) if keys or is_total else None
+
+
+def _parts_and_totals(headings: dict[int, _Heading]) -> tuple[dict[int, _Heading], list[int]]:
+    """Tell the columns to add up from their totals.
+
+    An area's total is a part where no other column covers that area.
+    """
+    parts = {n: own for n, own in headings.items() if not own.is_total}
+    if any(own.keys.get("month") for own in parts.values()):
+        parts = {n: own for n, own in parts.items() if "month" in own.keys}
+    areas = [own.keys.get("area", "") for own in parts.values()]
+    for n, own in headings.items():
+        area = own.keys.get("area")
+        if own.is_total and area and not any(area.startswith(a) or area in a for a in areas):
+            parts[n] = own
+    return parts, [n for n, own in headings.items() if own.is_total and n not in parts]
+
+
+def _weights(cells: Cells, parts: list[int], totals: list[int], options: ReadOptions) -> np.ndarray:
+    """Give the parts as numbers, a row a column, and hold them against the file's own totals."""
+
+    def parse(decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
+        parser = NumberParser(cells, replace(options, decimal=decimal))  # type: ignore[arg-type]
+        values = np.array([parser.parse(cells.field(n)) for n in (*parts, *totals)])
+        own, printed = values[: len(parts)], values[len(parts) :]
+        largest = np.fmax.reduce(printed, initial=np.nan)
+        rounding = len(parts) / 2 if (np.nan_to_num(values) % 1 == 0).all() else 0.051 * len(parts)
+        return own, np.abs(np.nansum(own, axis=0) - largest) > rounding
+
+    try:
+        weights, differs = parse(options.decimal)
+    except AmbiguousInputError:
+        with collect_notes(pass_on=False):
+            readings = {mark: parse(mark) for mark in ("point", "comma")}
+        misses = {mark: differs.mean() for mark, (_, differs) in readings.items()}
+        mark = min(misses, key=misses.__getitem__)
+        if misses[mark] > 0.1 or max(misses.values()) < misses[mark] + 0.2:
+            raise
+        weights, differs = readings[mark]
+        inform(
+            "decimal_mark",
+            tr(
+                "{file}: the decimal mark is the {mark}, as the totals show.",
+                file=cells.source,
+                mark=tr("point") if mark == "point" else tr("comma"),
+            ),
+        )
+    if differs.any():
+        warn(
+            "wrong_total",
+            tr(
+                "{file}: {rows}: the columns do not add up to the row's total. The columns were "
+                "used.",
+                file=cells.source,
+                rows=name_rows(cells.rows[differs]),
+            ),
+        )
+    return weights
+
+
+def _melt(
+    cells: Cells, parts: dict[int, _Heading], totals: list[int], weights: np.ndarray, header: str
+) -> Cells:
+    inform(
+        "wide_landings",
+        tr(
+            "{file}: landings were read from the columns {names}.",
+            file=cells.source,
+            names=name_some((cells.headers[n] for n in parts), 13),
+        ),
+    )
+    # In print, a blank or a dash is no landing. Any other missing value stays, as unknown.
+    nil = pa.array(["", "-", "–", "."])
+    blank = np.array([flags(pc.is_in(cells.field(n).text(), value_set=nil)) for n in parts])
+    row, part = np.nonzero(((weights != 0) & ~blank).T)
+    others = [n for n in range(len(cells.headers)) if n not in parts and n not in totals]
+    names = sorted({name for own in parts.values() for name in own.keys})
+    keys = [pa.array([own.keys.get(name, "") for own in parts.values()]) for name in names]
+    added = [*(key.take(part) for key in keys), pa.array(weights[part, row], from_pandas=True)]
+    return Cells(
+        cells.source,
+        (*(cells.headers[n] for n in others), *names, header),
+        (*(cells.columns[n].take(row) for n in others), *(pa.chunked_array([a]) for a in added)),
+        cells.rows[row],
+        typed=True,
+    )
