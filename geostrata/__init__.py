@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from geostrata.thresholds import Thresholds
     from geostrata.workflows.acoustic import AcousticResult, run_acoustic
     from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.catch import CatchResult, run_catch
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
     from geostrata.workflows.reading import load_published, read_layer, read_table
 
@@ -36,8 +38,10 @@ _HOMES = {
     "thresholds": ["Thresholds"],
     "workflows.acoustic": ["AcousticResult", "run_acoustic"],
     "workflows.areas": ["AreasResult", "run_areas"],
+    "workflows.catch": ["CatchResult", "run_catch"],
     "workflows.check": ["CheckResult", "run_check"],
     "workflows.demo": ["DemoResult", "run_demo"],
+    "workflows.locate": ["LocateResult", "run_locate"],
     "workflows.plan": ["PlanResult", "run_plan"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
 }
@@ -46,12 +50,14 @@ __all__ = [
     "AcousticResult",
     "AmbiguousInputError",
     "AreasResult",
+    "CatchResult",
     "CheckResult",
     "DemoResult",
     "GeostrataError",
     "GeostrataWarning",
     "InputError",
     "LimitError",
+    "LocateResult",
     "MissingExtraError",
     "Note",
     "OutputError",
@@ -65,8 +71,10 @@ __all__ = [
     "read_table",
     "run_acoustic",
     "run_areas",
+    "run_catch",
     "run_check",
     "run_demo",
+    "run_locate",
     "run_plan",
 ]
 

@@ -13,9 +13,18 @@ import pyproj
 import shapely
 
 from geostrata.bundled import bundled_path
-from geostrata.spatial import gshhg
+from geostrata.report.fishery_maps import AreaMaps
+from geostrata.spatial import adjacency, gshhg
+from geostrata.spatial.land import named_land
 from geostrata.spatial.layers import COASTLINE_BOUNDS
-from geostrata.spatial.projection import ELLIPSOID, QUEBEC_LAMBERT, geodesic_km2, project_shapes
+from geostrata.spatial.locating import Areas
+from geostrata.spatial.projection import (
+    ELLIPSOID,
+    GULF,
+    QUEBEC_LAMBERT,
+    geodesic_km2,
+    project_shapes,
+)
 
 CRS = pyproj.CRS(QUEBEC_LAMBERT)
 MERCATOR = pyproj.Transformer.from_crs(4326, 3395, always_xy=True)
@@ -91,8 +100,29 @@ def build_layers() -> dict[str, gpd.GeoDataFrame]:
     }
 
 
+def build_neighbours(layers: dict[str, gpd.GeoDataFrame]) -> dict[str, pd.DataFrame]:
+    """Give the pairs of unit areas, and of divisions, that share a boundary in water."""
+    return {
+        name: adjacency(layers[name], name=column, land=layers["coastline"]).round(2)
+        for name, column in (("nafo_unit_areas", "area"), ("nafo_divisions", "division"))
+    }
+
+
+def draw_neighbours(units: gpd.GeoDataFrame, pairs: pd.DataFrame, path: Path) -> None:
+    """Map the neighbours among the unit areas."""
+    polygons = units.set_index("area").geometry
+    areas = Areas(polygons.index, polygons, named_land("gulf", GULF, CRS))
+    AreaMaps(areas, None).neighbours(pairs.assign(source="polygons"), path)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else bundled_path("layers")
-    for name, layer in build_layers().items():
+    layers = build_layers()
+    for name, layer in layers.items():
         layer.to_parquet(folder / f"{name}.parquet", compression="zstd", compression_level=19)
         print(f"{name}: {len(layer):,} features")
+    neighbours = build_neighbours(layers)
+    for name, pairs in neighbours.items():
+        pairs.to_csv(folder / f"{name}_neighbours.csv", index=False, lineterminator="\n")
+    units = "nafo_unit_areas"
+    draw_neighbours(layers[units], neighbours[units], folder / f"{units}_neighbours.png")

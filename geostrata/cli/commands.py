@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geostrata._version import __version__
-from geostrata.cli import at_sea
+from geostrata.cli import at_sea, fishery
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
@@ -192,5 +192,5 @@ def acoustic(
     print_ending(result.notes, result.files)
 
 
-app.command()(at_sea.check)
-app.command()(at_sea.plan)
+for command in (at_sea.check, at_sea.plan, *fishery.COMMANDS):
+    app.command()(command)

@@ -12,8 +12,8 @@ from geostrata.report.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500
 _CODED = ("method", "source", "reason")
-_SHARES = ("cv", "weight")
-_BARE = ("age", "first_row", "last_row", "course_deg")
+_SHARES = ("cv", "weight", "rule_difference")
+_BARE = ("year", "age", "first_row", "last_row", "course_deg")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,110 @@
+"""Gear types and sectors, from names, ZIFF codes and FAO abbreviations (DFO Res. Doc. 2025/065)."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+LARGE_SEINER_FT = 65.0
+SEINER = "seiner"
+"""A purse seine on a boat of unknown length."""
+
+SECTORS = {
+    "large_seiner": "mobile", "small_seiner": "mobile", SEINER: "mobile", "tuck_seine": "mobile",
+    "mobile": "mobile", "gillnet": "fixed", "trap": "fixed", "fixed": "fixed", "other": "other",
+}  # fmt: skip
+_OTHER_CODES = [3, 6, *range(9, 20), *range(21, 25), 32, *range(35, 41), 42, *range(44, 49),
+                *range(50, 61), *range(62, 97), 98]  # fmt: skip
+_NAMES = {
+    "large_seiner": "grand senneur, grands senneurs, large purse seiner, large purse seine",
+    "small_seiner": "petit senneur, petits senneurs, small purse seiner, small purse seine",
+    SEINER: "31, 33, PS, purse seine, purse seiner, senneur, senne bourse, seine bourse, "
+    "senne coulissante",
+    "tuck_seine": "25, tuck, senne tuck, senne barrage, seine de plage modifiée",
+    "gillnet": "4, 5, 27, 28, 29, 30, 34, 41, 43, GN, GNS, filet, filet maillant, set gillnet, "
+    "filet maillant fixe, filet maillant hareng, herring gillnet, gillnet set or fixed, "
+    "gillnet unspecified, filet maillant indéterminé",
+    "trap": "61, FPN, FIX, trappe, trap net, filet trappe",
+    "fixed": "1, fixe, fixed gear, engin fixe",
+    "mobile": "2, mobile gear, engin mobile",
+    "other": ", ".join(map(str, _OTHER_CODES))
+    + ", OTB, OTM, PTB, PTM, TBB, OTS, SDN, SSC, SPR, SB, GND, LL, LLS, LLD, LHP, LHM, LTL, LDV, "
+    "FPO, FWR, DRB, DRH, HAR, MIS, autre, divers, miscellaneous, longline, palangre, handline, "
+    "ligne à main, jigger, turlutte, bottom trawl, chalut de fond, midwater trawl, "
+    "chalut pélagique, beach seine, bar seine, senne de plage, seine de plage, drift gillnet, "
+    "filet maillant dérivant, pot, casier, weir, fascine",
+    "": "0, 99, NK, unknown, inconnu",
+}
+_SECTOR_WORDS = {"fixed": "fixed", "fixe": "fixed", "mobile": "mobile", "other": "other",
+                 "autre": "other"}  # fmt: skip
+
+
+def gear_key(name: str) -> str:
+    """Reduce a gear's name or code to what tells it from others.
+
+    >>> gear_key("Filets maillants"), gear_key("041.0"), gear_key("GNS")
+    ('filetmaillant', '41', 'gns')
+    """
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    words = re.findall(r"[^\W_]+", re.sub(r"^0*(\d+)(\.0)?$", r"\1", plain.casefold()))
+    return "".join(word.removesuffix("s") if len(word) > 3 else word for word in words) or name
+
+
+def sector_named(name: str) -> str:
+    """Spell ``fixed``, ``mobile`` and ``other`` in one way. Any other sector stays as it is."""
+    return _SECTOR_WORDS.get(gear_key(name), name)
+
+
+def _built_in_types() -> dict[str, str]:
+    return {
+        gear_key(name): kind
+        for kind, names in _NAMES.items()
+        for name in (*names.split(", "), kind)
+    }
+
+
+@dataclass(frozen=True)
+class Gears:
+    """The type of each name or code, by its ``gear_key``, and the sector of each type."""
+
+    types: Mapping[str, str] = field(default_factory=_built_in_types)
+    sectors: Mapping[str, str] = field(default_factory=SECTORS.copy)
+
+    def overridden(self, table: pd.DataFrame) -> "Gears":
+        """Lay a user's rows of ``gear``, ``type`` and maybe ``sector`` over these."""
+        spelling = {gear_key(kind): kind for kind in self.sectors}
+        kinds = [spelling.get(gear_key(kind), kind) for kind in table["type"].fillna("")]
+        given = zip(kinds, table["sector"], strict=True)
+        sectors = {kind: sector_named(sector) for kind, sector in given if pd.notna(sector)}
+        sizes = dict.fromkeys(("large_seiner", "small_seiner"), sectors.get(SEINER, "mobile"))
+        types = {gear_key(kind): kind for kind in kinds}
+        types |= zip(map(gear_key, table["gear"]), kinds, strict=True)
+        return Gears({**self.types, **types}, {**self.sectors, **sizes, **sectors})
+
+    def knows(self, name: str) -> bool:
+        """Tell whether the table lists a name."""
+        return gear_key(name) in self.types
+
+    def sector_of(self, kinds: pd.Series) -> pd.Series:
+        """Give the types' sectors. A type that has none is a sector of its own."""
+        named = kinds.astype("str")
+        return named.map(self.sectors).fillna(named).astype("str")
+
+    def classify(self, gear: pd.Series, boat_length_ft: np.ndarray) -> pd.Categorical:
+        """Give each record's type. An unknown gear is a type of its own, and a blank has none.
+
+        >>> gear = pd.Series(["31", "31", "31", "Trappe", "Kite"], dtype="category")
+        >>> list(Gears().classify(gear, np.array([65, 64, np.nan, 20, 20])))
+        ['large_seiner', 'small_seiner', 'seiner', 'trap', 'kite']
+        """
+        kinds = [self.types.get(gear_key(name), name.casefold()) for name in gear.cat.categories]
+        names = pd.Index(sorted({*kinds, *SECTORS} - {""}), dtype="str")
+        codes = np.r_[names.get_indexer(kinds), -1][gear.cat.codes]
+        large, small, either = names.get_indexer(["large_seiner", "small_seiner", SEINER])
+        # 19.81 m, as 65 ft is written, is 64.99 ft.
+        by_size = np.where(np.round(boat_length_ft, 1) >= LARGE_SEINER_FT, large, small)
+        codes = np.where((codes == either) & (boat_length_ft > 0), by_size, codes)
+        return pd.Categorical.from_codes(codes, names)
