@@ -10,7 +10,7 @@ _KEYS = ["year", "group", "age"]
 
 def _numbers(series: pd.DataFrame) -> pd.Series:
     grouped = series.assign(group=series.get("group", WHOLE)).groupby(_KEYS)
-    return grouped["number"].sum(min_count=1)
+    return grouped["number"].sum(min_count=1).astype(float)
 
 
 def spay(series: pd.DataFrame) -> pd.DataFrame:

@@ -91,7 +91,7 @@ class Gears:
     def sector_of(self, kinds: pd.Series) -> pd.Series:
         """Give the types' sectors. A type that has none is a sector of its own."""
         named = kinds.astype("str")
-        return named.map(self.sectors).fillna(named).astype("str")
+        return named.map(self.sectors).astype("str").fillna(named)
 
     def classify(self, gear: pd.Series, boat_length_ft: np.ndarray) -> pd.Categorical:
         """Give each record's type. An unknown gear is a type of its own, and a blank has none.

@@ -99,10 +99,10 @@ def compare_sources(ledger: pd.DataFrame, main: str) -> pd.DataFrame:
 
 
 def cells_of(ledger: pd.DataFrame) -> pd.DataFrame:
-    """Give a row for each year, month, area and gear that has landings that count."""
+    """Give a row for each year, month, area and gear that has records that count."""
     counted = ledger[ledger["reason"].isna()]
     cells = counted.groupby([*CELL, "sector", "source"], dropna=False)[WEIGHTS].sum()
-    return cells[(cells["landed_t"] > 0) | (cells["reported_t"] > 0)].reset_index()
+    return cells.reset_index()
 
 
 def without_samples(ledger: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:

@@ -81,7 +81,7 @@ def raise_catch(
             number[name][at] = landed_kg[own.cells, None] * per_kg
         weight_kg[at], filled[own.cells] = own.weight_kg[:, 0], own.filled
         if own.n_samples == 1:
-            unknown[year[own.cells]] = True
+            unknown[year[own.cells[landed_kg[own.cells] > 0]]] = True
         elif replicates := own.share.shape[1] - 1:
             if not deviations.size:
                 deviations = np.zeros((len(years), len(classes), replicates))

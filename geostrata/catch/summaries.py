@@ -43,12 +43,23 @@ def borrowing(cells: pd.DataFrame, samples: pd.DataFrame, taken: Borrowed) -> pd
             / taken.n_samples[cell],
         )
     )
-    return rows.groupby(["year", "area", "from_area"], as_index=False, dropna=False).sum()
+    return (
+        _with_landings(rows)
+        .groupby(["year", "area", "from_area"], as_index=False, dropna=False)
+        .sum()
+    )
+
+
+def _with_landings(cells: pd.DataFrame) -> pd.DataFrame:
+    """Leave out cells of 0 t: a table padded with zeros must give the same summaries."""
+    return cells[cells["landed_t"] > 0]
 
 
 def level_table(allocation: pd.DataFrame, hierarchy: pd.DataFrame) -> pd.DataFrame:
     """Give the cells and the tonnes of each level, as in table 4 of DFO Res. Doc. 2025/065."""
-    sums = allocation.groupby("level")["landed_t"].agg(n_cells="size", landed_t="sum")
+    sums = (
+        _with_landings(allocation).groupby("level")["landed_t"].agg(n_cells="size", landed_t="sum")
+    )
     table = hierarchy.join(sums.reindex(hierarchy["level"], fill_value=0), on="level")
     for name, values in (("cells", table["n_cells"]), ("landed", table["landed_t"])):
         table[f"{name}_share"] = values / values.sum()
@@ -58,7 +69,7 @@ def level_table(allocation: pd.DataFrame, hierarchy: pd.DataFrame) -> pd.DataFra
 
 def mean_levels(allocation: pd.DataFrame) -> pd.DataFrame:
     """Give each year's mean level, plain and weighted by the landings."""
-    rows = allocation.assign(product=allocation["level"] * allocation["landed_t"]).groupby("year")
+    rows = _with_landings(allocation).eval("product = level * landed_t").groupby("year")
     return pd.DataFrame(
         {
             "n_cells": rows.size(),

@@ -47,6 +47,10 @@ class Field:
         text = pc.fill_null(text, "") if text.null_count else text
         return pc.utf8_trim(text, BLANKS)
 
+    def keep(self, wanted: np.ndarray) -> "Field":
+        """Keep the rows where ``wanted`` is true."""
+        return replace(self, values=self.values.filter(pa.array(wanted)), rows=self.rows[wanted])
+
     def refuse(self, bad: np.ndarray, problem: str, error: type[InputError] = InputError) -> None:
         """Stop if any value is bad, naming the first one."""
         if bad.any():

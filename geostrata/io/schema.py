@@ -92,7 +92,8 @@ class Schema:
 
     Each item of ``needs`` lists alternatives split by ``|``; an alternative is one or more column
     names. The columns in ``filled`` may not have blanks. With ``screens_signs``, the caller
-    looks for lost minus signs itself, once it has set aside the rows that do not count.
+    looks for lost minus signs itself, once it has set aside the rows that do not count. With
+    ``sparse_positions``, a blank position is usual and needs no warning.
     """
 
     name: str
@@ -100,6 +101,7 @@ class Schema:
     needs: tuple[str, ...] = ()
     filled: str = ""
     screens_signs: bool = False
+    sparse_positions: bool = False
 
     def match(
         self, headers: Sequence[str], stated: Mapping[str, str], source: str

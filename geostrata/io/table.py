@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.io.angles import parse_angles
-from geostrata.io.cells import Cells, Field, is_missing
+from geostrata.io.cells import Cells, Field, flags, is_missing
 from geostrata.io.dates import months_as_numbers, parse_times
 from geostrata.io.ids import parse_ids
 from geostrata.io.numbers import NumberParser
@@ -43,12 +43,7 @@ class Table:
         """Keep the rows where ``wanted`` is true."""
         if wanted.all():
             return self
-        fields = {
-            name: replace(
-                field, values=field.values.filter(pa.array(wanted)), rows=field.rows[wanted]
-            )
-            for name, field in self.fields.items()
-        }
+        fields = {name: field.keep(wanted) for name, field in self.fields.items()}
         cells = self.cells and self.cells.keep(wanted)
         return replace(self, frame=self.frame[wanted], fields=fields, cells=cells)
 
@@ -134,6 +129,27 @@ def _positions(
 ) -> tuple[np.ndarray, np.ndarray]:
     if options.axes == "swapped":
         lon, lat = lat, lon
+    if schema.sparse_positions and not (given := ~(_is_blank(lon) & _is_blank(lat))).all():
+        x, y = np.full((2, len(given)), np.nan)
+        if given.any():
+            x[given], y[given] = _parse_pairs(
+                lon.keep(given), lat.keep(given), options, near, schema
+            )
+        return x, y
+    return _parse_pairs(lon, lat, options, near, schema)
+
+
+def _is_blank(field: Field) -> np.ndarray:
+    return (
+        flags(pc.is_null(field.values, nan_is_null=True))
+        if field.is_numeric
+        else is_missing(field.text())
+    )
+
+
+def _parse_pairs(
+    lon: Field, lat: Field, options: ReadOptions, near: tuple[float, float] | None, schema: Schema
+) -> tuple[np.ndarray, np.ndarray]:
     return to_positions(
         parse_angles(lon, "lon", options),
         parse_angles(lat, "lat", options),

@@ -179,7 +179,8 @@ _SCHEMAS = (
         needs=("sample", "length_cm", "count"),
         filled="sample",
     ),
-    Schema("landings", (*_TRIP, LANDED_T), needs=("year | date", "landed_t")),
+    Schema("landings", (*_TRIP, LANDED_T), needs=("year | date", "landed_t"),
+           sparse_positions=True),
     Schema(
         "tows",
         (
@@ -222,8 +223,8 @@ SCHEMAS = {schema.name: schema for schema in _SCHEMAS}
 
 _TOTAL = (YEAR, _FISHING_AREA, _GEAR_USED, replace(LANDED_T, lowest=0))
 _FISHERY = (
-    Schema("records", _PLACE, needs=("area | lon lat | port | wkt",)),
-    Schema("ports", _PLACE, needs=("port", "area | lon lat | wkt")),
+    Schema("records", _PLACE, needs=("area | lon lat | port | wkt",), sparse_positions=True),
+    Schema("ports", _PLACE, needs=("port", "area | lon lat | wkt"), sparse_positions=True),
     Schema(
         "areas",
         (
@@ -240,12 +241,14 @@ _FISHERY = (
         (SAMPLE, LENGTH_CM, COUNT, WEIGHT_KG, AGE, GROUP, *_TRIP),
         needs=("sample", "age", "year | date"),
         filled="sample",
+        sparse_positions=True,
     ),
     Schema(
         "lengths",
         (SAMPLE, LENGTH_CM, replace(COUNT, fallbacks="n"), *_TRIP),
         needs=("sample", "length_cm"),
         filled="sample",
+        sparse_positions=True,
     ),
     Schema("totals", _TOTAL, needs=("year", "landed_t"), filled="year landed_t"),
     Schema("bait", _TOTAL, needs=("year", "landed_t"), filled="year landed_t"),

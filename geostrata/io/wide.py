@@ -19,7 +19,7 @@ from geostrata.io.schema import Schema
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 
-_TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme)([ :(/].*)?)"
+_TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme))"
 _TOTAL_WORDS = {"total", "totals", "totaux", "subtotal", "sum", "somme"}
 _UNITS = {"t": "t", "tonnes": "t", "mt": "t", "tm": "t", "kg": "kg", "lb": "lb"}
 _SEASONS = {"spring": "spring", "printemps": "spring", "fall": "fall", "automne": "fall"}
@@ -49,7 +49,7 @@ def landings_to_rows(
     except AmbiguousInputError:
         return cells  # the reader says so, if this is the sheet that it wants
     used = {match.index for match in found.values()}
-    cells = _without_total_rows(cells)
+    cells = _without_total_rows(cells, used)
     if "landed_t" in found:
         return cells
     read = {n: _heading(header) for n, header in enumerate(cells.headers) if n not in used}
@@ -82,12 +82,15 @@ def landings_to_rows(
     return _melt(cells, parts, totals, weights, header)
 
 
-def _without_total_rows(cells: Cells) -> Cells:
-    """Drop the rows that say 'total' in any column, such as that of the gear or the stock."""
+def _without_total_rows(cells: Cells, used: set[int]) -> Cells:
+    """Drop the rows that say 'total' in any column, such as that of the gear or the stock.
+
+    More words may follow only in a column that is ``used``: elsewhere they may be a remark.
+    """
     total = np.zeros(len(cells.rows), dtype=bool)
-    for column in cells.columns:
+    for n, column in enumerate(cells.columns):
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            total |= matches(column, _TOTAL)
+            total |= matches(column, _TOTAL + (r"([ :(/].*)?" if n in used else r"[ :]*"))
     if total.all():  # there is nothing that they could be the totals of
         return cells
     if total.any():

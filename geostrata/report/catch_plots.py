@@ -61,7 +61,7 @@ class Plots:
         ]
         with self._panels(2, path) as panels:
             for axes, (column, said, heading) in zip(panels, kinds, strict=True):
-                names = landings[column].map(lambda name, said=said: words.label(name, said))
+                names = words.labels(landings[column], said)
                 tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0.0)
                 _stack(axes, _largest(tonnes))
                 _finish(axes, heading, tr("Tonnes"), tonnes.index)

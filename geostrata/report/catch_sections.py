@@ -47,7 +47,7 @@ def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dic
     """Give the report's map: the areas in use, their neighbours, and where samples came from."""
     if areas.polygons is None or areas.land is None:
         frame = [0, 0, 1, 1]
-        grids = [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)]
+        grids: list[dict[str, Any]] = [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)]
         return {"layers": [], "grids": grids, "window": frame, "views": [frame] * 2, "surveys": []}
     tables, crs = tables or {}, areas.polygons.crs
 

@@ -60,6 +60,12 @@ def label(value: str, words: dict[str, str] | None = None) -> str:
     return (text if len(text) <= 26 else text[:25] + "…").replace("_", " ")
 
 
+def labels(values: pd.Series, words: dict[str, str] | None = None) -> pd.Series:
+    """Label a whole column."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return pd.Series([label(value, words) for value in distinct]).take(codes).set_axis(values.index)
+
+
 def span(years: pd.Series) -> str:
     """Name a run of years.
 

@@ -22,8 +22,9 @@ from geostrata.report.catch_plots import COLOURS, age_label
 from geostrata.report.catch_sections import anchors
 from geostrata.report.numbers import rounded
 from geostrata.report.survey_maps import small_print
+from geostrata.spatial.containment import in_window
 from geostrata.spatial.locating import Areas
-from geostrata.spatial.projection import project, window_lonlat
+from geostrata.spatial.projection import project
 
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.5}
 _BACKING = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": "none", "alpha": 0.85}
@@ -81,7 +82,7 @@ class AreaMaps:
 
     def by_gear(self, landings: pd.DataFrame, path: Path) -> None:
         """Map the landings of each gear. The smallest are pooled if there are too many."""
-        gear = landings["gear"].map(lambda name: words.label(name, words.GEARS))
+        gear = words.labels(landings["gear"], words.GEARS)
         order = landings.groupby(gear)["landed_t"].sum().sort_values(ascending=False).index
         if len(order) > basemap.PANELS_A_PAGE:
             order = pd.Index([*order[: basemap.PANELS_A_PAGE - 1], tr("the rest")])
@@ -105,7 +106,7 @@ class AreaMaps:
 
     def neighbours(self, pairs: pd.DataFrame, path: Path) -> None:
         """Join each pair of neighbours by a line."""
-        styles = {
+        styles: dict[str, dict[str, Any]] = {
             "polygons": {"color": BLUE, "label": tr("Shared boundary in water")},
             "added": {"color": "#009E73", "label": tr("Added"), "linestyle": "--"},
             "removed": {"color": VERMILION, "label": tr("Removed"), "linestyle": ":"},
@@ -197,7 +198,7 @@ class AreaMaps:
         """Show each area's count of records, and the positions that were flagged or moved."""
         counts = records["area"].value_counts().loc[lambda n: n > 0]
         flagged, moved = records["flag"].notna(), records["shore_km"].notna()
-        kinds = [
+        kinds: list[tuple[pd.Series, dict[str, Any]]] = [
             (~flagged & ~moved, {"marker": ".", "color": BLUE, "ms": 2, "label": tr("Position")}),
             (
                 ~flagged & moved,
@@ -212,17 +213,15 @@ class AreaMaps:
             (axes,) = page.panels
             self._shade(axes, dict.fromkeys(counts.index, "#E8F3FA"))
             (x0, x1), (y0, y1) = axes.get_xlim(), axes.get_ylim()
-            west, south, east, north = window_lonlat((x0, y0, x1, y1), crs)
-            seen = ((records["lon"] - west) % 360 <= east - west) & records["lat"].between(
-                south, north
-            )
+            seen = in_window(records["lon"], records["lat"], (x0, y0, x1, y1), crs)
             for own, style in kinds:
                 xy = (
                     records.loc[own & seen, ["lon", "lat"]]
                     .drop_duplicates()
                     .sort_values(["lon", "lat"])
                 )
-                x, y = project(*xy.to_numpy()[:: len(xy) // _MOST_POINTS + 1].T, crs)
+                xy = xy[:: len(xy) // _MOST_POINTS + 1]
+                x, y = project(xy["lon"].to_numpy(), xy["lat"].to_numpy(), crs)
                 axes.add_artist(Line2D(x, y, linestyle="", zorder=4, markeredgewidth=0.7, **style))
             _write(axes, places, {a: f"{words.label(a)}\n{number(n)}" for a, n in counts.items()})
             _head(axes, tr("Records by area"))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.spatial.containment import in_window, nearest_polygon, polygon_at, polygon_at_lonlat
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.placing import nearest_polygon, polygon_at
-from geostrata.spatial.projection import project, window_lonlat
+from geostrata.spatial.projection import project
 
 SOURCES = ("code", "position", "nearest_water", "port", "none")
 FLAGS = ("code_disagrees", "position_outside", "unknown_code", "unknown_port", "port_disagrees")
@@ -60,12 +60,12 @@ def lies_in(code: str, scope: str) -> bool:
 
 
 def read_codes(codes: Sequence[str], names: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """Give each code's area or kind, and which areas it allows. A last entry stands for a blank.
+    """Give each code's area or kind, and which areas it allows. A last entry stands for none.
 
     ``4Rb`` is in the area ``4R``, while ``4R`` and ``4Ru`` are vague among unit areas.
     """
     kinds = np.full(len(codes) + 1, BLANK)
-    allows = np.ones((len(codes) + 1, len(names)), dtype=bool)
+    allows = np.ones((len(codes) + 1, len(names) + 1), dtype=bool)
     exact = {name.casefold(): index for index, name in enumerate(names)}
     nafo = [(index, name) for index, name in enumerate(names) if _NAFO.fullmatch(name)]
     for n, code in enumerate(codes):
@@ -74,10 +74,10 @@ def read_codes(codes: Sequence[str], names: pd.Index) -> tuple[np.ndarray, np.nd
         inside = [index for index, name in nafo if lies_in(name, scope)]
         if code.casefold() in exact or wider:
             kinds[n] = exact.get(code.casefold(), max(wider, default=0))
-            allows[n] = np.arange(len(names)) == kinds[n]
+            allows[n] = np.arange(len(names) + 1) == kinds[n]
         elif code.casefold() not in _NO_CODE and not re.fullmatch(r"(?i)\dnk", code):
             kinds[n] = VAGUE if inside else UNKNOWN
-            allows[n] = np.isin(np.arange(len(names)), inside)
+            allows[n] = np.isin(np.arange(len(names) + 1), inside)
     return kinds, allows
 
 
@@ -89,20 +89,15 @@ def area_at(
     if areas.polygons is None or areas.land is None or np.isnan(lon).all():
         return found, moved_m
     crs, polygons = areas.polygons.crs, areas.polygons.to_numpy()
-    window = pad(tuple(areas.polygons.total_bounds), 0.01, shore_m)
-    # A wild position may have no image in the projection.
-    west, south, east, north = window_lonlat(window, crs)
-    near = np.flatnonzero(((lon - west) % 360 <= east - west) & (lat >= south) & (lat <= north))
-    if not len(near):
-        return found, moved_m
-    x, y = project(lon[near], lat[near], crs)
-    found[near] = polygon_at(x, y, polygons)
-    out = np.flatnonzero(found[near] < 0)
-    nearest, apart_m = nearest_polygon(x[out], y[out], polygons, shore_m)
+    found = polygon_at_lonlat(lon, lat, polygons, crs)
+    out = np.flatnonzero(found < 0)
+    out = out[in_window(lon[out], lat[out], pad(areas.polygons.total_bounds, 0, shore_m), crs)]
+    x, y = project(lon[out], lat[out], crs)
+    nearest, apart_m = nearest_polygon(x, y, polygons, shore_m)
     moves = nearest >= 0
     if moves.any() and areas.land.source != "none":
-        moves[moves] = _is_ashore(x[out[moves]], y[out[moves]], areas.land)
-    found[near[out[moves]]], moved_m[near[out[moves]]] = nearest[moves], apart_m[moves]
+        moves[moves] = _is_ashore(x[moves], y[moves], areas.land)
+    found[out[moves]], moved_m[out[moves]] = nearest[moves], apart_m[moves]
     return found, moved_m
 
 

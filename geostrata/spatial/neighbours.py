@@ -7,9 +7,9 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.language import tr
+from geostrata.spatial.containment import edges_of
 from geostrata.spatial.land import Land, named_land, pad
-from geostrata.spatial.placing import edges_of
-from geostrata.spatial.projection import choose_crs, geodesic_m, window_lonlat
+from geostrata.spatial.projection import choose_crs, geodesic_m, lonlat_bounds, unproject
 
 TOLERANCE_M = 100.0
 COLUMNS = ["area_a", "area_b", "shared_km"]
@@ -27,10 +27,9 @@ def adjacency(
 ) -> pd.DataFrame:
     """List the pairs of polygons that share a boundary in water, with its length.
 
-    ``areas`` is projected in metres, and its column ``name`` holds the ids. Edges that run
-    together within ``tolerance_m`` count, with or without common vertices, so slivers do no harm.
-    Corners do not count, nor do contacts shorter than twice the tolerance. Without ``land``, the
-    coastline that comes with geostrata is used.
+    The column ``name`` holds the ids. Edges that run together within ``tolerance_m`` count, with
+    or without common vertices, so slivers do no harm. Corners do not count, nor do contacts
+    shorter than twice the tolerance. Without ``land``, geostrata's own coastline is used.
 
     >>> from geostrata import load_layer
     >>> adjacency(load_layer("nafo_unit_areas").head(3)).round()
@@ -45,14 +44,17 @@ def adjacency(
                 name=name,
             )
         )
-    crs = choose_crs((0, 0, 0, 0), areas.crs)
+    if not areas.crs.is_projected or areas.crs.axis_info[0].unit_conversion_factor != 1:
+        areas = _in_metres(areas)
+    crs = areas.crs
     merged = areas[[name, areas.geometry.name]].astype({name: "str"})
     merged = merged.set_geometry(merged.make_valid(method="structure"))
     merged = merged.dissolve(name) if merged[name].duplicated().any() else merged.set_index(name)
     merged = merged.sort_index()
     shapes = merged.geometry.to_numpy()
     if land is None:
-        land = named_land(None, window_lonlat(tuple(merged.total_bounds), crs), crs)
+        x, y = shapely.get_coordinates(shapes).T
+        land = named_land(None, lonlat_bounds(*unproject(x, y, crs)), crs)
     elif not isinstance(land, Land):
         own = land.to_crs(crs).geometry.to_numpy()
         land = Land("layer", lambda window_m: own)
@@ -69,6 +71,14 @@ def adjacency(
                 rows.append((merged.index[a], merged.index[b], shared_m / 1000))
     table = pd.DataFrame(sorted(rows), columns=COLUMNS)
     return table.astype({"area_a": "str", "area_b": "str", "shared_km": float})
+
+
+def _in_metres(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Project a layer, with its long edges kept where they were drawn."""
+    step = 0.02 if areas.crs.is_geographic else 2000
+    dense = areas.set_geometry(areas.make_valid(method="structure").segmentize(step))
+    lon, lat = shapely.get_coordinates(dense.geometry.to_crs(4326)).T
+    return dense.to_crs(choose_crs(lonlat_bounds(lon, lat)))
 
 
 def _contact(

@@ -1,4 +1,4 @@
-"""Place points in polygons, and rows in strata, by their position."""
+"""Place rows in strata by their position."""
 
 import geopandas as gpd
 import numpy as np
@@ -7,108 +7,10 @@ import shapely
 
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
+from geostrata.spatial.containment import polygon_at
 
 _SPILL_SHARE = 0.2
 _PROBES = np.linspace(0.025, 0.975, 20)
-_MANY_POINTS, _MOST_CELLS, _BLOCK = 100_000, 4_000_000, 32_768
-_UNSURE = -2
-
-
-def polygon_at(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
-    """Give the index of the first polygon that holds each point, or -1."""
-    if len(x) < _MANY_POINTS or not (shapely.area(polygons) > 0).any():
-        return _test_each(x, y, polygons)
-    return _look_up(x, y, polygons)
-
-
-def _test_each(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
-    found = np.full(len(x), -1)
-    for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
-        near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north) & (found < 0))
-        if len(near):
-            shapely.prepare(polygons[index])
-            found[near[shapely.intersects_xy(polygons[index], x[near], y[near])]] = index
-    return found
-
-
-def _look_up(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
-    """Answer from a grid, and test only the points of the cells that an edge may cross.
-
-    The cells between two such cells of a row are all in the same polygon, so one test serves.
-    """
-    west, south, east, north = shapely.total_bounds(polygons)
-    cell = np.sqrt((east - west) * (north - south) / min(2 * len(x), _MOST_CELLS))
-    cell = max(cell, (east - west + north - south) / 20_000)
-    # A rim of empty cells takes the points that are far away or unknown.
-    origin = np.array([west, south]) - 2.5 * cell
-    shape = (int((north - south) / cell) + 6, int((east - west) / cell) + 6)
-    crossed = _crossed_cells(polygons, origin, cell, shape).ravel()
-    opens = np.flatnonzero(np.r_[True, crossed[1:] != crossed[:-1]])
-    row, column = np.divmod(opens[::2], shape[1])
-    answers = np.full(len(opens), _UNSURE, dtype=np.int32)
-    answers[::2] = _test_each(
-        origin[0] + (column + 0.5) * cell, origin[1] + (row + 0.5) * cell, polygons
-    )
-    grid = np.repeat(answers, np.diff(opens, append=len(crossed)))
-    found = np.empty(len(x), dtype=int)
-    for part in (slice(at, at + _BLOCK) for at in range(0, len(x), _BLOCK)):
-        column, row = (
-            np.fmin(np.fmax((along[part] - start) / cell, 0), size - 1).astype(np.intp)
-            for along, start, size in ((x, origin[0], shape[1]), (y, origin[1], shape[0]))
-        )
-        found[part] = grid[row * shape[1] + column]
-    unsure = np.flatnonzero(found == _UNSURE)
-    found[unsure] = _test_each(x[unsure], y[unsure], polygons)
-    return found
-
-
-def _crossed_cells(
-    polygons: np.ndarray, origin: np.ndarray, cell: float, shape: tuple[int, int]
-) -> np.ndarray:
-    xy, ring = shapely.get_coordinates(_strings(polygons)[0], return_index=True)
-    x, y = ((xy - origin) / cell).T
-    # A piece shorter than a cell stays within the cells at the four corners of its box.
-    n_pieces = np.where(np.diff(ring) == 0, np.hypot(np.diff(x), np.diff(y)).astype(int) + 1, 1)
-    vertices = np.r_[0, np.cumsum(n_pieces)]
-    column, row = (np.interp(np.arange(vertices[-1] + 1), vertices, v).astype(int) for v in (x, y))
-    starts = np.flatnonzero(np.repeat(np.diff(ring) == 0, n_pieces))
-    crossed = np.zeros(shape, dtype=bool)
-    for rows in (row[starts], row[starts + 1]):
-        for columns in (column[starts], column[starts + 1]):
-            crossed[rows, columns] = True
-    return crossed
-
-
-def _strings(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the rings of polygons and the pieces of lines, with the shape that each is from."""
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    is_line = shapely.get_dimensions(parts) == 1
-    return np.r_[rings, parts[is_line]], np.r_[owner[part], owner[is_line]]
-
-
-def edges_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut polygons or lines into straight edges. Give the shape that each is from too."""
-    strings, owner = _strings(shapes)
-    xy, string = shapely.get_coordinates(strings, return_index=True)
-    starts = np.flatnonzero(np.diff(string) == 0)
-    edges = shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1))
-    return edges, owner[string[starts]]
-
-
-def nearest_polygon(
-    x: np.ndarray, y: np.ndarray, polygons: np.ndarray, within_m: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the polygon nearest to each outside point and its distance, or -1 and NaN."""
-    found, distance_m = np.full(len(x), len(polygons)), np.full(len(x), np.nan)
-    if len(x) and within_m > 0:
-        edges, owner = edges_of(polygons)
-        (point, edge), apart_m = shapely.STRtree(edges).query_nearest(
-            shapely.points(x, y), max_distance=within_m, return_distance=True
-        )
-        np.minimum.at(found, point, owner[edge])  # a tie goes to the first polygon
-        distance_m[point] = apart_m
-    return np.where(found < len(polygons), found, -1), distance_m
 
 
 def place_records(records: pd.DataFrame, strata: gpd.GeoDataFrame) -> pd.Categorical:

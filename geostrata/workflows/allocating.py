@@ -1,28 +1,30 @@
 """Allocate samples to the cells of landings, and raise them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from geostrata.ages.weights import choose_length_weight
 from geostrata.catch import composition, summaries
-from geostrata.catch.composition import Composition
 from geostrata.catch.gears import Gears
 from geostrata.catch.ledger import CELL, WEIGHTS
 from geostrata.catch.levels import levels_of
 from geostrata.catch.raising import Raised, raise_catch
 from geostrata.errors import InputError
-from geostrata.estimators.borrowing import Borrowed, borrow
+from geostrata.estimators.borrowing import Borrowed, Level, Pairs, borrow
 from geostrata.io.table import Table
 from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, step, warn
 from geostrata.workflows import port_samples as port
+from geostrata.workflows.catch_inputs import Inputs
 from geostrata.workflows.fishing_areas import tonnes
 
+_T = TypeVar("_T")
+_Two = tuple[_T, _T]
 _RELATION = ["year", "gear", "season"]
 _MOST_FILLED = 0.1
 
@@ -36,78 +38,87 @@ class Allocated:
     tables: dict[str, pd.DataFrame]
 
 
-def allocate(
-    landings: pd.DataFrame,
-    fish: Table,
-    lengths: Table | None,
-    hierarchy: pd.DataFrame,
-    neighbours: pd.DataFrame,
-    gears: Gears,
-    options: Mapping[str, Any],
-) -> Allocated:
+def allocate(landings: pd.DataFrame, inputs: Inputs, options: Mapping[str, Any]) -> Allocated:
     """Give each cell its samples, and its catch at age. ``options["method"]`` is settled."""
     step(tr("Allocating samples"))
+    gears, levels = inputs.gears, levels_of(inputs.hierarchy)
     cells = landings.groupby(CELL, dropna=False, as_index=False)[WEIGHTS].sum()
-    cells = port.with_levels(cells[cells["landed_t"] > 0].reset_index(drop=True), gears)
-    keyed = options["method"] == "key"
-    measured, aged = _samples(
-        port.with_plus_group(fish, options["plus_group"]), lengths, gears, options
+    cells = port.with_levels(cells, gears)
+    fish, *lengths = (
+        port.with_context(t, inputs.waters, gears, inputs.matched) for t in inputs.sampled
     )
-    pairs = neighbours.loc[neighbours["source"] != "removed", ["area_a", "area_b"]]
-    levels, least = levels_of(hierarchy), options["min_samples"]
-    take = partial(borrow, neighbours={"area": list(pairs.itertuples(index=False, name=None))})
+    fish = port.with_plus_group(fish, options["plus_group"])
+    sampled = _samples(fish, next(iter(lengths), None), gears, options)
+    pairs = inputs.neighbours.query("source != 'removed'")[["area_a", "area_b"]].to_numpy()
+    take = partial(_take, sampled=sampled, pairs=list(map(tuple, pairs)), options=options)
 
-    def take_both(own: pd.DataFrame) -> tuple[Borrowed, Borrowed]:
-        first = take(own, measured.samples, levels, min_samples=least)
-        for_keys = {
-            "min_samples": options["min_key_samples"] or least,
-            "min_fish": options["min_key_fish"],
-        }
-        return first, take(own, aged.samples, levels, **for_keys) if keyed else first
-
-    taken = take_both(cells)
+    taken = take(cells, levels)
     level = np.where(taken[1].level > 0, taken[0].level, 0)
-    at_first = take(cells, measured.samples, levels[:1]).n_samples
-    tables = {"priorities": summaries.priorities(cells, level, at_first, least, len(levels))}
-    lost = cells[level == 0]
-    _tell_lost(lost, measured.samples, everything=not level.any())
+    at_first = take(cells, levels[:1])[0].n_samples
+    wanted = summaries.priorities(cells, level, at_first, options["min_samples"], len(levels))
+    lost, everything = cells[level == 0], not level[cells["landed_t"] > 0].any()
+    _tell_lost(lost[lost["landed_t"] > 0], sampled[0].samples, everything=everything)
     if len(lost):
         cells = cells[level > 0].reset_index(drop=True)
-        taken = take_both(cells)
-    _tell_short(cells, ~(taken[0].enough & taken[1].enough))
+        taken = take(cells, levels)
+    _tell_short(cells, ~(taken[0].enough & taken[1].enough) & (cells["landed_t"] > 0).to_numpy())
 
+    raised, tables = _raise(cells, sampled, taken, fish, options)
+    tables["levels"] = summaries.level_table(tables["allocation"], inputs.hierarchy)
+    return Allocated(raised, lost, {**tables, "priorities": wanted})
+
+
+def _take(
+    cells: pd.DataFrame,
+    levels: list[Level],
+    *,
+    sampled: _Two[port.Sampled],
+    pairs: Pairs,
+    options: Mapping[str, Any],
+) -> _Two[Borrowed]:
+    """Borrow the samples that describe the catch, and those that give ages."""
+    least, neighbours = options["min_samples"], {"area": pairs}
+    first = borrow(cells, sampled[0].samples, levels, min_samples=least, neighbours=neighbours)
+    if options["method"] == "direct":
+        return first, first
+    return first, borrow(
+        cells, sampled[1].samples, levels, min_samples=options["min_key_samples"] or least,
+        min_fish=options["min_key_fish"], neighbours=neighbours,
+    )  # fmt: skip
+
+
+def _raise(
+    cells: pd.DataFrame,
+    sampled: _Two[port.Sampled],
+    taken: _Two[Borrowed],
+    fish: Table,
+    options: Mapping[str, Any],
+) -> tuple[Raised, dict[str, pd.DataFrame]]:
     step(tr("Raising to the catch"))
+    measured, aged = sampled
     classes, kind = composition.age_classes(aged.fish)
     draw = partial(
         composition.sample_weights, replicates=options["bootstrap"], seed=options["seed"]
     )
-    weights = draw(measured.samples)
-    made: Iterator[Composition]
-    if keyed:
-        relation_of, terms, tables["length_weight"] = _relations(
-            cells, classes, fish, gears, options
-        )
-        made = composition.keyed_compositions(
-            composition.Lengths.of(measured.fish, aged.fish, options["length_class_cm"]),
-            aged.fish, kind, taken, (weights, draw(aged.samples)), (relation_of, terms),
-        )  # fmt: skip
-    else:
-        made = composition.direct_compositions(aged.fish, kind, taken[0], weights)
+    if options["method"] == "direct":
+        made = composition.direct_compositions(aged.fish, kind, taken[0], draw(aged.samples))
+        raised = raise_catch(cells, classes, made, options["raising"])
+        return raised, _traces(cells, {"ages": (aged, taken[0])})
+    relation_of, terms, fits = _relations(cells, classes, fish, options["length_weight"])
+    made = composition.keyed_compositions(
+        composition.Lengths.of(measured.fish, aged.fish, options["length_class_cm"]),
+        aged.fish, kind, taken, (draw(measured.samples), draw(aged.samples)), (relation_of, terms),
+    )  # fmt: skip
     raised = raise_catch(cells, classes, made, options["raising"])
-    uses = (
-        {"lengths": (measured, taken[0]), "key": (aged, taken[1])}
-        if keyed
-        else {"ages": (aged, taken[0])}
-    )
-    tables |= _traces(cells, uses, raised.filled)
-    tables["levels"] = summaries.level_table(tables["allocation"], hierarchy)
     _tell_filled(cells, raised.filled)
-    return Allocated(raised, lost, tables)
+    tables = _traces(cells, {"lengths": (measured, taken[0]), "key": (aged, taken[1])})
+    tables["allocation"]["filled_share"] = raised.filled
+    return raised, {**tables, "length_weight": fits}
 
 
 def _samples(
     fish: Table, lengths: Table | None, gears: Gears, options: Mapping[str, Any]
-) -> tuple[port.Sampled, port.Sampled]:
+) -> _Two[port.Sampled]:
     """Give the samples that describe the catch, and those that give ages. They may be the same."""
     if options["method"] == "direct":
         aged = port.with_weights(port.only_with(fish, "age"), options["length_weight"])
@@ -119,11 +130,7 @@ def _samples(
 
 
 def _relations(
-    cells: pd.DataFrame,
-    classes: pd.DataFrame,
-    fish: Table,
-    gears: Gears,
-    options: Mapping[str, Any],
+    cells: pd.DataFrame, classes: pd.DataFrame, fish: Table, stated: tuple[float, float] | None
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Give each cell's relation, each relation's a and b by class, and the table of them."""
     grouped = cells.groupby(_RELATION, dropna=False)
@@ -133,10 +140,10 @@ def _relations(
         .index.to_frame(index=False)
         .merge(pd.DataFrame({"group": groups}), how="cross")
     )
-    if (stated := options["length_weight"]) is not None:
+    if stated is not None:
         fits = wanted.assign(n_fish=np.nan, a=stated[0], b=stated[1], fitted_by="stated")
     else:
-        weighed = port.with_levels(port.in_order(fish.frame), gears)
+        weighed = port.in_order(fish.frame.assign(season=port.season_of(fish.frame["month"])))
         fits = choose_length_weight(wanted, weighed, [[*_RELATION, "group"], ["year"]])
         if not fits["b"].between(2, 4).all():
             raise InputError(
@@ -151,7 +158,7 @@ def _relations(
 
 
 def _traces(
-    cells: pd.DataFrame, uses: Mapping[str, tuple[port.Sampled, Borrowed]], filled: np.ndarray
+    cells: pd.DataFrame, uses: Mapping[str, tuple[port.Sampled, Borrowed]]
 ) -> dict[str, pd.DataFrame]:
     """Give the tables that lead from each tonne to its samples."""
     allocation = cells[[*CELL, "landed_t"]].copy()
@@ -164,8 +171,6 @@ def _traces(
         links.append(summaries.cell_samples(cells, own, taken).assign(use=use))
         columns = ["year", "sample", *CELL[1:], "n_fish"]
         samples.append(own[columns].assign(use=use, landed_t=summaries.sample_tonnes(cells, taken)))
-    if "key" in uses:
-        allocation["filled_share"] = filled
     sampled, taken = next(iter(uses.values()))
     return {
         "allocation": allocation.assign(**cells[["sector", *WEIGHTS[:3]]]),

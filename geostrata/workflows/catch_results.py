@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -82,7 +83,7 @@ def figure_writers(
     tables, plots = tables_of(result), Plots(title, plus_group)
     tables["landings"] = result.landings[result.landings["landed_t"] > 0]
     maps = AreaMaps(areas, title, plus_group) if areas.polygons is not None else None
-    figures = {
+    figures: dict[str, tuple[Any, list[str]]] = {
         "spay": (plots.spay, ["spay"]),
         "levels": (plots.levels, ["levels", "years"]),
         "borrowing": (maps and maps.borrowing, ["borrowing"]),

@@ -14,17 +14,19 @@ from geostrata.catch.summaries import mean_levels
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.workflows.allocating import Allocated
-from geostrata.workflows.fishing_areas import Waters, listed
+from geostrata.workflows.catch_inputs import Inputs
+from geostrata.workflows.fishing_areas import listed
 
 Tables = dict[str, pd.DataFrame]
 _NUMBERS = ["number", "number_published", "number_numbers"]
 
 
-def tell_isolated(cells: pd.DataFrame, neighbours: pd.DataFrame, waters: Waters) -> None:
+def tell_isolated(cells: pd.DataFrame, inputs: Inputs) -> None:
     """Name the areas of landings that have no neighbour to borrow from."""
-    kept = neighbours[neighbours["source"] != "removed"]
-    alone = cells[~cells["area"].isin([*kept["area_a"], *kept["area_b"]])]
-    if len(alone) and len(waters.areas.names) > 1:
+    kept = inputs.neighbours.query("source != 'removed'")
+    alone = cells[~cells["area"].isin([*kept["area_a"], *kept["area_b"]]) & (cells["landed_t"] > 0)]
+    borrows = (inputs.hierarchy["area"] == "adjacent").any() and len(inputs.waters.areas.names) > 1
+    if borrows and len(alone):
         warn(
             "no_neighbour",
             tr(

@@ -40,7 +40,7 @@ def demo_catch(
         landings, samples, true = (inputs / name for name in tables)
         return run_catch(
             landings, samples, raising="numbers", compare=true, seed=seed, crs=crs, out=out,
-            title=tr("4R herring: published yearly landings, simulated cells and samples"), lang=lang,
+            title=tr("4R herring: published landings, simulated cells and samples"), lang=lang,
         )  # fmt: skip
 
 

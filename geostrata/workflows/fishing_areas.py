@@ -17,7 +17,7 @@ from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY
-from geostrata.language import later, tr
+from geostrata.language import count, later, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.spatial import locating
 from geostrata.spatial.layers import load_layer
@@ -202,7 +202,10 @@ def locate_table(table: Table, waters: Waters) -> pd.DataFrame:
 
 def amount(frame: pd.DataFrame) -> str:
     """Name some records' rows, with their tonnes if they are landings."""
-    rows = name_rows(np.unique(frame.index).tolist())
+    return _with_tonnes(name_rows(frame.index.tolist()), frame)
+
+
+def _with_tonnes(rows: str, frame: pd.DataFrame) -> str:
     if "landed_t" not in frame or frame["landed_t"].isna().all():
         return rows
     return tr("{rows}, {tonnes}", rows=rows, tonnes=tonnes(frame["landed_t"].sum()))
@@ -232,7 +235,8 @@ def tell_located(source: str, frame: pd.DataFrame, located: pd.DataFrame) -> Non
         ("port", later("{file}: {amount}: the area comes from the port.")),
     ):
         if (own := (located["area_source"] == way).to_numpy()).any():
-            inform(f"area_from_{way}", tr(text, file=source, amount=amount(frame[own])))
+            said = _with_tonnes(count(int(own.sum()), "record", "records"), frame[own])
+            inform(f"area_from_{way}", tr(text, file=source, amount=said))
     for flag, text in _DOUBTS.items():
         if (own := (located["flag"] == flag).to_numpy()).any():
             names = listed(frame[own], "port" if "port" in flag else "area")

@@ -102,7 +102,8 @@ def build_ledger(
         tell_located(table.source, records[matters], found[matters])
         _tell_faults(table.source, records[matters], gears)
         readings.append(book.add_up(records[used], ["gear", "type"]))
-        records = records.assign(area=area, gear=records["type"])[(weight_t != 0).to_numpy()]
+        records = records.assign(area=area, gear=records["type"])
+        records = records[(weight_t != 0) | records["reason"].isna()]
         ledgers.append(book.add_up(records, [*CELL, "reason"]).assign(source=names[n]))
     ledger = pd.concat(ledgers, ignore_index=True)
     ledger = ledger.assign(
@@ -200,7 +201,7 @@ def _spliced(ledger: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             ),
         )
     places = ledger.assign(division=ledger["area"].map(division_of, na_action="ignore"))
-    places = places.dropna(subset=["year", "division"])
+    places = places[places["landed_t"] > 0].dropna(subset=["year", "division"])
     is_unused = places["reason"] == "other_source"
     bare = places[is_unused.groupby([places["year"], places["division"]]).transform("all")]
     if len(bare):

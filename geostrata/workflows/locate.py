@@ -23,6 +23,8 @@ from geostrata.spatial.locating import SOURCES
 from geostrata.workflows import fishing_areas as places
 from geostrata.workflows.record import job, save_run
 
+_N_RESULTS = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class LocateResult:
@@ -118,17 +120,27 @@ def _beside(records: Source, table: Table, found: pd.DataFrame) -> pd.DataFrame:
             if name in columns:
                 columns[f"{name}_given"] = columns.pop(name)
             columns[name] = table.frame[name].array
-    found = found.astype(dict.fromkeys(found.select_dtypes("category"), "str"))
-    located = pd.DataFrame(columns | {name: found[name].array for name in found})
+    for name, values in found.items():
+        is_label = isinstance(values.dtype, pd.CategoricalDtype)
+        columns[name] = _spelt_out(values.array) if is_label else values.array
+    located = pd.DataFrame(columns, copy=False)
     if isinstance(records, pd.DataFrame):
         return located.set_axis(records.index[table.cells.rows - 1])
     return located.set_axis(found.index)
 
 
+def _spelt_out(labels: pd.Categorical) -> object:
+    """Give labels as text, many times faster than ``astype`` does."""
+    return labels.categories.array.take(labels.codes, allow_fill=True)
+
+
 def _as_text(located: pd.DataFrame) -> pd.DataFrame:
     """Keep every digit of the input's numbers, and write its dates and the like as text."""
-    own = located.iloc[:, :-5].select_dtypes(["object", "float"])
-    return located.assign(**{name: own[name].astype("str").str.removesuffix(".0") for name in own})
+    inputs = located.iloc[:, :-_N_RESULTS]
+    texts = {n: v.astype("str") for n, v in inputs.items() if v.dtype == object}
+    for name, values in inputs.select_dtypes("floating").items():
+        texts[name] = values.astype("str").str.removesuffix(".0")
+    return located.assign(**texts)
 
 
 def _counts(found: pd.DataFrame) -> pd.DataFrame:

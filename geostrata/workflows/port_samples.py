@@ -70,12 +70,17 @@ def _named(fish: pd.DataFrame) -> str:
 def with_levels(frame: pd.DataFrame, gears: Gears) -> pd.DataFrame:
     """Add what a level or a length-weight relation may look at besides month, area and gear."""
     divisions = {area: division_of(area) for area in frame["area"].dropna().unique()}
-    season = np.where(frame["month"] <= _LAST_SPRING_MONTH, "spring", "fall")
     return frame.assign(
         sector=gears.sector_of(frame["gear"]),
         division=frame["area"].map(divisions).astype("str"),
-        season=pd.Series(season, frame.index, dtype="str").where(frame["month"].notna()),
+        season=season_of(frame["month"]),
     )
+
+
+def season_of(month: pd.Series) -> pd.Series:
+    """Give the fishing season: spring to the end of June, then fall."""
+    season = np.where(month <= _LAST_SPRING_MONTH, "spring", "fall")
+    return pd.Series(season, month.index, dtype="str").where(month.notna())
 
 
 def choose_method(fish: Table, method: str, *, has_lengths: bool) -> str:

@@ -1,0 +1,152 @@
+"""Which polygon holds each of many points, or lies nearest to it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pyproj
+import shapely
+
+from geostrata.spatial.land import pad
+from geostrata.spatial.projection import project, unproject, window_lonlat
+
+_MANY_POINTS, _MOST_CELLS, _BLOCK = 100_000, 2_000_000, 32_768
+_UNSURE = -2
+# Below this latitude, a projected edge of 5 km strays from its chord in degrees by far less than
+# the margin.
+_EDGE_M, _MARGIN_DEG, _HIGHEST_LAT = 5000.0, 2e-4, 75.0
+
+
+def polygon_at(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
+    """Give the index of the first polygon that holds each point, or -1."""
+    test = partial(_test_each, polygons=polygons)
+    if len(x) < _MANY_POINTS or not (shapely.area(polygons) > 0).any():
+        return test(x, y)
+    return _look_up(x, y, shapely.get_coordinates(_strings(polygons)[0], return_index=True), test)
+
+
+def polygon_at_lonlat(
+    lon: np.ndarray, lat: np.ndarray, polygons: np.ndarray, crs: pyproj.CRS
+) -> np.ndarray:
+    """Do as ``polygon_at`` for positions in degrees, and project only those near an edge."""
+    window_m = tuple(shapely.total_bounds(polygons))
+
+    def test(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        found, near = np.full(len(lon), -1), in_window(lon, lat, window_m, crs)
+        found[near] = polygon_at(*project(lon[near], lat[near], crs), polygons)
+        return found
+
+    _, south, east, north = window_lonlat(window_m, crs)
+    if len(lon) < _MANY_POINTS or east >= 180 or max(north, -south) > _HIGHEST_LAT:
+        return test(lon, lat)
+    rings = shapely.segmentize(_strings(polygons)[0], _EDGE_M)
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    return _look_up(
+        lon, lat, (np.column_stack(unproject(xy[:, 0], xy[:, 1], crs)), ring), test, _MARGIN_DEG
+    )
+
+
+def in_window(
+    lon: np.ndarray, lat: np.ndarray, window_m: tuple[float, ...], crs: pyproj.CRS
+) -> np.ndarray:
+    """Tell which positions may be in a projected box. A wild one may have no image at all."""
+    west, south, east, north = window_lonlat(pad(window_m, 0.01), crs)
+    return ((lon - west) % 360 <= east - west) & (lat >= south) & (lat <= north)
+
+
+def _test_each(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
+    found = np.full(len(x), -1)
+    for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
+        near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north) & (found < 0))
+        if len(near):
+            shapely.prepare(polygons[index])
+            found[near[shapely.intersects_xy(polygons[index], x[near], y[near])]] = index
+    return found
+
+
+def _look_up(
+    x: np.ndarray,
+    y: np.ndarray,
+    outlines: tuple[np.ndarray, np.ndarray],
+    test: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    margin: float = 0.0,
+) -> np.ndarray:
+    """Answer from a grid, and test only the points of the cells that an edge may cross.
+
+    The cells between two such cells of a row are all in the same polygon, so one test serves.
+    ``outlines`` are the vertices, and the ring of each.
+    """
+    xy, ring = outlines
+    extent = np.ptp(xy, axis=0)
+    cell = np.sqrt(extent.prod() / min(2 * len(x), _MOST_CELLS))
+    cell = max(cell, extent.sum() / 20_000, 5 * margin)
+    # A rim of empty cells takes the points that are far away or unknown.
+    origin = xy.min(axis=0) - 2.5 * cell
+    n_columns, n_rows = (extent / cell).astype(int) + 6
+    crossed = _crossed_cells((xy - origin) / cell, ring, margin / cell, (n_rows, n_columns)).ravel()
+    opens = np.flatnonzero(np.r_[True, crossed[1:] != crossed[:-1]])
+    row, column = np.divmod(opens[::2], n_columns)
+    answers = np.full(len(opens), _UNSURE, dtype=np.int32)
+    answers[::2] = test(origin[0] + (column + 0.5) * cell, origin[1] + (row + 0.5) * cell)
+    grid = np.repeat(answers, np.diff(opens, append=len(crossed)))
+    found = np.empty(len(x), dtype=int)
+    for part in (slice(at, at + _BLOCK) for at in range(0, len(x), _BLOCK)):
+        column, row = (
+            np.fmin(np.fmax((along[part] - start) / cell, 0), size - 1).astype(np.intp)
+            for along, start, size in ((x, origin[0], n_columns), (y, origin[1], n_rows))
+        )
+        found[part] = grid[row * n_columns + column]
+    unsure = np.flatnonzero(found == _UNSURE)
+    found[unsure] = test(x[unsure], y[unsure])
+    return found
+
+
+def _crossed_cells(
+    xy: np.ndarray, ring: np.ndarray, margin: float, shape: tuple[int, int]
+) -> np.ndarray:
+    """Mark the cells within a margin of an edge. Lengths are in cells."""
+    is_edge = np.diff(ring) == 0
+    # A piece of half a cell, with its margin, stays within the cells at the corners of its box.
+    n_pieces = np.where(is_edge, (2 * np.hypot(*np.diff(xy, axis=0).T)).astype(int) + 1, 1)
+    vertices = np.r_[0, np.cumsum(n_pieces)]
+    starts = np.flatnonzero(np.repeat(is_edge, n_pieces))
+    sides = []
+    for along in xy.T:
+        ends = np.interp(starts, vertices, along), np.interp(starts + 1, vertices, along)
+        sides.append([np.minimum(*ends) - margin, np.maximum(*ends) + margin])
+    columns, rows = np.array(sides).astype(np.intp)
+    crossed = np.zeros(shape, dtype=bool)
+    crossed[rows[:, None], columns] = True
+    return crossed
+
+
+def _strings(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the rings of polygons and the pieces of lines, with the shape that each is from."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    is_line = shapely.get_dimensions(parts) == 1
+    return np.r_[rings, parts[is_line]], np.r_[owner[part], owner[is_line]]
+
+
+def edges_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut polygons or lines into straight edges. Give the shape that each is from too."""
+    strings, owner = _strings(shapes)
+    xy, string = shapely.get_coordinates(strings, return_index=True)
+    starts = np.flatnonzero(np.diff(string) == 0)
+    edges = shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1))
+    return edges, owner[string[starts]]
+
+
+def nearest_polygon(
+    x: np.ndarray, y: np.ndarray, polygons: np.ndarray, within_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the polygon nearest to each outside point and its distance, or -1 and NaN."""
+    found, distance_m = np.full(len(x), len(polygons)), np.full(len(x), np.nan)
+    if len(x) and within_m > 0:
+        edges, owner = edges_of(polygons)
+        (point, edge), apart_m = shapely.STRtree(edges).query_nearest(
+            shapely.points(x, y), max_distance=within_m, return_distance=True
+        )
+        np.minimum.at(found, point, owner[edge])  # a tie goes to the first polygon
+        distance_m[point] = apart_m
+    return np.where(found < len(polygons), found, -1), distance_m

@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from geostrata import InputError, read_table
+from geostrata.ages import age_length_key, compare_series, spay
+from geostrata.ages.keys import length_class
+from geostrata.ages.multinomial import fit_multinomial
+from geostrata.ages.weights import choose_length_weight
+from tests.helpers import real
+
+
+def test_a_length_in_metres_stays_in_its_class():
+    """StoX's fault: 0.29 m × 100 is just under 29, and truncating gives 28."""
+    assert int(0.29 * 100) == 28
+    assert length_class(np.arange(1, 200) / 100 * 100).tolist() == list(range(1, 200))
+    tenths = np.arange(100, 450)
+    assert np.allclose(length_class((tenths / 10).astype("float32"), 0.1), tenths / 10)
+    assert length_class([28.99, 29, 31.9], 3).tolist() == [27, 27, 30]
+
+
+def test_fish_with_no_length_stay_in_the_total():
+    key = age_length_key(pd.DataFrame({"length_cm": [20, 30], "age": [2, 3]}))
+    at_age = key.apply([20, 20, 30, np.nan], [100] * 4)
+    assert at_age.tolist() == [200, 100, 100]
+    assert at_age.index.isna().tolist() == [False, False, True]
+
+
+def test_a_lacking_length_is_filled_and_the_others_keep_their_counts():
+    """Two ages and two lengths: the fit is exact, and the log odds are linear in length."""
+    fish = pd.DataFrame({"length_cm": [20, 20, 24, 24], "age": [2, 3] * 2, "count": [9, 1, 1, 9]})
+    shares = age_length_key(fish).proportions([20, 21, 22, 26])[3]
+    assert shares.tolist() == pytest.approx([0.1, 0.25, 0.5, 81 / 82], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("lengths", "ages", "expected"),
+    [([20, 30], [2, 3], [1, 0]), ([20, 20, 20, 20], [2, 3, 3, 3], [0.25, 0.75]), ([25], [4], [1])],
+)
+def test_the_fill_stays_finite_on_keys_that_cannot_be_fitted(lengths, ages, expected):
+    key = age_length_key(pd.DataFrame({"length_cm": lengths, "age": ages}))
+    assert key.proportions([12]).iloc[0].tolist() == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_key_needs_an_aged_fish():
+    with pytest.raises(InputError, match="no key"):
+        age_length_key(pd.DataFrame({"length_cm": [20.0], "age": [np.nan]}))
+
+
+def test_the_key_and_its_fit_match_r_on_ocean_perch():
+    folder = real("surveys", "qcs_age_length")
+    reference = pd.read_csv(folder / "ref_age_length_key.csv", dtype={"age": "str"})
+    reference["age"] = reference["age"].str.rstrip("+").astype(int)
+    key = age_length_key(read_table(folder / "fish.csv", "fish"), class_cm=2, plus_group=30)
+    counts, fitted = (
+        reference.pivot(index="bin", columns="age", values=name).loc[key.counts.index]
+        for name in ("n", "proportion_multinomial")
+    )
+    assert np.array_equal(key.counts, counts)
+    fit = fit_multinomial(key.counts.index.to_numpy(), key.counts.to_numpy())
+    assert fit.loglik == pytest.approx(-1856.33942, abs=0.001)
+    assert np.allclose(fit.predict(key.counts.index.to_numpy()), fitted, atol=1e-3)
+
+
+def test_a_relation_needs_thirty_fish_or_falls_back_on_all():
+    length_cm = np.linspace(20, 35, 30)
+    net = pd.DataFrame({"gear": "net", "length_cm": length_cm, "weight_kg": 1e-5 * length_cm**3})
+    trap = net.assign(gear="trap", weight_kg=4 * net["weight_kg"]).iloc[[0, -1]]
+    fish = pd.concat([net, trap]).assign(count=1.0)
+    chosen = choose_length_weight(pd.DataFrame({"gear": ["net", "trap"]}), fish, [["gear"]])
+    slope, intercept = np.polyfit(np.log(fish["length_cm"]), np.log(fish["weight_kg"]), 1)
+    assert chosen["fitted_by"].tolist() == ["gear", "all"]
+    assert np.allclose(
+        chosen[["a", "b"]], [[1e-5, 3], [np.exp(intercept), slope]], rtol=1e-8, atol=0
+    )
+
+
+def test_spay_by_hand():
+    """Age 3 is 20, 50 and 80% of its years: the mean is 50%, and the SD √0.06."""
+    series = pd.DataFrame({"year": [1, 1, 2, 2, 3, 3], "age": [3, 4] * 3})
+    table = spay(series.assign(number=[2, 8, 50, 50, 4, 1]))
+    assert table["spay"][::2].tolist() == pytest.approx([-(1.5**0.5), 0, 1.5**0.5])
+    assert spay(series.head(2).assign(number=1))["spay"].isna().all()
+    assert spay(series.iloc[1:].assign(number=1))["proportion"].tolist()[:2] == [0, 1]
+
+
+def test_series_are_compared_in_their_common_years():
+    new = pd.DataFrame({"year": [1, 1, 1, 2], "group": list("abaa"), "age": [3, 3, 4, 3]})
+    old = pd.DataFrame({"year": [0, 1], "age": 3, "number": [1.0, 10.0]})
+    table = compare_series(new.assign(number=20.0), old)
+    assert table[["year", "age"]].to_numpy().tolist() == [[1, 3], [1, 4]]
+    assert table["log_ratio"].tolist() == pytest.approx([np.log(4), np.nan], nan_ok=True)
