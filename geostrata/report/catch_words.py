@@ -34,7 +34,7 @@ GEARS = {
 }  # fmt: skip
 GROUPS = {
     "spring": later("spring spawners"), "fall": later("fall spawners"), "all": later("all fish"),
-    "unknown": later("unknown"),
+    "unknown": later("not stated"),
 }  # fmt: skip
 RULES = {
     "same": later("same"), "adjacent": later("adjacent"), "any": later("any"),
@@ -48,9 +48,9 @@ REASONS = {
 
 
 def say(value: str, words: dict[str, str] | None = None) -> str:
-    """Put a code into words. The user's own text stays as it is, and a blank is 'unknown'."""
+    """Put a code into words. The user's own text stays as it is, and a blank is named."""
     if pd.isna(value):
-        return tr("unknown")
+        return tr("not stated")
     return tr(words[value]) if words and value in words else str(value).replace("within ", "±")
 
 
