@@ -45,12 +45,72 @@ def stratum_means(
         )
     groups = units.groupby(by, observed=True)
     stratum = groups.ngroup().to_numpy()
-    n = np.bincount(stratum)
-    w = w * (n / np.bincount(stratum, w))[stratum]
-    mean = np.bincount(stratum, w * x) / n
-    squares = np.bincount(stratum, (w * (x - mean[stratum])) ** 2)
-    variance = np.divide(squares, n * (n - 1), out=np.full(len(n), np.nan), where=n > 1)
-    return pd.DataFrame({"n": n, "mean": mean, "variance": variance}, index=groups.size().index)
+    n, mean, variance = group_means(stratum, x[:, None], groups.ngroups, w)
+    table = {"n": n, "mean": mean[:, 0], "variance": variance[:, 0]}
+    return pd.DataFrame(table, index=groups.size().index)
+
+
+def group_means(
+    group: np.ndarray, values: np.ndarray, n_groups: int, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Do the work of ``stratum_means`` for numbered groups, and for each column of ``values``.
+
+    A group with no unit has an unknown mean.
+    """
+    n = np.bincount(group, minlength=n_groups)
+    w = 1.0 if weights is None else weights * n[group] / np.bincount(group, weights)[group]
+    mean, variance = np.full((2, n_groups, values.shape[1]), np.nan)
+    for column, x in enumerate(values.T):
+        np.divide(np.bincount(group, w * x, n_groups), n, out=mean[:, column], where=n > 0)
+        squares = np.bincount(group, (w * (x - mean[group, column])) ** 2, n_groups)
+        np.divide(squares, n * (n - 1), out=variance[:, column], where=n > 1)
+    return n, mean, variance
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Totals over strata, with the degrees of freedom of their variances.
+
+    ``variance`` is unknown while any sampled stratum's is. ``partial_variance`` is the others'.
+    """
+
+    total: np.ndarray
+    variance: np.ndarray
+    partial_variance: np.ndarray
+    freedom: np.ndarray
+
+
+def sum_strata(totals: np.ndarray, variances: np.ndarray, freedom: np.ndarray) -> Sums:
+    """Add independent strata along the first axis. A stratum with no total is left out.
+
+    The degrees of freedom are Satterthwaite's (1946): (Σ v)² / Σ (v² / freedom).
+
+    >>> sums = sum_strata(np.array([300.0, 500, np.nan]), np.array([4.0, 4, 9]), np.ones(3))
+    >>> float(sums.total), float(sums.variance), float(sums.freedom)
+    (800.0, 8.0, 2.0)
+    """
+    sampled = ~np.isnan(totals)
+    known = sampled & ~np.isnan(variances)
+    parts = np.where(known, variances, 0.0)
+    partial = np.where(known.any(axis=0), parts.sum(axis=0), np.nan)
+    shares = parts / np.where(partial > 0, partial, np.nan)
+    return Sums(
+        total=np.where(sampled.any(axis=0), np.where(sampled, totals, 0.0).sum(axis=0), np.nan),
+        variance=np.where((known == sampled).all(axis=0), partial, np.nan),
+        partial_variance=partial,
+        freedom=1 / np.where(partial > 0, (shares**2 / np.fmax(freedom, 1)).sum(axis=0), np.nan),
+    )
+
+
+def log_limits(
+    estimate: np.ndarray, se: np.ndarray, freedom: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the 95% limits estimate × exp(± t × se / estimate), unknown unless both are above 0."""
+    from scipy.special import stdtrit
+
+    estimate = np.where((estimate > 0) & (se > 0), estimate, np.nan)
+    factor = np.exp(np.minimum(stdtrit(freedom, 0.975) * se / estimate, 600))
+    return estimate / factor, estimate * factor
 
 
 @dataclass(frozen=True)
@@ -120,25 +180,22 @@ def add_strata(
     """Do the work of ``stratified_total`` on each stratum's own total and its variance."""
     sampled = ~np.isnan(totals)
     variances = np.where(sampled, variances, np.nan)
-    known, single = ~np.isnan(variances), sampled & np.isnan(variances)
+    single = sampled & np.isnan(variances)
     filled = np.where(single, _borrowed(totals, variances, single_unit), variances)
-    total, se = (
-        (totals[sampled].sum(), np.sqrt(filled[sampled].sum()))
-        if sampled.any()
-        else (np.nan, np.nan)
-    )
-    freedom = _freedom(variances[known], n[known])
+    sums = sum_strata(totals, variances, n - 1)
+    total, freedom = sums.total, sums.freedom
+    se = np.sqrt(sum_strata(totals, filled, n - 1).variance)
     if correlation is not None and sampled.any():
         errors = np.sqrt(filled[sampled])
         between = np.asarray(correlation)[np.ix_(sampled, sampled)]
         se, freedom = np.sqrt(np.maximum(errors @ between @ errors, 0)), max(n.sum() - 1, 1)
-    low, high = _limits(total, se, freedom)
+    low, high = log_limits(total, se, freedom)
     return StratifiedTotal(
         total=float(total),
         se=float(se),
-        partial_se=float(np.sqrt(variances[known].sum())) if known.any() else np.nan,
-        ci_low=low,
-        ci_high=high,
+        partial_se=float(np.sqrt(sums.partial_variance)),
+        ci_low=float(low),
+        ci_high=float(high),
         stratum_se=np.sqrt(filled),
         single_unit=tuple(map(str, names[single])),
         unsampled=tuple(map(str, names[~sampled])),
@@ -165,18 +222,3 @@ def _borrowed(totals: np.ndarray, variances: np.ndarray, rule: str) -> np.ndarra
     if rule == "cv" and (usable := known & (totals != 0)).any():
         return totals**2 * np.mean(variances[usable] / totals[usable] ** 2)
     return np.nan
-
-
-def _freedom(variances: np.ndarray, n: np.ndarray) -> float:
-    if not variances.sum() > 0:
-        return np.nan
-    return float(1 / ((variances / variances.sum()) ** 2 / np.maximum(n - 1, 1)).sum())
-
-
-def _limits(total: float, se: float, freedom: float) -> tuple[float, float]:
-    from scipy.special import stdtrit
-
-    if not (total > 0 and se > 0):
-        return np.nan, np.nan
-    factor = np.exp(np.minimum(stdtrit(freedom, 0.975) * se / total, 700))
-    return float(total / factor), float(total * factor)
