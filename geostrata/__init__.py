@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
     from geostrata.workflows.reading import load_published, read_layer, read_table
+    from geostrata.workflows.sentinel import SentinelResult, run_sentinel
+    from geostrata.workflows.trawl import TrawlResult, run_trawl
 
 _HOMES = {
     "io.options": ["ReadOptions"],
@@ -46,6 +48,8 @@ _HOMES = {
     "workflows.locate": ["LocateResult", "run_locate"],
     "workflows.plan": ["PlanResult", "run_plan"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
+    "workflows.sentinel": ["SentinelResult", "run_sentinel"],
+    "workflows.trawl": ["TrawlResult", "run_trawl"],
 }
 
 __all__ = [
@@ -66,7 +70,9 @@ __all__ = [
     "OutputError",
     "PlanResult",
     "ReadOptions",
+    "SentinelResult",
     "Thresholds",
+    "TrawlResult",
     "__version__",
     "load_layer",
     "load_published",
@@ -80,6 +86,8 @@ __all__ = [
     "run_grid",
     "run_locate",
     "run_plan",
+    "run_sentinel",
+    "run_trawl",
 ]
 
 

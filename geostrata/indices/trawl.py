@@ -63,6 +63,11 @@ class TrawlEstimate:
         """The size of each year's strata, or 0 for those left out."""
         return np.where(np.isnan(self.cells.mean[..., 0]), 0.0, self.survey.size)
 
+    @property
+    def tow_weights(self) -> np.ndarray:
+        """The size that each tow stands for: N / n."""
+        return ratio(self.counted, self.cells.n).ravel()[self.survey.cell]
+
 
 def estimate_trawl(survey: Survey, catches: np.ndarray, gaps: str) -> TrawlEstimate:
     """Estimate every year from standard catches: a row a tow, and a column a part (Cochran 1977).

@@ -104,17 +104,13 @@ def strata_table(estimate: TrawlEstimate, area_km2: np.ndarray, rules: TrawlRule
     return pd.DataFrame(columns)
 
 
-def _tow_weights(estimate: TrawlEstimate) -> np.ndarray:
-    return ratio(estimate.counted, estimate.cells.n).ravel()[estimate.survey.cell]
-
-
 def occupied_depth(estimate: TrawlEstimate, catches: np.ndarray, depth_m: np.ndarray) -> np.ndarray:
     """Give the mean depth of the tows, weighted by catch × N / n (Perry and Smith 1994).
 
     Tows with no depth are left out of it.
     """
     year, n_years = estimate.survey.year, len(estimate.survey.years)
-    weights = np.where(np.isnan(depth_m), 0.0, _tow_weights(estimate))
+    weights = np.where(np.isnan(depth_m), 0.0, estimate.tow_weights)
     by_depth = weights * np.nan_to_num(depth_m)
     above, below = (
         np.array([np.bincount(year, own * part, n_years) for part in catches.T]).T
@@ -130,15 +126,15 @@ def heaviest_tows(estimate: TrawlEstimate, catches: np.ndarray, tows: pd.DataFra
     """
     survey, catch = estimate.survey, catches[:, 0]
     status, n = (table.ravel()[survey.cell] for table in (estimate.cells.status, estimate.cells.n))
-    amount = np.where(status == IMPUTED, 0.0, _tow_weights(estimate) * catch)
+    amount = np.where(status == IMPUTED, 0.0, estimate.tow_weights * catch)
     rows = _largest(amount, survey.year, len(survey.years))
     year, cell = survey.year[rows], survey.cell[rows]
     mean, total = estimate.mean.total[year, 0], estimate.total.total[year, 0]
     weight = survey.size[survey.stratum[rows]] / estimate.counted.sum(axis=1)[year]
     others = np.where(status[rows] == SINGLE, 0, n[rows] - 1)
     without = mean + weight * ratio(estimate.cells.mean.ravel()[cell] - catch[rows], others)
-    table = tows.iloc[rows].filter(["year", "stratum", "tow", "lon", "lat"]).reset_index()
-    table = table.assign(
+    table = tows.iloc[rows].filter(["year", "stratum", "tow", "row", "lon", "lat"])
+    table = table.astype({"stratum": "str"}).assign(
         catch=catch[rows], index_share=amount[rows] / total, mean=mean, mean_without=without
     )
     ties = [name for name in ("stratum", "tow", "lon", "lat") if name in table]

@@ -1,0 +1,202 @@
+"""From measured fish to each haul's numbers at length and at age."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geostrata.ages.keys import AgeLengthKey, age_length_key, length_class
+from geostrata.estimators.borrowing import Level, borrow
+from geostrata.indices.caveats import name_years
+from geostrata.language import tr
+from geostrata.notes import inform, warn
+
+_LENDERS: tuple[Level, ...] = ({"year": "same", "stratum": "same"}, {"year": "same"})
+_LENGTHS_FOR_A_STEP = 8
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """The steps by which aged fish are pooled, until a key holds ``min_fish``."""
+
+    levels: Sequence[Level]
+    min_fish: int
+
+
+BY_YEAR = Pooling(({"year": "same"},), 1)
+SENTINEL_POOLING = Pooling(
+    (
+        {"year": "same", "month": "same", "gear": "same"},
+        {"year": "same", "month": "same"},
+        {"year": "same", "month": "adjacent"},
+        {"year": "same", "month": "within 2"},
+        {},
+    ),
+    100,
+)
+
+
+@dataclass(frozen=True)
+class AtLength:
+    """Numbers with a row a haul and a column a recorded length. The last length is unknown.
+
+    ``lent`` marks the hauls that took their lengths from others. ``known`` is false in the years
+    with a catch but no measured fish.
+    """
+
+    numbers: sparse.csr_array
+    length_cm: np.ndarray
+    lent: np.ndarray
+    known: np.ndarray
+
+    def in_classes(self, class_cm: float) -> tuple[np.ndarray, np.ndarray]:
+        """Give the classes' lower edges, the unknown one last, and each haul's numbers in them."""
+        edges, which = np.unique(length_class(self.length_cm, class_cm), return_inverse=True)
+        into = sparse.csr_array((np.ones(len(which)), (np.arange(len(which)), which)))
+        return edges, (self.numbers @ into).toarray()
+
+
+def numbers_at_length(rows: pd.DataFrame, hauls: pd.DataFrame, catch: np.ndarray) -> AtLength:
+    """Lay out raised ``number`` by ``haul`` and ``length_cm``.
+
+    A haul with a catch but no measured fish is not a zero. It takes the numbers per unit of catch
+    of the measured hauls of its ``year`` and ``stratum``, else of its year.
+    """
+    length_cm, column = np.unique(np.r_[rows["length_cm"], np.nan], return_inverse=True)
+    shape = (len(hauls), len(length_cm))
+    numbers = sparse.csr_array((rows["number"], (rows["haul"], column[:-1])), shape)
+    measured = numbers.sum(axis=1) > 0
+    lacking, lenders = (np.flatnonzero((catch > 0) & own) for own in (~measured, measured))
+    taken = borrow(hauls.iloc[lacking], hauls.iloc[lenders], _LENDERS, min_samples=1)
+    lent_catch = taken.links @ catch[lenders]
+    scale = catch[lacking] / np.where(taken.level > 0, lent_catch, np.inf)
+    to_hauls = sparse.csr_array((scale, (lacking, np.arange(len(lacking)))), (shape[0], len(scale)))
+    year = hauls["year"].to_numpy()
+    if len(bare := year[lacking[taken.level == 0]]):
+        text = tr(
+            "No fish was measured in {years}, so numbers at length and at age are unknown then.",
+            years=name_years(bare),
+        )
+        warn("year_without_lengths", text)
+    lent = np.isin(np.arange(len(hauls)), lacking[taken.level > 0])
+    if lent.any():
+        text = tr(
+            "Tows or sets with a catch but no measured fish: {n:,}. They took the lengths of "
+            "their year and stratum, else of their year. See lent_share.",
+            n=int(lent.sum()),
+        )
+        warn("lengths_lent", text)
+    numbers = sparse.csr_array(numbers + to_hauls @ (taken.links @ numbers[lenders]))
+    return AtLength(numbers, length_cm, lent, ~np.isin(year, bare))
+
+
+@dataclass(frozen=True)
+class AtAge:
+    """Each haul's numbers at age, their summed lengths and weights, and the keys behind them.
+
+    The last age is unknown. ``filled`` holds the numbers that the multinomial regression aged.
+    """
+
+    ages: np.ndarray
+    numbers: np.ndarray
+    length_cm: np.ndarray
+    weight_kg: np.ndarray
+    filled: np.ndarray
+    keys: pd.DataFrame
+
+
+def numbers_at_age(
+    lengths: AtLength,
+    hauls: pd.DataFrame,
+    fish: pd.DataFrame,
+    relations: pd.DataFrame,
+    *,
+    pooling: Pooling,
+    class_cm: float,
+    plus_group: int,
+) -> AtAge:
+    """Apply to each haul the key of its year, or of whatever else ``pooling`` matches.
+
+    ``relations`` has the ``a`` and ``b`` of each year's weight = a × length ** b.
+    """
+    by = list(pooling.levels[0])
+    fish = fish.dropna(subset=["length_cm", "age"])
+    pools, groups = fish.groupby(by, dropna=False), hauls.groupby(by, dropna=False)
+    samples, sample = pools["count"].sum().rename("n_fish").reset_index(), pools.ngroup().to_numpy()
+    cells, cell = groups.size().rename("n_hauls").reset_index(), groups.ngroup().to_numpy()
+    taken = borrow(cells, samples, pooling.levels, min_samples=1, min_fish=pooling.min_fish)
+    oldest = min(fish["age"].max(), plus_group)
+    ages = np.r_[np.arange(min(fish["age"].min(), oldest), oldest + 1), np.nan]
+    sums, widths = np.zeros((4, len(hauls), len(ages))), np.full(len(cells), np.nan)
+    made: dict[tuple[bytes, float], AgeLengthKey] = {}
+    for at, year in enumerate(cells["year"]):
+        numbers = lengths.numbers[np.flatnonzero(cell == at)]
+        present = np.flatnonzero(numbers.sum(axis=0) > 0)
+        length_cm, key = lengths.length_cm[present], None
+        if len(chosen := taken.samples_of(at)):
+            own = fish[np.isin(sample, chosen)]
+            widths[at] = max(class_cm, _step_cm(length_cm), _step_cm(own["length_cm"].to_numpy()))
+            if (name := (chosen.tobytes(), widths[at])) not in made:
+                made[name] = age_length_key(own, class_cm=widths[at], plus_group=plus_group)
+            key = made[name]
+        shares, by_model = _shares(key, length_cm, ages)
+        a, b = relations.loc[year, ["a", "b"]]
+        known_cm = np.nan_to_num(length_cm)
+        for total, each in zip(sums, (1.0, known_cm, a * known_cm**b, by_model), strict=True):
+            total[cell == at] = numbers[:, present] @ (shares.T * each).T
+    keys = cells.assign(level=taken.level, n_fish=taken.links @ samples["n_fish"], class_cm=widths)
+    _report_keys(keys, taken.enough, class_cm, pooling)
+    return AtAge(ages, sums[0], sums[1], sums[2], sums[3], keys)
+
+
+def _shares(
+    key: AgeLengthKey | None, length_cm: np.ndarray, ages: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give P(age | length), and whether the regression gave it."""
+    shares = np.zeros((len(length_cm), len(ages)))
+    aged = ~np.isnan(length_cm) & (key is not None)
+    shares[~aged, -1] = 1
+    if key is None:
+        return shares, aged
+    known = key.proportions(length_cm[aged]).reindex(columns=ages[:-1].astype(int), fill_value=0.0)
+    shares[aged, :-1] = known.to_numpy()
+    return shares, aged & ~np.isin(length_class(length_cm, key.class_cm), key.counts.index)
+
+
+def _step_cm(length_cm: np.ndarray) -> float:
+    """Find the class in which lengths were recorded, where there are enough of them to tell.
+
+    >>> _step_cm(np.arange(1.0, 40, 3)), _step_cm(np.array([20.0, 30.0]))
+    (3.0, 0.0)
+    """
+    mm = np.unique(np.round(10 * length_cm[~np.isnan(length_cm)])).astype(int)
+    return float(np.gcd.reduce(np.diff(mm)) / 10) if len(mm) >= _LENGTHS_FOR_A_STEP else 0.0
+
+
+def _report_keys(keys: pd.DataFrame, enough: np.ndarray, class_cm: float, pooling: Pooling) -> None:
+    if len(own := keys[keys["level"] == 0]):
+        text = tr(
+            "No fish was aged in {years}, so numbers at age are unknown then.",
+            years=name_years(own["year"]),
+        )
+        warn("year_without_key", text)
+    if len(own := keys[(keys["level"] > 0) & ~enough]):
+        text = tr(
+            "In {years} a key holds fewer than {n} aged fish even once pooled. See keys.csv.",
+            years=name_years(own["year"]), n=pooling.min_fish,
+        )  # fmt: skip
+        warn("small_key", text)
+    if len(own := keys[(keys["level"] == len(pooling.levels)) & (keys["level"] > 1)]):
+        text = tr(
+            "In {years} a key takes the fish of all years, which blurs year classes. See keys.csv.",
+            years=name_years(own["year"]),
+        )
+        warn("key_of_all_years", text)
+    if len(own := keys[keys["class_cm"] > class_cm]):
+        text = tr(
+            "In {years} lengths were recorded in classes of {width:g} cm, and so is the key.",
+            years=name_years(own["year"]), width=own["class_cm"].max(),
+        )  # fmt: skip
+        inform("wider_classes", text)

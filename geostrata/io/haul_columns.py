@@ -1,0 +1,110 @@
+"""The tables of trawl and sentinel surveys, with their headers in English and French.
+
+A haul is a tow or a set. Its id is the column ``tow`` or ``set``.
+"""
+
+from dataclasses import replace
+
+from geostrata.io import vocabulary as v
+from geostrata.io.schema import Column, Schema
+from geostrata.units import KM2_PER, METRES_PER, NAUTICAL_MILE_M
+
+_OF = {name: {c.name: c for c in schema.columns} for name, schema in v.SCHEMAS.items()}
+_NOUNS = ("tow", "trait", "set", "haul", "calee")
+TOW = Column(
+    "tow", "id", " ".join(f"{n} {n}_id id_{n} {n}_no no_{n}" for n in _NOUNS),
+    fallbacks="tow_number set_number haul_number numero_trait num_trait numero_calee no_stn "
+    "station",
+)  # fmt: skip
+SET = replace(TOW, name="set", fallbacks=TOW.fallbacks.removesuffix(" no_stn station"))
+SPECIES = replace(v.SPECIES, aliases="espece species_espece species_code code_espece cod_esp")
+PER_HOUR = Column("per_hour", "label", "par_heure data_type catch_unit")
+_YEAR = replace(v.YEAR, aliases=v.YEAR.aliases + " year_annee")
+_GEAR = replace(v.GEAR, fallbacks="gear_type type_engin")
+_ZONE = Column("zone", "label", "zone_id no_zone")
+_SITE = replace(_OF["sentinel_sets"]["site"], kind="label")
+_LON, _LAT = (
+    replace(own, fallbacks=" ".join(f"{s}_{w} {w}_{s}" for s in stems for w in words))
+    for words in [("start", "deb", "debut")]
+    for own, stems in zip(v.POSITION, (("lon", "longitude"), ("lat", "latitude")), strict=True)
+)
+# A date is parsed only where it is needed, so that a fault in an unused one stops nothing.
+_WHEN = (
+    _YEAR, replace(v.DATE, kind="words"), replace(v.MONTH, aliases="mois month_mois"),
+    Column("day", "integer", "jour day_jour", lowest=1, highest=31),
+)  # fmt: skip
+_TRIP = (v.SURVEY, v.VESSEL, *_WHEN)
+_CLOCK = (
+    Column("time", "words", "heure start_time heure_debut"),
+    Column("start_hour", "words", "start_hour_heure_debut"),
+    Column("start_minute", "words", "start_minute_minute_debut"),
+)
+_PLACE = (_LON, _LAT, v.WKT)
+
+TOWS = Schema(
+    "tows",
+    (
+        TOW, *_TRIP, *_CLOCK, v.STRATUM, *_PLACE, SPECIES, PER_HOUR,
+        Column("distance_nm", "number", "distance dist tow_length tow_distance distance_parcourue",
+               {unit: m / NAUTICAL_MILE_M for unit, m in (METRES_PER | {"mn": 1852}).items()},
+               lowest=0, coded={"dist_vit": 1.0}),
+        Column("duration_min", "number", "duration duree tow_duration",
+               {"min": 1.0, "minutes": 1.0, "h": 60.0}, lowest=0, coded={"haul_dur": 1.0}),
+        Column("swept_area_km2", "number", "swept_area area_swept swept aire_balayee "
+               "swept_area_aire_balayee", KM2_PER, lowest=0),
+        Column("depth_m", "number", "depth profondeur prof depth_profondeur",
+               {"m": 1.0, "fathoms": 1.8288, "brasses": 1.8288}, lowest=0, coded={"prof_moy": 1.0}),
+        Column("stratum_area_km2", "number", "stratum_area superficie_strate", KM2_PER, lowest=0),
+    ),
+    needs=("year | date",),
+)  # fmt: skip
+SETS = Schema(
+    "sets",
+    (
+        SET, *_TRIP, *_CLOCK, _ZONE, _SITE, _GEAR, *_PLACE, SPECIES,
+        Column("effort", "number", fallbacks="hooks n_hooks hook_count hamecons nets filets",
+               lowest=0),
+        _OF["sentinel_sets"]["soak_h"],
+    ),
+    needs=("year | date",),
+)  # fmt: skip
+STRATA = Schema(
+    "strata",
+    (
+        *(_OF["strata"][name] for name in ("stratum", "area_km2", "wkt", "lon", "lat")),
+        Column("trawlable_units", "number", "unites_chalutables", lowest=0),
+    ),
+)
+SITES = Schema("sites", (_SITE, _ZONE, *v.POSITION, v.WKT), ("site", "lon lat | wkt"), "site zone")
+ZONES = Schema(
+    "zones",
+    (
+        _ZONE, *v.POSITION, v.WKT, _OF["strata"]["seq"],
+        Column("weight_km", "number", "weight poids ponderation", lowest=0),
+    ),
+    needs=("zone", "lon lat | wkt | weight_km"),
+    filled="zone weight_km seq",
+)  # fmt: skip
+
+
+def catches_of(haul: Column) -> Schema:
+    """Give the table with a row for each haul and species."""
+    return Schema("catches", (haul, *_TRIP, *_CLOCK, SPECIES, PER_HOUR))
+
+
+def lengths_of(haul: Column) -> Schema:
+    """Give the table of fish measured in each haul."""
+    weights = (_OF["length_frequencies"][name] for name in ("sample_kg", "catch_kg"))
+    count = replace(v.COUNT, fallbacks="n number nb")
+    columns = (_or_sample(haul), *_TRIP, SPECIES, v.LENGTH_CM, count, *weights)
+    return Schema("lengths", columns, needs=("length_cm",))
+
+
+def fish_of(haul: Column) -> Schema:
+    """Give the table of aged or weighed fish."""
+    columns = (_or_sample(haul), *_TRIP, _GEAR, SPECIES, v.LENGTH_CM, v.COUNT, v.AGE, v.WEIGHT_KG)
+    return Schema("fish", columns, needs=("length_cm", "age | weight_kg"))
+
+
+def _or_sample(haul: Column) -> Column:
+    return replace(haul, fallbacks=haul.fallbacks + " sample sample_id echantillon")

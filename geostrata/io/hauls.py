@@ -1,0 +1,298 @@
+"""Tows or sets with their catches: one wide table, one long table, or two files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io import haul_keys as keys
+from geostrata.io.haul_columns import catches_of
+from geostrata.io.ids import loose
+from geostrata.io.reader import Reader, Source
+from geostrata.io.schema import Column, Schema
+from geostrata.io.table import Table
+from geostrata.language import count, tr
+from geostrata.notes import inform, name_rows, name_some, warn
+
+_MOMENT = ("date", "month", "day", "time", "start_hour", "start_minute", "lon", "lat")
+
+
+@dataclass
+class Hauls:
+    """A row a haul, and in ``catches`` a column a species. A catch that is not known is NaN.
+
+    ``noun`` is the name of the id column, and ``stated_key`` holds the headers of ``--key``.
+    With ``by_species`` the catches are named by a species column, and not by their own headers.
+    ``every`` has the key of all the file's rows, where ``--where`` left some out.
+    """
+
+    table: Table
+    noun: str
+    key: list[str]
+    stated_key: Sequence[str]
+    catches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    headers: dict[str, str] = field(default_factory=dict)
+    by_species: bool = False
+    every: pd.DataFrame | None = None
+    left_out: list[pd.DataFrame] = field(default_factory=list)
+
+    def set_aside(self, source: str, rows: pd.Index, reason: str) -> None:
+        """Record rows for ``left_out.csv``."""
+        self.left_out.append(pd.DataFrame({"file": source, "row": rows, "reason": reason}))
+
+    def left_out_table(self) -> pd.DataFrame:
+        """Give every row that was left out, with its file and the reason."""
+        none = pd.DataFrame({"file": "", "row": pd.Index([], dtype=int), "reason": ""})
+        table = pd.concat([none, *self.left_out]).drop_duplicates()
+        return table.sort_values(["file", "row"], kind="stable", ignore_index=True)
+
+    def join(self, rows: Table, stated: Sequence[str]) -> np.ndarray:
+        """Give the position of each row's haul. Rows with none get -1, and are named."""
+        key = keys.shared_key(rows, self.table, stated, self.noun)
+        found = keys.find_hauls(rows.frame, self.table.frame, key)
+        lost = rows.frame[found < 0]
+        if self.every is not None and len(lost):
+            lost = lost[keys.find_hauls(lost, self.every, key) < 0]
+        if len(lost):
+            text = tr(
+                "{file}: {rows}: no tow or set of {other} has this {key} ({names}).",
+                file=rows.source, rows=name_rows(lost.index), other=self.table.source,
+                key="/".join(key), names=name_some(sorted(set(keys.name_hauls(lost, key))), 4),
+            )  # fmt: skip
+            if (found < 0).all():
+                raise InputError(text + " " + tr("Check that the files go together, and --key."))
+            warn("no_such_haul", text + " " + tr("See left_out.csv."))
+            self.set_aside(rows.source, lost.index, f"no such {self.noun}")
+        return found
+
+
+def read_hauls(
+    reader: Reader,
+    source: Source,
+    schema: Schema,
+    values: Sequence[str],
+    *,
+    catches: Source | None = None,
+    species: Sequence[str] = (),
+    key: Sequence[str] = (),
+    near: tuple[float, float] | None = None,
+    days: bool = False,
+) -> Hauls:
+    """Read the hauls, whose id is the schema's first column, and fill in their zero catches."""
+    haul = schema.columns[0]
+    schema, stated = keys.with_key(schema, key, reader.options)
+    schema, names = _with_values(schema, values if catches is None else (), stated)
+    table = reader.read(source, schema, shapes=("Point",), near=near)
+    table = keys.with_years(with_lonlat(table), reader.options, days=days)
+    for name in (name for name in (*stated, haul.name, "year") if name in table.frame):
+        problem = tr("is not allowed here. Fill it in.")
+        table.refuse(name if name in table.fields else "date", table.frame[name].isna(), problem)
+    is_long = catches is None and "species" in table.frame
+    hauls = Hauls(table, haul.name, stated or _own_key(table, haul.name, is_long), key)
+    hauls.every = keys.unfiltered(reader, source, schema, hauls.key) if hauls.key else None
+    if is_long and hauls.key:
+        _fill_zeros(hauls, table, _gather(hauls, names), names, species)
+        _doubt_lone_species(table, names[0])
+        return hauls
+    _drop_copies(hauls)
+    if catches is not None:
+        own, stated = keys.with_key(catches_of(haul), key, reader.options)
+        own, names = _with_values(own, values, stated)
+        rows = keys.with_years(reader.read(catches, own), reader.options)
+        if "per_hour" in rows.frame:
+            problem = tr("describes a tow. Move this column to the file of tows.")
+            rows.refuse("per_hour", rows.frame["per_hour"].notna(), problem)
+        _fill_zeros(hauls, rows, hauls.join(rows, stated), names, species)
+    else:
+        if species:
+            _choose_species(table, species)
+        if is_long:
+            _doubt_lone_species(table, names[0])
+        hauls.catches = hauls.table.frame[names].set_axis(list(values), axis=1)
+        hauls.headers = {v: table.fields[n].header for v, n in zip(values, names, strict=True)}
+    return hauls
+
+
+def _with_values(
+    schema: Schema, values: Sequence[str], key: Sequence[str]
+) -> tuple[Schema, list[str]]:
+    names = [keys.column_name(value, "--value") for value in values]
+    taken = [c.name for c in schema.columns if any(c.factor(v) is not None for v in values)]
+    if set(taken) & {"year", "date", "stratum", schema.columns[0].name, *key}:
+        raise InputError(tr("--value {name} is not a catch. Name another column.", name=taken[0]))
+    columns = (*schema.without(*taken).columns, *(Column(n, "number", lowest=0) for n in names))
+    return replace(schema, columns=columns, needs=(*schema.needs, *names)), names
+
+
+def with_lonlat(table: Table) -> Table:
+    """Turn the points of a layer into the columns ``lon`` and ``lat``."""
+    if not isinstance(table.frame, gpd.GeoDataFrame):
+        return table
+    frame = pd.DataFrame(table.frame)
+    points = shapely.centroid(frame.pop("geometry").to_numpy())
+    points = np.where(shapely.is_empty(points), None, points)
+    return replace(table, frame=frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points)))
+
+
+def _own_key(table: Table, noun: str, is_long: bool) -> list[str]:
+    """Tell hauls apart by their id. With a row a species and no id, by their time and place."""
+    frame = table.frame
+    trip = [name for name in keys.TRIP if name in frame]
+    if noun in frame:
+        return [*trip, noun]
+    if is_long and "lon" in frame and frame["lon"].notna().all():
+        key = [*trip, *(name for name in _MOMENT if name in frame)]
+        text = tr(
+            "{file} has no column {name!r}, so rows with the same {names} were taken as one.",
+            file=table.source, name=noun, names=name_some(key, 12),
+        )  # fmt: skip
+        inform("hauls_by_place", text)
+        return key
+    if is_long and frame["species"].nunique() > 1:
+        raise InputError(
+            tr(
+                "{file} has a row a species, but no column {name!r} to show which rows go "
+                "together. Name the columns that do, as in --key date,station.",
+                file=table.source, name=noun,
+            )
+        )  # fmt: skip
+    return []
+
+
+def _drop_copies(hauls: Hauls) -> None:
+    """Count a haul that is written twice once. Stop if its two rows differ."""
+    frame, source = hauls.table.frame, hauls.table.source
+    if not hauls.key:
+        has_place = "lon" in frame and frame["lon"].notna().any()
+        if has_place and (alike := frame.duplicated(keep=False) & frame["lon"].notna()).any():
+            text = tr(
+                "{file}: {rows} are alike in every column that was read, and all count. If they "
+                "are copies, remove them or add a column {name!r}.",
+                file=source, rows=name_rows(frame.index[alike]), name=hauls.noun,
+            )  # fmt: skip
+            warn("repeated_haul", text)
+        return
+    if not (repeated := frame.duplicated(hauls.key, keep=False).to_numpy()).any():
+        return
+    copy = np.zeros(len(frame), dtype=bool)
+    copy[repeated] = frame[repeated].duplicated()
+    _refuse_clashes(hauls, frame[repeated & ~copy])
+    text = tr(
+        "{file}: {rows}: {names} is written more than once, and counts once.",
+        file=source, rows=name_rows(frame.index[copy]),
+        names=name_some(sorted(set(keys.name_hauls(frame[copy], hauls.key))), 4),
+    )  # fmt: skip
+    warn("repeated_haul", text)
+    hauls.set_aside(source, frame.index[copy], f"repeated {hauls.noun}")
+    hauls.table = hauls.table.keep(~copy)
+
+
+def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
+    if len(clash := distinct[distinct.duplicated(hauls.key, keep=False)]):
+        first = clash[keys.number_hauls(clash, hauls.key) == 0]
+        raise InputError(
+            tr(
+                "{file}: {rows} have the same {key} ({name}) but differ in {names}. Remove or "
+                "renumber the repeat, or name the columns that tell them apart with --key.",
+                file=hauls.table.source, rows=name_rows(first.index), key="/".join(hauls.key),
+                name=keys.name_hauls(first, hauls.key).iloc[0],
+                names=name_some(first.columns[first.nunique(dropna=False) > 1]),
+            )
+        )  # fmt: skip
+
+
+def _gather(hauls: Hauls, values: list[str]) -> np.ndarray:
+    """Keep a row a haul of a long table, and give the haul of each of its rows."""
+    frame = hauls.table.frame
+    if hauls.every is not None:
+        haul = keys.number_hauls(hauls.every, hauls.key)
+        kept = np.bincount(haul, hauls.every.index.isin(frame.index)) / np.bincount(haul)
+        if (kept == 0).any() and ((kept > 0) & (kept < 1)).any():
+            raise InputError(
+                tr(
+                    "{file} has a row a species, and --where would drop the tows or sets that "
+                    "caught none of it, which are zeros. Choose the species with --species.",
+                    file=hauls.table.source,
+                )
+            )
+    _refuse_clashes(hauls, frame.drop(columns=["species", *values]).drop_duplicates())
+    haul = keys.number_hauls(frame, hauls.key)
+    hauls.table = hauls.table.keep(~pd.Series(haul).duplicated().to_numpy())
+    return haul
+
+
+def _doubt_lone_species(table: Table, value: str) -> None:
+    if table.frame["species"].nunique(dropna=False) == 1 and not (table.frame[value] == 0).any():
+        text = tr(
+            "{file} has one species and no catch of 0. If the tows or sets that caught none are "
+            "missing, the index is too high: give them all, with this file in --catches.",
+            file=table.source,
+        )
+        warn("no_zeros", text)
+
+
+def _choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
+    present = list(rows.frame["species"].cat.categories) if "species" in rows.frame else []
+    spelt = {loose(name): name for name in present}
+    if absent := [name for name in asked if loose(str(name)) not in spelt]:
+        raise InputError(
+            tr(
+                "{file} has no species {name}. Its species column holds: {names}. Correct "
+                "--species, or name that column with --column species=HEADER.",
+                file=rows.source, name=absent[0], names=name_some(present, 20) or "-",
+            )
+        )  # fmt: skip
+    return list(dict.fromkeys(spelt[loose(str(name))] for name in asked)) or present
+
+
+def _fill_zeros(
+    hauls: Hauls, rows: Table, haul: np.ndarray, values: list[str], asked: Sequence[str]
+) -> None:
+    """Add up the rows of each haul and species. No row is a zero, and a blank stays unknown."""
+    frame, names = rows.frame, _choose_species(rows, asked)
+    if "species" not in frame:
+        names, species = values, np.zeros(len(frame), dtype=int)
+    elif len(values) > 1:
+        text = tr("{file} has a row a species, so give one --value at a time.", file=rows.source)
+        raise InputError(text)
+    else:
+        nameless = frame["species"].isna() & ((frame[values[0]] > 0) | (not names))
+        rows.refuse("species", nameless, tr("is not allowed here. Fill it in."))
+        species = pd.Index(names).get_indexer(frame["species"].astype("str"))
+    used, hauls.by_species = (haul >= 0) & (species >= 0), "species" in frame
+    shape = (len(hauls.table.frame), len(names) // len(values))
+    cell, size = (haul * shape[1] + species)[used], shape[0] * shape[1]
+    sums = np.array([np.bincount(cell, frame[name][used], size) for name in values], dtype=float)
+    hauls.catches = pd.DataFrame(sums.T.reshape(shape[0], -1), hauls.table.frame.index, names)
+    hauls.headers = {n: rows.fields[n if n in values else values[0]].header for n in names}
+    _report_sums(hauls, rows.source, frame.loc[used, values].assign(_cell=cell))
+    text = tr(
+        "{file}: a species with no row in a tow or set is a zero there ({count}).",
+        file=rows.source, count=count(size - len(np.unique(cell)), "zero", "zeros"),
+    )  # fmt: skip
+    inform("zeros_filled", text)
+    year = hauls.table.frame["year"].to_numpy(int)
+    if bare := sorted(set(year) - set(year[haul[haul >= 0]])):
+        text = tr(
+            "{file} has no row for {years}, so every catch then counts as 0. If the catches are "
+            "only missing, leave these years out with --where.",
+            file=rows.source, years=name_some(bare),
+        )  # fmt: skip
+        warn("year_without_catches", text)
+
+
+def _report_sums(hauls: Hauls, source: str, rows: pd.DataFrame) -> None:
+    if not len(shared := rows[rows.duplicated("_cell", keep=False)]):
+        return
+    # In a file of catches, rows that differ are size classes. Anything else may be a repeat.
+    alike = shared[shared.duplicated(keep=False)] if source != hauls.table.source else shared
+    text = tr(
+        "{file}: {rows} share their tow or set and their species, and were added up as size "
+        "classes. Check that none is a repeat.",
+        file=source, rows=name_rows((alike if len(alike) else shared).index),
+    )  # fmt: skip
+    (warn if len(alike) else inform)("catches_added", text)

@@ -1,0 +1,171 @@
+"""The report's sections on a trawl or a sentinel index."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from geostrata.indices.definition import Definition
+from geostrata.indices.sentinel_caveats import FILTERS
+from geostrata.language import later, tr
+from geostrata.notes import WHOLE
+from geostrata.report.numbers import rounded
+from geostrata.report.parts import Headline, Section, Table, table
+
+Tables = Mapping[str, pd.DataFrame]
+_MOST_HEADLINES = 6
+_COLUMNS = {
+    "strata_set": later("Set of strata"), "species": later("Species"), "year": later("Year"),
+    "mean": later("Mean"), "se": later("SE"), "ci_low": later("Lower 95%"),
+    "ci_high": later("Upper 95%"), "total": later("Total"), "total_se": later("SE of the total"),
+    "imputed_share": later("Imputed"), "covered_share": later("Strata covered"),
+    "n_tows": later("Tows"), "n_sets": later("Sets"), "n_sites": later("Sites"),
+    "occupied_depth_m": later("Occupied depth (m)"), "status": later("Status"),
+    "observed_mean": later("Observed mean"), "tow": later("Tow"), "row": later("Row"),
+    "catch": later("Catch"), "index_share": later("Share of the index"),
+    "mean_without": later("Mean without it"), "zone": later("Zone"), "block": later("Block"),
+    "filter": later("Filter"), "n_removed": later("Removed"), "n_failing": later("Failing"),
+    "n_left": later("Left"), "weight_km": later("Weight (km)"), "years": later("Years"),
+    "mean_length_cm": later("Mean length (cm)"), "z": "Z", "n_points": later("Points"),
+    "estimator": later("Method"), "correlation": later("Correlation"),
+    "n_cohorts": later("Cohorts"), "reduced": later("Reduced set"), "full": later("Full set"),
+    "converted": later("Converted"), "spliced": later("Spliced"),
+}  # fmt: skip
+_VALUES = {
+    "status": {
+        "sampled": later("sampled"), "single": later("single tow or set"),
+        "imputed": later("imputed"), "unsampled": later("not sampled"), "dropped": later("dropped"),
+    },
+    "filter": FILTERS,
+    "estimator": {"sinclair": later("Sinclair's method"), "catch_curve": later("Catch curve")},
+}  # fmt: skip
+_GAPS = {
+    "impute": later(
+        "A stratum with no tow or one takes its mean and standard deviation from a model of "
+        "log(catch + 0.5) by stratum and year, fitted to that year and the three before it."
+    ),
+    "certainty": later("A stratum with one tow adds no variance."),
+    "average": later("A stratum with one tow takes the mean variance of the others."),
+    "adjust": later("A stratum with one tow takes its variance from its distance to the mean."),
+    "drop": later("A stratum with one tow is left out, with its area."),
+}
+_INTERVALS = {
+    "log": later(
+        "The 95% limits are mean × exp(± t × CV), with Satterthwaite's degrees of freedom."
+    ),
+    "pooled": later(
+        "The 95% limits are mean × exp(± t × CV), with the CV of the nine nearest years."
+    ),
+    "normal": later("The 95% limits are the mean ± 1.96 standard errors."),
+    "bootstrap": later("The 95% limits are percentiles of the bootstrap of Rao and Wu."),
+}
+
+
+def _table(rows: pd.DataFrame, columns: str, file: str, caption: str) -> Table:
+    """Lay out a table, without the ids that are the same in all its rows."""
+    rows = pd.DataFrame(rows).copy()
+    same = [c for c in ("strata_set", "species", "block") if c in rows and rows[c].nunique() < 2]
+    same += ["zone"] if "zone" in rows and (rows["zone"] == WHOLE).all() else []
+    for name, said in _VALUES.items():
+        if name in rows:
+            rows[name] = rows[name].map({code: tr(text) for code, text in said.items()})
+    for name in {"age", "row"} & set(rows):
+        rows[name] = rows[name].astype(float if name == "age" else "str")
+    shown = [name for name in columns.split() if name in rows and name not in same]
+    return table(rows, " ".join(shown), file, caption, {c: tr(t) for c, t in _COLUMNS.items()})
+
+
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["year"] == rows["year"][rows["mean"].notna()].max()]
+
+
+def _headlines(index: pd.DataFrame, unit: str) -> list[Headline]:
+    lines = []
+    for row in _latest(index).head(_MOST_HEADLINES).to_dict("records"):
+        detail = tr("SE {se}", se=rounded(row["se"])) if pd.notna(row["se"]) else tr("SE unknown")
+        if pd.notna(row["ci_low"]):
+            low, high = rounded(row["ci_low"]), rounded(row["ci_high"])
+            detail += tr("; 95% limits {low} to {high}", low=low, high=high)
+        if row["imputed_share"] > 0:
+            detail += tr("; {share:.1%} imputed", share=row["imputed_share"])
+        names = [unit, *(row[c] for c in ("species", "strata_set") if row.get(c, WHOLE) != WHOLE)]
+        lines.append(Headline(", ".join([*names, str(row["year"])]), rounded(row["mean"]), detail))
+    return lines
+
+
+def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[Section]:
+    """Report a trawl survey."""
+    ids, strata = "strata_set species year", tables["strata"]
+    years = f"{ids} n_tows mean se cv ci_low ci_high total total_se imputed_share covered_share"
+    places = f"{ids} stratum area_km2 n_tows status mean se observed_mean"
+    tows = f"{ids} stratum tow row catch index_share mean mean_without"
+    heaviest = tables["influence"].drop_duplicates(ids.split())
+    shown = [
+        _table(tables["index"], f"{years} occupied_depth_m", "index.csv", ""),
+        _table(_latest(strata), places, "strata.csv", tr("Strata in the last year")),
+        _table(heaviest, tows, "influence.csv", tr("The tow that weighs most on each year")),
+    ]
+    if "conversion" in tables:
+        rows = tables["conversion"][tables["conversion"]["age"].isna()]
+        columns = "species year reduced full converted ci_low ci_high spliced"
+        shown.append(_table(rows, columns, "conversion.csv", tr("Conversion")))
+    method = tr(
+        "The index is the mean of the strata's mean catches, weighted by their size. A stratum "
+        "with no mean is left out, and is not a zero."
+    )
+    section = Section(
+        heading=tr("Trawl index"), headlines=_headlines(tables["index"], unit), tables=shown,
+        method=[f"{method} {tr(_GAPS[gaps])} {tr(_INTERVALS[interval])}"],
+    )  # fmt: skip
+    return [section, *_age_sections(tables)]
+
+
+def sentinel_sections(
+    tables: Tables, unit: str, definition: Definition, interval: str
+) -> list[Section]:
+    """Report a sentinel programme."""
+    years = "year n_sets mean se cv ci_low ci_high imputed_share covered_share"
+    places = "year zone block weight n_sites n_sets status mean se"
+    shown = [
+        _table(tables["index"], years, "index.csv", ""),
+        _table(
+            tables["filters"], "filter n_removed n_failing n_left", "filters.csv", tr("Filters")
+        ),
+        _table(_latest(tables["strata"]), places, "strata.csv", tr("Strata in the last year")),
+    ]
+    method = tr(
+        "Sites weigh equally within a zone and block of days, and zones by their weight. Sites are "
+        "fixed, so only the variation between the sets of a site enters the standard error. A "
+        "site with one set, or a zone with none, is imputed from that year and the three before."
+    )
+    if definition.pool != "none":
+        method = tr(
+            "The sets of each stratum are pooled over its sites. A stratum with no set or one is "
+            "imputed from that year and the three before."
+        )
+    section = Section(
+        heading=tr("Sentinel index"), headlines=_headlines(tables["index"], unit), tables=shown,
+        method=[f"{method} {tr(_INTERVALS[interval])}"],
+    )  # fmt: skip
+    return [section, *_age_sections(tables)]
+
+
+def _age_sections(tables: Tables) -> list[Section]:
+    if "at_age" not in tables:
+        return []
+    ids, z = "strata_set species", tables["mortality"].rename(columns={"method": "estimator"})
+    first, last = z["first_year"].astype("str"), z["last_year"].astype("str")
+    z = z.assign(years=first.where(first == last, first + "–" + last))
+    ages = f"{ids} year age mean se cv imputed_share mean_length_cm mean_weight_kg"
+    shown = [
+        _table(_latest(tables["at_age"]), ages, "at_age.csv", tr("Numbers at age in the last year")),
+        _table(z, f"{ids} estimator years z se ci_low ci_high n_points", "mortality.csv",
+               tr("Total mortality")),
+        _table(tables["consistency"], f"{ids} age correlation n_cohorts", "consistency.csv",
+               tr("Cohort consistency, from each age to the next")),
+    ]  # fmt: skip
+    method = tr(
+        "Numbers at length are aged by age-length keys, and lengths that a key lacks by a "
+        "multinomial regression. Standard errors at age leave out the error of the keys. Z is "
+        "minus the slope of the log index on age, along cohorts (Sinclair) or within a year."
+    )
+    return [Section(heading=tr("Ages"), tables=[t for t in shown if t.rows], method=[method])]

@@ -1,0 +1,269 @@
+"""The measured and the aged fish of a trawl or sentinel survey, raised to each haul's catch."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geostrata.ages.weights import choose_length_weight
+from geostrata.errors import InputError, check_choice
+from geostrata.indices.definition import gear_name
+from geostrata.io import haul_columns as columns
+from geostrata.io.fish import check_fish, refuse_several_species
+from geostrata.io.haul_keys import with_key, with_years
+from geostrata.io.hauls import Hauls
+from geostrata.io.ids import loose
+from geostrata.io.reader import Reader, Source
+from geostrata.io.schema import Schema
+from geostrata.io.table import Table
+from geostrata.language import tr
+from geostrata.notes import inform, name_rows, name_some, warn
+
+_HEAVIEST_SAMPLE = 1.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeRules:
+    """How lengths are raised and classed, and which ages give total mortality."""
+
+    raise_to: str | None
+    class_cm: float
+    plus_group: int
+    z_ages: tuple[int, int]
+    z_years: int
+
+
+def age_rules(options: dict) -> AgeRules:
+    """Check the options on lengths and ages."""
+    check_choice("--raise-to", options["raise_to"], (None, "number", "kg", "none"))
+    width = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(cm|mm)", str(options["length_class"]).strip())
+    class_cm = float(width[1].replace(",", ".")) / (10 if width[2] == "mm" else 1) if width else 0
+    ages = re.fullmatch(r"(\d+) ?[-–:] ?(\d+)", str(options["z_ages"]).strip())
+    first, last = map(int, ages.groups()) if ages else (0, 0)
+    for name, is_sound, example in (
+        ("length_class", class_cm > 0, "1cm"),
+        ("z_ages", first < last, "5-10"),
+        ("z_years", options["z_years"] in range(2, 100), "4"),
+        ("plus_group", options["plus_group"] in range(1, 201), "13"),
+    ):
+        if not is_sound:
+            option = "--" + name.replace("_", "-")
+            raise InputError(
+                tr(
+                    "{option} cannot be {text!r}. Write it as {option} {form}.",
+                    option=option, text=options[name], form=example,
+                )
+            )  # fmt: skip
+    return AgeRules(
+        raise_to=options["raise_to"], class_cm=class_cm, plus_group=int(options["plus_group"]),
+        z_ages=(first, last), z_years=int(options["z_years"]),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SurveyFish:
+    """Length frequencies, whose ``haul`` is a position among the hauls, and individual fish."""
+
+    lengths: Table
+    fish: Table | None
+
+    def of(self, species: str, hauls: Hauls) -> "SurveyFish | None":
+        """Keep one species, or give None if it was not measured."""
+        lengths = _one_species(self.lengths, species, hauls)
+        fish = self.fish and _one_species(self.fish, species, hauls)
+        if not len(lengths.frame):
+            return None
+        if fish is not None and "weight_kg" in fish.fields:
+            check_fish(
+                fish, (fish.frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).values
+            )
+        return SurveyFish(lengths, fish)
+
+    def relations(self, years: np.ndarray) -> pd.DataFrame:
+        """Give each year's length-weight relation, from its own fish if they are enough."""
+        wanted = pd.DataFrame({"year": years.astype(float)})
+        if (
+            self.fish is None
+            or not (self.fish.frame[["length_cm", "weight_kg"]] > 0).all(axis=1).any()
+        ):
+            return wanted.assign(a=np.nan, b=np.nan).set_index("year")
+        chosen = choose_length_weight(wanted, self.fish.frame, [["year"]]).set_index("year")
+        if len(years) > 1 and len(pooled := chosen.index[chosen["fitted_by"] == "all"]):
+            text = tr(
+                "Too few fish were weighed in {years}, so the length-weight relation is that of "
+                "all years.",
+                years=name_some(pooled.astype(int)),
+            )
+            inform("length_weight_pooled", text)
+        return chosen
+
+
+def read_survey_fish(
+    reader: Reader, hauls: Hauls, lengths: Source | None, fish: Source | None, *, by_month: bool
+) -> SurveyFish | None:
+    """Read both files. With ``by_month``, aged fish get the month and the gear of their set."""
+    if lengths is None:
+        if fish is not None:
+            raise InputError(
+                tr(
+                    "--fish gives the keys, and needs the length frequencies in --lengths. If the "
+                    "aged fish are a random sample of the catch, give the same file to both."
+                )
+            )
+        return None
+    haul = columns.TOW if hauls.noun == "tow" else columns.SET
+    table, key = _read(reader, lengths, columns.lengths_of(haul), hauls, days=False)
+    table = replace(table, frame=table.frame.assign(haul=hauls.join(table, key)))
+    table = table.keep((table.frame["haul"] >= 0).to_numpy())
+    if (blank := table.frame["length_cm"].isna() & (table.frame["count"] > 0)).any():
+        text = tr(
+            "{file}: {rows}: no length. These fish count, under an empty length and age.",
+            file=table.source, rows=name_rows(table.frame.index[blank]),
+        )  # fmt: skip
+        warn("no_length", text)
+    aged = (
+        None if fish is None else _read_fish(reader, fish, columns.fish_of(haul), hauls, by_month)
+    )
+    return SurveyFish(table, aged)
+
+
+def _read(
+    reader: Reader, source: Source, schema: Schema, hauls: Hauls, *, days: bool
+) -> tuple[Table, list[str]]:
+    schema, key = with_key(schema, hauls.stated_key, reader.options)
+    table = with_years(reader.read(source, schema), reader.options, days=days)
+    frame = table.frame.assign(count=table.frame.get("count", 1.0))
+    if "count" in table.fields:
+        table.refuse("count", frame["count"].isna(), tr("is not allowed here. Fill it in."))
+    problem = tr("is not a length. Correct it, or leave it blank.")
+    table.refuse("length_cm", (frame["length_cm"] == 0) & (frame["count"] > 0), problem)
+    return replace(table, frame=frame), key
+
+
+def _read_fish(
+    reader: Reader, source: Source, schema: Schema, hauls: Hauls, by_month: bool
+) -> Table:
+    table, key = _read(reader, source, schema, hauls, days=by_month)
+    frame, theirs = table.frame, hauls.table.frame
+    wanted = [
+        name for name in (("year", "month", "gear") if by_month else ["year"]) if name in theirs
+    ]
+    lacking = [name for name in wanted if name not in frame]
+    if lacking and (key or hauls.noun in frame):
+        found = hauls.join(table, key)
+        frame = frame.assign(**{name: theirs[name].to_numpy()[found] for name in lacking})
+        table = replace(table, frame=frame).keep(found >= 0)
+    elif lacking := [name for name in lacking if name != "gear"]:
+        raise InputError(
+            tr(
+                "{file} has no column {name!r}, nor a column {other!r} to find it by. Add one.",
+                file=table.source, name=lacking[0], other=hauls.noun,
+            )
+        )  # fmt: skip
+    if (dated := "year" if "year" in table.fields else "date") in table.fields:
+        table.refuse(dated, table.frame["year"].isna(), tr("is not allowed here. Fill it in."))
+    if "age" in table.fields:
+        table.refuse("age", table.frame["age"] == 99, tr("looks like a code. Use --missing 99."))
+    frame = table.frame.reindex(columns=[*{*table.frame, "age", "weight_kg", "month", "gear"}])
+    if (unmeasured := frame["length_cm"].isna() & frame["age"].notna()).any():
+        text = tr(
+            "{file}: {rows}: an age but no length, so the fish is in no key.",
+            file=table.source, rows=name_rows(frame.index[unmeasured]),
+        )  # fmt: skip
+        warn("incomplete_fish", text)
+    gear = frame["gear"].astype("str").map(gear_name, na_action="ignore").astype("str")
+    return replace(table, frame=frame.assign(gear=gear))
+
+
+def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
+    if "species" in table.frame and hauls.by_species:
+        ids = table.frame["species"]
+        table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
+        return table.keep(
+            ids.isin([s for s in ids.cat.categories if loose(s) == loose(species)]).values
+        )
+    if hauls.catches.shape[1] > 1:
+        raise InputError(
+            tr(
+                "{file} does not say which of {names} its fish are. Run one species at a time.",
+                file=table.source, names=name_some(hauls.catches.columns),
+            )
+        )  # fmt: skip
+    refuse_several_species(table)
+    return table
+
+
+def raised_numbers(
+    fish: SurveyFish, hauls: pd.DataFrame, relations: pd.DataFrame, raise_to: str | None
+) -> pd.DataFrame:
+    """Give the ``number`` in a standard haul by ``haul`` and ``length_cm``.
+
+    ``hauls`` is indexed by position among all the hauls, and has a ``year``, a standard ``catch``
+    and the ``factor`` that brings raw counts to the standard.
+    """
+    at = hauls.index.get_indexer(fish.lengths.frame["haul"])
+    wanted = (at >= 0) & (fish.lengths.frame["count"] > 0).to_numpy()
+    table, at = fish.lengths.keep(wanted), at[wanted]
+    rows, catch = table.frame, hauls["catch"].to_numpy()
+    number = rows["count"].to_numpy() * _sampled_inverse(table)
+    if raise_to in ("number", "kg"):
+        each = 1.0 if raise_to == "number" else _weights_kg(table, at, hauls, relations, number)
+        number = number * catch[at] / np.bincount(at, number * each)[at]
+    else:
+        number = number * hauls["factor"].to_numpy()[at]
+        if np.isnan(number).any():
+            raise InputError(
+                tr(
+                    "{file}: {rows}: these counts cannot be brought to the unit of the catch. "
+                    "Give --raise-to number or --raise-to kg, whichever the catch is in.",
+                    file=table.source, rows=name_rows(rows.index[np.isnan(number)]),
+                )
+            )  # fmt: skip
+        is_whole = np.allclose(np.bincount(at, number)[at], catch[at], rtol=0.01)
+        if raise_to is None and not is_whole and not {"sample_kg", "catch_kg"} <= set(rows):
+            text = tr(
+                "{file}: its fish were taken as the whole catch. If they are a sample, add "
+                "sample_kg and catch_kg, or give --raise-to number or --raise-to kg.",
+                file=table.source,
+            )
+            warn("lengths_not_raised", text)
+    return pd.DataFrame({"haul": at, "length_cm": rows["length_cm"].to_numpy(), "number": number})
+
+
+def _sampled_inverse(table: Table) -> np.ndarray | float:
+    """Give catch weight / sample weight. A row with neither is from a catch measured whole."""
+    if not {"sample_kg", "catch_kg"} <= set(table.frame):
+        return 1.0
+    sample_kg, catch_kg = table.frame["sample_kg"], table.frame["catch_kg"]
+    whole = sample_kg.isna() & catch_kg.isna()
+    for name in ("sample_kg", "catch_kg"):
+        problem = tr("is not a weight above 0. Fill it in.")
+        table.refuse(name, ~(table.frame[name] > 0) & ~whole, problem)
+    problem = tr("is more than the weight of the catch. Check that the two are not swapped.")
+    table.refuse("sample_kg", sample_kg > _HEAVIEST_SAMPLE * catch_kg, problem)
+    return (catch_kg / sample_kg).fillna(1.0).to_numpy()
+
+
+def _weights_kg(
+    table: Table, at: np.ndarray, hauls: pd.DataFrame, relations: pd.DataFrame, number: np.ndarray
+) -> np.ndarray:
+    """Give the weight of one fish of each row: from the sample's weight, else from its length."""
+    rows = table.frame
+    if "sample_kg" in rows and "catch_kg" not in rows:
+        varies = rows["sample_kg"].groupby(at).transform("nunique") != 1
+        problem = tr("is not the one weight of this sample. Correct it, or add catch_kg.")
+        table.refuse("sample_kg", varies | ~(rows["sample_kg"] > 0), problem)
+        return rows["sample_kg"].to_numpy() / np.bincount(at, number)[at]
+    a, b = relations.loc[hauls["year"].to_numpy()[at], ["a", "b"]].to_numpy().T
+    each = a * rows["length_cm"].to_numpy() ** b
+    known = np.bincount(at, number * ~np.isnan(each))[at]
+    if not known.all():
+        raise InputError(
+            tr(
+                "{file}: {rows}: --raise-to kg needs the weight of these samples. Add sample_kg, "
+                "or give weighed fish in --fish.",
+                file=table.source, rows=name_rows(rows.index[known == 0]),
+            )
+        )  # fmt: skip
+    return np.where(np.isnan(each), np.bincount(at, number * np.nan_to_num(each))[at] / known, each)
