@@ -10,15 +10,24 @@ import numpy as np
 from geostrata.estimators.stratified import group_means
 
 WINDOW_YEARS = 4
-# Past this factor between a model's fitted and observed catches, the catches are not lognormal.
-_MOST_MISFIT = 2.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The ``offset`` of log(catch + offset), and when to stop taking that as normal.
+
+    ``most_misfit`` is the largest factor allowed between a model's fitted and observed catches.
+    """
+
+    offset: float
+    most_misfit: float
 
 
 @dataclass(frozen=True)
 class Catches:
     """What the models need of each cell: its units, and their mean and squares on both scales."""
 
-    offset: float
+    scale: Scale
     n: np.ndarray
     mean: np.ndarray
     squares: np.ndarray
@@ -27,19 +36,19 @@ class Catches:
 
     @classmethod
     def of(
-        cls, cell: np.ndarray, values: np.ndarray, shape: tuple[int, int], offset: float
+        cls, cell: np.ndarray, values: np.ndarray, shape: tuple[int, int], scale: Scale
     ) -> "Catches":
         """Summarise units, whose ``cell`` is year × places + place."""
-        both = np.array([values, np.log(values + offset)]).T
+        both = np.array([values, np.log(values + scale.offset)]).T
         n, mean, variance = group_means(cell, both, shape[0] * shape[1])
         mean = np.nan_to_num(mean).T.reshape(2, *shape)
         squares = (np.nan_to_num(variance).T * n * (n - 1)).reshape(2, *shape)
-        return cls(offset, n.reshape(shape), mean[0], squares[0], mean[1], squares[1])
+        return cls(scale, n.reshape(shape), mean[0], squares[0], mean[1], squares[1])
 
     def part(self, years: slice, places: slice | np.ndarray = slice(None)) -> "Catches":
         """Keep some years and places."""
         tables = (self.n, self.mean, self.squares, self.log_mean, self.log_squares)
-        return Catches(self.offset, *(table[years][:, places] for table in tables))
+        return Catches(self.scale, *(table[years][:, places] for table in tables))
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,7 @@ def impute_places(catches: Catches, year: int) -> Imputed:
     mean, cv, rescaled = _unlog(catches, fitted, prediction, residual)
     alone = (n[year] == 1) & ((at_place == 1) | (n[year].sum() == 1))
     mean = np.where(alone, catches.mean[year], mean)
-    return Imputed(mean, (mean + catches.offset) * cv, float(freedom), rescaled)
+    return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
 
 
 def impute_zones(catches: Catches, zone: np.ndarray, year: int) -> Imputed:
@@ -108,7 +117,7 @@ def impute_zones(catches: Catches, zone: np.ndarray, year: int) -> Imputed:
     in_zones = n @ in_zone
     prediction = np.where(_linked(in_zones)[year] @ in_zones > 0, by_year[year] + by_zone, np.nan)
     mean, cv, rescaled = _unlog(catches, by_year[:, None] + by_zone[zone], prediction, variance)
-    return Imputed(mean, (mean + catches.offset) * cv, float(freedom), rescaled)
+    return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
 
 
 def _fit_random_sites(
@@ -151,15 +160,15 @@ def _unlog(
 
     The mean is exp(prediction + s² / 2) − offset, floored at 0, and CV² is exp(s²) − 1. Many zeros
     among large catches inflate s² until this is wrong many times over. So where it misses the
-    model's own catches by more than a factor of 2, the factor that adds up to them takes the
+    model's own catches by more than ``most_misfit``, the factor that adds up to them takes the
     place of exp(s² / 2) (Snowdon 1991), and the CV is that of the catches around the fit.
     """
-    n, observed = catches.n, catches.mean + catches.offset
+    n, observed = catches.n, catches.mean + catches.scale.offset
     medians = np.where(n > 0, np.exp(fitted), 0.0)
     factor = (n * observed).sum() / (n * medians).sum()
-    if abs(variance / 2 - np.log(factor)) <= np.log(_MOST_MISFIT):
+    if abs(variance / 2 - np.log(factor)) <= np.log(catches.scale.most_misfit):
         factor, cv, rescaled = np.exp(variance / 2), np.sqrt(np.expm1(variance)), False
     else:
         squares = (catches.squares + n * (observed - factor * medians) ** 2).sum()
         cv, rescaled = np.sqrt(squares / (n * (factor * medians) ** 2).sum()), True
-    return np.maximum(factor * np.exp(prediction) - catches.offset, 0), float(cv), rescaled
+    return np.maximum(factor * np.exp(prediction) - catches.scale.offset, 0), float(cv), rescaled

@@ -188,7 +188,7 @@ def add_strata(
     if correlation is not None and sampled.any():
         errors = np.sqrt(filled[sampled])
         between = np.asarray(correlation)[np.ix_(sampled, sampled)]
-        se, freedom = np.sqrt(np.maximum(errors @ between @ errors, 0)), max(n.sum() - 1, 1)
+        se, freedom = np.sqrt(np.maximum(errors @ between @ errors, 0)), np.fmax(n.sum() - 1, 1)
     low, high = log_limits(total, se, freedom)
     return StratifiedTotal(
         total=float(total),

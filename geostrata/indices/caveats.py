@@ -58,7 +58,7 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
             "means were scaled to the catches that the model was fitted to.",
             years=name_years(rows["year"][own]),
         )
-        warn("imputation_rescaled", text)
+        inform("imputation_rescaled", text)
 
 
 def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:

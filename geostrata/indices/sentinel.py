@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.estimators.imputation import Catches, impute_places, impute_zones, window
+from geostrata.estimators.imputation import Catches, Scale, impute_places, impute_zones, window
 from geostrata.estimators.stratified import Sums, group_means, sum_strata
 from geostrata.indices.definition import Definition
 from geostrata.indices.estimate import (
@@ -25,6 +25,8 @@ from geostrata.indices.estimate import (
 from geostrata.notes import WHOLE
 
 INTERVALS = ("log", "normal", "pooled")
+# With an offset as small as 0.01, one empty set is enough to inflate exp(s² / 2).
+_MOST_MISFIT = 1.2
 
 
 @dataclass(frozen=True)
@@ -118,21 +120,17 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
     n_sites = programme.by_stratum(sites.n > 0)
     design = programme.strata["weight"].to_numpy()
     shares = composition(sites.mean, ratio(design, n_sites)[:, programme.stratum_of])
-    catches = Catches.of(programme.cell, rates.sum(axis=1), shape, programme.definition.offset)
-    years = np.flatnonzero(sites.n.any(axis=1))
-    years = years if len(years) > 1 else years[:0]  # a lone year has nothing to impute from
+    scale = Scale(programme.definition.offset, _MOST_MISFIT)
+    catches = Catches.of(programme.cell, rates.sum(axis=1), shape, scale)
+    fished = np.flatnonzero(sites.n.any(axis=1)).tolist()
+    years = fished if len(fished) > 1 else []  # a lone year has nothing to impute from
     for year in years:
         _impute_sites(programme, sites, catches, year, shares[year])
     n_sites = programme.by_stratum(~np.isnan(sites.mean[..., 0]))
     strata = _add_sites(programme, sites, n_sites)
-    for year in (
-        years[(n_sites[years] == 0).any(axis=1)] if programme.definition.pool == "none" else ()
-    ):
-        around = window(year, shape[0])
-        model = impute_zones(catches.part(around), programme.stratum_of, year - around.start)
-        gaps = np.flatnonzero((n_sites[year, : len(model.sd)] == 0) & ~np.isnan(model.sd))
-        strata.fill(year, gaps, model.mean[gaps], model.sd[gaps], shares[year])
-        strata.freedom[year, gaps], strata.rescaled[year, gaps] = model.freedom, model.rescaled
+    for year in years:
+        if programme.definition.pool == "none" and not n_sites[year].all():
+            _impute_strata(programme, strata, catches, year, shares[year])
     counted = np.where(np.isnan(strata.mean[..., 0]), 0.0, design)
     weight = ratio(counted, counted.sum(axis=1, keepdims=True))
     w = weight.T[..., None]
@@ -166,6 +164,17 @@ def _impute_sites(
         sites.rescaled[year, own[gaps]] = model.rescaled
 
 
+def _impute_strata(
+    programme: Programme, strata: Cells, catches: Catches, year: int, shares: np.ndarray
+) -> None:
+    """Fill the strata with no set, from ``log(rate + 0.01) ~ year + stratum + (1 | site)``."""
+    around = window(year, len(strata.n))
+    model = impute_zones(catches.part(around), programme.stratum_of, year - around.start)
+    gaps = np.flatnonzero((strata.n[year, : len(model.sd)] == 0) & ~np.isnan(model.sd))
+    strata.fill(year, gaps, model.mean[gaps], model.sd[gaps], shares)
+    strata.freedom[year, gaps], strata.rescaled[year, gaps] = model.freedom, model.rescaled
+
+
 def _add_sites(programme: Programme, sites: Cells, n_sites: np.ndarray) -> Cells:
     """Give the first stage. The freedom of a stratum is that of its sites' whole catch."""
     share = ratio(np.ones(n_sites.shape), n_sites)[:, programme.stratum_of, None]
@@ -196,10 +205,8 @@ def estimates(estimate: SentinelEstimate, interval: str) -> dict[str, np.ndarray
     # Where sites are pooled, an imputed stratum is also an imputed site.
     has_sites = estimate.programme.by_stratum(sites.status == IMPUTED) > 0
     by_zone = np.where((strata.status == IMPUTED) & ~has_sites, estimate.weight, 0.0)
-    imputed = sum(
-        np.nansum(weight[..., None] * cells.mean, axis=1)
-        for weight, cells in ((by_site, sites), (by_zone, strata))
-    )
+    imputed = np.nansum(by_site[..., None] * sites.mean, axis=1)
+    imputed += np.nansum(by_zone[..., None] * strata.mean, axis=1)
     share = np.where(imputed > 0, ratio(imputed, estimate.mean.total), 0.0)
     low, high = limits(estimate.mean, interval, sites.n.sum(axis=1))
     return summary(estimate.mean, low, high) | {"imputed_share": share.ravel()}

@@ -100,7 +100,8 @@ def on_index(
         if effort.max() > _MOST_DRIFT * effort.min():
             text = tr(
                 "The index is per set, and a set's mean effort goes from {low:.4g} in {first} to "
-                "{high:.4g} in {second}. To correct for that, add standard_effort to the definition.",
+                "{high:.4g} in {second}. To correct for that, add standard_effort to the "
+                "definition.",
                 low=effort.min(), first=effort.idxmin(), high=effort.max(), second=effort.idxmax(),
             )  # fmt: skip
             warn("effort_drifts", text)

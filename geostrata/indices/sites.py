@@ -11,7 +11,8 @@ def nearest_site(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each position's nearest site and its geodesic distance in metres, or -1 and NaN.
 
-    >>> site, apart_m = nearest_site(*np.array([[-59.0], [48.0]]), *np.array([[-59, -59], [47, 48.1]]))
+    >>> sites = np.array([[-59, -59], [47, 48.1]])
+    >>> site, apart_m = nearest_site(np.array([-59.0]), np.array([48.0]), *sites)
     >>> site.tolist(), apart_m.round().tolist()
     ([1], [11119.0])
     """

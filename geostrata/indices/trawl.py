@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geostrata.estimators.bootstrap import named_generator, resampled_sums
-from geostrata.estimators.imputation import Catches, impute_places, window
+from geostrata.estimators.imputation import Catches, Scale, impute_places, window
 from geostrata.estimators.stratified import Sums, group_means, sum_strata
 from geostrata.indices.estimate import DROPPED, IMPUTED, SINGLE, Cells, composition, ratio
 
 GAPS = ("impute", "certainty", "adjust", "average", "drop")
 INTERVALS = ("log", "normal", "bootstrap", "pooled")
-_OFFSET = 0.5
+_SCALE = Scale(offset=0.5, most_misfit=2.0)
 
 
 @dataclass(frozen=True)
@@ -136,9 +136,9 @@ def _single_tow_variances(
 
 def _impute(survey: Survey, cells: Cells, whole: np.ndarray) -> None:
     """Fill the strata with no tow or one, from ``log(catch + 0.5) ~ stratum + year``."""
-    catches = Catches.of(survey.cell, whole, survey.shape, _OFFSET)
+    catches = Catches.of(survey.cell, whole, survey.shape, _SCALE)
     shares = composition(cells.mean, survey.size)
-    for year in np.flatnonzero((cells.n < 2).any(axis=1) & cells.n.any(axis=1)):
+    for year in np.flatnonzero((cells.n < 2).any(axis=1) & cells.n.any(axis=1)).tolist():
         years = window(year, len(survey.years))
         model = impute_places(catches.part(years), year - years.start)
         gaps = (cells.n[year] < 2) & ~np.isnan(model.sd)

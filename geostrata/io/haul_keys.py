@@ -65,7 +65,7 @@ def with_years(table: Table, options: ReadOptions, *, days: bool = False) -> Tab
         return table
     if days:
         frame = frame.assign(
-            month=dates.month.to_numpy(float), day_of_year=dates.dayofyear.to_numpy(float)
+            month=dates.month.to_numpy(float), day_of_year=dates.day_of_year.to_numpy(float)
         )
     return replace(table, frame=frame)
 
@@ -74,7 +74,7 @@ def _dates(table: Table, options: ReadOptions, days: bool) -> np.ndarray:
     field = table.fields["date"]
     for order in () if days or options.dates else ("day-first", "month-first"):
         with suppress(InputError):  # either order gives the same year
-            return parse_times(None, field, replace(options, dates=order))  # type: ignore[arg-type]
+            return parse_times(None, field, replace(options, dates=order))
     return parse_times(None, field, options)
 
 

@@ -128,7 +128,7 @@ class IndexMaps:
                     draw_polygons(
                         axes, self.shapes[[stratum]].to_numpy(), fc=fill, zorder=2, **style
                     )
-            ticks = mpl.ticker.MaxNLocator(3).tick_values(0, largest)
+            ticks = np.array(mpl.ticker.MaxNLocator(4).tick_values(0, largest))
             page.colour_bar(colours, self.caption, (-3.0, 0.4), ticks=ticks[ticks <= largest])
             keys = [
                 Patch(facecolor="white", label=tr("Imputed"), **imputed),

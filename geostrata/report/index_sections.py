@@ -133,9 +133,9 @@ def sentinel_sections(
         _table(_latest(tables["strata"]), places, "strata.csv", tr("Strata in the last year")),
     ]
     method = tr(
-        "Sites weigh equally within a zone and block of days, and zones by their weight. Sites are "
-        "fixed, so only the variation between the sets of a site enters the standard error. A "
-        "site with one set, or a zone with none, is imputed from that year and the three before."
+        "Sites weigh equally within a zone and block of days, and zones by their weight. Sites "
+        "are fixed, so only the variation between the sets of a site enters the standard error. "
+        "A site with one set, or a zone with none, is imputed from that year and the three before."
     )
     if definition.pool != "none":
         method = tr(

@@ -8,7 +8,7 @@ import pandas as pd
 
 AGES = np.arange(1, 21)
 _SHAPE = 1.5  # of the gamma that makes catches vary more than a Poisson count does
-_MOST_MEASURED = 40
+_MEASURED_A_TOW = 40
 _GEARS = {  # usual effort, soak in hours, age at half selection, days fished, zones not fished
     "longline": (1000, 4, 4.5, (200, 365), ("6", "6b")),
     "gillnet": (10, 24, 5.5, (160, 262), ("1", "2")),
@@ -17,7 +17,7 @@ _GEARS = {  # usual effort, soak in hours, age at half selection, days fished, z
 
 @dataclass(frozen=True)
 class Stock:
-    """Relative numbers, with a row a year and a column an age. Each cohort falls by exp(−z) a year."""
+    """Relative numbers, with a row a year and a column an age. Cohorts decay as exp(−z t)."""
 
     years: np.ndarray
     numbers: np.ndarray
@@ -58,13 +58,19 @@ def trawl_survey(
             "depth_m": (40 + 5 * stratum + generator.gamma(4, 8, len(year))).round(),
         }
     )  # fmt: skip
-    tows["cod"], fish = _fish(available[year], density[stratum] * distance_nm / 0.75, generator)
+    tows["cod"], fish = _fish(
+        available[year], density[stratum] * distance_nm / 0.75, _MEASURED_A_TOW, generator
+    )
     truth = pd.Series(available.sum(axis=1) * np.average(density, weights=area), stock.years)
     return tows, fish.assign(tow=fish.pop("haul") + 1), truth
 
 
 def sentinel_sets(
-    stock: Stock, sites: pd.DataFrame, generator: np.random.Generator, sets_a_site: float = 9
+    stock: Stock,
+    sites: pd.DataFrame,
+    generator: np.random.Generator,
+    sets_a_site: float = 9,
+    n_measured: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Give the sets of both gears, their fish, and each site's true catch per set by year."""
     richness = 50 * generator.lognormal(0, 0.4, len(sites))
@@ -87,7 +93,9 @@ def sentinel_sets(
     sets = pd.concat(tables, ignore_index=True)
     for axis in ("lon", "lat"):
         sets[axis] = (sets[axis] + generator.normal(0, 0.006, len(sets))).round(4)
-    sets["cod"], fish = _fish(np.vstack(expected), sets.pop("richness").to_numpy(), generator)
+    sets["cod"], fish = _fish(
+        np.vstack(expected), sets.pop("richness").to_numpy(), n_measured, generator
+    )
     sets.insert(0, "set", sets.index + 1)
     return (
         sets,
@@ -97,12 +105,12 @@ def sentinel_sets(
 
 
 def _fish(
-    at_age: np.ndarray, scale: np.ndarray, generator: np.random.Generator
+    at_age: np.ndarray, scale: np.ndarray, n_measured: int, generator: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Give each haul's number of fish, and a random sample of them with length, weight and age."""
     whole = at_age.sum(axis=1)
     caught = generator.poisson(whole * scale * generator.gamma(_SHAPE, 1 / _SHAPE, len(scale)))
-    sampled = generator.multinomial(np.minimum(caught, _MOST_MEASURED), at_age / whole[:, None])
+    sampled = generator.multinomial(np.minimum(caught, n_measured), at_age / whole[:, None])
     haul, age = np.divmod(np.repeat(np.arange(sampled.size), sampled.ravel()), len(AGES))
     mean_cm = 110 * (1 - np.exp(-0.11 * (AGES[age] + 0.3)))
     length_cm = (mean_cm * generator.lognormal(0, 0.08, len(age))).round()

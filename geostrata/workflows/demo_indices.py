@@ -33,8 +33,7 @@ def demo_indices(
         check_seed(seed)
         step(tr("Simulating"))
         stock = Stock.simulate(YEARS, TRUE_Z, named_generator(seed, "cod"))
-        shared = {"value": "cod", "raise_to": "number", "map_years": [YEARS[-1]], "crs": crs}
-        shared["lang"] = lang
+        shared = {"value": "cod", "map_years": [YEARS[-1]], "crs": crs, "lang": lang}
         return (
             _trawl(Path(out) / "trawl", stock, seed, shared),
             _sentinel(Path(out) / "sentinel", stock, seed, shared),
@@ -46,30 +45,28 @@ def _trawl(out: Path, stock: Stock, seed: int, options: dict[str, Any]) -> Trawl
     tows, fish, truth = trawl_survey(stock, strata, named_generator(seed, "trawl"))
     truth = truth.rename_axis("year").rename("mean").reset_index()
     layer = {"illustrative_strata.gpkg": partial(write_geopackage, {"strata": strata})}
-    files = _save(out, seed, {"tows": tows, **_samples(fish, "tow"), "truth": truth}, layer)
+    lengths = fish.groupby(["tow", "length_cm"]).size().rename("count").reset_index()
+    aged = fish.iloc[::_AGED_ONE_IN]
+    files = _save(
+        out, seed, {"tows": tows, "lengths": lengths, "fish": aged, "truth": truth}, layer
+    )
     return run_trawl(
         files["tows"], strata=out / "inputs" / next(iter(layer)), lengths=files["lengths"],
-        fish=files["aged_fish"], standard_tow="0.75nmi", wing_spread="16.94m", out=out,
-        title=tr("Cod trawl survey: simulated data, illustrative strata"), **options,
+        fish=files["fish"], raise_to="number", standard_tow="0.75nmi", wing_spread="16.94m",
+        out=out, title=tr("Cod trawl survey: simulated data, illustrative strata"), **options,
     )  # fmt: skip
 
 
 def _sentinel(out: Path, stock: Stock, seed: int, options: dict[str, Any]) -> SentinelResult:
     path = bundled_path("data", "example", "illustrative_sentinel_sites.csv")
     sites = pd.read_csv(path, dtype={"zone": "str"}).drop(columns="origin")
-    sets, fish, truth = sentinel_sets(stock, sites, named_generator(seed, "sentinel"))
-    tables = {"sets": sets.drop(columns=["zone", "site"]), **_samples(fish, "set"), "truth": truth}
+    sets, _, truth = sentinel_sets(stock, sites, named_generator(seed, "sentinel"))
+    tables = {"sets": sets.drop(columns=["zone", "site"]), "truth": truth}
     files = _save(out, seed, tables, {})
     return run_sentinel(
         files["sets"], index="summer-longline", sites="illustrative", zones="illustrative",
-        lengths=files["lengths"], fish=files["aged_fish"], out=out,
-        title=tr("Cod sentinel longlines: simulated data, illustrative sites"), **options,
+        out=out, title=tr("Cod sentinel longlines: simulated data, illustrative sites"), **options,
     )  # fmt: skip
-
-
-def _samples(fish: pd.DataFrame, haul: str) -> dict[str, pd.DataFrame]:
-    lengths = fish.groupby([haul, "length_cm"]).size().rename("count").reset_index()
-    return {"lengths": lengths, "aged_fish": fish.iloc[::_AGED_ONE_IN]}
 
 
 def _save(out: Path, seed: int, tables: dict[str, pd.DataFrame], others: dict) -> dict[str, Path]:

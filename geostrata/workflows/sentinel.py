@@ -113,7 +113,7 @@ def run_sentinel(
         "interval": interval, "raise_to": raise_to, "length_class": length_class,
         "plus_group": plus_group, "z_ages": z_ages, "z_years": z_years, "crs": crs, "maps": maps,
         "map_years": as_list(map_years), "report": report, "title": title, "lang": lang,
-        "illustrative": any(isinstance(s, str) and s == inputs.ILLUSTRATIVE for s in (sites, zones)),
+        "illustrative": inputs.is_illustrative(sites) or inputs.is_illustrative(zones),
     }  # fmt: skip
     with job(lang) as notes:
         check_choice("--interval", interval, sentinel.INTERVALS)

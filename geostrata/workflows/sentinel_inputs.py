@@ -28,7 +28,6 @@ from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, 
 from geostrata.spatial.projection import ELLIPSOID
 
 PRESETS = ("summer-longline", "autumn-longline", "gillnet")
-ILLUSTRATIVE = "illustrative"
 Index = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -78,9 +77,14 @@ def spell_as(ids: pd.Series, known: Iterable[str]) -> pd.Series:
     return ids.replace({name: spelt[loose(name)] for name in own})
 
 
+def is_illustrative(source: Source | None) -> bool:
+    """Tell whether an input stands for the layer that comes with geostrata."""
+    return isinstance(source, str) and source == "illustrative"
+
+
 def _read_layer(reader: Reader, source: Source, role: str) -> Table:
     schema, shape = (SITES, "Point") if role == "sites" else (ZONES, "LineString")
-    if not (isinstance(source, str | os.PathLike) and str(source) == ILLUSTRATIVE):
+    if not is_illustrative(source):
         return reader.read(source, schema, shapes=(shape,))
     text = tr("The illustrative sites and zones are not the programme's own. Do not publish them.")
     warn("illustrative", text)

@@ -119,7 +119,8 @@ def run_trawl(
         file = None if strata is None else inputs.read_trawl_strata(reader, strata)
         hauls = read_hauls(
             reader, tows, TOWS, options["value"] or [""], catches=catches,
-            species=options["species"], key=options["key"], near=file and file.centre,
+            species=options["species"], key=options["key"],
+            near=None if file is None else file.centre,
         )  # fmt: skip
         measured = read_survey_fish(reader, hauls, lengths, fish, by_month=False)
         reader.check_options_used()

@@ -159,7 +159,8 @@ def _by_position(
     # The polygons as drawn, since a coastline may put a tow near the shore on land.
     drawn = file.frame.sort_values("stratum", kind="stable")
     shapes = project_shapes(drawn.geometry.to_numpy(), crs)
-    x, y = project(*positions(frame), crs)
+    lon, lat = positions(frame)
+    x, y = project(lon, lat, crs)
     first, last = polygon_at(x, y, shapes), polygon_at(x, y, shapes[::-1])
     codes = np.r_[names.get_indexer(drawn["stratum"]), -1]
     if (torn := (first >= 0) & (codes[first] != codes[:-1][::-1][last])).any():
