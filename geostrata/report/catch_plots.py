@@ -88,6 +88,25 @@ class Plots:
             below.yaxis.set_major_locator(MaxNLocator(integer=True))
             _finish(below, tr("Mean level of each year"), tr("Level"), years["year"])
 
+    def numbers(self, at_age: pd.DataFrame, path: Path) -> None:
+        """Draw the last year's numbers at age, with their standard errors."""
+        rows = at_age[at_age["year"] == at_age["year"].max()]
+        groups = list(rows.groupby("group"))
+        width = 0.8 / len(groups)
+        with self._panels(1, path) as (axes,):
+            for n, (group, own) in enumerate(groups):
+                axes.bar(
+                    own["age"] - 0.4 + (n + 0.5) * width, own["number"], width,
+                    yerr=own["se"] if own["se"].notna().all() else None, error_kw={"lw": 0.8},
+                    color=COLOURS[n % len(COLOURS)], label=words.label(group, words.GROUPS),
+                )  # fmt: skip
+            ages = np.unique(rows["age"])
+            ticks = ages[:: -(len(ages) // 25 + 1)]
+            axes.set_xticks(ticks, [age_label(age, self.plus_group) for age in ticks])
+            axes.set(xlabel=tr("Age"), ylim=(0, None))
+            heading = tr("{name}: {text}", name=tr("Catch at age"), text=rows["year"].max())
+            _finish(axes, heading, tr("Fish, ± 1 SE") if rows["se"].notna().all() else tr("Fish"))
+
     def spay(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw standardised proportions at age, red above the mean and black below."""
         self._bubbles(rows, "spay", tr("Standardised proportions at age"), path)

@@ -14,7 +14,7 @@ from geostrata.report import catch_words as words
 from geostrata.report.numbers import rounded
 from geostrata.report.parts import Headline, Section, Table, table
 from geostrata.report.webmap import compose_map, shape_layer
-from geostrata.spatial.land import polygonal
+from geostrata.spatial.land import pad, polygonal
 from geostrata.spatial.locating import Areas
 
 Tables = Mapping[str, pd.DataFrame]
@@ -44,7 +44,7 @@ def _anchor(shape: shapely.Geometry) -> shapely.Point | None:
 
 
 def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any]:
-    """Give the report's map: the areas in use, their neighbours, and where samples came from."""
+    """Give the report's map: the areas in use, with their tonnes and their neighbours."""
     if areas.polygons is None or areas.land is None:
         frame = [0, 0, 1, 1]
         grids: list[dict[str, Any]] = [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)]
@@ -60,14 +60,17 @@ def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dic
     if "landings" in tables:
         landed_t = tables["landings"].groupby("area")["landed_t"].sum()
         names = [f"{name} ({rounded(landed_t.get(name, 0.0))} t)" for name in names]
+    window = shapely.box(*pad(tuple(areas.polygons[in_use].total_bounds), 0.05))
+    beside = ~in_use & areas.polygons.intersects(window).to_numpy()
     water = [
-        layer("design", tr("Other area"), list(areas.names[~in_use]), areas.polygons[~in_use]),
+        layer("design", tr("Other area"), list(areas.names[beside]), areas.polygons[beside]),
         layer("covered", tr("Fishing area"), names, areas.polygons[in_use]),
     ]
     above = []
     if "neighbours" in tables:
         points, pairs = anchors(areas), tables["neighbours"]
         pairs = pairs.loc[pairs["source"] != "removed", ["area_a", "area_b"]].to_numpy()
+        pairs = pairs[np.isin(pairs, areas.names[in_use]).any(axis=1)]
         lines = [shapely.LineString([points[a], points[b]]) for a, b in pairs]
         above.append(layer("transects", tr("Neighbours"), [f"{a} – {b}" for a, b in pairs], lines))
     view = areas.polygons[in_use].total_bounds

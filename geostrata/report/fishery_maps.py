@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import shapely
+import shapely.affinity
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
@@ -28,7 +29,7 @@ from geostrata.spatial.projection import project
 
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.5}
 _BACKING = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": "none", "alpha": 0.85}
-_MANY_AREAS, _MOST_LABELS, _MOST_POINTS = 20, 60, 50_000
+_MOST_LABELS, _MOST_POINTS, _WHOLE_GULF_M = 60, 50_000, 900_000
 _LEAST_FLOW = 0.01
 
 
@@ -51,8 +52,9 @@ class AreaMaps:
         framed = polygons[polygons.index.isin(shown)]
         framed = framed if len(framed) else polygons
         bounds = tuple(framed.total_bounds)
-        if len(framed) > _MANY_AREAS:  # the far ends of the outer ones would shrink all the rest
-            bounds = tuple(shapely.total_bounds(anchors(self.areas)[framed.index].to_numpy()))
+        if land.source == "gulf" and bounds[2] - bounds[0] > _WHOLE_GULF_M:
+            # A margin round the whole Gulf would show where its coastline stops.
+            bounds = shapely.affinity.scale(shapely.box(*bounds), 0.83, 0.83).bounds
         with basemap.styled():
             page = Page.blank(n_panels, bounds, self.title, legend_in)
             for axes in page.panels:

@@ -82,8 +82,11 @@ def figure_writers(
 
     tables, plots = tables_of(result), Plots(title, plus_group)
     tables["landings"] = result.landings[result.landings["landed_t"] > 0]
+    if "spay" in tables and tables["spay"]["spay"].isna().all():
+        del tables["spay"]  # one year has no mean to differ from
     maps = AreaMaps(areas, title, plus_group) if areas.polygons is not None else None
     figures: dict[str, tuple[Any, list[str]]] = {
+        "numbers_at_age": (plots.numbers, ["catch_at_age"]),
         "spay": (plots.spay, ["spay"]),
         "levels": (plots.levels, ["levels", "years"]),
         "borrowing": (maps and maps.borrowing, ["borrowing"]),

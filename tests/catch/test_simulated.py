@@ -136,7 +136,7 @@ def test_the_demo_keeps_the_published_tonnes_and_says_what_is_simulated(tmp_path
     assert all("simulated" in path.name for path in (tmp_path / "inputs").glob("*.csv"))
     assert "simulated cells and samples</h1>" in (tmp_path / "report.html").read_text("utf-8")
     figures = "spay levels borrowing catch_at_age landings landings_by_gear landings_by_year"
-    figures += " weights_at_age comparison neighbours"
+    figures += " numbers_at_age weights_at_age comparison neighbours"
     assert {path.stem for path in result.files if path.suffix == ".png"} == set(figures.split())
 
 
