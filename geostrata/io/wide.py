@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
@@ -57,6 +58,7 @@ def landings_to_rows(
     parts, totals = _parts_and_totals(headings)
     if len(parts) < 2:
         return cells
+    _refuse_two_splits(cells, parts)
     units = {own.unit for own in headings.values() if own.unit} | ({"t"} if is_21b else set())
     if len(units) > 1:
         raise AmbiguousInputError(
@@ -80,6 +82,21 @@ def landings_to_rows(
     weights = _weights(cells, list(parts), totals, options)
     header = f"landed_{units.pop()}" if units and not unit_stated else "columns"
     return _melt(cells, parts, totals, weights, header)
+
+
+def _refuse_two_splits(cells: Cells, parts: dict[int, _Heading]) -> None:
+    """Stop where the same landings may be given twice, as by gear and again by area."""
+    firsts = {frozenset(own.keys): n for n, own in reversed(parts.items()) if not own.is_total}
+    for one, other in combinations(firsts, 2):
+        if not one & other:
+            raise AmbiguousInputError(
+                tr(
+                    "{file}: the columns {names} split the landings in two ways, and would count "
+                    "them twice. Keep the columns of one way.",
+                    file=cells.source,
+                    names=tr(" and ").join(repr(cells.headers[firsts[k]]) for k in (other, one)),
+                )
+            )
 
 
 def _without_total_rows(cells: Cells, used: set[int]) -> Cells:

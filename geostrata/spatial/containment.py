@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pyproj
@@ -11,7 +12,7 @@ from geostrata.spatial.land import pad
 from geostrata.spatial.projection import project, unproject, window_lonlat
 
 _MANY_POINTS, _MOST_CELLS, _BLOCK = 100_000, 2_000_000, 32_768
-_UNSURE = -2
+_UNSURE, _STEP_M = -2, 250.0
 # Below this latitude, a projected edge of 5 km strays from its chord in degrees by far less than
 # the margin.
 _EDGE_M, _MARGIN_DEG, _HIGHEST_LAT = 5000.0, 2e-4, 75.0
@@ -128,13 +129,11 @@ def _strings(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[rings, parts[is_line]], np.r_[owner[part], owner[is_line]]
 
 
-def edges_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut polygons or lines into straight edges. Give the shape that each is from too."""
-    strings, owner = _strings(shapes)
-    xy, string = shapely.get_coordinates(strings, return_index=True)
+def edges_of(shape: shapely.Geometry) -> np.ndarray:
+    """Cut polygons or lines into straight edges."""
+    xy, string = shapely.get_coordinates(_strings(np.array([shape]))[0], return_index=True)
     starts = np.flatnonzero(np.diff(string) == 0)
-    edges = shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1))
-    return edges, owner[string[starts]]
+    return shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1))
 
 
 def nearest_polygon(
@@ -142,11 +141,43 @@ def nearest_polygon(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the polygon nearest to each outside point and its distance, or -1 and NaN."""
     found, distance_m = np.full(len(x), len(polygons)), np.full(len(x), np.nan)
-    if len(x) and within_m > 0:
-        edges, owner = edges_of(polygons)
-        (point, edge), apart_m = shapely.STRtree(edges).query_nearest(
-            shapely.points(x, y), max_distance=within_m, return_distance=True
+    strings, owner = _strings(polygons if len(x) and within_m > 0 else polygons[:0])
+    if len(strings):
+        xy, string = shapely.get_coordinates(
+            shapely.segmentize(strings, _STEP_M), return_index=True
         )
-        np.minimum.at(found, point, owner[edge])  # a tie goes to the first polygon
-        distance_m[point] = apart_m
+        point, vertex = _near_vertices(np.column_stack([x, y]), xy, within_m)
+        point, start = np.tile(point, 2), np.r_[vertex, vertex - 1] % len(xy)
+        on_edge = np.diff(string, append=-1)[start] == 0
+        point, start = point[on_edge], start[on_edge]
+        corners = xy[:, 0] + 1j * xy[:, 1]
+        apart_m = _distance(x[point] + 1j * y[point], corners[start], corners[start + 1])
+        np.fmin.at(distance_m, point, np.where(apart_m <= within_m, apart_m, np.nan))
+        best = apart_m <= distance_m[point] + 1e-6  # a tie goes to the first polygon
+        np.minimum.at(found, point[best], owner[string[start[best]]])
     return np.where(found < len(polygons), found, -1), distance_m
+
+
+def _near_vertices(
+    points: np.ndarray, xy: np.ndarray, within_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair points with vertices, among which is an end of the nearest edge if that is in reach.
+
+    With d the distance to the nearest vertex, that end is within √(d² + (step / 2)²).
+    """
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
+    first_m, _ = tree.query(points, distance_upper_bound=np.hypot(within_m, _STEP_M / 2) + 1)
+    near = np.flatnonzero(np.isfinite(first_m))
+    reach_m = np.hypot(first_m[near], _STEP_M / 2) + 1e-3
+    found = tree.query_ball_point(points[near], reach_m, return_sorted=False)
+    sizes = np.fromiter(map(len, found), int, len(near))
+    return np.repeat(near, sizes), np.fromiter(chain.from_iterable(found), int, sizes.sum())
+
+
+def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Give the distance from points to edges, all as complex numbers."""
+    edge = end - start
+    along = ((point - start) * edge.conj()).real / np.maximum(np.abs(edge) ** 2, 1e-12)
+    return np.abs(start + np.clip(along, 0, 1) * edge - point)

@@ -58,7 +58,7 @@ def adjacency(
     elif not isinstance(land, Land):
         own = land.to_crs(crs).geometry.to_numpy()
         land = Land("layer", lambda window_m: own)
-    edges = [shapely.STRtree(edges_of(shapes[[n]])[0]) for n in range(len(shapes))]
+    edges = [shapely.STRtree(edges_of(shape)) for shape in shapes]
     shapely.prepare(shapes)
     rows = []
     boxes = shapely.buffer(shapely.envelope(shapes), tolerance_m, join_style="mitre")
@@ -101,10 +101,10 @@ def _along(
     border = shapely.line_merge(shapely.multilinestrings(facing))
     band = border.buffer(tolerance_m)
     lines = shapely.multilinestrings(own)
-    pieces, _ = edges_of(np.array([lines.intersection(band)]))
+    pieces = edges_of(lines.intersection(band))
     gap_m = [shapely.distance(shapely.get_point(pieces, end), border) for end in (0, 1)]
     parallel = np.abs(gap_m[0] - gap_m[1]) <= _MOST_DIVERGENCE * shapely.length(pieces)
-    beyond, _ = edges_of(np.array([lines.difference(band)]))
+    beyond = edges_of(lines.difference(band))
     return np.r_[pieces[parallel], beyond[shapely.intersects(other, shapely.centroid(beyond))]]
 
 
@@ -117,7 +117,7 @@ def _in_water(pieces: np.ndarray, land: Land) -> np.ndarray:
     corridor = lines.buffer(10 * _SHORE_M)
     # Two areas on either side of a causeway have its shores as edges, which must count as land.
     widened = shapely.buffer(shapely.intersection(ashore, corridor), _SHORE_M)
-    return edges_of(np.array([lines.difference(shapely.union_all(widened))]))[0]
+    return edges_of(lines.difference(shapely.union_all(widened)))
 
 
 def edit_pairs(pairs: pd.DataFrame, edits: pd.DataFrame) -> pd.DataFrame:

@@ -35,6 +35,7 @@ UNITS, DIVISIONS, NO_POLYGONS = "nafo_unit_areas", "nafo_divisions", "none"
 # A port may lie up a river, or be placed at its village.
 _PORT_REACH_M = 10_000.0
 _LEAST_OVERLAP = 0.01
+_MANY_ROWS = 10_000
 _DOUBTS = {
     "code_disagrees": later(
         "{file}: {amount}: the area code disagrees with the position ({names}). A full code was "
@@ -202,7 +203,11 @@ def locate_table(table: Table, waters: Waters) -> pd.DataFrame:
 
 def amount(frame: pd.DataFrame) -> str:
     """Name some records' rows, with their tonnes if they are landings."""
-    return _with_tonnes(name_rows(frame.index.tolist()), frame)
+    rows = frame.index.unique()
+    if len(rows) <= _MANY_ROWS:
+        return _with_tonnes(name_rows(rows), frame)
+    firsts = name_some([*np.sort(rows)[:5], "…"])
+    return _with_tonnes(tr("{n:,} rows ({names})", n=len(rows), names=firsts), frame)
 
 
 def _with_tonnes(rows: str, frame: pd.DataFrame) -> str:

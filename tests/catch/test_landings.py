@@ -229,6 +229,12 @@ def test_a_remark_that_starts_with_total_is_no_total():
     assert run_catch(rows).landings["landed_t"].tolist() == [1]
 
 
+def test_two_splits_of_the_same_landings_are_refused():
+    table = pd.DataFrame({"year": [2021], "gillnet_t": 1, "trap_t": 2, "4Ra_t": 2, "4Rb_t": 1})
+    with pytest.raises(AmbiguousInputError, match=r"'gillnet_t' and '4Ra_t' .* twice"):
+        run_catch(table)
+
+
 def test_months_by_name():
     rows = landings({"month": "Mai"}, {"month": "déc."}, {"month": "7"})
     assert run_catch(rows).landings["month"].tolist() == [5, 7, 12]

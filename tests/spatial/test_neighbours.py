@@ -6,7 +6,7 @@ import shapely
 
 from geostrata import InputError, ReadOptions, load_layer, read_layer
 from geostrata.spatial import adjacency, load_neighbours
-from geostrata.spatial.containment import polygon_at, polygon_at_lonlat
+from geostrata.spatial.containment import nearest_polygon, polygon_at, polygon_at_lonlat
 from geostrata.spatial.projection import project, unproject
 from tests.helpers import ORIGIN, boxes, real
 
@@ -107,3 +107,16 @@ def test_many_points_get_the_answers_of_sjoin():
     assert np.array_equal(
         in_degrees, polygon_at(*project(lon, lat, layer.crs), layer.geometry.to_numpy())
     )
+
+
+def test_the_nearest_polygon_is_that_of_shapely():
+    polygons = load_layer("nafo_unit_areas").geometry.to_numpy()[1:5]
+    vertices = shapely.get_coordinates(polygons)[::40]
+    xy = vertices + np.random.default_rng(2).normal(0, 2000, vertices.shape)
+    xy = xy[polygon_at(*xy.T, polygons) < 0]
+    apart_m = shapely.distance(shapely.points(xy)[:, None], polygons)
+    in_reach = apart_m.min(axis=1) <= 2000
+    found, distance_m = nearest_polygon(*xy.T, polygons, 2000)
+    assert 50 < in_reach.sum() < len(xy)
+    assert np.array_equal(found, np.where(in_reach, apart_m.argmin(axis=1), -1))
+    assert distance_m[in_reach] == pytest.approx(apart_m.min(axis=1)[in_reach])
