@@ -23,6 +23,7 @@ Near = tuple[float, float] | None
 CONTEXT = ["year", "month", "area", "gear", "port", "lon", "lat", "boat_length_ft"]
 _LABELS = ("area", "gear", "port")
 _NEEDS = {"month": "month | date", "area": "area | lon lat | port | wkt", "gear": "gear"}
+_WILDEST, _HEAVIEST_KG = 30.0, 20.0
 _CODES = (-9, -99, -999, -9999, -99999, -9.9, -99.9, -999.9, -9999.9)
 
 
@@ -103,6 +104,8 @@ def read_port_fish(
     frame = frame.assign(**sizes.where(sizes > 0))
     table = replace(table, frame=frame)
     check_fish(table, (sizes > 0).all(axis=1).to_numpy())
+    _screen_weights(table)
+    _screen_lengths(table, table)
     aged = frame["age"].notna().to_numpy()
     if not aged.any():
         raise InputError(tr("{file} has no fish with an age. Fill them in.", file=table.source))
@@ -139,7 +142,63 @@ def read_lengths(reader: Reader, source: Source, near: Near, fish: Table) -> Tab
     table = replace(table, frame=frame)
     _refuse_no_year(table)
     _refuse_other_unit(table, fish)
+    _screen_lengths(table, fish)
+    if "count" not in table.fields and not frame.duplicated(["year", "sample", "length_cm"]).any():
+        warn(
+            "no_count",
+            tr(
+                "{file} has no column 'count', so each row was taken as one fish, but no length "
+                "comes twice. If it holds frequencies, give --column lengths.count=HEADER.",
+                file=table.source,
+            ),
+        )
     return table
+
+
+def _screen_weights(table: Table) -> None:
+    """Catch a slip of unit in a weight that has no length to be held against."""
+    frame = table.frame
+    unchecked = frame["weight_kg"].where(frame["length_cm"].isna())
+    if unchecked.isna().all():
+        return
+    ratio = unchecked / frame.groupby("age")["weight_kg"].transform("median")
+    table.refuse(
+        "weight_kg",
+        (ratio > _WILDEST) | (ratio < 1 / _WILDEST),
+        tr("is far from the weight of the other fish of this age. Correct it, or leave it blank."),
+    )
+    if unchecked.median() > _HEAVIEST_KG:
+        warn(
+            "odd_weight",
+            tr(
+                "{file}: the usual fish weighs {weight:,.0f} kg. If weights are in grams, say so "
+                "with --column weight_g=HEADER.",
+                file=table.source,
+                weight=unchecked.median(),
+            ),
+        )
+
+
+def _screen_lengths(table: Table, fish: Table) -> None:
+    """Catch a mistyped length: ten times too long, one fish would weigh as much as a thousand."""
+    lengths = fish.frame["length_cm"]
+    weighed = lengths[fish.frame["weight_kg"].notna()].dropna()
+    longest_cm = weighed.max() if len(weighed) else 2 * lengths.median()
+    ratio = table.frame["length_cm"] / longest_cm
+    if (ratio > 2).any():
+        table.refuse(
+            "length_cm",
+            ratio > 4,
+            tr("is far longer than the other fish. Correct it, or name it with --missing."),
+        )
+        warn(
+            "odd_length",
+            tr(
+                "{file}: {rows}: far longer than the other fish, and kept. Check the length.",
+                file=table.source,
+                rows=name_rows(table.frame.index[ratio > 2]),
+            ),
+        )
 
 
 def _refuse_other_unit(lengths: Table, fish: Table) -> None:

@@ -85,6 +85,30 @@ def test_lengths_in_the_wrong_unit_are_refused():
         keyed(1, measured([200, 300]))
 
 
+def test_one_mistyped_length_or_weight_is_caught():
+    with pytest.raises(InputError, match=r"row 3, column 'length_cm': '305' is far longer"):
+        keyed(1, measured([20, 30, 305], count=[500, 500, 1]))
+    assert "2 rows (3, 6)" in message(keyed(1, measured([20, 30, 70], count=9)), "odd_length")
+    with pytest.raises(InputError, match=r"row 6, column 'weight_kg': '300' is far from"):
+        catch(landings(), fish(fish(), sample("C", weights_kg=(0.1, 300))))
+    assert codes(catch(landings(), fish().eval("weight_kg = 1000 * weight_kg"))) == {"odd_weight"}
+
+
+def test_frequencies_whose_count_was_not_found_are_doubted():
+    assert "no_count" in codes(keyed(1, measured([20, 30], Nb=[90, 10])))
+    assert "no_count" not in codes(keyed(1, measured([20, 20, 30])))
+
+
+def test_each_season_has_its_own_length_weight_relation():
+    """Fish of 20 and 30 cm average 175 g in June, and a fifth more in July."""
+    spring = KEY.assign(count=10)
+    fall = spring.assign(month=7, sample=KEY["sample"] + "2", weight_kg=1.2 * KEY["weight_kg"])
+    cells = landings({"landed_t": 0.175}, {"month": 7, "landed_t": 0.21})
+    result = catch(cells, fish(spring, fall), method="key", raising="numbers")
+    assert numbers(result) == pytest.approx({2: 1000, 3: 1000})
+    assert result.length_weight["a"].tolist() == pytest.approx([1.2e-5, 1e-5])
+
+
 @pytest.fixture(scope="module")
 def haddock(tmp_path_factory):
     """The command's results, with catchR's levels and its length-weight relation."""

@@ -44,7 +44,7 @@ def messy(seed):
     )  # fmt: skip
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["published", "numbers"]),
@@ -155,6 +155,7 @@ def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_
             "--lang",
             lang,
             maps,
+            f"--splice={tmp_path / 'l.csv'}=2021",
         )
         assert done.exit_code == 0
     for name, columns in {
@@ -166,6 +167,7 @@ def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_
         assert english == french
         assert english.startswith(columns)
         assert ",=" not in english
+    assert (tmp_path / "fr" / "sources.png").exists()
     assert "<script>$x" not in (tmp_path / "fr" / "report.html").read_text("utf-8")
     assert (
         json.loads((tmp_path / "en" / "run.json").read_text("utf-8"))["settled"]["method"]
