@@ -121,11 +121,11 @@ class Plots:
         largest = largest if largest > 1e-9 else 1.0
         ages = np.arange(rows["age"].min(), rows["age"].max() + 1)
         room_pt = 72 * min(6.8 / (np.ptp(rows["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
-        scale = (1.45 * room_pt) ** 2 / largest
+        scale = min(1.45 * room_pt, 16) ** 2 / largest
         with self._panels(len(groups), path) as panels:
             for axes, (group, own) in zip(panels, groups, strict=True):
                 if column == "spay":
-                    _cohorts(axes, own)
+                    _cohorts(axes, own, 0.6 * room_pt + 1)
                 own = own.dropna(subset=column)
                 colours = np.where(own[column] > 0, _RED, INK)
                 axes.scatter(
@@ -205,7 +205,7 @@ def _stack(axes: Axes, tonnes: pd.DataFrame) -> None:
     axes.set_ylim(0, 1.05 * tonnes.sum(axis=1).max())
 
 
-def _cohorts(axes: Axes, rows: pd.DataFrame) -> None:
+def _cohorts(axes: Axes, rows: pd.DataFrame, offset_pt: float) -> None:
     """Trace the strongest year classes, and label each with its year of birth."""
     cohorts = rows.dropna(subset="spay").groupby(rows["year"] - rows["age"])
     strength = cohorts["spay"].agg(["mean", "size"]).query("mean > 0 and size > 1")
@@ -218,7 +218,9 @@ def _cohorts(axes: Axes, rows: pd.DataFrame) -> None:
             own = cohorts.get_group(born)
             axes.add_artist(Line2D(own["year"], own["age"], color="#888888", lw=0.5, zorder=0))
             at = (own["year"].max(), own["age"].max())
-            axes.annotate(str(born), at, (3, 7), textcoords="offset points", size=6.5, color=BLUE)
+            axes.annotate(
+                str(born), at, (offset_pt, 6), textcoords="offset points", size=6.5, color=BLUE
+            )
             labelled.append(born)
 
 

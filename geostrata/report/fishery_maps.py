@@ -200,8 +200,12 @@ class AreaMaps:
         """Show each area's count of records, and the positions that were flagged or moved."""
         counts = records["area"].value_counts().loc[lambda n: n > 0]
         flagged, moved = records["flag"].notna(), records["shore_km"].notna()
+        dot_pt = 2 if len(records) > 1000 else 6
         kinds: list[tuple[pd.Series, dict[str, Any]]] = [
-            (~flagged & ~moved, {"marker": ".", "color": BLUE, "ms": 2, "label": tr("Position")}),
+            (
+                ~flagged & ~moved,
+                {"marker": ".", "color": BLUE, "ms": dot_pt, "label": tr("Position")},
+            ),
             (
                 ~flagged & moved,
                 {"marker": "^", "color": "#009E73", "ms": 3, "label": tr("Just ashore")},

@@ -28,6 +28,7 @@ from geostrata.workflows.fishing_areas import (
 )
 
 _SCOPE = re.compile(r"\s*(\d{4})?\s*(-)?\s*(\d{4})?\s*(?::(.+))?")
+_ROLES = ("landings", "splice")
 _MOST_OTHER = 0.05
 _SET_ASIDE = {
     "no_weight": later("{file}: {amount}: set aside, since the weight is unknown."),
@@ -80,7 +81,10 @@ def build_ledger(
     tables: Sequence[Table], scopes: Sequence[Scope], waters: Waters, gears: Gears, *, by_area: bool
 ) -> Landings:
     """Sum up the main table, then those spliced in. Without ``by_area``, an area may be unknown."""
-    names = [table.source for table in tables]
+    # A table in memory is named in the run's language, which must not reach the results.
+    names = [
+        "table" if table.source in map(_in_memory, _ROLES) else table.source for table in tables
+    ]
     names = [f"{name} ({n + 1})" if name in names[:n] else name for n, name in enumerate(names)]
     ledgers, readings = [], []
     for n, table in enumerate(tables):
@@ -113,6 +117,10 @@ def build_ledger(
     read = pd.concat(readings).groupby(["gear", "type"], dropna=False, as_index=False).sum()
     read.insert(2, "sector", gears.sector_of(read["type"]))
     return Landings(ledger, read, _spliced(ledger, names) if scopes else None)
+
+
+def _in_memory(role: str) -> str:
+    return tr("the {role} table", role=role)
 
 
 def _area_or_code(area: pd.Series, code: pd.Series) -> pd.Series:

@@ -47,15 +47,17 @@ def fresh():
     return UNITS.set_geometry(shapely.from_wkb(UNITS.geometry.to_wkb()), crs=UNITS.crs)
 
 
+def joined_from_degrees(lon, lat):
+    """``within`` is many times faster here than sjoin's default, ``intersects``."""
+    layer = gpd.GeoDataFrame(geometry=gpd.points_from_xy(lon, lat), crs=4269)
+    return layer.to_crs(UNITS.crs).sjoin(fresh(), how="left", predicate="within")["area"]
+
+
 def locating():
     x, y = at_sea(1_000_000, np.random.default_rng(1))
     lon, lat = unproject(x, y, UNITS.crs)
     points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=UNITS.crs)
     records = pd.DataFrame({"lon": lon, "lat": lat})
-
-    def from_degrees():
-        layer = gpd.GeoDataFrame(geometry=gpd.points_from_xy(lon, lat), crs=4269)
-        return layer.to_crs(UNITS.crs).sjoin(fresh(), how="left", predicate="within")["area"]
 
     names = UNITS["area"].to_numpy()
     for label, ours, theirs in (
@@ -67,7 +69,7 @@ def locating():
         (
             "in degrees, run_locate against points, to_crs and sjoin",
             lambda: geostrata.run_locate(records).located["area"],
-            from_degrees,
+            lambda: joined_from_degrees(lon, lat),
         ),
     ):
         (ours_s, found), (theirs_s, joined) = best_of(3, ours), best_of(3, theirs)
@@ -75,6 +77,21 @@ def locating():
         print(
             f"{len(x):,} positions {label}: {ours_s:.2f} s, {theirs_s / ours_s:.1f} times as "
             f"fast, {n_other} other answers"
+        )
+
+
+def locating_anywhere():
+    """Most of these are ashore or outside, where locate also seeks the nearest water."""
+    lon, lat = np.random.default_rng(1).uniform([-68, 46], [-56, 52], (1_000_000, 2)).T
+    records = pd.DataFrame({"lon": lon, "lat": lat})
+    theirs_s, joined = best_of(2, lambda: joined_from_degrees(lon, lat))
+    for shore in ("0", "2km"):
+        ours_s, result = best_of(2, lambda own=shore: geostrata.run_locate(records, shore=own))
+        inside = result.located["area"].where(result.located["area_source"] == "position")
+        n_other = int((inside.fillna("").to_numpy() != joined.fillna("").to_numpy()).sum())
+        print(
+            f"  over land and sea, with --shore {shore}: {ours_s:.2f} s, "
+            f"{theirs_s / ours_s:.1f} times as fast, {n_other} other answers"
         )
 
 
@@ -172,6 +189,7 @@ def accuracy():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", geostrata.GeostrataWarning)
     locating()
+    locating_anywhere()
     if REAL.exists():
         haddock()
         tows()

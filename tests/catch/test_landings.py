@@ -148,6 +148,8 @@ def test_sources_are_spliced_by_year_and_area_and_compared():
         [1993, 10, 15],
     ]
     assert tonnes(result.set_aside, "reason") == {"other_source": 25}
+    in_french = run_catch(main, splice=[(printed, "1973-1992:4R")], lang="fr")
+    pd.testing.assert_frame_equal(in_french.landings, result.landings)
     assert codes(result) == set()
     assert "4S (1992–1992)" in message(run_catch(main, splice=[(printed, "-1992")]), "splice_gap")
     for scopes, said in (
