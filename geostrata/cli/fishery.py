@@ -75,7 +75,7 @@ def catch(
     ],
     fish: Annotated[
         Path | None,
-        typer.Argument(metavar="[FISH]", help="Sampled fish. Without them, landings alone."),
+        typer.Argument(metavar="FISH", help="Sampled fish. Without them, landings alone."),
     ] = None,
     *,
     raising: Annotated[str, o.option("published or numbers.", "RULE", _SAMPLES)] = "published",
