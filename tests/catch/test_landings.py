@@ -148,6 +148,8 @@ def test_sources_are_spliced_by_year_and_area_and_compared():
         [1993, 10, 15],
     ]
     assert tonnes(result.set_aside, "reason") == {"other_source": 25}
+    in_french = run_catch(main, splice=[(printed, "1973-1992:4R")], lang="fr")
+    pd.testing.assert_frame_equal(in_french.landings, result.landings)
     assert codes(result) == set()
     assert "4S (1992–1992)" in message(run_catch(main, splice=[(printed, "-1992")]), "splice_gap")
     for scopes, said in (
@@ -227,6 +229,12 @@ def test_a_column_a_month(tmp_path):
 def test_a_remark_that_starts_with_total_is_no_total():
     rows = landings({"note": "total weight estimated"}, {"gear": "Total fixe"}, {"note": "TOTAL"})
     assert run_catch(rows).landings["landed_t"].tolist() == [1]
+
+
+def test_two_splits_of_the_same_landings_are_refused():
+    table = pd.DataFrame({"year": [2021], "gillnet_t": 1, "trap_t": 2, "4Ra_t": 2, "4Rb_t": 1})
+    with pytest.raises(AmbiguousInputError, match=r"'gillnet_t' and '4Ra_t' .* twice"):
+        run_catch(table)
 
 
 def test_months_by_name():

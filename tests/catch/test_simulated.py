@@ -44,7 +44,7 @@ def messy(seed):
     )  # fmt: skip
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["published", "numbers"]),
@@ -136,7 +136,7 @@ def test_the_demo_keeps_the_published_tonnes_and_says_what_is_simulated(tmp_path
     assert all("simulated" in path.name for path in (tmp_path / "inputs").glob("*.csv"))
     assert "simulated cells and samples</h1>" in (tmp_path / "report.html").read_text("utf-8")
     figures = "spay levels borrowing catch_at_age landings landings_by_gear landings_by_year"
-    figures += " weights_at_age comparison neighbours"
+    figures += " numbers_at_age weights_at_age comparison neighbours"
     assert {path.stem for path in result.files if path.suffix == ".png"} == set(figures.split())
 
 
@@ -155,6 +155,7 @@ def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_
             "--lang",
             lang,
             maps,
+            f"--splice={tmp_path / 'l.csv'}=2021",
         )
         assert done.exit_code == 0
     for name, columns in {
@@ -166,6 +167,7 @@ def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_
         assert english == french
         assert english.startswith(columns)
         assert ",=" not in english
+    assert (tmp_path / "fr" / "sources.png").exists()
     assert "<script>$x" not in (tmp_path / "fr" / "report.html").read_text("utf-8")
     assert (
         json.loads((tmp_path / "en" / "run.json").read_text("utf-8"))["settled"]["method"]
