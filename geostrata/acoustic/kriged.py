@@ -1,6 +1,6 @@
 """Stratum means of backscatter by kriging, in place of the means of transects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -57,7 +57,7 @@ def krige_backscatter(
     }
     strata = {survey: areas[areas["survey"] == survey] for survey in samples}
     water = {survey: own.geometry.to_numpy() for survey, own in strata.items()}
-    gridded = grid_surveys(samples, water, land, rules)
+    gridded = grid_surveys(samples, water, land, replace(rules, totals_only=True))
     caveats.on_surfaces(gridded, {survey: len(own) for survey, own in strata.items()})
     means, correlations = [], {}
     for survey, surface in gridded.surfaces.items():

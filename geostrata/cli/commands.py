@@ -52,6 +52,7 @@ def demo(
     typer.echo(tr("The strata are illustrative, and the fish and echoes are simulated."))
     print_notes(result.acoustic.notes)
     print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
+    typer.echo(tr("Kriging's smaller error cannot allow for a school that no line crossed."))
     print_ending(result.acoustic.notes, result.acoustic.files)
     print_ending((), result.grid.files)
     typer.echo(

@@ -103,6 +103,7 @@ def grid(
         rows = result.zones[result.zones["group"] == whole]
         columns = ["survey", "zone", "area_km2", "mean", *both[:2]]
         print_table(rows[columns], tr("Zones ({unit})", unit=unit), "zones.csv")
-    columns = ["survey", "group", "area_km2", *both[:2], "ci_low", "ci_high", *both[2:]]
+    sampled = ["sampled_strata_total"] if (result.strata["n_units"] == 0).any() else []
+    columns = ["survey", "group", *both[:2], "ci_low", "ci_high", *sampled, *both[2:]]
     print_table(result.totals[columns], tr("Totals ({unit})", unit=unit), "totals.csv")
     print_ending(result.notes, result.files)

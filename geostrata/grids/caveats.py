@@ -35,7 +35,7 @@ def on_surfaces(gridded: Gridded, n_strata: dict[str, int]) -> None:
         ):
             surveys[said].append(survey)
     for (is_warning, code, text), names in surveys.items():
-        (warn if is_warning else inform)(code, of_survey(name_some(names), text))
+        (warn if is_warning else inform)(code, of_survey(names, text))
     if gridded.barrier is not None:
         text = tr(
             "Distances are over water, round a coastline simplified to about {metres:,.0f} m. "
@@ -48,7 +48,7 @@ def on_surfaces(gridded: Gridded, n_strata: dict[str, int]) -> None:
 def _on_points(sample: Sample, surface: Surface, gridded: Gridded) -> Iterator[Said]:
     points = sample.points
     if sample.support_m is not None:
-        text = tr("Rows were averaged over {metres:,.0f} m (--support).", metres=sample.support_m)
+        text = tr("Data were averaged over {metres:,.0f} m (--support).", metres=sample.support_m)
         yield False, "support", text
     if sample.n_repeats:
         text = tr(
@@ -84,18 +84,21 @@ def _on_model(surface: Surface, gridded: Gridded) -> Iterator[Said]:
     elif variogram.sill == 0 and np.ptp(model.points.values[:, -1]) == 0:
         text = tr("All values are equal, so the map is flat. Its error of 0 shows no precision.")
         yield True, "constant_values", text
-    elif model.is_fitted and variogram.at(model.points.gap_m / 4) > 0.95 * variogram.sill:
-        text = tr("The data show little pattern at their spacing, so the map is a local average.")
+    elif model.scales_errors and variogram.at(model.points.gap_m / 4) > 0.95 * variogram.sill:
+        text = tr("The variogram is all but flat, so the map smooths the data heavily.")
         yield False, "no_structure", text
     z_squared = model.validation.mean_z_squared
-    if z_squared < _Z_SQUARED[0] or z_squared > _Z_SQUARED[1]:
+    is_off = z_squared < _Z_SQUARED[0] or z_squared > _Z_SQUARED[1]
+    if is_off and not gridded.rules.totals_only:
         text = tr(
             "In cross-validation, squared errors are {ratio:.2g} times what the variogram "
             "predicts. Look at variogram.png.",
             ratio=z_squared,
         )
         outcome = tr("The totals' errors allow for this, but not those of the cells.")
-        yield True, "variogram_misfit", f"{text} {outcome}" if model.is_fitted else text
+        if not model.scales_errors:
+            outcome = tr("Its nugget and psill must be in the square of the values' unit.")
+        yield True, "variogram_misfit", f"{text} {outcome}"
     if surface.swing > _LARGEST_SWING:
         text = tr(
             "Some cells magnify small differences between points. Give the variogram a nugget, or "
@@ -105,7 +108,7 @@ def _on_model(surface: Surface, gridded: Gridded) -> Iterator[Said]:
     if model.interpolator.drift is not None and not surface.drifted.all():
         text = tr(
             "In {share:.1%} of the cells the drift is unknown, or is unknown or constant at the "
-            "points around. They take ordinary kriging.",
+            "points around. They take ordinary kriging, with a larger error.",
             share=1 - surface.drifted.mean(),
         )
         yield True, "drift_unused", text
@@ -148,7 +151,7 @@ def _on_cells(surface: Surface, cell_km2: np.ndarray, gridded: Gridded) -> Itera
         yield change > _NEGATIVE_SHARE, "negative_cells", text
 
 
-def on_totals(strata: pd.DataFrame, totals: pd.DataFrame) -> None:
+def on_totals(strata: pd.DataFrame, zones: pd.DataFrame, totals: pd.DataFrame) -> None:
     """Name the strata that hold no data, and the totals that the design does not bear out."""
     if len(empty := strata[(strata["n_units"] == 0) & (strata["area_km2"] > 0)]):
         warn(
@@ -159,12 +162,23 @@ def on_totals(strata: pd.DataFrame, totals: pd.DataFrame) -> None:
                 names=name_some(map(name_place, empty["survey"], empty["stratum"])),
             ),
         )
+    regions = pd.concat([strata, zones.rename(columns={"zone": "stratum"})])
+    densities = totals["survey"][totals["total_without_negatives"].notna()]
+    if len(negative := regions[(regions["total"] < 0) & regions["survey"].isin(densities)]):
+        text = tr(
+            "The total is below 0 in {names}, beside denser water. Read it as no fish, or give "
+            "--negatives zero.",
+            names=name_some(map(name_place, negative["survey"], negative["stratum"])),
+        )
+        is_large = negative["total"].min() < -0.001 * totals["total"].max()
+        (warn if is_large else inform)("negative_total", text)
     apart = (totals["sampled_strata_total"] - totals["design_based_total"]).abs()
     errors = totals[["total_se", "design_based_se", "design_based_partial_se"]].max(axis=1)
     is_apart = apart > _DISAGREEING_SES * errors + 1e-6 * totals["total"].abs()
+    is_apart |= (apart > totals["design_based_total"].abs() / 4) & (apart > errors / 4)
     if is_apart.any():
         text = tr(
-            "The gridded and design-based totals differ by over two standard errors. Look for "
-            "uneven sampling within strata, and for cells far from the data."
+            "The gridded and design-based totals differ by over a quarter, or over two standard "
+            "errors. Look for a few large values, uneven sampling within strata, and far cells."
         )
-        warn("estimates_disagree", of_survey(name_some(totals["survey"][is_apart]), text))
+        warn("estimates_disagree", of_survey(list(totals["survey"][is_apart]), text))

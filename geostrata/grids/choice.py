@@ -14,6 +14,7 @@ _WORTH_CHANGING = 0.97
 """A model replaces a plainer one only if its error is under this share of that one's. A smooth or
 anisotropic model that wins by chance understates the error of a total."""
 
+_SURE_SES = 2
 _MOST_VALIDATED = 5000
 _FEWEST_FOR_ANISOTROPY = 60
 
@@ -80,16 +81,20 @@ def choose_variogram(
     models = _TRIED if model == "auto" else (model,)
     fits = [fit_variogram(name, *(a[whole] for a in classes)) for name in models]
     tried = validate(kriging, [*fits])
-    best = _best(tried)
+    best = _best(tried, kriging.points.unit)
     has_directions = len(set(bearing[~whole])) == 4
     if len(kriging.points.xy) >= _FEWEST_FOR_ANISOTROPY and has_directions and best.variogram:
         turned = fit_variogram(best.variogram.model, *(a[~whole] for a in (*classes, bearing)))
         if turned.ratio < 0.9:
             tried += validate(kriging, [turned])
-            best = _best([best, tried[-1]])
+            best = _best([best, tried[-1]], kriging.points.unit)
     return best, tried
 
 
-def _best(tried: list[Validation]) -> Validation:
-    rival = min(tried, key=lambda one: one.rmse)
-    return rival if rival.rmse < _WORTH_CHANGING * tried[0].rmse else tried[0]
+def _best(tried: list[Validation], unit: np.ndarray) -> Validation:
+    """Keep the first unless another gains enough, and not through a few large catches alone."""
+    plain, rival = tried[0], min(tried, key=lambda one: one.rmse)
+    gains = np.nan_to_num(plain.residuals[:, -1] ** 2 - rival.residuals[:, -1] ** 2)
+    gains = np.bincount(np.unique(unit[plain.rows], return_inverse=True)[1], gains)
+    is_sure = gains.mean() * np.sqrt(len(gains) - 1) > _SURE_SES * gains.std()
+    return rival if is_sure and rival.rmse < _WORTH_CHANGING * plain.rmse else plain

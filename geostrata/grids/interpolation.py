@@ -20,6 +20,9 @@ from geostrata.language import tr
 from geostrata.notes import step
 
 _WEIGHTS_A_CHUNK = 65_000
+_LEAST_RISE = 0.3
+"""The least that a variogram rises over a second spacing, as a share of its value at the first."""
+
 _T = TypeVar("_T")
 Found = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -45,7 +48,7 @@ class Interpolator:
     """One way of weighing the points. With no ``neighbourhood``, kriging takes them all.
 
     Inverse distance and the nearest need no variogram, but have no error variance without one.
-    ``drift`` holds the drift's value at each point.
+    ``drift`` holds the drift's value at each point. See ``_slope`` for ``localised``.
     """
 
     points: Points
@@ -54,6 +57,7 @@ class Interpolator:
     method: str = "kriging"
     power: float = 2.0
     drift: np.ndarray | None = None
+    localised: bool = False
 
     def predict(
         self, targets: np.ndarray, drift: np.ndarray | None = None, totals: csr_array | None = None
@@ -74,12 +78,10 @@ class Interpolator:
                 weights, variance = self._weigh(targets[rows], found, drift[rows])
                 nearest_m = np.where(cut_off, np.inf, distance_m[:, 0])
                 matrix = _as_matrix(weights, index, n)
-            drifted = np.zeros(len(weights), dtype=bool)
-            if self.drift is not None:
-                missed = np.abs(matrix @ self.drift - drift[rows])
-                drifted = missed <= 1e-6 * np.nanmax(np.abs(self.drift))
+            drifted = self._follows_drift(matrix, drift[rows])
+            variance = variance * self._scale + ~drifted * self.drift_variance
             swing, share = np.abs(weights).sum(axis=1), by_target[rows].T @ matrix
-            return matrix @ values, variance * self._scale, nearest_m, drifted, swing, share
+            return matrix @ values, variance, nearest_m, drifted, swing, share
 
         parts, on_points = [], np.zeros((by_target.shape[1], n))
         width = min(n, 250) if self.neighbourhood is None else self.neighbourhood.size
@@ -115,11 +117,40 @@ class Interpolator:
         def work(own: slice) -> tuple[np.ndarray, np.ndarray]:
             index, distance_m, cut_off = (part[own] for part in found)
             weights, variance = self._weigh(xy[own], (index, distance_m, cut_off), drift[own])
-            return _as_matrix(weights, index, len(values)) @ values, variance
+            matrix = _as_matrix(weights, index, len(values))
+            unexplained = ~self._follows_drift(matrix, drift[own]) * self.drift_variance
+            return matrix @ values, variance * self._scale + unexplained
 
         parts = in_chunks(work, len(rows), found[0].shape[1])
         predicted, variance = map(np.concatenate, zip(*parts, strict=True))
-        return values[rows] - predicted, variance * self._scale
+        return values[rows] - predicted, variance
+
+    @cached_property
+    def drift_variance(self) -> float:
+        """What the drift explains, and so what the error gains wherever it cannot be followed."""
+        if self.drift is None or not (known := ~np.isnan(self.drift)).any():
+            return 0.0
+        return float(np.var(drift_part(self.points.values[:, -1], self.drift)[known]))
+
+    def _follows_drift(self, weights: csr_array | np.ndarray, drift: np.ndarray) -> np.ndarray:
+        if self.drift is None:
+            return np.ones(len(drift), dtype=bool)
+        largest = np.abs(np.nan_to_num(self.drift)).max()
+        return np.abs(weights @ self.drift - drift) <= 1e-6 * largest
+
+    @cached_property
+    def _slope(self) -> float:
+        """The slope that is added to a fitted variogram, to choose the weights alone.
+
+        Where it is flat, all the neighbours would weigh alike. The map would then jump as each left
+        the neighbourhood, and points at the survey's edge, which fewer cells use, would count for a
+        third too little in the total. With the slope, weights fade within the neighbourhood.
+        """
+        around, variogram = self.neighbourhood, self._unit_variogram
+        if not self.localised or around is None or around.size == len(self.points.xy):
+            return 0.0
+        near, further = variogram.at(np.array([1, 2]) * self.points.gap_m)
+        return max(_LEAST_RISE * near - (further - near), 0) * variogram.scale_m / self.points.gap_m
 
     @property
     def _scale(self) -> float:
@@ -146,16 +177,28 @@ class Interpolator:
         shared = (
             np.ascontiguousarray(self.points.xy), np.ascontiguousarray(targets), index, distance_m,
             variogram.metric(self.points.north_deg),
-            (variogram.kind, float(variogram.nugget), float(variogram.psill)),
         )  # fmt: skip
+        model = (variogram.kind, float(variogram.nugget), float(variogram.psill), 0.0)
         if self.method == "kriging":
             own = np.zeros(len(self.points.xy)) if self.drift is None else self.drift
-            return solver.krige(*shared, own, np.ascontiguousarray(drift))
+            sloped, drift = (*model[:3], float(self._slope)), np.ascontiguousarray(drift)
+            weights, variance = solver.krige(*shared, sloped, own, drift)
+            if sloped != model:
+                variance = solver.error_variance(*shared, model, weights)
+            return weights, variance
         near_m = np.maximum(distance_m, solver.SAME_PLACE_M)
         weights = (near_m[:, :1] / near_m) ** self.power
         weights[distance_m[:, 0] <= solver.SAME_PLACE_M, 1:] = 0.0
         weights /= weights.sum(axis=1, keepdims=True)
-        return weights, solver.error_variance(*shared, weights)
+        return weights, solver.error_variance(*shared, model, weights)
+
+
+def drift_part(values: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
+    """Give the least-squares line of values on a drift, about their mean. It is 0 if unknown."""
+    if drift is None or (known := ~np.isnan(drift)).sum() < 3 or np.ptp(drift[known]) == 0:
+        return np.zeros(len(values))
+    centred = np.nan_to_num(drift - drift[known].mean())
+    return centred * (centred @ values) / (centred @ centred)
 
 
 def _as_matrix(weights: np.ndarray, index: np.ndarray, n_points: int) -> csr_array:

@@ -9,7 +9,7 @@ from geostrata.errors import InputError, LimitError
 from geostrata.grids.barrier import Barrier
 from geostrata.grids.choice import Validation, choose_variogram, validate
 from geostrata.grids.empirical import empirical_variogram, lag_edges_m
-from geostrata.grids.interpolation import Interpolator
+from geostrata.grids.interpolation import Interpolator, drift_part
 from geostrata.grids.neighbours import Neighbourhood
 from geostrata.grids.points import Points
 from geostrata.grids.rules import MOST_NEIGHBOURS, GridRules
@@ -30,7 +30,7 @@ class Model:
     empirical: pd.DataFrame
     validation: Validation
     tried: list[Validation]
-    is_fitted: bool
+    scales_errors: bool
 
     @property
     def points(self) -> Points:
@@ -55,7 +55,7 @@ class Model:
         scales = np.tile(self.group_scales, (len(on_points), 1))
         z_squared = self.validation.z_squared
         known = ~np.isnan(z_squared[:, -1])
-        if self.is_fitted and known.any():
+        if self.scales_errors and known.any():
             weight = on_points[:, self.validation.rows[known]] ** 2
             weight[weight.sum(axis=1) == 0] = 1.0
             scales = weight @ z_squared[known] / weight.sum(axis=1, keepdims=True)
@@ -69,21 +69,22 @@ def build_model(
 
     The groups share the whole's variogram and weights, so that they add up to it.
     """
-    whole = _less_drift(points.values[:, -1], drift)
-    edges_m = np.r_[0.0, 1.0]
-    if len(whole) > 1:
-        edges_m = lag_edges_m(points, rules.lag_m, rules.cutoff_m)
-    empirical = empirical_variogram(points, whole, edges_m, barrier)
+    empirical = _empirical(points, barrier, drift, rules)
     around = _neighbourhood(points, barrier, drift, rules)
-    interpolator = Interpolator(points, around, None, rules.method, rules.power, drift)
+    is_stated = isinstance(rules.variogram, Variogram)
+    interpolator = Interpolator(
+        points, around, None, rules.method, rules.power, drift, localised=not is_stated
+    )
     n_classes = empirical["direction_deg"].isna().sum()
-    can_fit = len(whole) >= FEWEST_TO_FIT and n_classes >= _FEWEST_CLASSES and points.n_units > 1
+    can_fit = (
+        len(points.xy) >= FEWEST_TO_FIT and n_classes >= _FEWEST_CLASSES and points.n_units > 1
+    )
     variogram = None
     tried: list[Validation] = []
     if isinstance(rules.variogram, Variogram):
         variogram = rules.variogram
-    elif len(whole) > 1 and np.ptp(points.values[:, -1]) == 0:
-        variogram = Variogram("exponential", psill=0.0, scale_m=edges_m[-1])
+    elif len(points.xy) > 1 and np.ptp(points.values[:, -1]) == 0:
+        variogram = Variogram("exponential", psill=0.0)
     elif can_fit:
         kriging = replace(interpolator, method="kriging")
         if rules.method == "nearest":
@@ -97,7 +98,25 @@ def build_model(
     validation = (
         best if tried and rules.method == "kriging" else validate(interpolator, [variogram])[0]
     )
-    return Model(interpolator, empirical, validation, tried or [validation], bool(tried))
+    return Model(
+        interpolator, empirical, validation, tried or [validation], bool(tried) or rules.totals_only
+    )
+
+
+def _empirical(
+    points: Points, barrier: Barrier | None, drift: np.ndarray | None, rules: GridRules
+) -> pd.DataFrame:
+    """Estimate the variogram of the whole, less any drift, which would pass for structure."""
+    edges_m = np.r_[0.0, 1.0]
+    if len(points.xy) > 1:
+        edges_m = lag_edges_m(points, rules.lag_m, rules.cutoff_m)
+    whole = points.values[:, -1] - drift_part(points.values[:, -1], drift)
+    if drift is not None and (known := ~np.isnan(drift)).sum() >= FEWEST_TO_FIT:
+        points = Points(
+            points.xy[known], points.values[known], points.weight[known], north_deg=points.north_deg
+        )
+        whole = whole[known]
+    return empirical_variogram(points, whole, edges_m, barrier)
 
 
 def _too_few(points: Points, n_classes: int) -> InputError:
@@ -112,20 +131,12 @@ def _too_few(points: Points, n_classes: int) -> InputError:
         cause = tr("A variogram cannot be fitted to one transect.")
     else:
         cause = tr(
-            "Only {n} lag classes hold pairs of points, and a fit needs {least}. Change --lag and "
+            "A fit needs pairs of points in {least} lag classes, not {n}. Change --lag and "
             "--cutoff.",
             n=n_classes,
             least=_FEWEST_CLASSES,
         )
     return InputError(f"{cause} {remedy}")
-
-
-def _less_drift(values: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
-    """Take off the least-squares line on the drift, which would otherwise pass for structure."""
-    if drift is None or (known := ~np.isnan(drift)).sum() < 3 or np.ptp(drift[known]) == 0:
-        return values
-    centred = np.nan_to_num(drift - drift[known].mean())
-    return values - centred * (centred @ values) / (centred @ centred)
 
 
 def _neighbourhood(

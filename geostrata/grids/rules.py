@@ -18,7 +18,10 @@ _DISTANCES = ("cell", "lag", "cutoff", "far")
 
 @dataclass(frozen=True, kw_only=True)
 class GridRules:
-    """How to grid. None leaves a choice to the data. A ``support_m`` of 0 averages nothing."""
+    """How to grid. None leaves a choice to the data. A ``support_m`` of 0 averages nothing.
+
+    With ``totals_only`` there is no map, and even a stated variogram has its errors scaled.
+    """
 
     method: str = "kriging"
     variogram: str | Variogram = "auto"
@@ -33,6 +36,7 @@ class GridRules:
     cutoff_m: float | None = None
     far_m: float | None = None
     max_cells: int = 25_000_000
+    totals_only: bool = False
 
     def __post_init__(self) -> None:
         check_choice("--method", self.method, METHODS)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geostrata.errors import InputError
+from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.grids.points import Points, merge_repeats, to_support, usual_support_m
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some
+
+_FEWEST_STACKED = 10
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def take_sample(
     line = rows["line"].to_numpy() if "line" in rows else None
     xy, weight = np.ascontiguousarray(rows[["x", "y"]]), rows["weight"].to_numpy(float)
     raw = points = Points(xy, values, weight, line, north_deg)
+    if support_m is None:
+        _refuse_stacked(raw)
     into = np.arange(len(rows))
     support_m = usual_support_m(raw) if support_m is None else support_m or None
     if support_m is not None:
@@ -54,6 +58,23 @@ def take_sample(
     distinct, merged = merge_repeats(points)
     first_row = rows.index.to_series().groupby(merged[into]).min().to_numpy()
     return Sample(rows, raw, distinct, first_row, support_m, len(merged) - len(distinct.xy))
+
+
+def _refuse_stacked(raw: Points) -> None:
+    """Stop where most places have several rows: species or layers must be chosen or added."""
+    places = raw.xy @ (1, 1j)
+    if len(places) < _FEWEST_STACKED or len(pd.unique(places)) > 0.6 * len(places):
+        return
+    if len(pd.DataFrame({"at": places, "value": raw.values[:, -1]}).drop_duplicates()) > len(
+        pd.unique(places)
+    ):
+        raise AmbiguousInputError(
+            tr(
+                "Most places have several rows, with different values. If they are species, sizes, "
+                "layers or years, choose with --where or add them up, and give every place with "
+                "no fish its 0. To average them, give --support, such as 10m."
+            )
+        )
 
 
 def _side_by_side(rows: pd.DataFrame, groups: tuple[str, ...]) -> tuple[pd.DataFrame, np.ndarray]:
@@ -73,4 +94,12 @@ def _side_by_side(rows: pd.DataFrame, groups: tuple[str, ...]) -> tuple[pd.DataF
             )
         )
     values = np.column_stack([part["value"] for part in parts])
+    is_sum = np.isclose(2 * values, values.sum(axis=1, keepdims=True), rtol=0.01).all(axis=0)
+    if is_summed and len(parts) > 2 and (is_sum & ((values > 0).any(axis=0).sum() > 2)).any():
+        raise AmbiguousInputError(
+            tr(
+                "The group {name} is the sum of the others, and would count twice. Rename it all.",
+                name=groups[is_sum.argmax()],
+            )
+        )
     return parts[-1], np.c_[values, values.sum(axis=1)] if is_summed else values

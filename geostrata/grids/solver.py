@@ -12,6 +12,9 @@ SAME_PLACE_M = 1e-3
 SMALLEST_PIVOT = 1e-11
 """A point that the nearer ones predict to this share of the sill adds only rounding errors."""
 
+Shape = tuple[int, float, float, float]
+"""A variogram's kind, nugget and partial sill, and any slope added to it, per scale."""
+
 LINEAR = 5
 # Reordering sums lets the processor do several at once. NaN and infinity keep their meaning.
 compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
@@ -65,9 +68,10 @@ def _unfold(
 
 
 @compiled
-def _gamma(kind: int, nugget: float, psill: float, u: float, v: float) -> float:
+def _gamma(model: Shape, u: float, v: float) -> float:
+    kind, nugget, psill, slope = model
     r = math.sqrt(u * u + v * v)
-    return nugget + psill * _shape(kind, r) if r > 0 else 0.0
+    return nugget + psill * _shape(kind, r) + slope * r if r > 0 else 0.0
 
 
 @compiled
@@ -119,30 +123,31 @@ def krige(
     index: np.ndarray,
     distance_m: np.ndarray,
     metric: np.ndarray,
-    model: tuple[int, float, float],
+    model: Shape,
     drift: np.ndarray,
     target_drift: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each target's weights on its neighbours, and its error variance.
 
-    ``index`` lists the neighbours, nearest first, and then −1. ``model`` is the variogram's kind,
-    nugget and partial sill. A drift that is constant or unknown gives ordinary kriging.
+    ``index`` lists the neighbours, nearest first, and then −1. A drift that is constant or unknown
+    gives ordinary kriging.
     """
-    kind, nugget, psill = model
+    kind, nugget, psill, slope = model
+    slope += psill if kind == LINEAR else 0.0
     k = index.shape[1]
     weights, variance = np.zeros(index.shape), np.empty(len(targets))
     rows, u, v = np.empty((k + 3, k)), np.empty(k), np.empty(k)
     for t in range(len(targets)):
         n = _unfold(xy, targets[t], index[t], distance_m[t], metric, u, v)
+        # A straight line has no sill, and any that is large enough gives the same weights.
         sill = nugget + psill
-        if kind == LINEAR:  # it has no sill, and any large enough gives the same weights
-            for j in range(n):
-                sill = max(sill, 4 * _gamma(kind, nugget, psill, u[j], v[j]))
+        for j in range(n if slope else 0):
+            sill = max(sill, nugget + psill + 4 * slope * math.sqrt(u[j] * u[j] + v[j] * v[j]))
         for i in range(n):
             for j in range(i):
-                rows[i, j] = sill - _gamma(kind, nugget, psill, u[i] - u[j], v[i] - v[j])
+                rows[i, j] = sill - _gamma(model, u[i] - u[j], v[i] - v[j])
             rows[i, i] = sill
-            rows[n, i] = sill - _gamma(kind, nugget, psill, u[i], v[i])
+            rows[n, i] = sill - _gamma(model, u[i], v[i])
             rows[n + 1, i] = 1.0
             rows[n + 2, i] = drift[index[t, i]] - target_drift[t]
         _factor(rows, n, sill)
@@ -162,18 +167,17 @@ def error_variance(
     index: np.ndarray,
     distance_m: np.ndarray,
     metric: np.ndarray,
-    model: tuple[int, float, float],
+    model: Shape,
     weights: np.ndarray,
 ) -> np.ndarray:
     """Give 2 Σ wᵢ γ(i, target) − Σ Σ wᵢ wⱼ γ(i, j), the error of weights that add up to 1."""
-    kind, nugget, psill = model
     variance, u, v = np.empty(len(targets)), np.empty(index.shape[1]), np.empty(index.shape[1])
     for t in range(len(targets)):
         half = 0.0
         for i in range(_unfold(xy, targets[t], index[t], distance_m[t], metric, u, v)):
-            own = _gamma(kind, nugget, psill, u[i], v[i])
+            own = _gamma(model, u[i], v[i])
             for j in range(i):
-                own -= weights[t, j] * _gamma(kind, nugget, psill, u[i] - u[j], v[i] - v[j])
+                own -= weights[t, j] * _gamma(model, u[i] - u[j], v[i] - v[j])
             half += weights[t, i] * own
         variance[t] = max(2 * half, 0.0)
     return variance

@@ -108,6 +108,9 @@ def estimate_surface(
     if variogram is not None and basins is not None:
         measures = found.on_points @ basins.members(points.xy) - in_regions @ basins.members(xy)
         covariance += basins.added_covariance(measures, variogram, points.north_deg)
+    # Where the drift is unknown, it may be off by the same amount in every such cell.
+    undrifted_km2 = in_regions @ ~found.drifted
+    covariance += model.interpolator.drift_variance * np.outer(undrifted_km2, undrifted_km2)
     reach_m = far_m(points, rules)
     return Surface(
         model=model,

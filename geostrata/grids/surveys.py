@@ -10,14 +10,14 @@ import shapely
 from geostrata.errors import InputError, LimitError
 from geostrata.grids.barrier import Barrier, barrier_among
 from geostrata.grids.cells import Cells
-from geostrata.grids.model import Model, build_model
+from geostrata.grids.model import FEWEST_TO_FIT, Model, build_model
 from geostrata.grids.neighbours import Neighbourhood
 from geostrata.grids.rules import MOST_NEIGHBOURS, GridRules
 from geostrata.grids.samples import Sample
 from geostrata.grids.surface import Drift, Surface, estimate_surface, truncated
 from geostrata.grids.total_error import Basins
 from geostrata.language import tr
-from geostrata.notes import WHOLE, step
+from geostrata.notes import WHOLE, name_some, step
 from geostrata.spatial.land import Land
 from geostrata.spatial.projection import lies_within
 from geostrata.units import round_down
@@ -91,7 +91,10 @@ def grid_surveys(
         try:
             model = build_model(sample.points, barrier, drift and drift(sample.points.xy), rules)
         except InputError as error:
-            raise type(error)(of_survey(survey, str(error))) from None
+            text = str(error)
+            if sample.support_m is not None and len(sample.points.xy) < FEWEST_TO_FIT:
+                text += " " + tr("A shorter --support would leave more points.")
+            raise type(error)(of_survey(survey, text)) from None
         surfaces[survey] = estimate_surface(
             model, cells, strata[survey], (zones or {}).get(survey, water[:0]), rules,
             basins=basins, drift=drift,
@@ -99,9 +102,12 @@ def grid_surveys(
     return Gridded(cells, barrier, samples, surfaces, rules)
 
 
-def of_survey(survey: str, text: str) -> str:
+def of_survey(surveys: str | list[str], text: str) -> str:
     """Say which surveys a message is about, if the data have any."""
-    return text if survey == WHOLE else tr("Survey {names}: {text}", names=survey, text=text)
+    names = [surveys] if isinstance(surveys, str) else surveys
+    if len(names) > 1:
+        return tr("Surveys {names}: {text}", names=name_some(names), text=text)
+    return text if names == [WHOLE] else tr("Survey {names}: {text}", names=names[0], text=text)
 
 
 def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules) -> Cells:

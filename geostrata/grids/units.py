@@ -5,13 +5,16 @@ import unicodedata
 from dataclasses import dataclass
 
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.language import number, tr
+from geostrata.notes import inform, warn
 from geostrata.units import KM2_PER
 
 _TONNES_PER = {"g": 1e-6, "kg": 1e-3, "t": 1.0}
 _UDUNITS_AREA = {"km2": "km-2", "m2": "m-2", "ha": "hectare-1"}
-_AREA = "|".join(KM2_PER)
-_STATED = re.compile(rf"([^\W\d_]+|m2)\s*/\s*(\d+(?:[.,]\d+)?)?\s*({_AREA})")
+_BACKSCATTER = {"nasc": "nmi2", "sa": "m2"}
+_AREA = "|".join([*KM2_PER, "mn2"])
+# A comma before three digits could be thousands, and is not guessed.
+_STATED = re.compile(rf"([^\W\d_]+|m2)/(\d+(?:\.\d+)?|0,\d+|\d+,\d{{1,2}})?({_AREA})")
 _IN_HEADER = re.compile(
     rf"(?:^|[\s_(\[])(g|kg|t|n)[\s_/]+(?:per[\s_]|par[\s_])?({_AREA})[)\]]?$", re.IGNORECASE
 )
@@ -29,7 +32,7 @@ class DensityUnit:
     @property
     def text(self) -> str | None:
         """The unit as people write it."""
-        times = "" if self.n_areas == 1 else f"{self.n_areas:g} "
+        times = "" if self.n_areas == 1 else f"{number(self.n_areas, 'g')} "
         return self.amount and f"{self.amount}/{times}{self.area}".replace("m2", "m²").replace(
             "i2", "i²"
         )
@@ -71,13 +74,14 @@ def density_unit(column: str, stated: str | None) -> DensityUnit:
     >>> density_unit("cod", "kg/0.025km2").total_per_km2
     0.04
     """
+    name = unicodedata.normalize("NFKC", column).lower().strip()
+    found = _IN_HEADER.search(name)
+    own = DensityUnit(column, found[1], _area(found[2])) if found else DensityUnit(column)
+    if name in _BACKSCATTER:
+        own = DensityUnit(column, "m2", _BACKSCATTER[name])
     if stated is None:
-        name = unicodedata.normalize("NFKC", column).lower().strip()
-        if name == "nasc":
-            return DensityUnit(column, "m2", "nmi2")
-        found = _IN_HEADER.search(name)
-        return DensityUnit(column, found[1], found[2]) if found else DensityUnit(column)
-    found = _STATED.fullmatch(unicodedata.normalize("NFKC", str(stated)).lower().strip())
+        return own
+    found = _STATED.fullmatch(re.sub(r"\s", "", unicodedata.normalize("NFKC", str(stated)).lower()))
     if not found or (n_areas := float((found[2] or "1").replace(",", "."))) == 0:
         raise InputError(
             tr(
@@ -86,4 +90,25 @@ def density_unit(column: str, stated: str | None) -> DensityUnit:
                 text=stated,
             )
         )
-    return DensityUnit(column, found[1], found[3], n_areas)
+    return DensityUnit(column, found[1], _area(found[3]), n_areas)
+
+
+def _area(name: str) -> str:
+    return "nmi2" if name in ("nm2", "mn2") else name
+
+
+def settle_unit(column: str, stated: str | None) -> DensityUnit:
+    """Give the unit, and say where it is unknown or overrules the header."""
+    own, unit = density_unit(column, None), density_unit(column, stated)
+    if unit.amount is None:
+        text = tr(
+            "{name} states no unit, so totals are its values × km². Give --unit.", name=column
+        )
+        inform("no_unit", text)
+    elif own.amount is not None and own != unit:
+        text = tr(
+            "--unit {unit} was used, though the header {name} says {other}.",
+            unit=unit.text, name=column, other=own.text,
+        )  # fmt: skip
+        warn("unit_overruled", text)
+    return unit

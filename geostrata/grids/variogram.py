@@ -21,6 +21,10 @@ _SHAPES = {
     ("matern", 2.5): 5.918649346310189,
     ("linear", None): math.inf,
 }
+_FRENCH = {
+    "exponentiel": "exponential", "spherique": "spherical", "gaussien": "gaussian",
+    "lineaire": "linear",
+}  # fmt: skip
 _NUMBERS = {"nugget": "nugget", "psill": "psill", "ratio": "ratio", "bearing": "bearing_deg"}
 
 
@@ -122,6 +126,7 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
     if isinstance(text, Variogram):
         return _with_sill(text)
     model, _, rest = str(text).strip().lower().replace("é", "e").partition(":")
+    model = _FRENCH.get(model, model)
     check_choice("--variogram", model, ("auto", *MODELS))
     if not rest.strip():
         return model
@@ -136,7 +141,11 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
             )
         )
     lengths = [name for name in ("scale", "practical_range") if name in given]
-    unknown = set(given) - {*_NUMBERS, *lengths, "smoothness"}
+    if unknown := sorted(set(given) - {*_NUMBERS, *lengths, "smoothness"}):
+        known = (*_NUMBERS, "scale", "practical_range", "smoothness")
+        check_choice(tr("A parameter of --variogram"), unknown[0], known)
+    if ("ratio" in given) != ("bearing" in given):
+        raise InputError(tr("--variogram needs ratio and bearing together."))
     try:
         numbers = {
             _NUMBERS.get(name, name): float(re.sub(r",(?!\d{3}$)", ".", value))
@@ -145,9 +154,8 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
         }
     except ValueError:
         numbers = {}
-    lacks_bearing = ("ratio" in given) != ("bearing" in given)
     is_endless = model == "linear" and "practical_range" in given
-    is_muddled = unknown or len(given) < len(pairs) or lacks_bearing or is_endless
+    is_muddled = len(given) < len(pairs) or is_endless
     if is_muddled or len(lengths) != 1 or "psill" not in numbers or model == "auto":
         raise InputError(
             tr(

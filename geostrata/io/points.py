@@ -119,7 +119,7 @@ def read_points(
 
 def read_places(reader: Reader, source: Source, near: tuple[float, float]) -> Table:
     """Read positions to predict at. A row with none is kept, and gets no prediction."""
-    table = reader.read(source, _PLACES, shapes=("Point",), near=near)
+    table = reader.read(source, _PLACES, shapes=("Point",), near=near, keep_others=True)
     frame = _with_lonlat(table, reader)
     if frame["lon"].isna().all():
         raise InputError(
@@ -179,9 +179,12 @@ def _refuse_non_densities(table: Table, name: str) -> None:
                 header=header,
             )
         )
+    problem = tr("looks like a code. If it stands for no data, name it with --missing.")
     if np.isin(values[values < 0], _CODES).all():
-        problem = tr("looks like a code. If it stands for no data, name it with --missing.")
         table.refuse(name, values < 0, problem)
+    top = np.fmax.reduce(values)
+    if -top in _CODES and top >= 999 and top > 10 * values[values < top].max(initial=0):
+        table.refuse(name, values == top, problem)
 
 
 def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
@@ -206,8 +209,16 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
     surveys = survey_ids(replace(table, frame=frame))
     found = {name: name for name in surveys.categories if re.fullmatch(r"(19|20)\d\d", name)}
     if "year" in frame:
-        first = frame["year"].groupby(surveys, observed=True).min().dropna()
-        found |= {str(survey): f"{year:.0f}" for survey, year in first.items()}
+        years = frame["year"].groupby(surveys, observed=True).agg(["min", "max"]).dropna()
+        found |= {str(survey): f"{year:.0f}" for survey, year in years["min"].items()}
+        if len(long := years.index[years["max"] > years["min"]]):
+            text = tr(
+                "{file}: survey {names} spans several years, which were pooled. To grid each "
+                "year, give --column points.survey=.",
+                file=table.source,
+                names=name_some(long),
+            )
+            warn("long_survey", text)
     return surveys, found if list(surveys.categories) != [WHOLE] else {}
 
 

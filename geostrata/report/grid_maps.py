@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, PowerNorm, to_hex
+from matplotlib.colors import Normalize, PowerNorm, to_hex, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
@@ -32,8 +32,9 @@ from geostrata.report.webmap import Layer, compose_map, shape_layer
 from geostrata.spatial.land import Land
 
 _RAMPS = {"density": "YlGnBu", "error": "RdPu"}
+_NEGATIVE = "#E9A3C9"
 _TOP_QUANTILE = 0.999
-_MOST_WEB_PIXELS, _MOST_WEB_POINTS = 3_000_000, 30_000
+_MOST_WEB_PIXELS, _MOST_WEB_POINTS = 1_500_000, 30_000
 Panel = tuple[str, int]
 """A survey, and the column of a group."""
 
@@ -67,11 +68,6 @@ class GridMaps:
         own = self.gridded.surfaces[panel[0]]
         return own.density[:, panel[1]] if kind == "density" else np.sqrt(own.variance[:, panel[1]])
 
-    def _picture(self, survey: str, values: np.ndarray) -> np.ndarray:
-        picture = np.full(self.gridded.cells.size, np.nan, np.float32)
-        picture[self.gridded.surfaces[survey].numbers] = values
-        return picture.reshape(self.gridded.cells.shape)
-
     @cached_property
     def _colours(self) -> dict[str, ScalarMappable]:
         """Scales that a few extreme cells do not flatten. Skewed densities take a square root."""
@@ -87,6 +83,18 @@ class GridMaps:
             norm = PowerNorm(0.5, low, top, clip=True) if is_skewed else Normalize(low, top)
             scales[kind] = ScalarMappable(norm, mpl.colormaps[ramp])
         return scales
+
+    def _below_zero(self, kind: str, panel: Panel) -> np.ndarray:
+        """Mark the cells that are negative by enough to show, on a scale that starts at 0."""
+        low, top = self._colours[kind].get_clim()
+        return (self._values(kind, panel) < -0.01 * top) & (low == 0)
+
+    def _rgba(self, kind: str, panel: Panel) -> np.ndarray:
+        colours = self._colours[kind].to_rgba(self._values(kind, panel), bytes=True)
+        colours[self._below_zero(kind, panel)] = np.multiply(to_rgba(_NEGATIVE), 255)
+        picture = np.zeros((self.gridded.cells.size, 4), np.uint8)
+        picture[self.gridded.surfaces[panel[0]].numbers] = colours
+        return picture.reshape(*self.gridded.cells.shape, 4)
 
     def _label(self, kind: str) -> str:
         if kind == "density":
@@ -104,33 +112,38 @@ class GridMaps:
             self._head(axes, panel)
         colours, style = self._colours[kind], {}
         if isinstance(colours.norm, PowerNorm):
-            ticks = (colours.get_clim()[1] * np.linspace(0, 0.95, 5) ** 2).tolist()
-            style["ticks"] = [float(f"{tick:.1g}") for tick in ticks]
-        page.colour_bar(colours, self._label(kind), (-3.0, 0.2), extend="max", **style)
+            top = colours.get_clim()[1]
+            ticks = [float(f"{tick:.1g}") for tick in top * np.linspace(0, 0.9, 5) ** 2]
+            style["ticks"] = [tick for tick in ticks if tick <= top]
+        page.colour_bar(colours, self._label(kind), (-3.0, -0.2), extend="max", **style)
         keys: list[Any] = [Line2D([], [], ls="", marker="o", ms=2, color=INK, label=tr("Data"))]
         if any(self.gridded.surfaces[survey].far.any() for survey, _ in panels):
             keys.append(
                 Patch(fc="none", ec="#555555", lw=0, hatch="/////", label=tr("Far from data"))
             )
-        page.legend(keys, 0.56, 1.9)
+        if any(self._below_zero(kind, panel).any() for panel in panels):
+            keys.append(Patch(fc=_NEGATIVE, label=tr("Below 0")))
+        page.legend(keys, 0.56, 1.7)
         cell = tr("Cells of {km:g} km.", km=self.gridded.cells.cell_m / 1000)
         page.credit(f"{cell} {small_print(self.strata.crs.name, self.land, 0)}")
         return page
 
     def _draw(self, axes: Axes, kind: str, panel: Panel) -> None:
         survey, cells = panel[0], self.gridded.cells
-        colours: Any = self._colours[kind]
         west, south, east, north = cells.bounds_m
+        # A picture finer than the page would take much memory, and show no more.
+        shrink = max(max(cells.shape) / max(axes.bbox.size), 1)
         image = axes.imshow(
-            self._picture(survey, self._values(kind, panel)), colours.cmap, colours.norm,
-            extent=(west, east, south, north), aspect="auto", interpolation="nearest", zorder=2,
+            _thinned(self._rgba(kind, panel), shrink), extent=(west, east, south, north),
+            aspect="auto", interpolation="nearest", zorder=2,
         )  # fmt: skip
         water = shapes_of(self.strata, survey)
         edge = draw_polygons(axes, water, fc="none", ec="#55555599", lw=0.2, zorder=2.5)
         image.set_clip_path(edge)
         surface = self.gridded.surfaces[survey]
         if surface.far.any() and min(cells.shape) > 1:
-            far = np.nan_to_num(self._picture(survey, surface.far))
+            far = np.zeros(cells.shape, np.float32)
+            far.flat[surface.numbers] = surface.far
             hatching = axes.contourf(
                 cells.x, cells.y, far, [0.5, 2], colors="none", hatches=["/////"], zorder=2.2
             )
@@ -179,16 +192,9 @@ class GridMaps:
         colours, pictures = self._colours[kind], []
         thinning = max(np.sqrt(self.gridded.cells.size * len(surveys) / _MOST_WEB_PIXELS), 1)
         for survey in surveys:
-            values = self._picture(survey, self._values(kind, (survey, -1)))
-            share = np.clip(np.ma.filled(colours.norm(np.nan_to_num(values)), 0), 0, 1)
-            picture = Image.fromarray(np.where(np.isnan(values), 64, share * 63.9).astype(np.uint8))
-            picture.putpalette(colours.cmap(np.arange(65) / 63, bytes=True)[:, :3].tobytes())
-            size = (
-                max(round(picture.width / thinning), 1),
-                max(round(picture.height / thinning), 1),
-            )
             file = io.BytesIO()
-            picture.resize(size, Image.Resampling.NEAREST).save(file, "PNG", transparency=64)
+            picture = _thinned(self._rgba(kind, (survey, -1)), thinning)
+            picture.save(file, "PNG")
             pictures.append("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())
         low, top = map(rounded, colours.get_clim())
         return {
@@ -200,3 +206,8 @@ class GridMaps:
             "ramp": [to_hex(colour) for colour in colours.cmap(np.linspace(0, 1, 10))],
             "off": kind == "error",
         }
+
+
+def _thinned(rgba: np.ndarray, times: float) -> Image.Image:
+    size = [max(round(side / times), 1) for side in rgba.shape[1::-1]]
+    return Image.fromarray(rgba).resize((size[0], size[1]), Image.Resampling.NEAREST)

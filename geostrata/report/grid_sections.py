@@ -89,6 +89,8 @@ def _headline(row: "pd.Series", unit: str) -> Headline:
             "; 95% limits {low} to {high}", low=rounded(row.ci_low), high=rounded(row.ci_high)
         )
     if pd.notna(row.design_based_total):
+        if abs(row.total - row.sampled_strata_total) > 1e-6 * abs(row.total):
+            detail += tr("; in sampled strata {total}", total=rounded(row.sampled_strata_total))
         detail += tr("; design-based {total}", total=rounded(row.design_based_total))
     label = tr("Total") if row.survey == WHOLE else f"{tr('Total')}, {row.survey}"
     return Headline(label, f"{rounded(row.total)} {unit}", detail)
@@ -104,7 +106,7 @@ def method_text(gridded: Gridded) -> list[str]:
         "holds all the covariances between cells and points, and no error "
         "that all the data share, such as that of target strength or catchability."
     )
-    if any(surface.model.is_fitted for surface in gridded.surfaces.values()):
+    if any(surface.model.scales_errors for surface in gridded.surfaces.values()):
         errors += " " + tr(
             "It is scaled by how well the points that weigh on it are cross-validated."
         )

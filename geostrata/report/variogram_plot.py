@@ -96,8 +96,10 @@ def _by_direction(axes: Axes, model: Model) -> None:
             axes.plot(lag_m / 1000, variogram.at(lag_m, bearing), color=colour, lw=1)
     if variogram is not None and variogram.ratio == 1:
         axes.plot(lag_m / 1000, variogram.at(lag_m), color=INK, lw=1)
-    chosen = "" if variogram is None else f": {name_model(variogram)}"
-    axes.set_title(tr("By true bearing") + chosen, loc="left", size=9, pad=5)
+    title = tr("By true bearing")
+    if variogram is not None:
+        title = tr("{name}: {text}", name=title, text=name_model(variogram))
+    axes.set_title(title, loc="left", size=9, pad=5)
 
 
 def _cross_validation(axes: Axes, model: Model, label: str) -> None:

@@ -17,7 +17,7 @@ from geostrata.grids.dataset import to_dataset
 from geostrata.grids.rules import GridRules, grid_rules
 from geostrata.grids.surveys import Gridded, grid_surveys, predict_at, stacked
 from geostrata.grids.totals import Totals
-from geostrata.grids.units import DensityUnit, density_unit
+from geostrata.grids.units import DensityUnit, density_unit, settle_unit
 from geostrata.grids.variogram import Variogram
 from geostrata.io.grid_files import write_geotiff, write_netcdf
 from geostrata.io.options import ReadOptions
@@ -35,6 +35,7 @@ from geostrata.workflows.record import job, save_run
 if TYPE_CHECKING:
     import xarray as xr
 
+_PREDICTED = ("row", "survey", "group", "lon", "lat", "prediction", "variance", "far")
 _TABLES = (
     "strata", "totals", "zones", "predictions", "variograms", "empirical_variograms", "validation",
     "left_out",
@@ -122,7 +123,7 @@ def run_grid(
         density_unit(str(value), unit)  # a wrong --unit stops the run before any file is read
         inputs = read_grid_inputs(reader, sources, options, rules)
         reader.check_options_used()
-        measure = density_unit(inputs.file.header, unit)
+        measure = settle_unit(inputs.file.header, unit)
         _refuse_negatives(inputs, measure, rules)
         gridded = grid_surveys(
             inputs.samples, _by_survey(inputs.strata), inputs.land, rules,
@@ -179,7 +180,8 @@ def _tabulate(
     lon, lat = np.where(x.isna(), np.nan, unproject(x, y, inputs.crs))
     totals = totals.assign(centre_lon=lon, centre_lat=lat)
     caveats.on_surfaces(gridded, n_strata)
-    caveats.on_totals(*(table[table["group"] == inputs.groups[-1]] for table in (strata, totals)))
+    wholes = [own[own["group"] == inputs.groups[-1]] for own in (strata, by_zone, totals)]
+    caveats.on_totals(*wholes)
     dataset = to_dataset(
         gridded.surfaces, n_strata, gridded.cells, inputs.crs, groups=inputs.groups,
         years=inputs.file.years, unit=unit,
@@ -227,14 +229,16 @@ def _predictions(inputs: GridInputs, gridded: Gridded, places: pd.DataFrame) -> 
             xy = np.ascontiguousarray(places.loc[own, ["x", "y"]])
             found = predict_at(gridded, survey, xy, inputs.land, inputs.drift)
             prediction[own], variance[own], far[own] = found
-    table = places[["survey", "lon", "lat"]].assign(far=far).rename_axis("row").reset_index()
+    others = [name for name in places if name not in (*_PREDICTED, "x", "y")]
+    table = (
+        places[["survey", "lon", "lat", *others]].assign(far=far).rename_axis("row").reset_index()
+    )
     table = table.loc[table.index.repeat(shape[1])].assign(
         group=list(inputs.groups) * shape[0],
         prediction=prediction.ravel(),
         variance=variance.ravel(),
     )
-    columns = ["row", "survey", "group", "lon", "lat", "prediction", "variance", "far"]
-    return table[columns].sort_values("row", kind="stable", ignore_index=True)
+    return table[[*_PREDICTED, *others]].sort_values("row", kind="stable", ignore_index=True)
 
 
 def _writers(result: GridResult, gridded: Gridded) -> dict[str, Writer]:

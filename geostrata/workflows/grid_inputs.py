@@ -28,6 +28,7 @@ from geostrata.spatial.layers import load_layer
 from geostrata.spatial.placing import polygon_at
 from geostrata.spatial.projection import (
     choose_crs,
+    geodesic_km2,
     lonlat_bounds,
     north_deg,
     project,
@@ -39,6 +40,7 @@ from geostrata.workflows.strata import StrataFile, design_strata, read_strata
 from geostrata.workflows.survey import read_land
 
 NAFO_LAYERS = {"nafo_unit_areas": "area", "nafo_divisions": "division"}
+_MOST_DISTORTION = 0.03
 _HAIRLINE_SHARE, _SLIVER_SHARE = 1e-4, 0.005
 
 
@@ -86,6 +88,7 @@ def read_grid_inputs(
     else:
         strata = _without_overlaps(design_strata(design, file.years, crs, land))
     _refuse_elsewhere(strata, samples)
+    _check_projection(strata)
     places = None
     if sources["at"] is not None:
         places = _places(reader, sources["at"], file.years, (lon[0], lat[0]), crs)
@@ -143,7 +146,7 @@ def _outlines(
     warn(
         "outline_of_points",
         tr(
-            "With no --strata, totals are for the water within the outline of the points. Give "
+            "With no --strata, a total is for the outline of its own survey's points. Give "
             "polygons, or the areas.gpkg of areas or acoustic, for the area that you mean."
         ),
     )
@@ -180,6 +183,17 @@ def _refuse_elsewhere(strata: gpd.GeoDataFrame, samples: Mapping[str, Sample]) -
         if not shapely.intersects_xy(reach, *sample.points.xy.T).any():
             text = tr("No point is near the strata. Check that the files are for the same place.")
             raise InputError(of_survey(survey, text))
+
+
+def _check_projection(strata: gpd.GeoDataFrame) -> None:
+    hull = np.array([shapely.convex_hull(shapely.GeometryCollection(list(strata.geometry)))])
+    change = shapely.area(hull)[0] / 1e6 / geodesic_km2(hull, strata.crs)[0] - 1
+    if abs(change) > _MOST_DISTORTION:
+        text = tr(
+            "This projection changes areas, and so totals, by {change:+.0%}. Choose another --crs.",
+            change=change,
+        )
+        warn("distorted_area", text)
 
 
 def in_strata(inputs: GridInputs) -> dict[str, np.ndarray]:
@@ -265,6 +279,8 @@ def _drift(
 ) -> Drift | None:
     if source is None:
         return None
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(tr("--drift takes a raster file, since every cell needs a value."))
     window_m = pad((*reach.min(axis=0), *reach.max(axis=0)), 0.05)
     sample = read_sampler(reader, Path(source), window_lonlat(window_m, crs))
 

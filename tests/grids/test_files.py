@@ -123,8 +123,9 @@ def test_the_command_on_a_french_file_with_places_in_their_order(tmp_path):
     )  # fmt: skip
     assert done.exit_code == 0
     assert "Totaux (t)" in done.stdout
-    own = pd.read_csv(tmp_path / "out" / "predictions.csv")["prediction"]
-    assert own.tolist() == pytest.approx([z[5], np.nan, z[9]], nan_ok=True)
+    own = pd.read_csv(tmp_path / "out" / "predictions.csv")
+    assert own["name"].tolist() == list("abc")
+    assert own["prediction"].tolist() == pytest.approx([z[5], np.nan, z[9]], nan_ok=True)
     columns = {"stratum", "area_km2", "mean", "se", "total", "total_se", "total_unit"}
     assert columns <= set(pd.read_csv(tmp_path / "out" / "strata.csv"))
     names = {"density.png", "error.png", "variogram.png", "report.html"}
@@ -197,6 +198,13 @@ def test_dates_of_several_years_are_not_pooled():
     assert "surveys_from_dates" in codes(result)
 
 
+def test_a_survey_of_several_years_and_an_overruled_unit_are_pointed_out():
+    km, z = scattered()
+    table = points(km, survey="RV", year=[2020, 2021] * 30, cod_kg_m2=z)
+    result = grid(table, value="cod_kg_m2", unit="kg/23 500 m²")
+    assert {"long_survey", "unit_overruled"} <= codes(result)
+
+
 TABLE = points(*scattered())
 
 
@@ -221,6 +229,15 @@ TABLE = points(*scattered())
         (TABLE, {"strata": SQUARE, "land": boxes(A=(-5, -5, 25, 25))}, "no water"),
         (TABLE, {"zones": boxes(A=(200, 0, 210, 10))}, "--zones"),
         (TABLE, {"unit": "tonnes"}, "--unit"),
+        (TABLE, {"unit": "kg/23,500m2"}, "--unit"),
+        (TABLE, {"drift": "depth_m"}, "raster file"),
+        (TABLE.assign(z=np.r_[9999, TABLE["z"][1:]]), {}, "row 1.*looks like a code"),
+        (pd.concat([TABLE, TABLE.assign(z=1.0)]), {}, "Most places have several rows"),
+        (
+            pd.concat(TABLE.assign(group=g, z=TABLE["z"] * n) for n, g in enumerate("abT", 1)),
+            {},
+            "group T is the sum",
+        ),
         (TABLE, {"cell": "2"}, "--cell"),
         (TABLE, {"neighbours": "0"}, "--neighbours"),
         (TABLE, {"method": "spline"}, "--method"),

@@ -209,7 +209,21 @@ def test_where_the_drift_is_unknown_kriging_is_ordinary_and_says_so(tmp_path):
     options = {"at": points([[1, 9]]), "variogram": EXPONENTIAL, "neighbours": 8}
     result = grid(points(km, z), drift=drift, **options)
     assert "drift_unused" in codes(result)
-    assert result.predictions.equals(grid(points(km, z), **options).predictions)
+    own, ordinary = result.predictions, grid(points(km, z), **options).predictions
+    assert own["prediction"].item() == ordinary["prediction"].item()
+    assert own["variance"].item() > ordinary["variance"].item()
+
+
+def test_a_hole_in_the_drift_has_the_error_that_the_drift_would_have_explained(tmp_path):
+    def depth(x, y):
+        return 50 + 30 * np.sin(x) * np.sin(y)
+
+    km, _ = scattered(150)
+    z = depth(*km.T) + np.random.default_rng(0).normal(0, 0.5, len(km))
+    holed = depth_raster(tmp_path / "holed.tif", depth, west_km=6)
+    at = scattered(40, side=5, seed=3)[0]
+    own = predicted(km, z, at, drift=holed)
+    assert 0.3 < ((own["prediction"] - depth(*at.T)) ** 2 / own["variance"]).mean() < 2
 
 
 @BOTH

@@ -233,3 +233,33 @@ def test_noaa_intervals_agree_with_their_design_based_total():
     own = run_grid(rows, value=answer["density_column"], unit="t/nmi2", strata=areas).totals.iloc[0]
     assert own["design_based_total"] == pytest.approx(answer["biomass_t"], rel=0.03)
     assert abs(own["total"] - own["design_based_total"]) < own["design_based_se"]
+
+
+@pytest.mark.parametrize("line", [0, 1, 3])
+def test_with_no_pattern_an_outer_line_counts_as_much_as_an_inner_one(line):
+    km = np.array([(x, y) for y in np.arange(12) * 4 + 2.0 for x in np.arange(40) + 0.5])
+    z = np.random.default_rng(0).gamma(0.1, size=len(km))
+    on_line = km[:, 1] == 4 * line + 2
+    table = pd.concat(
+        points(km, own, transect=km[:, 1], group=name)
+        for name, own in (("noise", 1000 * z), ("line", 1.0 * on_line))
+    )
+    totals = grid(table, strata=boxes(A=(0, 0, 40, 48)), support="none").totals
+    assert totals.set_index("group")["total"]["line"] == pytest.approx(40 * 4, rel=0.04)
+
+
+def test_a_projection_that_distorts_totals_is_pointed_out():
+    result = grid(points(*scattered()), strata=HALVES, crs="EPSG:3857")
+    assert "+12" in message(result, "distorted_area")  # 1 / cos² 48.3° is 2.26
+    assert "distorted_area" not in codes(grid(points(*scattered()), strata=HALVES))
+
+
+def test_in_acoustic_a_stated_variogram_gives_only_the_shape():
+    one, other = (
+        run_acoustic(
+            two_strata(), ts_per_kg=-30, estimator="kriging", check=False,
+            variogram=f"exponential:psill={psill},scale=9km",
+        ).totals["se_t"].item()
+        for psill in (1, 1e-12)
+    )  # fmt: skip
+    assert one == pytest.approx(other)
