@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,7 @@ from geostrata.io.schema import Schema
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 
-_TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme)([ :(/].*)?)"
+_TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme))"
 _TOTAL_WORDS = {"total", "totals", "totaux", "subtotal", "sum", "somme"}
 _UNITS = {"t": "t", "tonnes": "t", "mt": "t", "tm": "t", "kg": "kg", "lb": "lb"}
 _SEASONS = {"spring": "spring", "printemps": "spring", "fall": "fall", "automne": "fall"}
@@ -49,7 +50,7 @@ def landings_to_rows(
     except AmbiguousInputError:
         return cells  # the reader says so, if this is the sheet that it wants
     used = {match.index for match in found.values()}
-    cells = _without_total_rows(cells)
+    cells = _without_total_rows(cells, used)
     if "landed_t" in found:
         return cells
     read = {n: _heading(header) for n, header in enumerate(cells.headers) if n not in used}
@@ -57,6 +58,7 @@ def landings_to_rows(
     parts, totals = _parts_and_totals(headings)
     if len(parts) < 2:
         return cells
+    _refuse_two_splits(cells, parts)
     units = {own.unit for own in headings.values() if own.unit} | ({"t"} if is_21b else set())
     if len(units) > 1:
         raise AmbiguousInputError(
@@ -82,12 +84,30 @@ def landings_to_rows(
     return _melt(cells, parts, totals, weights, header)
 
 
-def _without_total_rows(cells: Cells) -> Cells:
-    """Drop the rows that say 'total' in any column, such as that of the gear or the stock."""
+def _refuse_two_splits(cells: Cells, parts: dict[int, _Heading]) -> None:
+    """Stop where the same landings may be given twice, as by gear and again by area."""
+    firsts = {frozenset(own.keys): n for n, own in reversed(parts.items()) if not own.is_total}
+    for one, other in combinations(firsts, 2):
+        if not one & other:
+            raise AmbiguousInputError(
+                tr(
+                    "{file}: the columns {names} split the landings in two ways, and would count "
+                    "them twice. Keep the columns of one way.",
+                    file=cells.source,
+                    names=tr(" and ").join(repr(cells.headers[firsts[k]]) for k in (other, one)),
+                )
+            )
+
+
+def _without_total_rows(cells: Cells, used: set[int]) -> Cells:
+    """Drop the rows that say 'total' in any column, such as that of the gear or the stock.
+
+    More words may follow only in a column that is ``used``: elsewhere they may be a remark.
+    """
     total = np.zeros(len(cells.rows), dtype=bool)
-    for column in cells.columns:
+    for n, column in enumerate(cells.columns):
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            total |= matches(column, _TOTAL)
+            total |= matches(column, _TOTAL + (r"([ :(/].*)?" if n in used else r"[ :]*"))
     if total.all():  # there is nothing that they could be the totals of
         return cells
     if total.any():

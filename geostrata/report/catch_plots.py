@@ -61,7 +61,7 @@ class Plots:
         ]
         with self._panels(2, path) as panels:
             for axes, (column, said, heading) in zip(panels, kinds, strict=True):
-                names = landings[column].map(lambda name, said=said: words.label(name, said))
+                names = words.labels(landings[column], said)
                 tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0.0)
                 _stack(axes, _largest(tonnes))
                 _finish(axes, heading, tr("Tonnes"), tonnes.index)
@@ -88,6 +88,25 @@ class Plots:
             below.yaxis.set_major_locator(MaxNLocator(integer=True))
             _finish(below, tr("Mean level of each year"), tr("Level"), years["year"])
 
+    def numbers(self, at_age: pd.DataFrame, path: Path) -> None:
+        """Draw the last year's numbers at age, with their standard errors."""
+        rows = at_age[at_age["year"] == at_age["year"].max()]
+        groups = list(rows.groupby("group"))
+        width = 0.8 / len(groups)
+        with self._panels(1, path) as (axes,):
+            for n, (group, own) in enumerate(groups):
+                axes.bar(
+                    own["age"] - 0.4 + (n + 0.5) * width, own["number"], width,
+                    yerr=own["se"] if own["se"].notna().all() else None, error_kw={"lw": 0.8},
+                    color=COLOURS[n % len(COLOURS)], label=words.label(group, words.GROUPS),
+                )  # fmt: skip
+            ages = np.unique(rows["age"])
+            ticks = ages[:: -(len(ages) // 25 + 1)]
+            axes.set_xticks(ticks, [age_label(age, self.plus_group) for age in ticks])
+            axes.set(xlabel=tr("Age"), ylim=(0, None))
+            heading = tr("{name}: {text}", name=tr("Catch at age"), text=rows["year"].max())
+            _finish(axes, heading, tr("Fish, ± 1 SE") if rows["se"].notna().all() else tr("Fish"))
+
     def spay(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw standardised proportions at age, red above the mean and black below."""
         self._bubbles(rows, "spay", tr("Standardised proportions at age"), path)
@@ -102,11 +121,11 @@ class Plots:
         largest = largest if largest > 1e-9 else 1.0
         ages = np.arange(rows["age"].min(), rows["age"].max() + 1)
         room_pt = 72 * min(6.8 / (np.ptp(rows["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
-        scale = (1.45 * room_pt) ** 2 / largest
+        scale = min(1.45 * room_pt, 16) ** 2 / largest
         with self._panels(len(groups), path) as panels:
             for axes, (group, own) in zip(panels, groups, strict=True):
                 if column == "spay":
-                    _cohorts(axes, own)
+                    _cohorts(axes, own, 0.6 * room_pt + 1)
                 own = own.dropna(subset=column)
                 colours = np.where(own[column] > 0, _RED, INK)
                 axes.scatter(
@@ -186,7 +205,7 @@ def _stack(axes: Axes, tonnes: pd.DataFrame) -> None:
     axes.set_ylim(0, 1.05 * tonnes.sum(axis=1).max())
 
 
-def _cohorts(axes: Axes, rows: pd.DataFrame) -> None:
+def _cohorts(axes: Axes, rows: pd.DataFrame, offset_pt: float) -> None:
     """Trace the strongest year classes, and label each with its year of birth."""
     cohorts = rows.dropna(subset="spay").groupby(rows["year"] - rows["age"])
     strength = cohorts["spay"].agg(["mean", "size"]).query("mean > 0 and size > 1")
@@ -199,7 +218,9 @@ def _cohorts(axes: Axes, rows: pd.DataFrame) -> None:
             own = cohorts.get_group(born)
             axes.add_artist(Line2D(own["year"], own["age"], color="#888888", lw=0.5, zorder=0))
             at = (own["year"].max(), own["age"].max())
-            axes.annotate(str(born), at, (3, 7), textcoords="offset points", size=6.5, color=BLUE)
+            axes.annotate(
+                str(born), at, (offset_pt, 6), textcoords="offset points", size=6.5, color=BLUE
+            )
             labelled.append(born)
 
 

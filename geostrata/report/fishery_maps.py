@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import shapely
+import shapely.affinity
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
@@ -22,12 +23,13 @@ from geostrata.report.catch_plots import COLOURS, age_label
 from geostrata.report.catch_sections import anchors
 from geostrata.report.numbers import rounded
 from geostrata.report.survey_maps import small_print
+from geostrata.spatial.containment import in_window
 from geostrata.spatial.locating import Areas
-from geostrata.spatial.projection import project, window_lonlat
+from geostrata.spatial.projection import project
 
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.5}
 _BACKING = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": "none", "alpha": 0.85}
-_MANY_AREAS, _MOST_LABELS, _MOST_POINTS = 20, 60, 50_000
+_MOST_LABELS, _MOST_POINTS, _WHOLE_GULF_M = 60, 50_000, 900_000
 _LEAST_FLOW = 0.01
 
 
@@ -50,8 +52,9 @@ class AreaMaps:
         framed = polygons[polygons.index.isin(shown)]
         framed = framed if len(framed) else polygons
         bounds = tuple(framed.total_bounds)
-        if len(framed) > _MANY_AREAS:  # the far ends of the outer ones would shrink all the rest
-            bounds = tuple(shapely.total_bounds(anchors(self.areas)[framed.index].to_numpy()))
+        if land.source == "gulf" and bounds[2] - bounds[0] > _WHOLE_GULF_M:
+            # A margin round the whole Gulf would show where its coastline stops.
+            bounds = shapely.affinity.scale(shapely.box(*bounds), 0.83, 0.83).bounds
         with basemap.styled():
             page = Page.blank(n_panels, bounds, self.title, legend_in)
             for axes in page.panels:
@@ -81,7 +84,7 @@ class AreaMaps:
 
     def by_gear(self, landings: pd.DataFrame, path: Path) -> None:
         """Map the landings of each gear. The smallest are pooled if there are too many."""
-        gear = landings["gear"].map(lambda name: words.label(name, words.GEARS))
+        gear = words.labels(landings["gear"], words.GEARS)
         order = landings.groupby(gear)["landed_t"].sum().sort_values(ascending=False).index
         if len(order) > basemap.PANELS_A_PAGE:
             order = pd.Index([*order[: basemap.PANELS_A_PAGE - 1], tr("the rest")])
@@ -105,7 +108,7 @@ class AreaMaps:
 
     def neighbours(self, pairs: pd.DataFrame, path: Path) -> None:
         """Join each pair of neighbours by a line."""
-        styles = {
+        styles: dict[str, dict[str, Any]] = {
             "polygons": {"color": BLUE, "label": tr("Shared boundary in water")},
             "added": {"color": "#009E73", "label": tr("Added"), "linestyle": "--"},
             "removed": {"color": VERMILION, "label": tr("Removed"), "linestyle": ":"},
@@ -197,8 +200,12 @@ class AreaMaps:
         """Show each area's count of records, and the positions that were flagged or moved."""
         counts = records["area"].value_counts().loc[lambda n: n > 0]
         flagged, moved = records["flag"].notna(), records["shore_km"].notna()
-        kinds = [
-            (~flagged & ~moved, {"marker": ".", "color": BLUE, "ms": 2, "label": tr("Position")}),
+        dot_pt = 2 if len(records) > 1000 else 6
+        kinds: list[tuple[pd.Series, dict[str, Any]]] = [
+            (
+                ~flagged & ~moved,
+                {"marker": ".", "color": BLUE, "ms": dot_pt, "label": tr("Position")},
+            ),
             (
                 ~flagged & moved,
                 {"marker": "^", "color": "#009E73", "ms": 3, "label": tr("Just ashore")},
@@ -212,17 +219,15 @@ class AreaMaps:
             (axes,) = page.panels
             self._shade(axes, dict.fromkeys(counts.index, "#E8F3FA"))
             (x0, x1), (y0, y1) = axes.get_xlim(), axes.get_ylim()
-            west, south, east, north = window_lonlat((x0, y0, x1, y1), crs)
-            seen = ((records["lon"] - west) % 360 <= east - west) & records["lat"].between(
-                south, north
-            )
+            seen = in_window(records["lon"], records["lat"], (x0, y0, x1, y1), crs)
             for own, style in kinds:
                 xy = (
                     records.loc[own & seen, ["lon", "lat"]]
                     .drop_duplicates()
                     .sort_values(["lon", "lat"])
                 )
-                x, y = project(*xy.to_numpy()[:: len(xy) // _MOST_POINTS + 1].T, crs)
+                xy = xy[:: len(xy) // _MOST_POINTS + 1]
+                x, y = project(xy["lon"].to_numpy(), xy["lat"].to_numpy(), crs)
                 axes.add_artist(Line2D(x, y, linestyle="", zorder=4, markeredgewidth=0.7, **style))
             _write(axes, places, {a: f"{words.label(a)}\n{number(n)}" for a, n in counts.items()})
             _head(axes, tr("Records by area"))

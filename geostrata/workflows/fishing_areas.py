@@ -17,7 +17,7 @@ from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY
-from geostrata.language import later, tr
+from geostrata.language import count, later, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.spatial import locating
 from geostrata.spatial.layers import load_layer
@@ -35,6 +35,7 @@ UNITS, DIVISIONS, NO_POLYGONS = "nafo_unit_areas", "nafo_divisions", "none"
 # A port may lie up a river, or be placed at its village.
 _PORT_REACH_M = 10_000.0
 _LEAST_OVERLAP = 0.01
+_MANY_ROWS = 10_000
 _DOUBTS = {
     "code_disagrees": later(
         "{file}: {amount}: the area code disagrees with the position ({names}). A full code was "
@@ -202,7 +203,14 @@ def locate_table(table: Table, waters: Waters) -> pd.DataFrame:
 
 def amount(frame: pd.DataFrame) -> str:
     """Name some records' rows, with their tonnes if they are landings."""
-    rows = name_rows(np.unique(frame.index).tolist())
+    rows = frame.index.unique()
+    if len(rows) <= _MANY_ROWS:
+        return _with_tonnes(name_rows(rows), frame)
+    firsts = name_some([*np.sort(rows)[:5], "…"])
+    return _with_tonnes(tr("{n:,} rows ({names})", n=len(rows), names=firsts), frame)
+
+
+def _with_tonnes(rows: str, frame: pd.DataFrame) -> str:
     if "landed_t" not in frame or frame["landed_t"].isna().all():
         return rows
     return tr("{rows}, {tonnes}", rows=rows, tonnes=tonnes(frame["landed_t"].sum()))
@@ -232,7 +240,8 @@ def tell_located(source: str, frame: pd.DataFrame, located: pd.DataFrame) -> Non
         ("port", later("{file}: {amount}: the area comes from the port.")),
     ):
         if (own := (located["area_source"] == way).to_numpy()).any():
-            inform(f"area_from_{way}", tr(text, file=source, amount=amount(frame[own])))
+            said = _with_tonnes(count(int(own.sum()), "record", "records"), frame[own])
+            inform(f"area_from_{way}", tr(text, file=source, amount=said))
     for flag, text in _DOUBTS.items():
         if (own := (located["flag"] == flag).to_numpy()).any():
             names = listed(frame[own], "port" if "port" in flag else "area")
