@@ -44,7 +44,7 @@ def _about(
 def demo(
     out: o.Out = Path("results/demo"), seed: o.Seed = 1, crs: o.Crs = None, lang: o.Lang = "en"
 ) -> None:
-    """Simulate three west Newfoundland herring surveys, and analyse them."""
+    """Simulate surveys and a fishery off west Newfoundland, and analyse them."""
     with running():
         from geostrata.workflows.demo import run_demo
 
@@ -54,7 +54,8 @@ def demo(
     print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
     typer.echo(tr("Kriging's smaller error cannot allow for a school that no line crossed."))
     print_ending(result.acoustic.notes, result.acoustic.files)
-    print_ending((), result.grid.files)
+    for other in (result.grid, result.catch):
+        print_ending((), other.files)
     typer.echo(
         tr(
             "The simulated inputs are in {folder}.",

@@ -15,6 +15,8 @@ from geostrata.notes import WHOLE, step
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
 from geostrata.workflows.acoustic import AcousticResult, run_acoustic
+from geostrata.workflows.catch import CatchResult
+from geostrata.workflows.demo_catch import demo_catch
 from geostrata.workflows.grid import GridResult, run_grid
 from geostrata.workflows.record import job, save_run
 
@@ -32,13 +34,14 @@ class DemoResult:
 
     acoustic: AcousticResult
     grid: GridResult
+    catch: CatchResult
     comparison: pd.DataFrame
 
 
 def run_demo(
     *, out: str | os.PathLike[str], seed: int = 1, crs: object = None, lang: str = "en"
 ) -> DemoResult:
-    """Write simulated inputs to ``out/inputs``, their biomass to ``out``, and ``out/grid``."""
+    """Write simulated inputs to ``out/inputs``, their biomass to ``out``, the rest below it."""
     with job(lang):
         return _run(Path(out), seed, crs, lang)
 
@@ -96,7 +99,8 @@ def _run(out: Path, seed: int, crs: object, lang: str) -> DemoResult:
     gridded = grid.totals[grid.totals["group"] == WHOLE].set_index("survey")
     gridded = gridded[["total", "total_se"]].set_axis(["gridded_t", "gridded_se_t"], axis=1)
     comparison = totals[columns].join(gridded, on="survey").reset_index(drop=True)
-    return DemoResult(acoustic=result, grid=grid, comparison=comparison)
+    catch = demo_catch(out / "catch", seed, crs, lang)
+    return DemoResult(acoustic=result, grid=grid, catch=catch, comparison=comparison)
 
 
 def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:

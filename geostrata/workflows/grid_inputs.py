@@ -23,9 +23,9 @@ from geostrata.io.raster import read_sampler
 from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, step, warn
+from geostrata.spatial.containment import polygon_at
 from geostrata.spatial.land import Land, pad, polygonal
 from geostrata.spatial.layers import load_layer
-from geostrata.spatial.placing import polygon_at
 from geostrata.spatial.projection import (
     choose_crs,
     geodesic_km2,
