@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostrata.errors import InputError
+from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
@@ -14,6 +14,7 @@ from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
 
 _FATTEST = 3.0
+_FEWEST_NUMBERED = 8
 
 
 def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Table:
@@ -55,6 +56,7 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
 
 def check_fish(table: Table, weighed: np.ndarray) -> None:
     """Stop at slips of unit among the fish that have a length and a weight, and at coded ages."""
+    _refuse_serial_counts(table)
     if weighed.any():
         _refuse_total_weights(table.keep(weighed))
         _check_condition(table.keep(weighed))
@@ -70,6 +72,26 @@ def refuse_several_species(table: Table) -> None:
                 "{file} holds several species ({names}). Choose one with --where species=NAME.",
                 file=table.source,
                 names=name_some(table.frame["species"].dropna().unique()),
+            )
+        )
+
+
+def _refuse_serial_counts(table: Table) -> None:
+    """Stop where the count only numbers the fish: in each sample it goes up by one, unrepeated."""
+    if "count" not in table.fields or "count" in table.stated:
+        return
+    keys = [name for name in ("survey", "year", "sample") if name in table.frame]
+    counts = table.frame.groupby(keys, observed=True, dropna=False)["count"]
+    own = counts.agg(["size", "nunique", "min", "max"])
+    own = own[own["size"] >= _FEWEST_NUMBERED]
+    is_serial = (own["nunique"] == own["size"]) & (own["max"] - own["min"] < 1.2 * own["size"])
+    if is_serial.sum() > len(own) / 2:
+        raise AmbiguousInputError(
+            tr(
+                "{file}: column {header!r} seems to number the fish, and not to count them. Set "
+                'it aside with --column count=, or confirm it with --column count="{header}".',
+                file=table.source,
+                header=table.fields["count"].header,
             )
         )
 

@@ -14,6 +14,8 @@ from geostrata.notes import name_some
 
 Kind = Literal["id", "label", "nafo", "number", "integer", "lon", "lat", "time", "words", "text"]
 
+_REMARKED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]", re.DOTALL)
+
 
 @lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
@@ -66,11 +68,20 @@ class Column:
         for name in (header, *header.split("__")):
             if header_key(name) in self.factors:
                 return self.factors[header_key(name)]
-        return None
+        first, _, second = map(header_key, header.partition("_"))  # and some do it with one bar
+        is_twice = first != second and {first, second} <= self.factors.keys()
+        return self.factors[first] if is_twice else None
+
+    def unread_remark(self, header: str) -> str | None:
+        """Give what a matched header says in brackets, if that is not a known unit."""
+        found = _REMARKED.fullmatch(header)
+        if not found or self.factor(header) is not None or header_key(found[2]) in self.units:
+            return None
+        return found[2].strip() or None
 
     def factor_without_remark(self, header: str) -> float | None:
         """Match ``Latitude (°N)`` or ``length_m (m)``, but not ``length_m (km)``."""
-        found = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", header, re.DOTALL)
+        found = _REMARKED.fullmatch(header)
         factor = self.factor(found[1]) if found else None
         if found and self.units.get(header_key(found[2]), factor) != factor:
             return None

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geostrata.errors import AmbiguousInputError
 from geostrata.io.angles import parse_angles
 from geostrata.io.cells import Cells, Field, flags, is_missing
 from geostrata.io.dates import months_as_numbers, parse_times
@@ -18,8 +19,17 @@ from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
 from geostrata.io.positions import refuse_lost_signs, to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
-from geostrata.language import tr
+from geostrata.language import later, tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
+
+_MEASURES = {
+    "nasc": (later("in m²/nmi²"), "m2(nmi|nm|mn|mi|nmile)2"),
+    "sa": (later("in m²/m²"), "m2m2"),
+    "length_cm": (later("total length"), "totale?|tl|lt"),
+    "weight_kg": (later("whole weight"), "totale?|whole|round|live|entier|rond|vif"),
+    "landed_t": (later("whole weight"), "totale?|whole|round|live|entier|rond|vif|tonnes?"),
+}
+"""What each column means, and the remarks that say no more than that."""
 
 _NO_ANGLE = re.compile(r"\D*(999.*)?", re.DOTALL)
 _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNORECASE)
@@ -89,6 +99,8 @@ def tidy(
         return {}
 
     present = [column for column in schema.columns if column.name in fields]
+    for column in (column for column in present if not found[column.name].stated):
+        _check_remark(column, fields[column.name])
     values = {
         name: array for parsed in map_in_threads(parse, present) for name, array in parsed.items()
     }
@@ -99,6 +111,24 @@ def tidy(
     frame = pd.DataFrame(values, index=pd.Index(cells.rows, name="row"), copy=False)
     stated = frozenset(name for name, match in found.items() if match.stated)
     return Table(cells.source, frame, fields, stated)
+
+
+def _check_remark(column: Column, field: Field) -> None:
+    """A remark in a header may change what is measured, as in ``NASC (m²/ha)`` or ``cm (fork)``."""
+    if column.name not in _MEASURES or (remark := column.unread_remark(field.header)) is None:
+        return
+    meaning, harmless = _MEASURES[column.name]
+    if re.fullmatch(rf"{harmless}|\d+khz|db", header_key(remark)):
+        return
+    text = tr(
+        "{file}: the header {header!r} says {remark!r}, but {name} is {meaning}. Convert it if "
+        'need be, and confirm it with --column {name}="{header}".',
+        file=field.source, header=field.header, remark=remark, name=column.name,
+        meaning=tr(meaning),
+    )  # fmt: skip
+    if "/" in remark:
+        raise AmbiguousInputError(text)
+    warn("header_remark", text)
 
 
 def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) -> np.ndarray:

@@ -14,6 +14,7 @@ import shapely.affinity
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.ticker import FuncFormatter
 
 from geostrata.language import number, tr
 from geostrata.report import basemap
@@ -271,13 +272,5 @@ def _bars(chart: Axes, numbers: pd.DataFrame, plus_group: int) -> None:
 
 
 def _colour_bar(page: Page, colours: Any, caption: str, form: str) -> None:
-    left, bottom = page.at(-2, 0.55)
-    right, top = page.at(2, 0.66)
-    bar = page.figure.colorbar(
-        colours, page.figure.add_axes((left, bottom, right - left, top - bottom)),
-        orientation="horizontal",
-    )  # fmt: skip
-    ticks = mpl.ticker.MaxNLocator(4).tick_values(0, colours.norm.vmax)
-    ticks = [tick for tick in ticks if tick <= colours.norm.vmax]
-    bar.set_ticks(ticks, labels=[number(tick, form) for tick in ticks])
-    bar.set_label(caption, labelpad=2)
+    ticks = FuncFormatter(lambda value, _: number(value, form))
+    page.colour_bar(colours, caption, (-2, 2), format=ticks)

@@ -158,7 +158,7 @@ class GridMaps:
         row = self.totals[(self.totals["survey"] == survey) & (self.totals["group"] == group)].iloc[
             0
         ]
-        figures = f"{rounded(row['total'])} {self.unit.total_unit[:24]}, " + (
+        figures = f"{rounded(row['total'])} {self.unit.total_unit[:24].replace('m2', 'm²')}, " + (
             tr("SE {se}", se=rounded(row["total_se"]))
             if pd.notna(row["total_se"])
             else tr("SE unknown")

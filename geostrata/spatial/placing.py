@@ -8,8 +8,10 @@ import shapely
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
 from geostrata.spatial.containment import polygon_at
+from geostrata.spatial.repeats import lowest_connected
 
 _SPILL_SHARE = 0.2
+_STRAND_M = 1000.0
 _PROBES = np.linspace(0.025, 0.975, 20)
 
 
@@ -43,6 +45,34 @@ def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
 
     keys = [key for key in ("vessel", "transect") if key in records]
     line = records.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+    if "x_end" not in records and _spans_polygons(line, found):
+        # An id may stand for a line in each stratum, so each unbroken strand is settled first.
+        found = _keep_ends(found, _strands(line, x, y), (x, y, x, y), polygons)
+    return _keep_ends(found, line, (x, y, x_end, y_end), polygons)
+
+
+def _spans_polygons(line: np.ndarray, found: np.ndarray) -> bool:
+    return bool((pd.Series(found[found >= 0]).groupby(line[found >= 0]).nunique() > 1).any())
+
+
+def _strands(line: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Number the groups of an id's rows that touch, on a grid of 1 km."""
+    column, row = (np.nan_to_num((v - np.nanmin(v)) // _STRAND_M, nan=-3) + 4 for v in (x, y))
+    height = int(row.max()) + 2
+    keys = (line * (int(column.max()) + 2) + column.astype(int)) * height + row.astype(int)
+    cells, cell = np.unique(keys, return_inverse=True)
+    beside = cells[:, None] + [1, height - 1, height, height + 1]
+    other = np.minimum(cells.searchsorted(beside), len(cells) - 1)
+    touch = cells[other] == beside
+    return lowest_connected(len(cells), np.nonzero(touch)[0], other[touch])[cell]
+
+
+def _keep_ends(
+    found: np.ndarray, line: np.ndarray, ends: tuple[np.ndarray, ...], polygons: np.ndarray
+) -> np.ndarray:
+    """Give the rows that run past a polygon, or just into the next, that of their line."""
+    x, y, x_end, y_end = ends
+    # Maxima are negated, so that one minimum gives a whole box.
     reach = pd.DataFrame(
         {"west": np.fmin(x, x_end), "south": np.fmin(y, y_end),
          "east": -np.fmax(x, x_end), "north": -np.fmax(y, y_end)}
@@ -52,7 +82,10 @@ def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
     extent = np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"])
     longest = extent.groupby(parts["line"]).transform("max")
     across = np.sqrt(shapely.area(polygons))[parts["polygon"]]
-    parts = parts.loc[extent >= _SPILL_SHARE * np.minimum(longest, across), ["line", "polygon"]]
+    is_long = extent >= _SPILL_SHARE * np.minimum(longest, across)
+    # Where ids restart in each stratum, a short line is far from its namesakes, and no end of one.
+    is_apart = _apart(parts, parts.assign(extent=extent)[is_long]) > _SPILL_SHARE
+    parts = parts.loc[is_long | (is_apart & (extent > 0)), ["line", "polygon"]]
 
     settled = np.isin(
         line * (len(polygons) + 1) + found, parts["line"] * (len(polygons) + 1) + parts["polygon"]
@@ -68,6 +101,17 @@ def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
     nearest = choices.iloc[np.argsort(distance, kind="stable")].drop_duplicates("row")
     found[nearest["row"]] = nearest["polygon"]
     return found
+
+
+def _apart(parts: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """Give how far each part's box is from the others of its id, as a share of their length."""
+    pairs = parts.reset_index().merge(others, on="line", suffixes=("", "_other"))
+    gaps = [
+        np.maximum(pairs[low] + pairs[f"{high}_other"], pairs[high] + pairs[f"{low}_other"]).clip(0)
+        for low, high in (("west", "east"), ("south", "north"))
+    ]
+    shares = np.hypot(gaps[0], gaps[1]) / pairs["extent"].clip(1)
+    return shares.groupby(pairs["index"]).min().reindex(parts.index)
 
 
 def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:

@@ -361,3 +361,26 @@ def test_intervals_with_no_fish_that_were_left_out_are_noticed(timed):
     assert "no_zeros" in codes(run(lines[lines["nasc"] > 0]))
     assert "no_zeros" not in codes(run(lines))
     assert "no_zeros" not in codes(run(lines.assign(nasc=100.0)))
+
+
+def test_a_column_that_numbers_the_fish_is_not_taken_for_their_count():
+    fish = pd.concat([FISH] * 5).assign(Nombre=lambda own: own.groupby("sample").cumcount() + 1)
+    with pytest.raises(AmbiguousInputError, match="number the fish"):
+        run_acoustic(LINES, fish=fish)
+    aside = run_acoustic(LINES, fish=fish, reading=ReadOptions(columns={"count": ""}))
+    assert aside.totals["biomass_t"].tolist() == pytest.approx(
+        run_acoustic(LINES, fish=FISH).totals["biomass_t"]
+    )
+
+
+def test_a_remark_in_a_header_that_changes_its_meaning_is_not_passed_over():
+    lines = LINES.drop(columns="sa")
+    for header in ("NASC (m2/ha)", "NASC (m²/km²)", "sa (m2/km2)"):
+        with pytest.raises(AmbiguousInputError, match="Convert it"):
+            run_acoustic(lines.assign(**{header: 0.01}), ts_per_kg=-35)
+    for header, is_doubted in (("length_cm (FL)", True), ("Length cm (total)", False)):
+        result = run_acoustic(
+            lines.assign(**{"NASC (m²/nmi²)": 100.0}),
+            fish=FISH.rename(columns={"length_cm": header}),
+        )
+        assert ("header_remark" in codes(result)) == is_doubted

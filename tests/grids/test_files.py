@@ -218,6 +218,7 @@ TABLE = points(*scattered())
         (TABLE.assign(sa_db=-60), {"value": "sa_db"}, "dB cannot be averaged"),
         (TABLE.assign(z=TABLE["z"] - 3), {"unit": "t/km2"}, "below 0"),
         (TABLE.assign(species=["cod", "hake"] * 30), {}, "several species"),
+        (TABLE.assign(species_espèce=[10, 12] * 30), {}, "several species"),
         (TABLE.assign(group=["a", "b"] * 30), {}, "--where group="),
         (TABLE.assign(year=[2020, None] * 30), {}, "Fill it in"),
         (TABLE.assign(transect="T1"), {"support": "none"}, "one transect"),

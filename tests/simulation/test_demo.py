@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from geostrata import load_layer, load_published
+from geostrata import load_layer, load_published, run_areas
 from geostrata.simulation.stock import example_strata
 from tests.benchmarks.coverage import simulate
 from tests.helpers import codes
@@ -53,3 +53,13 @@ def test_the_estimate_is_unbiased_within_simulation_error(areas):
         assert ratio.sem() < 0.03
     whole = surveys[surveys["group"] == "all"]
     assert whole["true_t"].between(whole["ci_low_t"], whole["ci_high_t"]).mean() >= 0.85
+
+
+def test_without_its_stratum_column_the_demo_is_placed_as_it_was_sailed(demo):
+    folder, result = demo
+    rows = pd.read_csv(folder / "inputs" / "simulated_transects.csv").drop(columns="stratum")
+    placed = run_areas(rows, strata=example_strata()[["stratum", "geometry"]], check=False).areas
+    assert placed["n_transects"].tolist() == result.acoustic.areas["n_transects"].tolist()
+    assert placed["area_km2"].tolist() == pytest.approx(
+        result.acoustic.areas["area_km2"].tolist(), rel=1e-3, nan_ok=True
+    )

@@ -228,3 +228,11 @@ def test_long_intervals_can_reach_past_their_middles():
     assert "11%" in message(short, "short_ends")
     assert whole.areas["area_km2"].item() == pytest.approx(60)
     assert "short_ends" not in codes(whole)
+
+
+def test_a_short_line_is_not_taken_for_the_end_of_its_namesake_in_another_stratum():
+    long = [intervals(f"T{n}", (0, 2 * n), (20, 2 * n)) for n in range(3)]
+    short = [intervals(f"T{n}", (0, 20 + 2 * n), (1.5, 20 + 2 * n)) for n in range(3)]
+    table = pd.concat(long + short).drop(columns="stratum")
+    areas = run_areas(table, strata=boxes(A=(-1, -1, 21, 5), B=(-1, 19, 21, 25)), check=False).areas
+    assert areas["area_km2"].tolist() == pytest.approx([120, 9])
