@@ -81,20 +81,20 @@ def impute_places(catches: Catches, year: int) -> Imputed:
     through it. That unit is then already an unbiased mean, and is kept as it is.
     """
     n, logs = catches.n, catches.log_mean
-    at_place, reach = n.sum(axis=0), _linked(n)
+    at_place, in_year, reach = n.sum(axis=0), n.sum(axis=1), _linked(n)
     share = n / np.maximum(at_place, 1)
     place_mean = (share * logs).sum(axis=0)
     # Absorbing the places leaves an equation a year. Adding ``reach`` fixes each free constant.
-    normal = np.diag(n.sum(axis=1)) - share @ n.T + reach
+    normal = np.diag(in_year) - share @ n.T + reach
     years = np.linalg.solve(normal, (n * (logs - place_mean)).sum(axis=1))
     fitted = years[:, None] + place_mean - years @ share
-    rank = (at_place > 0).sum() + len(n) - round((1 / reach.sum(axis=1)).sum())
+    rank = np.count_nonzero(at_place) + len(n) - round((1 / reach.sum(axis=1)).sum())
     if (freedom := n.sum() - rank) < 1:
         return Imputed(*np.full((2, n.shape[1]), np.nan))
     residual = (catches.log_squares + n * (logs - fitted) ** 2).sum() / freedom
     prediction = np.where(reach[year] @ n > 0, fitted[year], np.nan)
     mean, cv, rescaled = _unlog(catches, fitted, prediction, residual)
-    alone = (n[year] == 1) & ((at_place == 1) | (n[year].sum() == 1))
+    alone = (n[year] == 1) & ((at_place == 1) | (in_year[year] == 1))
     mean = np.where(alone, catches.mean[year], mean)
     return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
 
@@ -149,8 +149,10 @@ def _fit_random_sites(
 
 def _linked(n: np.ndarray) -> np.ndarray:
     """Give 1 for each pair of years that a chain of common places joins."""
-    direct = ((n @ n.T) > 0) + np.eye(len(n))
-    return (np.linalg.matrix_power(direct, len(n)) > 0).astype(float)
+    direct = (n @ n.T) > 0
+    if not direct.all():
+        direct = np.linalg.matrix_power(direct + np.eye(len(n)), len(n)) > 0
+    return direct.astype(float)
 
 
 def _unlog(

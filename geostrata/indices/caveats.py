@@ -61,6 +61,16 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
         inform("imputation_rescaled", text)
 
 
+def on_surveys(hauls: pd.DataFrame) -> None:
+    """Warn where a year holds several surveys, which may be of different seasons."""
+    if "survey" in hauls and (mixed := hauls.groupby("year")["survey"].nunique() > 1).any():
+        text = tr(
+            "Several surveys were taken together in {years}. To keep one, use --where.",
+            years=name_years(mixed.index[mixed]),
+        )
+        warn("mixed_surveys", text)
+
+
 def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:
     """Name the strata that keep a single tow, and what became of their variance."""
     if not len(own := strata[strata["status"] == "single"]):

@@ -138,8 +138,10 @@ def _impute(survey: Survey, cells: Cells, whole: np.ndarray) -> None:
     """Fill the strata with no tow or one, from ``log(catch + 0.5) ~ stratum + year``."""
     catches = Catches.of(survey.cell, whole, survey.shape, _SCALE)
     shares = composition(cells.mean, survey.size)
-    for year in np.flatnonzero((cells.n < 2).any(axis=1) & cells.n.any(axis=1)).tolist():
+    for year in np.flatnonzero(cells.n.any(axis=1)).tolist():
         years = window(year, len(survey.years))
+        if not cells.n[years, cells.n[year] < 2].any():
+            continue
         model = impute_places(catches.part(years), year - years.start)
         gaps = (cells.n[year] < 2) & ~np.isnan(model.sd)
         cells.fill(year, gaps, model.mean[gaps], model.sd[gaps], shares[year])

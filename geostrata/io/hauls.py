@@ -167,14 +167,7 @@ def _drop_copies(hauls: Hauls) -> None:
     """Count a haul that is written twice once. Stop if its two rows differ."""
     frame, source = hauls.table.frame, hauls.table.source
     if not hauls.key:
-        has_place = "lon" in frame and frame["lon"].notna().any()
-        if has_place and (alike := frame.duplicated(keep=False) & frame["lon"].notna()).any():
-            text = tr(
-                "{file}: {rows} are alike in every column that was read, and all count. If they "
-                "are copies, remove them or add a column {name!r}.",
-                file=source, rows=name_rows(frame.index[alike]), name=hauls.noun,
-            )  # fmt: skip
-            warn("repeated_haul", text)
+        _doubt_twins(hauls)
         return
     if not (repeated := frame.duplicated(hauls.key, keep=False).to_numpy()).any():
         return
@@ -189,6 +182,21 @@ def _drop_copies(hauls: Hauls) -> None:
     warn("repeated_haul", text)
     hauls.set_aside(source, frame.index[copy], f"repeated {hauls.noun}")
     hauls.table = hauls.table.keep(~copy)
+
+
+def _doubt_twins(hauls: Hauls) -> None:
+    """Warn of rows with no id that may be one haul. Sets do return to a site, but tows do not."""
+    frame = hauls.table.frame
+    if "lon" not in frame:
+        return
+    same = frame.filter([*keys.TRIP, *_MOMENT]) if hauls.noun == "tow" else frame
+    if (alike := same.duplicated(keep=False) & frame["lon"].notna()).any():
+        text = tr(
+            "{file}: {rows} repeat a time and a place, and all count. If they are copies, remove "
+            "them. If they are species, name that column with --column species=HEADER.",
+            file=hauls.table.source, rows=name_rows(frame.index[alike]),
+        )  # fmt: skip
+        warn("repeated_haul", text)
 
 
 def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
@@ -288,11 +296,12 @@ def _fill_zeros(
 def _report_sums(hauls: Hauls, source: str, rows: pd.DataFrame) -> None:
     if not len(shared := rows[rows.duplicated("_cell", keep=False)]):
         return
-    # In a file of catches, rows that differ are size classes. Anything else may be a repeat.
-    alike = shared[shared.duplicated(keep=False)] if source != hauls.table.source else shared
+    # In a file of catches, a species' rows that differ are size classes. Others are in doubt.
+    has_classes = hauls.by_species and source != hauls.table.source
+    alike = shared[shared.duplicated(keep=False)] if has_classes else shared
     text = tr(
         "{file}: {rows} share their tow or set and their species, and were added up as size "
-        "classes. Check that none is a repeat.",
+        "classes. Check that none is a repeat, or another species.",
         file=source, rows=name_rows((alike if len(alike) else shared).index),
     )  # fmt: skip
     (warn if len(alike) else inform)("catches_added", text)

@@ -162,6 +162,7 @@ def _counted(
             "{file} has no tow with a stratum, an effort and a catch.", file=hauls.table.source
         )
         raise InputError(text)
+    caveats.on_surveys(frame.filter(["year", "survey"])[kept])
     size, finite, has_total = stratum_sizes(strata, standard)
     year, years = pd.factorize(frame["year"].to_numpy(int)[kept], sort=True)
     survey = Survey(years, strata.index.to_numpy(object), size, finite, year, stratum[kept])

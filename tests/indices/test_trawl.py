@@ -243,3 +243,11 @@ def test_row_order_changes_nothing_even_in_the_bootstrap(seed, gaps):
 def test_bad_options_are_refused(options, said):
     with pytest.raises(InputError, match=said):
         one(tows(A=[2, 4], B=[9, 11]), **options)
+
+
+def test_rows_that_may_not_belong_together_are_named():
+    table = tows(A=[2, 4]).assign(lon=-60.0, lat=48.0, survey=["January", "August"])
+    assert "mixed_surveys" in codes(one(table)[0])
+    assert "repeated_haul" in codes(one(table.assign(survey="August"))[0])
+    catches = pd.DataFrame({"tow": 1, "taxon": ["cod", "hake"], "t_km2": [2, 4]})
+    assert "catches_added" in codes(one(table.assign(tow=[1, 2]), catches=catches)[0])
