@@ -72,4 +72,5 @@ def cohort_consistency(at_age: pd.DataFrame) -> pd.DataFrame:
         x, y = np.log(own[["mean_x", "mean_y"]].to_numpy(float)).T
         varies = len(own) >= _LEAST_PAIRS and min(np.ptp(x), np.ptp(y)) > 1e-12
         rows.append((int(age), int(age) + 1, np.corrcoef(x, y)[0, 1] if varies else np.nan, len(x)))
-    return pd.DataFrame(rows, columns=["age", "next_age", "correlation", "n_cohorts"])
+    kinds = {"age": int, "next_age": int, "correlation": float, "n_cohorts": int}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)

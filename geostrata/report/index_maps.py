@@ -110,7 +110,9 @@ class IndexMaps:
                 keys.append(
                     Line2D([], [], marker="o", ms=across, mew=0, ls="", label=said, **bubble)
                 )
-            page.legend(keys, 0.58, title=self.caption, handlelength=3.2, handleheight=2.6)
+            page.legend(
+                keys, 0.58, title=self.caption, handlelength=3.2, handleheight=2.6, labelspacing=1.2
+            )
         return page
 
     def stratum_means(self, strata: pd.DataFrame, years: list[int]) -> Page:

@@ -157,7 +157,8 @@ def _age_sections(tables: Tables) -> list[Section]:
     z = z.assign(years=first.where(first == last, first + "–" + last))
     ages = f"{ids} year age mean se cv imputed_share mean_length_cm mean_weight_kg"
     shown = [
-        _table(_latest(tables["at_age"]), ages, "at_age.csv", tr("Numbers at age in the last year")),
+        _table(_latest(tables["at_age"]), ages, "at_age.csv",
+               tr("Numbers at age in the last year")),
         _table(z, f"{ids} estimator years z se ci_low ci_high n_points", "mortality.csv",
                tr("Total mortality")),
         _table(tables["consistency"], f"{ids} age correlation n_cohorts", "consistency.csv",
