@@ -1,6 +1,7 @@
 """The definition of a sentinel index. The published indices are three of these."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
@@ -10,7 +11,7 @@ from geostrata.errors import InputError, check_choice
 from geostrata.language import tr
 from geostrata.notes import name_some
 
-_GEARS = {
+GEARS = {
     "longline": r"long ?-?lines?|palangres?|ll[s]?",
     "gillnet": r"gill ?-?nets?|filets?([ _-]maillants?)?|gn[s]?",
 }
@@ -27,8 +28,8 @@ def gear_name(written: str) -> str:
     >>> gear_name("Filet maillant"), gear_name("LLS"), gear_name("Trap")
     ('gillnet', 'longline', 'trap')
     """
-    plain = written.strip().casefold()
-    return next((name for name, forms in _GEARS.items() if re.fullmatch(forms, plain)), plain)
+    plain = unicodedata.normalize("NFKC", written).strip(" .").casefold()
+    return next((name for name, forms in GEARS.items() if re.fullmatch(forms, plain)), plain)
 
 
 @dataclass(frozen=True, kw_only=True)

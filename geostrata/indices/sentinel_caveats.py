@@ -5,7 +5,7 @@ import pandas as pd
 
 from geostrata.errors import InputError
 from geostrata.indices.caveats import name_places, name_years, on_gaps
-from geostrata.indices.definition import Definition
+from geostrata.indices.definition import GEARS, Definition
 from geostrata.indices.lengths import SENTINEL_POOLING, Pooling
 from geostrata.language import later, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
@@ -45,6 +45,13 @@ def on_filters(
     if reason.notna().all():
         raise InputError(text + " " + tr("Check --index and the units of the columns."))
     inform("filters", text)
+    if (odd := (reason == "gear") & sets["gear"].notna() & ~sets["gear"].isin(GEARS)).any():
+        text = tr(
+            "{file}: {rows} left out as another gear: {names}. Check the spelling.",
+            file=file, rows=name_rows(sets["row"][odd]),
+            names=name_some(sorted(set(sets["gear"][odd]))),
+        )  # fmt: skip
+        warn("unknown_gear", text)
     columns = {"gear": "gear", "effort": "effort", "soak": "soak_h", "days": "day_of_year"}
     blank = reason.isin(["no_site", "no_catch"])
     for name, column in columns.items():

@@ -288,3 +288,10 @@ def test_ages_add_up_to_the_index_through_both_imputations(index):
     assert (result.strata["status"] == "imputed").any()
     np.testing.assert_allclose(result.at_age.groupby("year")["mean"].sum(), result.index["mean"])
     pd.testing.assert_frame_equal(run(table[::-1], index, **options).at_age, result.at_age)
+
+
+def test_a_misspelt_gear_is_named():
+    table = sets([(2021, 230, 1, 1, range(4))])
+    result = run(table.assign(gear=["Palangre.", "LLS", "longlin", "gillnet"]))
+    assert result.index["n_sets"].item() == 2
+    assert "row 4 left out as another gear: longlin." in message(result, "unknown_gear")
