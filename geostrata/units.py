@@ -43,3 +43,12 @@ def round_down(value: float) -> float:
     """
     power = 10.0 ** math.floor(math.log10(value))
     return max(n * power for n in (1, 2, 5) if n * power <= value * (1 + 1e-9))
+
+
+def spell_signs(name: str) -> str:
+    """Put the signs of a size class in words, so that they outlast the loss of punctuation.
+
+    >>> spell_signs("seiners >= 65 ft").split()
+    ['seiners', 'over', '65', 'ft']
+    """
+    return re.sub("[>≥]=?", " over ", re.sub("[<≤]=?", " under ", name))

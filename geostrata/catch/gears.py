@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from geostrata.units import spell_signs
+
 LARGE_SEINER_FT = 65.0
 SEINER = "seiner"
 """A purse seine on a boat of unknown length."""
@@ -19,8 +21,10 @@ SECTORS = {
 _OTHER_CODES = [3, 6, *range(9, 20), *range(21, 25), 32, *range(35, 41), 42, *range(44, 49),
                 *range(50, 61), *range(62, 97), 98]  # fmt: skip
 _NAMES = {
-    "large_seiner": "grand senneur, grands senneurs, large purse seiner, large purse seine",
-    "small_seiner": "petit senneur, petits senneurs, small purse seiner, small purse seine",
+    "large_seiner": "grand senneur, grands senneurs, large purse seiner, large purse seine, "
+    "senneur > 65 pi, senneur > 65, seiner > 65 ft, seiner > 65",
+    "small_seiner": "petit senneur, petits senneurs, small purse seiner, small purse seine, "
+    "senneur < 65 pi, senneur < 65, seiner < 65 ft, seiner < 65",
     SEINER: "31, 33, PS, purse seine, purse seiner, senneur, senne bourse, seine bourse, "
     "senne coulissante",
     "tuck_seine": "25, tuck, senne tuck, senne barrage, seine de plage modifiée",
@@ -38,8 +42,11 @@ _NAMES = {
     "filet maillant dérivant, pot, casier, weir, fascine",
     "": "0, 99, NK, unknown, inconnu",
 }
-_SECTOR_WORDS = {"fixed": "fixed", "fixe": "fixed", "mobile": "mobile", "other": "other",
-                 "autre": "other"}  # fmt: skip
+_SECTOR_WORDS = {
+    "fixed": "fixed", "fixe": "fixed", "fixedgear": "fixed", "enginfixe": "fixed",
+    "mobile": "mobile", "mobilegear": "mobile", "enginmobile": "mobile",
+    "other": "other", "autre": "other",
+}  # fmt: skip
 
 
 def gear_key(name: str) -> str:
@@ -49,7 +56,8 @@ def gear_key(name: str) -> str:
     ('filetmaillant', '41', 'gns')
     """
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    words = re.findall(r"[^\W_]+", re.sub(r"^0*(\d+)(\.0)?$", r"\1", plain.casefold()))
+    plain = re.sub(r"\bsenne\b", "seine", spell_signs(plain.casefold()))
+    words = re.findall(r"[^\W_]+", re.sub(r"^0*(\d+)(\.0)?$", r"\1", plain))
     return "".join(word.removesuffix("s") if len(word) > 3 else word for word in words) or name
 
 
@@ -75,7 +83,9 @@ class Gears:
 
     def overridden(self, table: pd.DataFrame) -> "Gears":
         """Lay a user's rows of ``gear``, ``type`` and maybe ``sector`` over these."""
-        spelling = {gear_key(kind): kind for kind in self.sectors}
+        # A type may go by any of its names. Those that only fall under "other" make new types.
+        spelling = {key: kind for key, kind in self.types.items() if kind not in ("", "other")}
+        spelling |= {gear_key(kind): kind for kind in self.sectors} | {"autre": "other"}
         kinds = [spelling.get(gear_key(kind), kind) for kind in table["type"].fillna("")]
         given = zip(kinds, table["sector"], strict=True)
         sectors = {kind: sector_named(sector) for kind, sector in given if pd.notna(sector)}

@@ -16,6 +16,7 @@ CELL = ["year", "month", "area", "gear"]
 WEIGHTS = ["reported_t", "correction_t", "bait_t", "landed_t"]
 REASONS = ("other_source", "no_weight", "negative_weight", "no_year", "unknown_area", "no_sample")
 _MG_PER_T = 1e9
+_LAST_SPRING_MONTH = 6
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ def add_up(records: pd.DataFrame, keys: Sequence[str], column: str = "landed_t")
     return sums.astype(dict.fromkeys(sums.select_dtypes("category"), "str"))
 
 
-def share_of_total(
+def within_total(
     ledger: pd.DataFrame, year: float, area: str | None, gear: str | None
-) -> np.ndarray:
-    """Give each row's share of the landings that a stated total is about. All are 0 if none is.
+) -> pd.Series:
+    """Mark the landings that a stated total is about.
 
     ``gear`` is a type or a sector. Landings of an unknown area take their share too, since the
     total holds them.
@@ -75,8 +76,13 @@ def share_of_total(
     if gear is not None:
         sizes = ledger["gear"].isin([f"large_{gear}", f"small_{gear}"])
         within &= (ledger["gear"] == gear) | (ledger["sector"] == gear) | sizes
-    tonnes = ledger["landed_t"].where(within, 0.0).to_numpy()
-    return tonnes / (tonnes.sum() or 1.0)
+    return within
+
+
+def season_of(month: pd.Series) -> pd.Series:
+    """Give the fishing season: spring to the end of June, then fall."""
+    season = np.where(month <= _LAST_SPRING_MONTH, "spring", "fall")
+    return pd.Series(season, month.index, dtype="str").where(month.notna())
 
 
 def compare_sources(ledger: pd.DataFrame, main: str) -> pd.DataFrame:
@@ -113,7 +119,11 @@ def without_samples(ledger: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def balance(ledger: pd.DataFrame, used: str) -> pd.DataFrame:
-    """Give each year's tonnes: read + corrections + bait = ``used`` + set aside."""
+    """Give each year's tonnes: read + corrections + bait = ``used`` + set aside.
+
+    Rows that another source replaces are in neither side, where they would hide the real losses.
+    """
+    ledger = ledger[ledger["reason"] != "other_source"]
     counts = ledger["reason"].isna()
     tonnes = ledger[["year", *WEIGHTS[:3]]].rename(columns={"reported_t": "read_t"})
     tonnes[used] = ledger["landed_t"].where(counts)

@@ -123,7 +123,6 @@ def catch(
     reading: ReadOptions,
 ) -> None:
     """Allocate port samples to landings, and give the catch at age."""
-    spliced = [(Path(file), years) for file, _, years in (s.rpartition("=") for s in splice or [])]
     relation = None if length_weight is None else _relation(length_weight)
     with running():
         from geostrata.workflows.catch import run_catch
@@ -133,7 +132,8 @@ def catch(
             min_samples=min_samples, min_fish=min_fish, min_key_samples=min_key_samples,
             min_key_fish=min_key_fish, plus_group=plus_group, length_class_cm=length_class_cm,
             length_weight=relation, bootstrap=bootstrap, seed=seed, compare=compare, gears=gears,
-            splice=spliced, totals=totals, bait=bait, regions=regions, areas=areas, ports=ports,
+            splice=splice or (), totals=totals, bait=bait, regions=regions, areas=areas,
+            ports=ports,
             shore=shore, neighbours=neighbours, tolerance=tolerance, land=land, crs=crs,
             reading=reading, out=out, maps=maps, report=report, title=title, lang=lang,
         )  # fmt: skip

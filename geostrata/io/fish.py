@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.io.ids import spelt_as
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
@@ -118,6 +119,7 @@ def groups_of(table: Table) -> pd.Series | str:
     if "group" not in table.frame or table.frame["group"].isna().all():
         return WHOLE
     groups = table.frame["group"].astype("str")
+    groups = spelt_as(groups, groups.dropna().unique())
     if groups.nunique(dropna=False) > 1:
         table.refuse(
             "group", groups == WHOLE, tr("is the name of the sum of the groups. Rename it.")

@@ -10,7 +10,7 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.io.fish import check_fish, groups_of, refuse_several_species
-from geostrata.io.ids import respell
+from geostrata.io.ids import respell, season_named, spelt_as
 from geostrata.io.numbers import plain_floats
 from geostrata.io.reader import Reader, Source
 from geostrata.io.schema import Schema
@@ -56,12 +56,25 @@ def read_records(
         )
     nothing = pd.Categorical.from_codes(np.full(len(own), -1), pd.Index([], dtype="str"))
     own = own.assign(**{n: nothing if n in _LABELS else np.nan for n in CONTEXT if n not in own})
+    if {"area", "wider_area"} <= known:  # ZIFF gives the division where it lacks the unit area
+        own["area"] = (
+            own["area"].astype("str").fillna(own.pop("wider_area").astype("str")).astype("category")
+        )
     if "date" in own:
         for name in ("year", "month"):
             own[name] = own[name].fillna(getattr(own["date"].dt, name))
     table = replace(table, frame=own)
     refuse_several_species(table)
     return table
+
+
+def read_seasons(table: Table) -> pd.Series:
+    """Give each row's ``spring`` or ``fall``, blank where it names no season."""
+    written = table.frame.reindex(columns=["season"])["season"].astype("str")
+    seasons = written.map(season_named, na_action="ignore").astype("str")
+    if "season" in table.fields:
+        table.refuse("season", seasons.isna() & written.notna(), tr("is neither spring nor fall."))
+    return seasons
 
 
 def _needing(schema: Schema, matched: Collection[str], *more: str) -> Schema:
@@ -111,7 +124,7 @@ def read_port_fish(
         raise InputError(tr("{file} has no fish with an age. Fill them in.", file=table.source))
     groups = groups_of(table.keep(aged))
     if not isinstance(groups, str):  # the laboratory gives no group to a fish that it does not age
-        given = frame["group"].astype("str")
+        given = spelt_as(frame["group"].astype("str"), frame["group"].dropna().unique())
         groups = given.mask(aged & given.isna(), "unknown")
     return replace(table, frame=frame.assign(group=groups))
 

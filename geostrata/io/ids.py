@@ -18,6 +18,10 @@ _GULF_NAFO = re.compile(r"3p[ns]|4r[a-d]|4s[isv-z]|4t[f-q]|4v[ns]", re.IGNORECAS
 _ANY_NAFO = re.compile(r"[0-6][a-z]{1,3}", re.IGNORECASE)
 _NO_ID = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null"}
 
+_SEASON = re.compile(
+    r"(reproducteurs? d[e'’] ?)?((?P<spring>spring|printemps)|fall|autumn|automne)( spawners?)?"
+)
+
 
 def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
     """Give a column of ids, whose categories are sorted by code point whatever the locale.
@@ -116,3 +120,28 @@ def respell(ids: pd.Series, known: Iterable[str], what: str) -> pd.Series:
     inform("id_spelling", tr("Matched {what} {names}.", what=what, names=name_some(pairs)))
     ids = ids.cat.rename_categories(changes)
     return ids.cat.reorder_categories(sorted(ids.cat.categories))
+
+
+def season_named(name: str) -> str | None:
+    """Give ``spring`` or ``fall`` for any of their names.
+
+    >>> season_named("Reproducteurs d'automne"), season_named("4T")
+    ('fall', None)
+    """
+    found = _SEASON.fullmatch(loose(name))
+    return found and ("spring" if found["spring"] else "fall")
+
+
+def spelt_as(groups: pd.Series, known: Iterable[str]) -> pd.Series:
+    """Give spawning groups that have two names, as ``fall`` and ``automne``, a known one."""
+    first = {season_named(name): name for name in sorted(known)}
+    changes = {
+        name: first[season]
+        for name in sorted(groups.dropna().unique())
+        if (season := season_named(name)) and first.get(season, name) != name
+    }
+    if changes:
+        pairs = [tr("{old} as {new}", old=old, new=new) for old, new in changes.items()]
+        text = tr("Matched {what} {names}.", what=tr("groups"), names=name_some(pairs))
+        inform("id_spelling", text)
+    return groups.replace(changes)

@@ -56,7 +56,8 @@ COUNT = Column("count", "number", "nombre frequence frequency effectif", lowest=
 WKT = Column("wkt", "text", "geometry geom geometrie")
 POSITION = _position()
 TRANSECT = Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne")
-GROUP = Column("group", "label", "groupe spawning_group groupe_reproducteur groupe_frai composante")
+GROUP = Column("group", "label", "groupe spawning_group groupe_reproducteur "
+               "groupe_reproducteurs groupe_frai composante")  # fmt: skip
 SPECIES = Column("species", "label", "espece")
 AGE = Column("age", "integer", "age_years age_ans", lowest=0, highest=200)
 _ENDS = (
@@ -81,7 +82,7 @@ _PORT = Column("port", "label", "port_deb port_landed port_debarquement landing_
                fallbacks="port_code code_port")  # fmt: skip
 _FISHING_AREA = replace(AREA, fallbacks="zone unit division div region")
 _PLACE = (
-    _FISHING_AREA, _PORT, WKT,
+    _FISHING_AREA, Column("wider_area", "nafo", fallbacks="division div"), _PORT, WKT,
     replace(POSITION[0], coded={"longit_gis": 1.0}), replace(POSITION[1], coded={"latit_gis": 1.0}),
 )  # fmt: skip
 _GEAR_USED = replace(GEAR, fallbacks="gear_type type_engin gear_code code_engin")
@@ -221,7 +222,10 @@ _SCHEMAS = (
 
 SCHEMAS = {schema.name: schema for schema in _SCHEMAS}
 
-_TOTAL = (YEAR, _FISHING_AREA, _GEAR_USED, replace(LANDED_T, lowest=0))
+_TOTAL = (
+    YEAR, MONTH, Column("season", "label", "saison"), _FISHING_AREA, _GEAR_USED,
+    replace(LANDED_T, lowest=0),
+)  # fmt: skip
 _FISHERY = (
     Schema("records", _PLACE, needs=("area | lon lat | port | wkt",), sparse_positions=True),
     Schema("ports", _PLACE, needs=("port", "area | lon lat | wkt"), sparse_positions=True),

@@ -13,20 +13,21 @@ from geostrata.errors import AmbiguousInputError
 from geostrata.io import statlant
 from geostrata.io.cells import Cells, flags, matches
 from geostrata.io.dates import month_number
-from geostrata.io.ids import loose
+from geostrata.io.ids import loose, season_named
 from geostrata.io.numbers import NumberParser
 from geostrata.io.options import ReadOptions
 from geostrata.io.schema import Schema
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
+from geostrata.units import spell_signs
 
 _TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme))"
 _TOTAL_WORDS = {"total", "totals", "totaux", "subtotal", "sum", "somme"}
 _UNITS = {"t": "t", "tonnes": "t", "mt": "t", "tm": "t", "kg": "kg", "lb": "lb"}
-_SEASONS = {"spring": "spring", "printemps": "spring", "fall": "fall", "automne": "fall"}
 _FILLERS = {"area", "zone", "month", "mois", "gear", "engin", "landed", "landings", "sous"}
 _NO_MONTH = {"nk", "unknown", "inconnu"}
 _GEAR_WORD = re.compile(r"fixed?|mobile|gillnets?|filets?|seiner?s?|senne(ur)?s?|trap(pe)?s?")
+_OF_SECTOR = {"fixed?": "gillnet|filet|trap", "mobile": "seine|senne"}
 _NO_LANDINGS = {"tac", "quota", "target", "cible", "mean", "moyenne"}
 
 
@@ -80,6 +81,7 @@ def landings_to_rows(
             ),
         )
     weights = _weights(cells, list(parts), totals, options)
+    _refuse_sector_totals(cells, parts, weights)
     header = f"landed_{units.pop()}" if units and not unit_stated else "columns"
     return _melt(cells, parts, totals, weights, header)
 
@@ -97,6 +99,28 @@ def _refuse_two_splits(cells: Cells, parts: dict[int, _Heading]) -> None:
                     names=tr(" and ").join(repr(cells.headers[firsts[k]]) for k in (other, one)),
                 )
             )
+
+
+def _refuse_sector_totals(cells: Cells, parts: dict[int, _Heading], weights: np.ndarray) -> None:
+    """Stop where a sector has landings in the same row as its own gears: it may be their sum."""
+    gears = [own.keys.get("gear", "") for own in parts.values()]
+    others = [{**own.keys, "gear": ""} for own in parts.values()]
+    for at, n in enumerate(parts):
+        for sector, words in _OF_SECTOR.items():
+            if re.fullmatch(f"(engins )?{sector}s?( gears)?", gears[at]):
+                own = [
+                    bool(re.search(words, g)) and o == others[at]
+                    for g, o in zip(gears, others, strict=True)
+                ]
+                if ((weights[at] > 0) & (weights[own] > 0).any(axis=0)).any():
+                    raise AmbiguousInputError(
+                        tr(
+                            "{file}: column {header!r} may be the sum of other gears, and count "
+                            "them twice. If so, put Total in its header; if not, call it Other.",
+                            file=cells.source,
+                            header=cells.headers[n],
+                        )
+                    )
 
 
 def _without_total_rows(cells: Cells, used: set[int]) -> Cells:
@@ -118,19 +142,19 @@ def _without_total_rows(cells: Cells, used: set[int]) -> Cells:
 
 def _heading(header: str) -> _Heading | None:
     """Read a header such as ``Févr. (kg)``, ``4t_fixed_spring`` or ``area_4ra_t``."""
-    words = re.findall(r"[^\W_]+", loose(header.partition("__")[0]))
+    words = re.findall(r"[^\W_]+", loose(spell_signs(header.partition("__")[0])))
     unit = _UNITS[words.pop()] if words and words[-1] in _UNITS else None
     is_total = bool(_TOTAL_WORDS & set(words))
     keys, rest = {}, []
     for word in (word for word in words if word not in _TOTAL_WORDS | _FILLERS):
         if month := month_number(word) or (word.isdecimal() and 0 < int(word) < 13 and int(word)):
-            keys["month"] = str(month)
+            keys["month"] = "" if "month" in keys else str(month)  # a span has no one month
         elif word in _NO_MONTH and len(words) <= 2:
             keys["month"] = ""
         elif re.fullmatch(r"[0-6][a-z]{1,2}", word):
             keys["area"] = word
-        elif word in _SEASONS:
-            keys["season"] = _SEASONS[word]
+        elif season := season_named(word):
+            keys["season"] = season
         else:
             rest.append(word)
     if rest and not is_total:

@@ -19,8 +19,9 @@ from geostrata.notes import inform, name_some
 
 _BYTES_PER_CELL = 32
 _MERGED_ID = re.compile(
-    r"^(?!.*(length|longueur|weight|poids))"
-    r".*(strat|transect|radiale|survey|relev|sample|chantillon|year|ann|group)",
+    r"^(?!.*(length|longueur|weight|poids|km|nmi|m2|m²|_t$))"
+    r".*(strat|transect|radiale|survey|relev|sample|chantillon|year|ann|group"
+    r"|area|zone|nafo|opano|gear|engin|month|mois|date|\bport)",
     re.IGNORECASE,
 )
 

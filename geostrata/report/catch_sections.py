@@ -188,9 +188,9 @@ def _allocation(tables: Tables) -> Section:
         heading=tr("Allocation of samples"),
         headlines=[
             Headline(
-                tr("Tonnes at level 1"),
+                tr("Allocated tonnes at level 1"),
                 number(levels["landed_share"].iloc[0], ".0%"),
-                tr("{share:.0%} of the cells", share=levels["cells_share"].iloc[0]),
+                tr("{share:.0%} of the allocated cells", share=levels["cells_share"].iloc[0]),
             )
         ],
         tables=parts,

@@ -79,7 +79,9 @@ class AreaMaps:
         with self._page(tonnes.index, len(panels), path, 0.8) as (page, places):
             for axes, (heading, own) in zip(page.panels, panels.items(), strict=True):
                 self._shade(axes, {area: colours.to_rgba(t) for area, t in own.items()})
-                _write(axes, places, {a: f"{words.label(a)}\n{rounded(t)}" for a, t in own.items()})
+                _write(
+                    axes, places, {a: f"{words.label(a)}\n{rounded(t)} t" for a, t in own.items()}
+                )
                 _head(axes, tr("{name}: {text}", name=heading, text=f"{rounded(own.sum())} t"))
             _colour_bar(page, colours, caption, ",.10g")
 
@@ -230,7 +232,9 @@ class AreaMaps:
                 xy = xy[:: len(xy) // _MOST_POINTS + 1]
                 x, y = project(xy["lon"].to_numpy(), xy["lat"].to_numpy(), crs)
                 axes.add_artist(Line2D(x, y, linestyle="", zorder=4, markeredgewidth=0.7, **style))
-            _write(axes, places, {a: f"{words.label(a)}\n{number(n)}" for a, n in counts.items()})
+            _write(
+                axes, places, {a: f"{words.label(a)}\nn = {number(n)}" for a, n in counts.items()}
+            )
             _head(axes, tr("Records by area"))
             page.legend([Line2D([], [], linestyle="", **style) for _, style in kinds], 0.36)
 

@@ -64,7 +64,9 @@ def compose_map(
     water: list[Layer], above: list[Layer], land: Land, crs: pyproj.CRS, views: list[np.ndarray]
 ) -> dict[str, Any]:
     """Put land between the layers. ``views`` bounds the whole map, then each survey."""
-    window = pad(tuple(views[0]), 0.4, 30_000)
+    west, south, east, north = pad(tuple(views[0]), 0.4, 30_000)
+    wider_m = max(1.7 * (north - south) - (east - west), 0) / 2  # to fill a wide screen
+    window = (west - wider_m, south, east + wider_m, north)
     coast = _layer("land", tr("Land"), land.within(window))
     uncharted = _layer("uncharted", tr("No coastline"), land.uncharted(window, crs))
     grids = []

@@ -11,7 +11,7 @@ import pandas as pd
 from geostrata.ages.weights import choose_length_weight
 from geostrata.catch import composition, summaries
 from geostrata.catch.gears import Gears
-from geostrata.catch.ledger import CELL, WEIGHTS
+from geostrata.catch.ledger import CELL, WEIGHTS, season_of
 from geostrata.catch.levels import levels_of
 from geostrata.catch.raising import Raised, raise_catch
 from geostrata.errors import InputError
@@ -143,7 +143,7 @@ def _relations(
     if stated is not None:
         fits = wanted.assign(n_fish=np.nan, a=stated[0], b=stated[1], fitted_by="stated")
     else:
-        weighed = port.in_order(fish.frame.assign(season=port.season_of(fish.frame["month"])))
+        weighed = port.in_order(fish.frame.assign(season=season_of(fish.frame["month"])))
         fits = choose_length_weight(wanted, weighed, [[*_RELATION, "group"], ["year"]])
         if not fits["b"].between(2, 4).all():
             raise InputError(

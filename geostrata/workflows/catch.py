@@ -47,7 +47,7 @@ def run_catch(
     seed: int = 1,
     compare: Source | None = None,
     gears: Source | None = None,
-    splice: Sequence[tuple[Source, str]] = (),
+    splice: str | Sequence[str | tuple[Source, str]] = (),
     totals: Source | None = None,
     bait: Source | None = None,
     regions: Source | None = None,
@@ -69,7 +69,8 @@ def run_catch(
 
     Each input is a path or a DataFrame. Without ``fish``, only the landings are summed up. The
     keywords are the command's options, described in ``docs/catch.md`` and ``docs/landings.md``.
-    Files are written only if ``out`` is given.
+    A ``splice`` is ``"FILE=YEARS"``, or a pair of a table and its years. Files are written only
+    if ``out`` is given.
 
     >>> import pandas as pd
     >>> cell = {"year": 2021, "month": 5, "area": "4Rb", "gear": "gillnet"}
@@ -81,13 +82,17 @@ def run_catch(
     0    3  2500.0            5000.0
     1    6  2500.0            1667.0
     """
+    spliced = [
+        own.rpartition("=")[::2] if isinstance(own, str) else own
+        for own in ([splice] if isinstance(splice, str) else splice)
+    ]
     with job(lang) as notes:
         options: dict[str, Any] = {
             "raising": raising, "method": method, "min_samples": min_samples, "min_fish": min_fish,
             "min_key_samples": min_key_samples, "min_key_fish": min_key_fish,
             "plus_group": plus_group, "length_class_cm": length_class_cm,
             "length_weight": length_weight, "bootstrap": bootstrap, "seed": seed,
-            "splice": [scope for _, scope in splice], "shore": shore, "tolerance": tolerance,
+            "splice": [scope for _, scope in spliced], "shore": shore, "tolerance": tolerance,
             "crs": crs, "maps": maps, "report": report, "title": title, "lang": lang,
             "gears": "none" if catch_tables.is_named(gears, "none") else None,
             "regions": "4T" if catch_tables.is_named(regions, "4T") else None,
@@ -97,7 +102,7 @@ def run_catch(
         if fish is None and not (lengths is None and compare is None and hierarchy is None):
             raise InputError(tr("--lengths, --hierarchy and --compare need a file of fish."))
         sources = {
-            "landings": [landings, *(source for source, _ in splice)], "fish": fish,
+            "landings": [landings, *(source for source, _ in spliced)], "fish": fish,
             "lengths": lengths, "hierarchy": hierarchy, "compare": compare, "gears": gears,
             "totals": totals, "bait": bait, "regions": regions, "areas": areas, "ports": ports,
             "neighbours": neighbours, "land": land,

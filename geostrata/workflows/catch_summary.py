@@ -13,6 +13,7 @@ from geostrata.catch.regions import at_age_by_region, landings_by_region, region
 from geostrata.catch.summaries import mean_levels
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
+from geostrata.report.numbers import rounded
 from geostrata.workflows.allocating import Allocated
 from geostrata.workflows.catch_inputs import Inputs
 from geostrata.workflows.fishing_areas import listed
@@ -105,9 +106,9 @@ def compared(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
         warn(
             "series_unit",
             tr(
-                "The new series is {ratio:,.3g} times the old one. If the old one is in "
+                "The new series is {ratio} times the old one. If the old one is in "
                 "thousands, give --column compare.number_thousands=HEADER.",
-                ratio=ratio,
+                ratio=rounded(ratio),
             ),
         )
     return table

@@ -11,7 +11,7 @@ from geostrata.catch.gears import Gears, gear_key, sector_named
 from geostrata.catch.levels import RULES, dfo_hierarchy
 from geostrata.catch.regions import OUTSIDE, SOUTHERN_GULF
 from geostrata.errors import InputError
-from geostrata.io.ids import loose, respell
+from geostrata.io.ids import loose, respell, spelt_as
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY
@@ -173,6 +173,7 @@ def read_series(reader: Reader, source: Source, new: pd.DataFrame, plus_group: i
     table = reader.read(source, FISHERY["compare"])
     old = table.frame.assign(group=table.frame.get("group", WHOLE))
     old["group"] = respell(old["group"], new["group"].unique(), tr("groups")).astype("str")
+    old["group"] = spelt_as(old["group"], new["group"].unique())
     table.refuse(
         "age",
         old.duplicated(["year", "group", "age"]),

@@ -41,7 +41,9 @@ _DOUBTS = {
         "{file}: {amount}: the area code disagrees with the position ({names}). A full code was "
         "kept, and a vague one gave way."
     ),
-    "position_outside": later("{file}: {amount}: the position is in none of the areas."),
+    "position_outside": later(
+        "{file}: {amount}: the position is in none of the areas. Any code or port was used."
+    ),
     "unknown_code": later("{file}: {amount}: the area code is not one of the areas ({names})."),
     "unknown_port": later("{file}: {amount}: --ports gives no area for the port ({names})."),
     "port_disagrees": later(
@@ -98,12 +100,14 @@ def read_waters(
 
 
 def _own_polygons(reader: Reader, source: Source) -> tuple[str, gpd.GeoSeries]:
-    table = reader.read(source, FISHERY["areas"], shapes=("Polygon",))
+    table = reader.read(source, FISHERY["areas"], shapes=("Polygon",), keep_others=True)
     if "stratum" not in table.frame:
         raise InputError(
             tr(
-                "{file} has no column of area ids. Name it with --column areas.area=HEADER.",
+                "{file} has no column of area ids. Name it with --column areas.area=HEADER, "
+                "among: {names}.",
                 file=table.source,
+                names=name_some(table.cells.headers if table.cells else ()),
             )
         )
     layer = to_polygons(table, reader.options).astype({"stratum": "str"})
@@ -226,8 +230,9 @@ def listed(frame: pd.DataFrame, column: str) -> str:
     weighed = "landed_t" in frame
     values = frame["landed_t"] if weighed else pd.Series(0.0, frame.index)
     sums = values.groupby(frame[column].array, observed=True, dropna=False).sum()
+    # With "=", the code 31 and 400 t cannot be read as 31 400 t.
     return name_some(
-        (tr("a blank") if pd.isna(name) else str(name)) + (f" {tonnes(t)}" if weighed else "")
+        (tr("a blank") if pd.isna(name) else str(name)) + (f" = {tonnes(t)}" if weighed else "")
         for name, t in sums.sort_values(ascending=False, kind="stable").items()
     )
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from geostrata.catch import ledger as book
 from geostrata.catch.gears import SEINER, Gears, gear_key, sector_named
-from geostrata.catch.ledger import CELL, REASONS, Scope
+from geostrata.catch.ledger import CELL, REASONS, Scope, season_of
 from geostrata.errors import InputError
-from geostrata.io.fishery import read_records
+from geostrata.io.fishery import read_records, read_seasons
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY
@@ -30,6 +30,7 @@ from geostrata.workflows.fishing_areas import (
 _SCOPE = re.compile(r"\s*(\d{4})?\s*(-)?\s*(\d{4})?\s*(?::(.+))?")
 _ROLES = ("landings", "splice")
 _MOST_OTHER = 0.05
+_DRASTIC = 2.0
 _SET_ASIDE = {
     "no_weight": later("{file}: {amount}: set aside, since the weight is unknown."),
     "negative_weight": later("{file}: {amount}: set aside, since the weight is negative."),
@@ -94,7 +95,11 @@ def build_ledger(
         used = covered[n - 1] if n else ~np.any([np.zeros(len(frame), bool), *covered], axis=0)
         if n and not used.any():
             raise InputError(
-                tr("{file} has no landings in the years and areas of --splice.", file=table.source)
+                tr(
+                    "{file} has no landings in the years and areas of --splice. Its rows need an "
+                    "area too.",
+                    file=table.source,
+                )
             )
         weight_t, lost = frame["landed_t"], found["area"].isna() & by_area
         faults = [~used, weight_t.isna(), weight_t < 0, frame["year"].isna(), lost]
@@ -218,7 +223,9 @@ def _spliced(ledger: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             "splice_gap",
             tr(
                 "--splice leaves no landings in {names}, where an unused source has {tonnes}.",
-                names=name_some(f"{d} ({a}–{b})" for d, a, b in years.itertuples()),
+                names=name_some(
+                    f"{d} ({a}{f'–{b}' if b > a else ''})" for d, a, b in years.itertuples()
+                ),
                 tonnes=tonnes(bare["landed_t"].sum()),
             ),
         )
@@ -244,20 +251,27 @@ def adjust(
     if source is None:
         return ledger
     table = read_records(reader, source, FISHERY[role], None)
-    rows = table.frame.astype({"area": "str", "gear": "str"}).sort_values(["year", "area", "gear"])
+    rows = table.frame.astype({"area": "str", "gear": "str"})
+    rows = rows.assign(season=read_seasons(table)).sort_values([*CELL, "season"])
     sectors = {gear_key(sector): sector for sector in ledger["sector"].dropna().unique()}
     change_t, seen = np.zeros(len(ledger)), np.zeros(len(ledger), dtype=bool)
+    season, drastic = season_of(ledger["month"]), []
     for row in rows.itertuples():
         gear = None
         if pd.notna(row.gear):
             gear = gears.types.get(gear_key(row.gear)) or sectors.get(
                 gear_key(sector_named(row.gear)), row.gear.casefold()
             )
-        share = book.share_of_total(ledger, row.year, None if pd.isna(row.area) else row.area, gear)
-        _refuse_total(table.source, row.Index, share, seen & (role == "totals"))
-        former_t = ledger["landed_t"].where(share > 0, 0.0).to_numpy() if role == "totals" else 0.0
-        change_t += share * row.landed_t - former_t
-        seen |= share > 0
+        within = book.within_total(ledger, row.year, None if pd.isna(row.area) else row.area, gear)
+        within &= (ledger["month"] == row.month) | pd.isna(row.month)
+        within &= (season == row.season) | pd.isna(row.season)
+        former_t = ledger["landed_t"].where(within, 0.0).to_numpy()
+        _refuse_total(table.source, row.Index, former_t, seen & (role == "totals"))
+        factor = row.landed_t / former_t.sum() + (role == "bait")
+        change_t += former_t * (factor - 1)
+        seen |= former_t > 0
+        drastic += [] if 1 / _DRASTIC <= factor <= _DRASTIC else [row.Index]
+    _doubt_changes(table.source, drastic, change_t[ledger["reason"].notna()].sum())
     text = (
         later("{file}: corrected totals change the landings by {tonnes}.")
         if role == "totals"
@@ -268,8 +282,26 @@ def adjust(
     return ledger.assign(landed_t=ledger["landed_t"] + change_t, **{column: change_t})
 
 
-def _refuse_total(source: str, row: int, share: np.ndarray, corrected: np.ndarray) -> None:
-    if not share.any():
+def _doubt_changes(source: str, drastic: list[int], aside_t: float) -> None:
+    if drastic:
+        text = tr(
+            "{file}: {rows}: the landings are more than doubled or halved. Check the unit, and "
+            "that no column that narrows the total was left unused.",
+            file=source,
+            rows=name_rows(drastic),
+        )
+        warn("drastic_total", text)
+    if aside_t:
+        text = tr(
+            "{file}: {tonnes} of the change fall on landings of unknown area, and are set aside.",
+            file=source,
+            tonnes=tonnes(aside_t),
+        )
+        warn("change_set_aside", text)
+
+
+def _refuse_total(source: str, row: int, former_t: np.ndarray, corrected: np.ndarray) -> None:
+    if not former_t.any():
         raise InputError(
             tr(
                 "{file}: {rows}: no landings have this year, area and gear, so there are no "
@@ -278,7 +310,7 @@ def _refuse_total(source: str, row: int, share: np.ndarray, corrected: np.ndarra
                 rows=name_rows([row]),
             )
         )
-    if corrected[share > 0].any():
+    if corrected[former_t > 0].any():
         raise InputError(
             tr(
                 "{file}: {rows}: another row corrects the same landings. Keep only one.",

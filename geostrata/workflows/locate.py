@@ -80,7 +80,13 @@ def run_locate(
         places.tell_located(table.source, table.frame, found)
         if (lost := found["area"].isna().to_numpy()).any():
             amount = places.amount(table.frame[lost])
-            warn("not_located", tr("{file}: {amount}: no area.", file=table.source, amount=amount))
+            text = tr(
+                "{file}: {amount}: no area. For codes such as 4R, give --areas nafo_divisions. For "
+                "positions under other headers, give --column lon=HEADER --column lat=HEADER.",
+                file=table.source,
+                amount=amount,
+            )
+            warn("not_located", text)
         result = LocateResult(located=_beside(records, table, found), counts=_counts(found))
         if out is not None:
             writers: dict[str, Writer] = {

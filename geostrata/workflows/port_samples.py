@@ -8,6 +8,7 @@ import pandas as pd
 
 from geostrata.ages.weights import choose_length_weight
 from geostrata.catch.gears import Gears
+from geostrata.catch.ledger import season_of
 from geostrata.errors import InputError
 from geostrata.io.table import Table
 from geostrata.language import count, later, tr
@@ -19,7 +20,6 @@ from geostrata.workflows.landings import tell_gears
 _SAMPLE = ["year", "sample"]
 _CONTEXT = ["month", "area", "gear"]
 _MOST_UNAGED = 0.1
-_LAST_SPRING_MONTH = 6
 _UNMATCHED = {
     "month": later(
         "{file}: these samples have no month, and serve only where any will do: {names}."
@@ -75,12 +75,6 @@ def with_levels(frame: pd.DataFrame, gears: Gears) -> pd.DataFrame:
         division=frame["area"].map(divisions).astype("str"),
         season=season_of(frame["month"]),
     )
-
-
-def season_of(month: pd.Series) -> pd.Series:
-    """Give the fishing season: spring to the end of June, then fall."""
-    season = np.where(month <= _LAST_SPRING_MONTH, "spring", "fall")
-    return pd.Series(season, month.index, dtype="str").where(month.notna())
 
 
 def choose_method(fish: Table, method: str, *, has_lengths: bool) -> str:
@@ -156,6 +150,9 @@ def with_weights(table: Table, stated: tuple[float, float] | None) -> Table:
     frame = table.frame
     lacking = frame["weight_kg"].isna().to_numpy()
     if not lacking.any():
+        if stated is not None:
+            text = tr("--length-weight was not needed: every fish is aged and weighed.")
+            inform("length_weight_unused", text)
         return table
     own, known = frame[lacking], in_order(frame[~lacking])
     if stated is None:

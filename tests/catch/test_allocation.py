@@ -71,7 +71,7 @@ def test_neighbours_come_from_the_users_polygons():
     sampled = fish(sample("1", area="A"), sample("2", area="A"))
     result = catch(landings(*({"area": area} for area in "ABCD")), sampled, areas=areas)
     assert result.allocation["level"].tolist() == [1, 6, 14, 14]
-    assert "D 1.0 t" in message(result, "no_neighbour")
+    assert "D = 1.0 t" in message(result, "no_neighbour")
 
 
 def test_a_hierarchy_may_be_in_french_and_reach_other_years_and_the_division():

@@ -34,8 +34,8 @@ def test_every_fault_is_named_with_its_tonnage_and_nothing_is_lost():
     )
     result = catch(rows)
     for code, said in {
-        "unknown_gear": "row 2, 7.0 t: unknown gear (kite 7.0 t)",
-        "unknown_area": "(3, 4), 24.0 t: set aside, since the area is unknown (4R 13.0 t, 9Zz",
+        "unknown_gear": "row 2, 7.0 t: unknown gear (kite = 7.0 t)",
+        "unknown_area": "(3, 4), 24.0 t: set aside, since the area is unknown (4R = 13.0 t, 9Zz",
         "negative_weight": "row 5, -2.5 t",
         "no_sample": "2019 (17.0 t)",
         "no_weight": "row 7",
@@ -151,7 +151,7 @@ def test_sources_are_spliced_by_year_and_area_and_compared():
     in_french = run_catch(main, splice=[(printed, "1973-1992:4R")], lang="fr")
     pd.testing.assert_frame_equal(in_french.landings, result.landings)
     assert codes(result) == set()
-    assert "4S (1992–1992)" in message(run_catch(main, splice=[(printed, "-1992")]), "splice_gap")
+    assert "4S (1992)" in message(run_catch(main, splice=[(printed, "-1992")]), "splice_gap")
     for scopes, said in (
         (["1990-1992", "1992:4R"], "two sources"),
         (["1992-1990"], "cannot cover"),
@@ -295,3 +295,64 @@ def test_the_published_tables_of_4r_read_as_printed(name, column, n):
     result = run_catch(path)
     assert result.landings[column].nunique() == n
     assert np.abs(result.years["landed_t"] - pd.read_csv(path)["total_t"]).max() <= 2
+
+
+def test_a_gear_table_may_name_types_and_sectors_in_french():
+    rows = landings({"gear": "42"}, {"gear": "51"}, {"gear": "Chalut de fond"})
+    table = pd.DataFrame(
+        {"gear": ["42", "51"], "type": ["Filet maillant", "palangre"], "sector": "engin fixe"}
+    )
+    read = run_catch(rows, gears=table).gears
+    assert read[["type", "sector"]].to_numpy().tolist() == [
+        ["gillnet", "fixed"], ["palangre", "fixed"], ["other", "other"],
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("narrowing", [{"month": "mai"}, {"saison": "Printemps"}])
+def test_a_total_for_part_of_the_year_leaves_the_rest(narrowing):
+    rows = landings({"month": 5, "landed_t": 100}, {"month": 9, "landed_t": 900})
+    total = pd.DataFrame([{"year": 2021, "landed_t": 120, **narrowing}])
+    assert tonnes(run_catch(rows, totals=total).landings, "month") == {5: 120, 9: 900}
+    assert tonnes(run_catch(rows, bait=total).landings, "month") == {5: 220, 9: 900}
+    assert "drastic_total" in codes(run_catch(rows, totals=total[["year", "landed_t"]]))
+
+
+def test_bait_that_falls_on_an_unknown_area_is_named():
+    bait = pd.DataFrame({"year": [2021], "landed_t": 1})
+    assert "0.500 t" in message(
+        run_catch(landings({}, {"area": "4R"}), bait=bait), "change_set_aside"
+    )
+
+
+def test_printed_headers_of_sectors_spans_and_sizes(tmp_path):
+    with pytest.raises(AmbiguousInputError, match="'fixed_t' may be the sum"):
+        run_catch(saved(tmp_path, "year,area,gillnet_t,trap_t,fixed_t\n2021,4Rb,1,2,3\n"))
+    text = "year,area,gillnet_t,trap_t,fixed_t\n2020,4Rb,,,5\n2021,4Rb,1,2,\n"
+    assert tonnes(run_catch(saved(tmp_path, text)).landings, "year") == {2020: 5, 2021: 3}
+    text = "year,area,Senneurs < 65 pi (t),Senneurs > 65 pi (t)\n2021,4Rb,1,2\n"
+    by_gear = tonnes(run_catch(saved(tmp_path, text)).landings, "gear")
+    assert by_gear == {"small_seiner": 1, "large_seiner": 2}
+    text = "year,area,gear,Jan-Mar (t),Apr (t)\n2021,4Rb,trap,1,2\n"
+    result = run_catch(saved(tmp_path, text))
+    assert tonnes(result.landings, "month") == {4: 2}
+    assert "1.0 t" in message(result, "no_month")
+
+
+def test_a_division_beside_a_blank_unit_area_keeps_a_port_from_moving_the_catch():
+    rows = landings({}, {"area": None, "landed_t": 5}).assign(div="4R", port="Souris")
+    result = run_catch(rows, ports=pd.DataFrame({"port": ["Souris"], "area": "4Tg"}))
+    assert tonnes(result.set_aside, "area") == {"4R": 5}
+
+
+def test_a_spawning_group_with_two_names_is_one():
+    sampled = fish(sample("A", group="fall"), sample("B", group="Automne"))
+    old = pd.DataFrame({"year": 2021, "group": "automne", "age": [3, 6], "number": 2500})
+    result = catch(sampled=sampled, raising="numbers", compare=old)
+    assert result.catch_at_age["group"].tolist() == ["fall", "fall"]
+    assert result.comparison["log_ratio"].tolist() == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_a_splice_is_written_in_python_as_in_the_shell(tmp_path):
+    landings({"landed_t": 7}).to_csv(tmp_path / "old.csv", index=False)
+    years = run_catch(landings(), splice=f"{tmp_path / 'old.csv'}=2021:4R").years
+    assert years[["read_t", "landed_t", "set_aside_t"]].to_numpy().tolist() == [[7, 7, 0]]
