@@ -294,4 +294,4 @@ def test_a_misspelt_gear_is_named():
     table = sets([(2021, 230, 1, 1, range(4))])
     result = run(table.assign(gear=["Palangre.", "LLS", "longlin", "gillnet"]))
     assert result.index["n_sets"].item() == 2
-    assert "row 4 left out as another gear: longlin." in message(result, "unknown_gear")
+    assert "row 3 left out as another gear: longlin." in message(result, "unknown_gear")
