@@ -54,7 +54,7 @@ def demo(
     print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
     typer.echo(tr("Kriging's smaller error cannot allow for a school that no line crossed."))
     print_ending(result.acoustic.notes, result.acoustic.files)
-    for other in (result.grid, result.catch):
+    for other in (result.grid, result.catch, result.trawl, result.sentinel):
         print_ending((), other.files)
     typer.echo(
         tr(

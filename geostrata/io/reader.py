@@ -36,7 +36,19 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
 
 _T = TypeVar("_T")
-_ROLES = (*SCHEMAS, *FISHERY, "splice", "land", "depth", "points", "at", "zones")
+_ROLES = (
+    *SCHEMAS,
+    *FISHERY,
+    "splice",
+    "land",
+    "depth",
+    "points",
+    "at",
+    "zones",
+    "catches",
+    "sets",
+    "sites",
+)
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 

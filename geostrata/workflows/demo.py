@@ -17,8 +17,11 @@ from geostrata.simulation.stock import StratumStock, example_strata, simulate_st
 from geostrata.workflows.acoustic import AcousticResult, run_acoustic
 from geostrata.workflows.catch import CatchResult
 from geostrata.workflows.demo_catch import demo_catch
+from geostrata.workflows.demo_indices import demo_indices
 from geostrata.workflows.grid import GridResult, run_grid
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.sentinel import SentinelResult
+from geostrata.workflows.trawl import TrawlResult
 
 YEARS = {
     2021: Mishaps(line_repeated=["02"]),
@@ -35,6 +38,8 @@ class DemoResult:
     acoustic: AcousticResult
     grid: GridResult
     catch: CatchResult
+    trawl: TrawlResult
+    sentinel: SentinelResult
     comparison: pd.DataFrame
 
 
@@ -100,7 +105,15 @@ def _run(out: Path, seed: int, crs: object, lang: str) -> DemoResult:
     gridded = gridded[["total", "total_se"]].set_axis(["gridded_t", "gridded_se_t"], axis=1)
     comparison = totals[columns].join(gridded, on="survey").reset_index(drop=True)
     catch = demo_catch(out / "catch", seed, crs, lang)
-    return DemoResult(acoustic=result, grid=grid, catch=catch, comparison=comparison)
+    trawl, sentinel = demo_indices(out, seed, crs, lang)
+    return DemoResult(
+        acoustic=result,
+        grid=grid,
+        catch=catch,
+        trawl=trawl,
+        sentinel=sentinel,
+        comparison=comparison,
+    )
 
 
 def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:
