@@ -22,7 +22,6 @@ PER_HOUR = Column("per_hour", "label", "par_heure data_type catch_unit")
 _YEAR = replace(v.YEAR, aliases=v.YEAR.aliases + " year_annee")
 _GEAR = replace(v.GEAR, fallbacks="gear_type type_engin")
 _ZONE = Column("zone", "label", "zone_id no_zone")
-_SITE = replace(_OF["sentinel_sets"]["site"], kind="label")
 _LON, _LAT = (
     replace(own, fallbacks=" ".join(f"{s}_{w} {w}_{s}" for s in stems for w in words))
     for words in [("start", "deb", "debut")]
@@ -61,10 +60,10 @@ TOWS = Schema(
 SETS = Schema(
     "sets",
     (
-        SET, *_TRIP, *_CLOCK, _ZONE, _SITE, _GEAR, *_PLACE, SPECIES,
+        SET, *_TRIP, *_CLOCK, _ZONE, v.SITE, _GEAR, *_PLACE, SPECIES,
         Column("effort", "number", fallbacks="hooks n_hooks hook_count hamecons nets filets",
                lowest=0),
-        _OF["sentinel_sets"]["soak_h"],
+        Column("soak_h", "number", "soak immersion", {"h": 1.0, "min": 1 / 60}, lowest=0),
     ),
     needs=("year | date",),
 )  # fmt: skip
@@ -75,7 +74,7 @@ STRATA = Schema(
         Column("trawlable_units", "number", "unites_chalutables", lowest=0),
     ),
 )
-SITES = Schema("sites", (_SITE, _ZONE, *v.POSITION, v.WKT), ("site", "lon lat | wkt"), "site zone")
+SITES = Schema("sites", (v.SITE, _ZONE, *v.POSITION, v.WKT), ("site", "lon lat | wkt"), "site zone")
 ZONES = Schema(
     "zones",
     (

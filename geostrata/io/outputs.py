@@ -34,7 +34,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """
     frame = pd.DataFrame(frame.drop(columns="geometry", errors="ignore"))
     for name in frame.select_dtypes(["str", "object", "category"]):
-        risky = {text: "'" + text for text in frame[name].dropna().unique() if _FORMULA.match(text)}
+        texts = (value for value in frame[name].dropna().unique() if isinstance(value, str))
+        risky = {text: "'" + text for text in texts if _FORMULA.match(text)}
         if risky:
             frame[name] = frame[name].astype("str").replace(risky)
     text = frame.to_csv(index=False, float_format="%.10g", lineterminator="\n")

@@ -48,6 +48,7 @@ _ROLES = (
     "catches",
     "sets",
     "sites",
+    "tows",
 )
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 

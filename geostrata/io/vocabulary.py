@@ -53,6 +53,7 @@ GEAR = Column("gear", "label", "engin equipement")
 LENGTH_CM = Column("length_cm", "number", "length longueur taille len",
                    {"cm": 1.0, "mm": 0.1, "m": 100.0}, lowest=0)  # fmt: skip
 COUNT = Column("count", "number", "nombre frequence frequency effectif", lowest=0)
+SITE = Column("site", "label", _numbered("site"))
 WKT = Column("wkt", "text", "geometry geom geometrie")
 POSITION = _position()
 TRANSECT = Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne")
@@ -182,29 +183,6 @@ _SCHEMAS = (
     ),
     Schema("landings", (*_TRIP, LANDED_T), needs=("year | date", "landed_t"),
            sparse_positions=True),
-    Schema(
-        "tows",
-        (
-            YEAR, STRATUM, VESSEL, *POSITION,
-            Column("tow", "id", _numbered("tow", "trait", "set")),
-            Column("distance_nm", "number", "distance dist",
-                   {unit: m / NAUTICAL_MILE_M for unit, m in METRES_PER.items()}, lowest=0),
-            Column("depth_m", "number", "depth profondeur prof", {"m": 1.0}),
-        ),
-        needs=("year", "stratum | lon lat"),
-    ),
-    Schema(
-        "sentinel_sets",
-        (
-            DATE, GEAR, *POSITION,
-            Column("zone", "label"),
-            Column("site", "id", _numbered("site")),
-            Column("effort", "number", lowest=0),
-            Column("soak_h", "number", "soak immersion", {"h": 1.0, "min": 1 / 60}, lowest=0),
-            Column("hook", "label", "hamecon"),
-        ),
-        needs=("date", "zone", "site", "gear", "effort", "soak_h"),
-    ),
     Schema(
         "paired_tows",
         (

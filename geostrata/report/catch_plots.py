@@ -64,7 +64,7 @@ class Plots:
                 names = words.labels(landings[column], said)
                 tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0.0)
                 _stack(axes, _largest(tonnes))
-                _finish(axes, heading, tr("Tonnes"), tonnes.index)
+                finish_axes(axes, heading, tr("Tonnes"), tonnes.index)
 
     def levels(self, levels: pd.DataFrame, years: pd.DataFrame, path: Path) -> None:
         """Show the share of cells and of tonnes at each level, and each year's mean level."""
@@ -78,7 +78,7 @@ class Plots:
                     levels["level"] + shift, 100 * levels[column], 0.4, color=colour, label=name
                 )
             above.set(xticks=levels["level"], xlabel=tr("Level"))
-            _finish(above, tr("Tonnes by level"), tr("Share (%)"))
+            finish_axes(above, tr("Tonnes by level"), tr("Share (%)"))
             for column, name, colour in (
                 ("weighted_level", tr("Weighted level"), BLUE),
                 ("mean_level", tr("Mean level"), COLOURS[1]),
@@ -86,7 +86,7 @@ class Plots:
                 below.plot(years["year"], years[column], "o-", ms=3, color=colour, label=name)
             below.set_ylim(0.5, len(levels) + 0.5)
             below.yaxis.set_major_locator(MaxNLocator(integer=True))
-            _finish(below, tr("Mean level of each year"), tr("Level"), years["year"])
+            finish_axes(below, tr("Mean level of each year"), tr("Level"), years["year"])
 
     def numbers(self, at_age: pd.DataFrame, path: Path) -> None:
         """Draw the last year's numbers at age, with their standard errors."""
@@ -105,7 +105,9 @@ class Plots:
             axes.set_xticks(ticks, [age_label(age, self.plus_group) for age in ticks])
             axes.set(xlabel=tr("Age"), ylim=(0, None))
             heading = tr("{name}: {text}", name=tr("Catch at age"), text=rows["year"].max())
-            _finish(axes, heading, tr("Fish, ± 1 SE") if rows["se"].notna().all() else tr("Fish"))
+            finish_axes(
+                axes, heading, tr("Fish, ± 1 SE") if rows["se"].notna().all() else tr("Fish")
+            )
 
     def spay(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw standardised proportions at age, red above the mean and black below."""
@@ -138,7 +140,7 @@ class Plots:
                 axes.set_yticks(ticks, [age_label(age, self.plus_group) for age in ticks])
                 axes.set_ylim(ages[0] - 0.8, ages[-1] + 0.8)
                 name = tr("{name}: {text}", name=heading, text=words.label(group, words.GROUPS))
-                _finish(axes, name, tr("Age"), rows["year"], labelspacing=1.8)
+                finish_axes(axes, name, tr("Age"), rows["year"], labelspacing=1.8)
 
     def weights(self, at_age: pd.DataFrame, path: Path) -> None:
         """Draw the mean weight of each age in the catch through the years, or by age for one."""
@@ -168,7 +170,9 @@ class Plots:
                     axes.plot(years, weights[age], "o-", ms=2, lw=1, color=colour, label=label)
                 axes.set_ylim(bottom=0)
                 shown = pd.Index(years) if len(years) > 1 else None
-                _finish(axes, name, tr("Mean weight (kg)"), shown, ncols=weights.shape[1] // 16 + 1)
+                finish_axes(
+                    axes, name, tr("Mean weight (kg)"), shown, ncols=weights.shape[1] // 16 + 1
+                )
 
     def sources(self, rows: pd.DataFrame, path: Path) -> None:
         """Set each spliced source against the main one, where they overlap."""
@@ -186,7 +190,7 @@ class Plots:
                     color=COLOURS[1],
                     label=words.label(source),
                 )
-                _finish(axes, tr("Sources, where they overlap"), tr("Tonnes"), tonnes.index)
+                finish_axes(axes, tr("Sources, where they overlap"), tr("Tonnes"), tonnes.index)
 
 
 def _largest(tonnes: pd.DataFrame) -> pd.DataFrame:
@@ -224,9 +228,10 @@ def _cohorts(axes: Axes, rows: pd.DataFrame, offset_pt: float) -> None:
             labelled.append(born)
 
 
-def _finish(
+def finish_axes(
     axes: Axes, heading: str, unit: str, years: pd.Index | pd.Series | None = None, **legend: float
 ) -> None:
+    """Give a panel its heading, its axes' labels and its legend."""
     axes.set_title(heading, loc="left", size=9, pad=9)
     axes.set_ylabel(unit)
     if years is not None:

@@ -13,7 +13,7 @@ from geostrata.notes import WHOLE
 from geostrata.report import catch_words as words
 from geostrata.report.numbers import rounded
 from geostrata.report.parts import Headline, Section, Table, table
-from geostrata.report.webmap import compose_map, shape_layer
+from geostrata.report.webmap import NO_MAP, compose_map, shape_layer
 from geostrata.spatial.land import pad, polygonal
 from geostrata.spatial.locating import Areas
 
@@ -46,9 +46,7 @@ def _anchor(shape: shapely.Geometry) -> shapely.Point | None:
 def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any]:
     """Give the report's map: the areas in use, with their tonnes and their neighbours."""
     if areas.polygons is None or areas.land is None:
-        frame = [0, 0, 1, 1]
-        grids: list[dict[str, Any]] = [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)]
-        return {"layers": [], "grids": grids, "window": frame, "views": [frame] * 2, "surveys": []}
+        return NO_MAP
     tables, crs = tables or {}, areas.polygons.crs
 
     def layer(name: str, label: str, names: list[str], shapes: Any) -> dict[str, Any]:

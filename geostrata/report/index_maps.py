@@ -29,10 +29,6 @@ from geostrata.units import round_down
 _LARGEST_PT = 24.0
 _MOST_POINTS = 30_000
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.4}
-NO_MAP: dict[str, Any] = {
-    "layers": [], "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
-    "window": [0, 0, 1, 1], "views": [[0, 0, 1, 1]] * 2, "surveys": [],
-}  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geostrata.language import number, tr
 from geostrata.report.basemap import BLUE, INK, TICK_NUMBERS, VERMILION
-from geostrata.report.catch_plots import COLOURS, Plots, _finish, age_label
+from geostrata.report.catch_plots import COLOURS, Plots, age_label, finish_axes
 from geostrata.report.catch_words import label
 
 MOST_SERIES = 6
@@ -45,7 +45,7 @@ class IndexPlots(Plots):
                     said = tr("Strata left out")
                     axes.plot(year[short], mean[short], "o", ms=4, c=BLUE, mfc="white", label=said)
                 _cap(axes, year, mean, rows["ci_high"])
-                _finish(axes, name, self.unit, year)
+                finish_axes(axes, name, self.unit, year)
 
     def coverage(self, strata: pd.DataFrame, noun: str, path: Path) -> None:
         """Show the tows or sets of each ``place`` and year, and mark what was imputed."""
@@ -104,7 +104,7 @@ class IndexPlots(Plots):
             ticks = ages[:: -(len(ages) // 18 + 1)]
             axes.set_yticks(ticks, [age_label(age, self.plus_group) for age in ticks])
             axes.set_ylim(ages[0] - 1, ages[-1] + 1)
-            _finish(
+            finish_axes(
                 axes, self._heading(tr("Numbers at age")), tr("Age"), rows["year"], labelspacing=1.8
             )
 
@@ -120,7 +120,7 @@ class IndexPlots(Plots):
                 usual = rows.groupby("length_cm")["mean"].mean()
                 axes.plot(usual.index, usual, "--", color=INK, lw=1, label=tr("All years"))
             axes.set(xlabel=tr("Length (cm)"), ylim=(0, None))
-            _finish(axes, self._heading(tr("Numbers at length")), tr("Mean number"))
+            finish_axes(axes, self._heading(tr("Numbers at length")), tr("Mean number"))
 
     def mortality(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw Z at the middle of each block of years, and that of each year's catch curve."""
@@ -137,7 +137,7 @@ class IndexPlots(Plots):
             axes.add_artist(
                 Line2D([0, 1], [0, 0], c=INK, lw=0.4, transform=axes.get_yaxis_transform())
             )
-            _finish(axes, self._heading(tr("Total mortality")), "Z", middle)
+            finish_axes(axes, self._heading(tr("Total mortality")), "Z", middle)
 
     def conversion(self, rows: pd.DataFrame, path: Path) -> None:
         """Set the converted series against the reduced and the full ones."""
@@ -151,7 +151,7 @@ class IndexPlots(Plots):
             limits = (rows["ci_low"], rows["ci_high"])
             axes.fill_between(year, *limits, fc=VERMILION, alpha=0.15, label=tr("95% limits"))
             axes.set_ylim(bottom=0)
-            _finish(axes, self._heading(tr("Conversion")), self.unit, year)
+            finish_axes(axes, self._heading(tr("Conversion")), self.unit, year)
 
 
 def _cap(axes: Axes, year: pd.Series, mean: pd.Series, high: pd.Series) -> None:

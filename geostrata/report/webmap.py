@@ -17,6 +17,12 @@ from geostrata.spatial.land import Land, pad
 from geostrata.spatial.transects import Transects
 
 Layer = dict[str, Any]
+NO_MAP: dict[str, Any] = {
+    "layers": [], "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
+    "window": [0, 0, 1, 1], "views": [[0, 0, 1, 1]] * 2, "surveys": [],
+}  # fmt: skip
+"""The map of a run with no positions, which the report hides."""
+
 _MOST_VERTICES = 80_000
 _MOST_BUBBLES = 30_000
 

@@ -17,8 +17,9 @@ from geostrata.report import index_sections
 from geostrata.report.basemap import PANELS_A_PAGE, paged
 from geostrata.report.catch_words import label
 from geostrata.report.document import Report
-from geostrata.report.index_maps import NO_MAP, IndexMaps
+from geostrata.report.index_maps import IndexMaps
 from geostrata.report.index_plots import MOST_SERIES, IndexPlots
+from geostrata.report.webmap import NO_MAP
 from geostrata.spatial.projection import project
 from geostrata.workflows.index_tables import Tables
 from geostrata.workflows.trawl_effort import Standard

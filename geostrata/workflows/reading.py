@@ -9,6 +9,7 @@ import shapely
 
 from geostrata.bundled import bundled_path
 from geostrata.errors import InputError, check_choice
+from geostrata.io.haul_columns import SETS, TOWS
 from geostrata.io.options import ReadOptions
 from geostrata.io.polygons import repair, to_polygons
 from geostrata.io.reader import Reader, Source
@@ -16,7 +17,11 @@ from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.spatial.projection import choose_crs, lonlat_bounds, project_shapes
 
-_TABLES = [name for name in SCHEMAS if name not in ("layer", "plan", "earlier", "exclusions")]
+_TABLES = {
+    **{n: own for n, own in SCHEMAS.items() if n not in ("layer", "plan", "earlier", "exclusions")},
+    "tows": TOWS,
+    "sentinel_sets": SETS,
+}
 
 
 def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None) -> pd.DataFrame:
@@ -31,7 +36,7 @@ def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None)
     """
     check_choice(tr("The kind of table"), kind, _TABLES)
     reader = Reader(reading)
-    schema = replace(SCHEMAS[kind], screens_signs=False)
+    schema = replace(_TABLES[kind], screens_signs=False)
     frame = reader.read(source, schema, keep_others=True).frame
     reader.check_options_used()
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
