@@ -12,6 +12,7 @@ NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
 
 METRES_PER = {"m": 1.0, "km": 1000.0, "nmi": NAUTICAL_MILE_M, "nm": NAUTICAL_MILE_M}
 KM2_PER = {f"{unit}2": (metres / 1000) ** 2 for unit, metres in METRES_PER.items()} | {"ha": 0.01}
+_METRES_IN_OPTIONS = METRES_PER | {"ft": 0.3048, "pi": 0.3048, "mn": NAUTICAL_MILE_M}
 
 
 def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
@@ -21,8 +22,8 @@ def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
     (9260.0, 2500.0)
     """
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d{1,2})\s*([a-z]+)", str(text).strip().lower())
-    if found and found[2] in METRES_PER:
-        metres = float(found[1].replace(",", ".")) * METRES_PER[found[2]]
+    if found and found[2] in _METRES_IN_OPTIONS:
+        metres = float(found[1].replace(",", ".")) * _METRES_IN_OPTIONS[found[2]]
         if 0 < metres <= most_m:
             return metres
     raise InputError(

@@ -10,6 +10,7 @@ from geostrata.notes import inform, name_some, warn
 
 _HEAVY_SHARE = 1 / 3
 _FEW_TOWS = 10
+_MOST_SHIFT = 0.1
 
 
 def name_years(years: Iterable[float]) -> str:
@@ -52,6 +53,14 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
             year=int(most["year"]), file=files,
         )  # fmt: skip
         warn("imputed", text)
+    shift = (index["mean"] / index["mean_as_observed"] - 1).abs()
+    if (own := (shift > _MOST_SHIFT).to_numpy()).any():
+        text = tr(
+            "In {years} the index moves by over 10% because imputed means replace catches that "
+            "were made. Compare it with mean_as_observed in index.csv.",
+            years=name_years(index["year"][own]),
+        )
+        warn("imputation_shifts", text)
     if (own := rows["rescaled"].to_numpy(bool)).any():
         text = tr(
             "In {years} the catches are too far from lognormal for exp(s²/2), so the imputed "
@@ -69,6 +78,17 @@ def on_surveys(hauls: pd.DataFrame) -> None:
             years=name_years(mixed.index[mixed]),
         )
         warn("mixed_surveys", text)
+
+
+def on_stray_years(years: pd.Series) -> None:
+    """Warn of a year with almost no tows or sets, which may be a slip in typing it."""
+    n = years.value_counts()
+    if (stray := (n < n.median() / 10) | ((n == 1) & (n.max() > 2))).any():
+        text = tr(
+            "Almost no tows or sets are dated {years}. Check that the year is not mistyped.",
+            years=name_years(n.index[stray]),
+        )
+        warn("stray_year", text)
 
 
 def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:
@@ -95,9 +115,12 @@ def on_skew(index: pd.DataFrame, heaviest: pd.DataFrame, interval: str) -> None:
     ids = ["strata_set", "species", "year"]
     heavy = heaviest[heaviest["index_share"] > _HEAVY_SHARE]
     if len(heavy := heavy.merge(index.loc[index["n_tows"] >= _FEW_TOWS, ids])):
+        series = heavy["species"].astype("str")
+        if index["strata_set"].nunique() > 1:
+            series += ", " + heavy["strata_set"].astype("str")
         text = tr(
             "One tow makes more than a third of the index: {names}. See influence.csv.",
-            names=name_places(heavy["species"], heavy["year"]),
+            names=name_places(series, heavy["year"]),
         )
         warn("heavy_tow", text)
     if interval != "pooled" and (index["cv"] > 0.15).any():

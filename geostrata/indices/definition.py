@@ -73,6 +73,8 @@ def parse_definition(given: Mapping[str, Any], source: str) -> Definition:
         parse, example = _PARSERS[key]
         try:
             parsed[key] = parse(value)
+        except InputError as error:
+            raise InputError(tr("{name}: {text}", name=source, text=error)) from None
         except (TypeError, ValueError, AttributeError):
             raise InputError(
                 tr(
@@ -105,8 +107,11 @@ def _range(value: Any) -> tuple[float, float]:
 def _days(value: Any) -> tuple[tuple[int, int], ...]:
     blocks = [_range(one) for one in ([value] if value and isinstance(value[0], int) else value)]
     are_days = all(day in range(1, 367) for block in blocks for day in block)
-    if not are_days or any(a[1] >= b[0] for a, b in pairwise(blocks)):
+    if not are_days:
         _wrong()
+    if any(a[1] >= b[0] for a, b in pairwise(blocks)):
+        text = tr("The blocks of days overlap or are out of order. Both ends of a block are in it.")
+        raise InputError(text)
     return tuple((int(first), int(last)) for first, last in blocks)
 
 

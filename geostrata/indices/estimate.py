@@ -106,3 +106,17 @@ def crossed(**axes: np.ndarray) -> dict[str, np.ndarray]:
 def stack(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Put tables end to end."""
     return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+
+
+def as_observed(
+    mean: np.ndarray, weight: np.ndarray, used: np.ndarray, observed: np.ndarray
+) -> np.ndarray:
+    """Give each year's mean had every place that was fished kept its own catches.
+
+    All but ``mean`` have a row a year and a column a place.
+
+    >>> as_observed(np.array([7.0]), np.array([[0.5, 0.5]]), np.array([[4.0, 10]]),
+    ...             np.array([[4.0, 2]]))
+    array([3.])
+    """
+    return mean + np.nansum(weight * (observed - used), axis=1)

@@ -15,6 +15,7 @@ from geostrata.notes import inform, warn
 
 _LENDERS: tuple[Level, ...] = ({"year": "same", "stratum": "same"}, {"year": "same"})
 _LENGTHS_FOR_A_STEP = 8
+_MOST_FILLED = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Pooling:
     min_fish: int
 
 
-BY_YEAR = Pooling(({"year": "same"},), 1)
+BY_YEAR = Pooling(({"year": "same"},), 100)
 SENTINEL_POOLING = Pooling(
     (
         {"year": "same", "month": "same", "gear": "same"},
@@ -148,6 +149,7 @@ def numbers_at_age(
             total[cell == at] = numbers[:, present] @ (shares.T * each).T
     keys = cells.assign(level=taken.level, n_fish=taken.links @ samples["n_fish"], class_cm=widths)
     _report_keys(keys, taken.enough, class_cm, pooling)
+    _report_filling(hauls["year"].to_numpy(), sums[3].sum(axis=1), sums[0].sum(axis=1))
     return AtAge(ages, sums[0], sums[1], sums[2], sums[3], keys)
 
 
@@ -175,6 +177,17 @@ def _step_cm(length_cm: np.ndarray) -> float:
     return float(np.gcd.reduce(np.diff(mm)) / 10) if len(mm) >= _LENGTHS_FOR_A_STEP else 0.0
 
 
+def _report_filling(year: np.ndarray, filled: np.ndarray, number: np.ndarray) -> None:
+    sums = pd.DataFrame({"filled": filled, "number": number}).groupby(year).sum()
+    if len(years := sums.index[sums["filled"] > _MOST_FILLED * sums["number"]]):
+        text = tr(
+            "In {years} over a third of the fish have a length that the key lacks, and were aged "
+            "by a regression. Check the units of both files, and see filled_share.",
+            years=name_years(years),
+        )
+        warn("key_lacks_lengths", text)
+
+
 def _report_keys(keys: pd.DataFrame, enough: np.ndarray, class_cm: float, pooling: Pooling) -> None:
     if len(own := keys[keys["level"] == 0]):
         text = tr(
@@ -184,7 +197,7 @@ def _report_keys(keys: pd.DataFrame, enough: np.ndarray, class_cm: float, poolin
         warn("year_without_key", text)
     if len(own := keys[(keys["level"] > 0) & ~enough]):
         text = tr(
-            "In {years} a key holds fewer than {n} aged fish even once pooled. See keys.csv.",
+            "In {years} a key holds fewer than {n} aged fish. See keys.csv.",
             years=name_years(own["year"]), n=pooling.min_fish,
         )  # fmt: skip
         warn("small_key", text)

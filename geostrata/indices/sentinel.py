@@ -16,6 +16,7 @@ from geostrata.indices.estimate import (
     STATUSES,
     UNSAMPLED,
     Cells,
+    as_observed,
     composition,
     crossed,
     limits,
@@ -219,6 +220,9 @@ def tables(estimate: SentinelEstimate, interval: str) -> tuple[pd.DataFrame, ...
     index = {
         "year": years,
         **estimates(estimate, interval),
+        "mean_as_observed": as_observed(
+            mean.total[:, 0], estimate.site_weight, sites.mean[..., 0], estimate.observed[..., 0]
+        ),
         "covered_share": (estimate.weight > 0) @ programme.strata["weight"].to_numpy(),
         "n_sets": sites.n.sum(axis=1),
         "df": mean.freedom[:, 0],

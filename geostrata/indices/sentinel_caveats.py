@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.indices.caveats import name_places, name_years, on_gaps
+from geostrata.indices.caveats import name_places, name_years, on_gaps, on_stray_years
 from geostrata.indices.definition import GEARS, Definition
 from geostrata.indices.lengths import SENTINEL_POOLING, Pooling
 from geostrata.language import later, number, tr
@@ -15,8 +15,8 @@ FILTERS = {
     "no_site": later("no zone or no site"),
     "zone": later("another zone or site"),
     "days": later("outside the days"),
-    "effort": later("effort out of range"),
-    "soak": later("soak time out of range"),
+    "effort": later("effort blank or out of range"),
+    "soak": later("soak time blank or out of range"),
     "no_catch": later("blank catch"),
 }
 _MOST_DRIFT = 1.25
@@ -38,7 +38,7 @@ def on_filters(
         text += " " + tr("Removed: {names}.", names=counts)
     for column, said in (
         ("gear", later("Other gears: {names}.")),
-        ("zone", later("Zones not counted whole: {names}.")),
+        ("zone", later("Zones left out, whole or in part: {names}.")),
     ):
         if len(others := sets.loc[reason == column, column].dropna().unique()):
             text += " " + tr(said, names=name_some(sorted(others)))
@@ -95,6 +95,7 @@ def on_index(
     rows = pd.concat([strata[strata["n_sets"] == 0], sites], ignore_index=True)
     place = pd.concat([name_strata(strata)[strata["n_sets"] == 0], name_strata(sites)])
     on_gaps(index, rows, place.reset_index(drop=True), "strata.csv, site_means.csv")
+    on_stray_years(sets["year"])
     if (single := sites["status"] == "single").any():
         text = tr(
             "A single set, and too few other data to impute from: {names}. The standard error is "

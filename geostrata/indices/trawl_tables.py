@@ -7,7 +7,16 @@ import pandas as pd
 
 from geostrata.errors import InputError, check_choice
 from geostrata.estimators.bootstrap import check_seed
-from geostrata.indices.estimate import IMPUTED, SINGLE, STATUSES, crossed, limits, ratio, summary
+from geostrata.indices.estimate import (
+    IMPUTED,
+    SINGLE,
+    STATUSES,
+    as_observed,
+    crossed,
+    limits,
+    ratio,
+    summary,
+)
 from geostrata.indices.trawl import GAPS, INTERVALS, TrawlEstimate, bootstrap_limits
 from geostrata.language import tr
 
@@ -71,6 +80,12 @@ def index_table(
         "year": estimate.survey.years,
         **estimates(estimate, catches, rules),
         "imputed_area_share": (cells.status == IMPUTED) @ size / size.sum(),
+        "mean_as_observed": as_observed(
+            estimate.mean.total[:, 0],
+            ratio(counted, counted.sum(axis=1, keepdims=True)),
+            cells.mean[..., 0],
+            estimate.observed[..., 0],
+        ),
         "covered_share": counted.sum(axis=1) / size.sum(),
         "n_tows": (cells.n * (counted > 0)).sum(axis=1),
         "n_strata": (counted > 0).sum(axis=1),

@@ -38,16 +38,19 @@ _CLOCK = (
     Column("start_hour", "words", "start_hour_heure_debut"),
     Column("start_minute", "words", "start_minute_minute_debut"),
 )
+_MILES = dict.fromkeys(("mn", "milles_marins", "milles_nautiques", "nautical_miles"), 1.0)
+_COUNTS = "n number nb freq n_fish number_fish n_measured nombre_poissons nb_poissons nb_mesures"
 _PLACE = (_LON, _LAT, v.WKT)
 
 TOWS = Schema(
     "tows",
     (
         TOW, *_TRIP, *_CLOCK, v.STRATUM, *_PLACE, SPECIES, PER_HOUR,
-        Column("distance_nm", "number", "distance dist tow_length tow_distance distance_parcourue",
-               {unit: m / NAUTICAL_MILE_M for unit, m in (METRES_PER | {"mn": 1852}).items()},
+        Column("distance_nm", "number", "distance dist tow_length tow_distance distance_parcourue "
+               "longueur_trait distance_trait",
+               {unit: m / NAUTICAL_MILE_M for unit, m in METRES_PER.items()} | _MILES,
                lowest=0, coded={"dist_vit": 1.0}),
-        Column("duration_min", "number", "duration duree tow_duration",
+        Column("duration_min", "number", "duration duree tow_duration duree_trait",
                {"min": 1.0, "minutes": 1.0, "h": 60.0}, lowest=0, coded={"haul_dur": 1.0}),
         Column("swept_area_km2", "number", "swept_area area_swept swept aire_balayee "
                "swept_area_aire_balayee", KM2_PER, lowest=0),
@@ -61,9 +64,11 @@ SETS = Schema(
     "sets",
     (
         SET, *_TRIP, *_CLOCK, _ZONE, v.SITE, _GEAR, *_PLACE, SPECIES,
-        Column("effort", "number", fallbacks="hooks n_hooks hook_count hamecons nets filets",
+        Column("effort", "number", fallbacks="hooks n_hooks hook_count number_hooks hamecons "
+               "nombre_d_hamecons nb_hamecons nets n_nets number_nets filets nombre_filets",
                lowest=0),
-        Column("soak_h", "number", "soak immersion", {"h": 1.0, "min": 1 / 60}, lowest=0),
+        Column("soak_h", "number", "soak soak_time immersion duree_d_immersion temps_d_immersion "
+               "duree_mouillage temps_mouillage", {"h": 1.0, "min": 1 / 60}, lowest=0),
     ),
     needs=("year | date",),
 )  # fmt: skip
@@ -94,7 +99,7 @@ def catches_of(haul: Column) -> Schema:
 def lengths_of(haul: Column) -> Schema:
     """Give the table of fish measured in each haul."""
     weights = (_OF["length_frequencies"][name] for name in ("sample_kg", "catch_kg"))
-    count = replace(v.COUNT, fallbacks="n number nb")
+    count = replace(v.COUNT, fallbacks=_COUNTS)
     columns = (_or_sample(haul), *_TRIP, SPECIES, v.LENGTH_CM, count, *weights)
     return Schema("lengths", columns, needs=("length_cm",))
 

@@ -40,6 +40,8 @@ def trawl_pictures(
     if not (options["maps"] or options["report"]):
         return {}, None
     unit = tr("Catch per standard tow") if standard.density_km2 is None else tr("Density")
+    if set(tables["index"]["species"]) - set(options["value"]):
+        unit += f" ({options['value'][0]})"
     series = {_name(*ids): own for ids, own in tables["index"].groupby(_IDS, sort=False)}
     first = tables["index"][_IDS].iloc[0]
     own = {name: _rows_of(table, first) for name, table in tables.items()}
@@ -53,8 +55,10 @@ def trawl_pictures(
     places = own["strata"].assign(place=own["strata"]["stratum"], n=own["strata"]["n_tows"])
     figures = _plots(plots, dict(list(series.items())[:MOST_SERIES]), places, own, tr("Tows"))
     tows = tables["standard_tows"].rename(columns={f"catch_{first['species']}": "catch"})
-    caption = tr("{name}: {text}", name=unit, text=label(first["species"]))
-    maps = _maps(tows, strata["geometry"].dropna(), ground, options, caption)
+    members = own["strata"]["stratum"].unique()
+    tows, shapes = tows[tows["stratum"].isin(members)], strata["geometry"].loc[members].dropna()
+    caption = tr("{name}: {text}", name=unit, text=_name(*first))
+    maps = _maps(tows, shapes, ground, options, caption)
     if maps is not None:
         years = _map_years(tables["index"], options)
         figures |= paged("catch_map", years, maps.catches)
@@ -93,7 +97,8 @@ def sentinel_pictures(
 
 
 def _name(species: str, strata_set: str) -> str:
-    return label(species) if strata_set == WHOLE else f"{label(species)}, {label(strata_set)}"
+    name = tr("species {code}", code=species) if species.isdigit() else label(species)
+    return name if strata_set == WHOLE else f"{name}, {label(strata_set)}"
 
 
 def _rows_of(table: pd.DataFrame, ids: pd.Series) -> pd.DataFrame:

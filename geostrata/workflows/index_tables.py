@@ -13,7 +13,8 @@ from geostrata.indices import at_age
 from geostrata.indices.estimate import stack
 from geostrata.indices.lengths import Pooling, numbers_at_age, numbers_at_length
 from geostrata.io.outputs import Writer, write_csv
-from geostrata.workflows.survey_fish import AgeRules, SurveyFish, raised_numbers
+from geostrata.workflows.raising import raised_numbers
+from geostrata.workflows.survey_fish import AgeRules, SurveyFish
 
 Tables = dict[str, pd.DataFrame]
 

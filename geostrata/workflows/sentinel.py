@@ -17,6 +17,7 @@ from geostrata.indices.at_age import Design
 from geostrata.indices.definition import Definition, gear_name
 from geostrata.indices.lengths import SENTINEL_POOLING
 from geostrata.indices.validity import screen, time_block
+from geostrata.io.catch_header import read_catch_header
 from geostrata.io.haul_columns import SETS
 from geostrata.io.hauls import Hauls, read_hauls
 from geostrata.io.options import ReadOptions
@@ -198,8 +199,21 @@ def _every_set(
     )
     rows["factor"] = 1.0
     if definition.standard_effort:
+        _refuse_rates(hauls)
         rows["factor"] = definition.standard_effort / rows["effort"].where(rows["effort"] > 0)
     return rows.assign(catch=hauls.catches.iloc[:, 0]).reset_index()
+
+
+def _refuse_rates(hauls: Hauls) -> None:
+    (header,) = hauls.headers.values()
+    if read_catch_header(header).basis != "raw":
+        raise InputError(
+            tr(
+                "{header!r} seems to be divided by effort already, and standard_effort would "
+                "divide it again. Remove that from the definition, or rename the column.",
+                header=header,
+            )
+        )
 
 
 def _valid_sets(

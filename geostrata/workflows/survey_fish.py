@@ -1,4 +1,4 @@
-"""The measured and the aged fish of a trawl or sentinel survey, raised to each haul's catch."""
+"""The measured and the aged fish of a trawl or sentinel survey."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.ages.weights import choose_length_weight
-from geostrata.errors import InputError, check_choice
+from geostrata.errors import AmbiguousInputError, InputError, check_choice
 from geostrata.indices.definition import gear_name
 from geostrata.io import haul_columns as columns
 from geostrata.io.fish import check_fish, refuse_several_species
@@ -20,7 +20,8 @@ from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some, warn
 
-_HEAVIEST_SAMPLE = 1.1
+_SLIP_OF_UNIT = 5
+_FEWEST_TO_JUDGE = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +68,7 @@ class SurveyFish:
 
     lengths: Table
     fish: Table | None
+    catch_header: str = ""
 
     def of(self, species: str, hauls: Hauls) -> "SurveyFish | None":
         """Keep one species, or give None if it was not measured."""
@@ -78,7 +80,8 @@ class SurveyFish:
             check_fish(
                 fish, (fish.frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).values
             )
-        return SurveyFish(lengths, fish)
+        _refuse_slips_of_unit(lengths, fish, hauls)
+        return SurveyFish(lengths, fish, hauls.headers[species])
 
     def relations(self, years: np.ndarray) -> pd.DataFrame:
         """Give each year's length-weight relation, from its own fish if they are enough."""
@@ -122,10 +125,44 @@ def read_survey_fish(
             file=table.source, rows=name_rows(table.frame.index[blank]),
         )  # fmt: skip
         warn("no_length", text)
+    _doubt_lone_fish(table)
     aged = (
         None if fish is None else _read_fish(reader, fish, columns.fish_of(haul), hauls, by_month)
     )
     return SurveyFish(table, aged)
+
+
+def _doubt_lone_fish(table: Table) -> None:
+    """Say that a row is one fish. Warn if no length repeats, as in a table of frequencies."""
+    if "count" in table.fields:
+        return
+    text = tr(
+        "{file} has no column 'count', so each row is one fish. If a column counts them, name it "
+        "with --column count=HEADER.",
+        file=table.source,
+    )
+    is_tally = not table.frame.filter(["haul", "species", "length_cm"]).duplicated().any()
+    (warn if is_tally else inform)("row_a_fish", text)
+
+
+def _refuse_slips_of_unit(lengths: Table, fish: Table | None, hauls: Hauls) -> None:
+    """Stop where a year's fish are many times longer than the aged ones, or another year's."""
+    rows = lengths.frame[lengths.frame["count"] > 0]
+    years = hauls.table.frame["year"].to_numpy(int)[rows["haul"]]
+    by_year = rows["length_cm"].groupby(years)
+    usual_cm = by_year.median().min()
+    if fish is not None and fish.frame["length_cm"].count() >= _FEWEST_TO_JUDGE:
+        usual_cm = fish.frame["length_cm"].median()
+    odd = by_year.median()[by_year.median() > _SLIP_OF_UNIT * usual_cm]
+    if len(odd) and "length_cm" not in lengths.stated:
+        raise AmbiguousInputError(
+            tr(
+                "{file}: the median length is {length:.0f} cm in {year}, against {usual:.0f} cm "
+                'elsewhere. Convert any mm, or confirm with --column length_cm="{header}".',
+                file=lengths.source, length=odd.iloc[0], year=int(odd.index[0]), usual=usual_cm,
+                header=lengths.fields["length_cm"].header,
+            )
+        )  # fmt: skip
 
 
 def _read(
@@ -192,78 +229,3 @@ def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
         )  # fmt: skip
     refuse_several_species(table)
     return table
-
-
-def raised_numbers(
-    fish: SurveyFish, hauls: pd.DataFrame, relations: pd.DataFrame, raise_to: str | None
-) -> pd.DataFrame:
-    """Give the ``number`` in a standard haul by ``haul`` and ``length_cm``.
-
-    ``hauls`` is indexed by position among all the hauls, and has a ``year``, a standard ``catch``
-    and the ``factor`` that brings raw counts to the standard.
-    """
-    at = hauls.index.get_indexer(fish.lengths.frame["haul"])
-    wanted = (at >= 0) & (fish.lengths.frame["count"] > 0).to_numpy()
-    table, at = fish.lengths.keep(wanted), at[wanted]
-    rows, catch = table.frame, hauls["catch"].to_numpy()
-    number = rows["count"].to_numpy() * _sampled_inverse(table)
-    if raise_to in ("number", "kg"):
-        each = 1.0 if raise_to == "number" else _weights_kg(table, at, hauls, relations, number)
-        number = number * catch[at] / np.bincount(at, number * each)[at]
-    else:
-        number = number * hauls["factor"].to_numpy()[at]
-        if np.isnan(number).any():
-            raise InputError(
-                tr(
-                    "{file}: {rows}: these counts cannot be brought to the unit of the catch. "
-                    "Give --raise-to number or --raise-to kg, whichever the catch is in.",
-                    file=table.source, rows=name_rows(rows.index[np.isnan(number)]),
-                )
-            )  # fmt: skip
-        is_whole = np.allclose(np.bincount(at, number)[at], catch[at], rtol=0.01)
-        if raise_to is None and not is_whole and not {"sample_kg", "catch_kg"} <= set(rows):
-            text = tr(
-                "{file}: its fish were taken as the whole catch. If they are a sample, add "
-                "sample_kg and catch_kg, or give --raise-to number or --raise-to kg.",
-                file=table.source,
-            )
-            warn("lengths_not_raised", text)
-    return pd.DataFrame({"haul": at, "length_cm": rows["length_cm"].to_numpy(), "number": number})
-
-
-def _sampled_inverse(table: Table) -> np.ndarray | float:
-    """Give catch weight / sample weight. A row with neither is from a catch measured whole."""
-    if not {"sample_kg", "catch_kg"} <= set(table.frame):
-        return 1.0
-    sample_kg, catch_kg = table.frame["sample_kg"], table.frame["catch_kg"]
-    whole = sample_kg.isna() & catch_kg.isna()
-    for name in ("sample_kg", "catch_kg"):
-        problem = tr("is not a weight above 0. Fill it in.")
-        table.refuse(name, ~(table.frame[name] > 0) & ~whole, problem)
-    problem = tr("is more than the weight of the catch. Check that the two are not swapped.")
-    table.refuse("sample_kg", sample_kg > _HEAVIEST_SAMPLE * catch_kg, problem)
-    return (catch_kg / sample_kg).fillna(1.0).to_numpy()
-
-
-def _weights_kg(
-    table: Table, at: np.ndarray, hauls: pd.DataFrame, relations: pd.DataFrame, number: np.ndarray
-) -> np.ndarray:
-    """Give the weight of one fish of each row: from the sample's weight, else from its length."""
-    rows = table.frame
-    if "sample_kg" in rows and "catch_kg" not in rows:
-        varies = rows["sample_kg"].groupby(at).transform("nunique") != 1
-        problem = tr("is not the one weight of this sample. Correct it, or add catch_kg.")
-        table.refuse("sample_kg", varies | ~(rows["sample_kg"] > 0), problem)
-        return rows["sample_kg"].to_numpy() / np.bincount(at, number)[at]
-    a, b = relations.loc[hauls["year"].to_numpy()[at], ["a", "b"]].to_numpy().T
-    each = a * rows["length_cm"].to_numpy() ** b
-    known = np.bincount(at, number * ~np.isnan(each))[at]
-    if not known.all():
-        raise InputError(
-            tr(
-                "{file}: {rows}: --raise-to kg needs the weight of these samples. Add sample_kg, "
-                "or give weighed fish in --fish.",
-                file=table.source, rows=name_rows(rows.index[known == 0]),
-            )
-        )  # fmt: skip
-    return np.where(np.isnan(each), np.bincount(at, number * np.nan_to_num(each))[at] / known, each)

@@ -163,6 +163,7 @@ def _counted(
         )
         raise InputError(text)
     caveats.on_surveys(frame.filter(["year", "survey"])[kept])
+    caveats.on_stray_years(frame["year"][kept])
     size, finite, has_total = stratum_sizes(strata, standard)
     year, years = pd.factorize(frame["year"].to_numpy(int)[kept], sort=True)
     survey = Survey(years, strata.index.to_numpy(object), size, finite, year, stratum[kept])

@@ -6,24 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geostrata.errors import InputError, check_choice
+from geostrata.errors import AmbiguousInputError, InputError, check_choice
+from geostrata.io.catch_header import read_catch_header
 from geostrata.io.hauls import Hauls
 from geostrata.io.schema import header_key
 from geostrata.io.table import Table
 from geostrata.language import number, tr
 from geostrata.notes import inform, name_rows, name_some, warn
-from geostrata.units import KM2_PER, NAUTICAL_MILE_M, parse_distance_m
+from geostrata.units import NAUTICAL_MILE_M, parse_distance_m
 
 BASES = ("raw", "standard", "per-km2")
 _TELEOST_TOW_M, _TELEOST_WINGS_M = 0.75 * NAUTICAL_MILE_M, 16.94
-_STANDARD = re.compile(
-    r"(?<![a-z])(std|standard\w*|normali[sz]\w*|(per|par)[ _](tow|trait))(?![a-z])"
-)
-_HOURLY = re.compile(r"((per|par)[ _]|/|kg_)(h|hr|hour|heure)\W*$")
-_PER_AREA = re.compile(r"(?<![a-z])(?:kg|t|n)?(km2|nmi2|nm2|m2|ha)\W*$")
 _YES = {"1", "true", "yes", "y", "vrai", "oui", "o", "c", "perhour", "parheure", "kgh", "kghr"}
 _NO = {"0", "false", "no", "n", "faux", "non", "r", "s", "raw", "brut", "kg"}
 _ODD_FACTOR = 5
+_ODD_MEDIAN_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -84,14 +81,17 @@ def _basis(headers: list[str], value_is: str | None) -> tuple[str, float | None]
     check_choice("--value-is", value_is, (None, *BASES))
     if value_is is not None:
         return value_is, 1.0 if value_is == "per-km2" else None
-    found: set[tuple[str, float | None]] = set()
-    for header in (own.casefold().replace("²", "2") for own in headers):
-        if area := _PER_AREA.search(header):
-            found.add(("per-km2", KM2_PER[area[1]]))
-        elif _HOURLY.search(header):
-            found.add(("per-hour", None))
-        else:
-            found.add(("standard" if _STANDARD.search(header) else "raw", None))
+    said = {header: read_catch_header(header) for header in headers}
+    if rates := [header for header, own in said.items() if own.basis == "rate"]:
+        raise AmbiguousInputError(
+            tr(
+                "{names} seems to be divided by some effort already. Say what it is with "
+                "--value-is raw, per-km2 or standard. For a catch per nautical mile, give "
+                "--value-is standard --standard-tow 1nmi.",
+                names=name_some(rates),
+            )
+        )
+    found = {(own.basis, own.area_km2) for own in said.values()}
     if len(found) > 1:
         raise InputError(
             tr(
@@ -100,15 +100,21 @@ def _basis(headers: list[str], value_is: str | None) -> tuple[str, float | None]
                 names=name_some(headers),
             )
         )
-    basis, km2 = found.pop()
-    if basis != "raw":
+    first = said[headers[0]]
+    if first.area:
+        text = tr(
+            "{names}: taken as a density per {unit}, as the header says.",
+            names=name_some(headers), unit=first.area.replace("2", "²"),
+        )  # fmt: skip
+        inform("already_standard", text)
+    elif first.basis != "raw":
         text = tr(
             "{names}: taken as already divided by effort, as the header says. If it is the catch "
             "as it came aboard, give --value-is raw.",
             names=name_some(headers),
         )
         inform("already_standard", text)
-    return basis, km2
+    return "per-km2" if first.area else first.basis, first.area_km2
 
 
 def _parse_tow(text: str | None) -> tuple[float | None, float | None]:
@@ -157,12 +163,12 @@ def _report_scaling(
     table: Table, column: str | None, wanted: dict[str, float | None], factor: np.ndarray
 ) -> None:
     if column is None:
-        others = {"distance_nm", "duration_min", "swept_area_km2"} & set(table.frame)
         text = tr(
-            "{file} has no column {names}, so every tow was taken as a standard one.",
+            "{file} has no column {names}, so every tow was taken as a standard one. If "
+            "that is so, give --value-is standard.",
             file=table.source, names=tr(" or ").join(wanted),
         )  # fmt: skip
-        (warn if others else inform)("no_effort", text)
+        warn("no_effort", text)
         return
     header = table.fields[column].header
     text = tr(
@@ -199,15 +205,40 @@ def stratum_sizes(strata: pd.DataFrame, standard: Standard) -> tuple[np.ndarray,
             )  # fmt: skip
             inform("listed_units", text)
         _report_defaults(standard, for_area=False)
+        _doubt_listed_units(standard)
         return listed, True, True
     if has_area and standard.swept_km2 is not None:
         if not is_density:
             _report_defaults(standard, for_area=True)
+        if has_units and not is_density:
+            _report_overruled_units(area_km2.sum() / standard.swept_km2 / listed.sum())
         return area_km2 / standard.swept_km2, not is_density, True
     _report_defaults(standard, for_area=False)
     text = tr("There is a mean but no total, which needs the strata's areas and a tow's own.")
     inform("no_total", text)
     return area_km2 if has_area else listed if has_units else np.ones(len(strata)), False, False
+
+
+def _doubt_listed_units(standard: Standard) -> None:
+    """Listed units are for one standard tow, which is seldom far from the tows that were made."""
+    factors = standard.factor[~np.isnan(standard.factor)]
+    typical = float(np.median(factors)) if standard.basis == "raw" and len(factors) else 1.0
+    if abs(np.log(typical)) > np.log(_ODD_MEDIAN_FACTOR):
+        text = tr(
+            "The standard tow is {ratio:.2g} times the median tow. Totals hold only if the "
+            "strata's trawlable units are for that standard tow. Check --standard-tow.",
+            ratio=typical,
+        )
+        warn("units_of_another_tow", text)
+
+
+def _report_overruled_units(ratio: float) -> None:
+    text = tr(
+        "Totals use --wing-spread, which gives {ratio:.3g} times the trawlable units of the strata "
+        "file. Leave it out to use the file's.",
+        ratio=ratio,
+    )
+    (warn if abs(ratio - 1) > 0.01 else inform)("listed_units", text)
 
 
 def _report_defaults(standard: Standard, *, for_area: bool) -> None:

@@ -12,12 +12,12 @@ KEY = pd.DataFrame({"year": 2020, "length_cm": [20, 30], "age": [2, 3], "weight_
 
 
 def survey(catches, lengths, fish=KEY, strata="AA", year=2020, **options):
-    tows = pd.DataFrame({"year": year, "stratum": list(strata), "n": catches})
+    tows = pd.DataFrame({"year": year, "stratum": list(strata), "cod": catches})
     tows["tow"] = tows.index + 1
     if not isinstance(lengths, pd.DataFrame):
         lengths = pd.DataFrame(lengths, columns=["tow", "length_cm", "count"])
     areas = area_table(A=100, B=300).query("stratum in @tows.stratum")
-    return run_trawl(tows, strata=areas, value="n", lengths=lengths, fish=fish, **options)
+    return run_trawl(tows, strata=areas, value="cod", lengths=lengths, fish=fish, **options)
 
 
 def test_fish_that_the_key_cannot_age_stay_in_the_total():

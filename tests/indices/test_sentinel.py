@@ -262,7 +262,8 @@ def test_a_drift_in_effort_is_told_and_can_be_corrected():
     [
         ("winter", "--index cannot be"),
         ({"soak": [1, 2]}, "the key 'soak' is unknown"),
-        ({"days": [[1, 20], [20, 30]]}, "days cannot be"),
+        ({"days": [[1, 20], [20, 30]]}, "overlap"),
+        ({"days": [1, 400]}, "days cannot be"),
         ({"effort": [9, 1]}, "effort cannot be"),
         ({"pool": "all"}, "pool cannot be"),
         ({}, "Zone 1, 2 has no weight"),
