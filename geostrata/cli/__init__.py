@@ -1,5 +1,6 @@
 """The command line: arguments and printing only."""
 
+import gc
 import sys
 
 from geostrata.cli.commands import app
@@ -13,4 +14,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # Imports make many lasting objects, and scanning them for cycles took a tenth of a short run.
+    gc.set_threshold(100_000)
     app(prog_name="geostrata")
