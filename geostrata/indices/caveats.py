@@ -117,7 +117,7 @@ def on_skew(index: pd.DataFrame, heaviest: pd.DataFrame, interval: str) -> None:
     if len(heavy := heavy.merge(index.loc[index["n_tows"] >= _FEW_TOWS, ids])):
         series = heavy["species"].astype("str")
         if index["strata_set"].nunique() > 1:
-            series += ", " + heavy["strata_set"].astype("str")
+            series += " " + heavy["strata_set"].astype("str")
         text = tr(
             "One tow makes more than a third of the index: {names}. See influence.csv.",
             names=name_places(series, heavy["year"]),
