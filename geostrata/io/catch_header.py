@@ -55,6 +55,8 @@ def read_catch_header(header: str) -> CatchHeader:
     area = _PER_AREA.search(text)
     forms = {"per-area": _PER_AREA, "per-hour": _HOURLY, "standard": _STANDARD, "rate": _RATE}
     basis = next((name for name, form in forms.items() if form.search(text)), "raw")
+    if len(words) > 1 and len(words[0]) == 1 and words[1] not in ("per", "par", "h", *_AREAS):
+        words = words[1:]  # the G of G. morhua is no gram
     is_weight, is_number = bool(_WEIGHTS & set(words)), bool(_NUMBERS & set(words))
     measure = None if is_weight == is_number else "kg" if is_weight else "number"
     units = [_KG_PER[word] for word in words if word in _KG_PER]

@@ -66,7 +66,10 @@ def test_options_that_contradict_the_listed_units_are_named():
     assert "2 times" in message(trawl(strata=listed, wing_spread="8.47m"), "listed_units")
 
 
-@pytest.mark.parametrize(("header", "kg"), [("cod_kg", 1), ("cod_t", 1000), ("cod (g)", 0.001)])
+@pytest.mark.parametrize(
+    ("header", "kg"),
+    [("cod_kg", 1), ("cod_t", 1000), ("cod (g)", 0.001), ("G. morhua", 1), ("G. morhua (t)", 1000)],
+)
 def test_lengths_are_raised_in_the_unit_of_the_catch(header, kg):
     result = trawl(header, (27 / kg, 54 / kg), lengths=LENGTHS, fish=KEY, raise_to="kg")
     assert result.at_length["mean"].item() == pytest.approx(150)
