@@ -16,12 +16,12 @@ from geostrata.bundled import bundled_path
 from geostrata.errors import InputError, check_choice
 from geostrata.indices.definition import Definition, parse_definition
 from geostrata.indices.sites import nearest_site, zone_length_km
-from geostrata.io.encoding import to_utf8
 from geostrata.io.haul_columns import SITES, ZONES
 from geostrata.io.hauls import with_lonlat
 from geostrata.io.ids import loose
 from geostrata.io.polygons import order_vertices
 from geostrata.io.reader import Reader, Source
+from geostrata.io.settings import parse_toml
 from geostrata.io.table import Table
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
@@ -45,11 +45,7 @@ def read_definition(reader: Reader, index: Index) -> Definition:
         raise InputError(text)
     else:
         source = Path(index).name
-        try:
-            given = tomllib.loads(to_utf8(reader.remember("index", Path(index)), source).decode())
-        except tomllib.TOMLDecodeError as error:
-            text = tr("{file} is not valid TOML: {error}. Correct it.", file=source, error=error)
-            raise InputError(text) from None
+        given = parse_toml(reader.remember("index", Path(index)), source)
     if "base" in given:
         check_choice(f"{source}: base", base := _preset(str(given.pop("base"))), PRESETS)
         preset = bundled_path("data", "sentinel", f"{base}.toml").read_text("utf-8")
