@@ -6,14 +6,16 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from filelock import FileLock
 
 from geostrata.errors import OutputError
 from geostrata.language import tr
@@ -22,6 +24,8 @@ from geostrata.notes import name_some
 Writer = Callable[[Path], object]
 RECORD = "run.json"
 
+_STAGE = ".geostrata-"
+_is_own: ContextVar[bool] = ContextVar("is_own", default=False)
 _WRITE_ERRORS = (OSError, pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![+-]?\d+(\.\d+)?$)")
 
@@ -69,15 +73,20 @@ def write_results(
     they were edited since. Left in place, they would pass for this run's.
     """
     inputs = list(inputs)
-    stage = None
+    held = ExitStack()
     try:
-        earlier = _earlier_record(out)
-        _refuse_overwriting(out, [*writers, RECORD], inputs, is_results_folder=bool(earlier))
+        held.enter_context(_turn_to_write(out))
+        earlier = read_record(out)
+        is_results_folder = bool(earlier) or _is_own.get()
+        _refuse_overwriting(out, [*writers, RECORD], inputs, is_results_folder=is_results_folder)
         out.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".geostrata-", dir=out))
+        for abandoned in out.glob(f"{_STAGE}*"):  # by a run that was killed
+            shutil.rmtree(abandoned, ignore_errors=True)
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=out))
+        held.callback(shutil.rmtree, stage, ignore_errors=True)
         for name, write in writers.items():
             write(stage / name)
-        whole = {**record, "outputs": {name: _sha256(stage / name) for name in writers}}
+        whole = {**record, "outputs": {name: checksum(stage / name) for name in writers}}
         text = json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
         (stage / RECORD).write_bytes(text.encode("utf-8", "replace"))
         stale = _stale(out, earlier, record["command"], writers, inputs)
@@ -93,20 +102,37 @@ def write_results(
             )
         ) from None
     finally:
-        if stage is not None:
-            shutil.rmtree(stage, ignore_errors=True)
+        held.close()
     return [out / name for name in (*writers, RECORD)]
+
+
+def _turn_to_write(out: Path) -> FileLock:
+    """Make runs on one folder wait for each other. The system frees the lock of a killed run."""
+    place = os.fsencode(os.path.normcase(out.resolve()))
+    name = f"geostrata-{hashlib.sha256(place + os.fsencode(Path.home())).hexdigest()[:24]}.lock"
+    return FileLock(Path(tempfile.gettempdir()) / name)
+
+
+@contextmanager
+def own_folder(is_own: bool = True) -> Iterator[None]:
+    """Vouch that geostrata made the folder about to be written, even if it lost its record."""
+    token = _is_own.set(is_own)
+    try:
+        yield
+    finally:
+        _is_own.reset(token)
 
 
 def left_by_others(out: Path, command: str, names: list[str]) -> list[str]:
     """List the results of another command that a run's files would be left beside."""
-    earlier = _earlier_record(out)
+    earlier = read_record(out)
     listed = earlier.get("outputs") if earlier.get("command") != command else None
     present = {path.name for path in out.iterdir()} if isinstance(listed, dict) else set()
     return sorted(present & set(listed or ()) - set(names))
 
 
-def _earlier_record(out: Path) -> dict[str, Any]:
+def read_record(out: Path) -> dict[str, Any]:
+    """Give a folder's ``run.json``, or nothing if it is absent or damaged."""
     with suppress(OSError, ValueError):
         record = json.loads((out / RECORD).read_bytes())
         if isinstance(record, dict) and "geostrata_version" in record:
@@ -153,13 +179,26 @@ def _stale(
         path.name
         for path in (out.iterdir() if isinstance(listed, dict) else ())
         if listed and path.name in listed and path.name not in writers and path.is_file()
-        if listed[path.name] == _sha256(path) and not _is_input(path, inputs)
+        if listed[path.name] == checksum(path) and not _is_input(path, inputs)
     ]
 
 
-def _sha256(path: Path) -> str:
+def checksum(path: Path) -> str:
+    """Give a file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def damaged(folder: Path, checksums: Mapping[str, str]) -> list[str]:
+    """List the files that are gone, or no longer as they were written."""
+
+    def is_whole(name: str) -> bool:
+        try:
+            return checksum(folder / name) == checksums[name]
+        except OSError:
+            return False
+
+    return [name for name in checksums if not is_whole(name)]
 
 
 def _move_in(stage: Path, out: Path, names: list[str], stale: list[str]) -> None:

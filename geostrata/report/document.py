@@ -2,26 +2,39 @@
 
 import base64
 import hashlib
+import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geostrata._version import __version__
 from geostrata.language import current_language, later, tr
-from geostrata.notes import WHOLE
-from geostrata.report.parts import Section
+from geostrata.notes import WHOLE, Note
+from geostrata.report.parts import Section, Table, leading
 from geostrata.report.words import VALUES, tally
 from geostrata.spatial.checks.findings import CHECKS, SEVERITIES
+
+if TYPE_CHECKING:
+    import jinja2
 
 _PAGE = Path(__file__).parent / "page"
 _MOST_FIGURE_BYTES = 2_500_000
 _MOST_ROW_CHARACTERS = 200
+_MOST_BRIEF_ROWS = 200
+_FOR_EACH_CHAPTER = (
+    '"use strict";\nfor (const root of document.querySelectorAll(".chapter")) {\n%s}'
+)
 _WORDS = {
+    "summary": later("Summary"),
+    "step": later("Step"),
+    "main_results": later("Main results"),
     "warnings": later("Warnings"),
     "map": later("Map"),
     "findings": later("Findings"),
@@ -68,36 +81,86 @@ def write_report(
     report: Report, record: Mapping[str, Any], figures: Sequence[str], path: Path
 ) -> None:
     """Write the page. ``record`` is that of ``run.json``, and the figures are beside ``path``."""
+    chapter = chapter_of(report, [path.parent / name for name in figures])
+    _render("report.html", path, title=report.title, chapter=chapter, record=record)
+
+
+def write_project_report(
+    title: str, steps: Sequence[Mapping[str, Any]], warnings: Sequence[Note], path: Path
+) -> None:
+    """Write a summary, then a chapter a step. Each step has a name, a record and a chapter."""
+    about = tr("Read each step's warnings before using its numbers.")
+    values = {"steps": steps, "warnings": warnings, "about": about, "version": __version__}
+    _render("project.html", path, title=title, **values)
+
+
+def chapter_of(report: Report, figures: Sequence[Path], *, brief: bool = False) -> dict[str, Any]:
+    """Lay out a report as plain values, which JSON can hold.
+
+    A ``brief`` chapter, one of many in a file, has shorter tables and compressed figures.
+    """
+    method = [text for section in report.sections for text in section.method]
+    headlines = [line for section in report.sections for line in section.headlines]
+    findings = report.findings
+    data = {**report.map, "words": _words(), **({} if findings is None else _findings(findings))}
+    pictures = _pictures(figures, compress=brief)
+    unshown = ", ".join(path.name for path in figures if path.name not in pictures)
+    return {
+        "title": report.title,
+        "headlines": [vars(line) for line in headlines],
+        "summary": [vars(line) for line in leading(headlines)],
+        "map": {
+            "layers": len(report.map["layers"]),
+            "surveys": list(report.map["surveys"]),
+            "one_at_a_time": bool(report.map.get("one_at_a_time")),
+        },
+        "tally": None if findings is None else tally(findings["severity"]),
+        "n_findings": 0 if findings is None else len(findings),
+        "sections": [
+            {"heading": own.heading, "tables": [_rows(one, brief) for one in own.tables]}
+            for own in report.sections
+            if own.tables
+        ],
+        "pictures": pictures,
+        "unshown": unshown and tr("Also in the folder: {names}.", names=unshown),
+        "method": method if findings is None else [*method, tr(_CHECK_METHOD)],
+        "data": json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
+    }
+
+
+def _rows(table: Table, brief: bool) -> dict[str, Any]:
+    if not brief or len(table.rows) <= _MOST_BRIEF_ROWS:
+        return vars(table)
+    cut = tr("Only the first {n} rows are shown here.", n=_MOST_BRIEF_ROWS)
+    note = f"{cut} {tr('From {file}.', file=table.file)}"
+    return {**vars(table), "rows": table.rows[:_MOST_BRIEF_ROWS], "note": note}
+
+
+def _words() -> dict[str, str]:
+    colon = tr("{name}: {text}", name="", text="")
+    return {key: tr(text) for key, text in _WORDS.items()} | {"colon": colon}
+
+
+@cache
+def _templates() -> "jinja2.Environment":
     import jinja2
 
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+
+
+def _render(template: str, path: Path, **values: Any) -> None:
     style = (_PAGE / "report.css").read_text("utf-8")
     script = "\n".join((_PAGE / f"{name}.js").read_text("utf-8") for name in ("map", "tables"))
-    words = {key: tr(text) for key, text in _WORDS.items()}
-    method = [text for section in report.sections for text in section.method]
-    findings = report.findings
-    data = {**report.map, "words": words, **({} if findings is None else _findings(findings))}
-    pictures, unshown = _pictures(path.parent, figures)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    page = environment.from_string((_PAGE / "report.html").read_text("utf-8")).render(
-        lang=current_language(),
-        report=report,
-        headlines=[line for section in report.sections for line in section.headlines],
-        tally=None if findings is None else tally(findings["severity"]),
-        method=method if findings is None else [*method, tr(_CHECK_METHOD)],
-        record=record,
-        options=list(_flat({**record["options"], **record["settled"]})),
-        pictures=pictures,
-        unshown=unshown and tr("Also in the folder: {names}.", names=", ".join(unshown)),
-        words=words,
-        style=style,
-        script=script,
+    script = _FOR_EACH_CHAPTER % script
+    page = _templates().get_template(template).render(
+        lang=current_language(), words=_words(), style=style, script=script,
+        options_of=lambda record: _flat({**record["options"], **record["settled"]}),
         # The browser runs these two and nothing else, and asks no network for anything.
-        style_hash=_sha256(style),
-        script_hash=_sha256(script),
-        data=json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
-    )
+        style_hash=_sha256(style), script_hash=_sha256(script), **values,
+    )  # fmt: skip
     path.write_bytes(page.encode("utf-8", "replace"))
 
 
@@ -125,14 +188,25 @@ def _findings(findings: gpd.GeoDataFrame) -> dict[str, Any]:
     }
 
 
-def _pictures(folder: Path, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+def _pictures(figures: Sequence[Path], *, compress: bool) -> dict[str, str]:
     """Take in the figures that fit, so that the report can still be sent by email."""
-    pictures, room = {}, _MOST_FIGURE_BYTES
-    for name in names:
-        if (size := (folder / name).stat().st_size) <= room:
-            pictures[name] = base64.b64encode((folder / name).read_bytes()).decode()
-            room -= size
-    return pictures, [name for name in names if name not in pictures]
+    pictures, room = {}, _MOST_FIGURE_BYTES // (2 if compress else 1)
+    for path in figures:
+        data = _with_palette(path) if compress else path.read_bytes()
+        if len(data) <= room:
+            pictures[path.name] = f"data:image/png;base64,{base64.b64encode(data).decode()}"
+            room -= len(data)
+    return pictures
+
+
+def _with_palette(path: Path) -> bytes:
+    """Give a figure in 256 colours, which weighs a third as much."""
+    from PIL import Image
+
+    packed = io.BytesIO()
+    with Image.open(path) as picture:
+        picture.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "PNG", compress_level=3)
+    return packed.getvalue()
 
 
 def _flat(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

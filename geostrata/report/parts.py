@@ -1,5 +1,6 @@
 """The parts that a job builds its sections of the report from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from geostrata.report.numbers import rounded
 from geostrata.report.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500
+_MOST_LEADING = 2
 _CODED = ("method", "source", "reason")
 _SHARES = ("cv", "weight", "rule_difference")
 _BARE = ("year", "age", "first_row", "last_row", "course_deg")
@@ -33,6 +35,7 @@ class Table:
     headers: list[tuple[str, bool]]
     rows: list[list[tuple[str, str | None]]]
     note: str
+    file: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,16 @@ class Section:
     headlines: Sequence[Headline] = ()
     tables: Sequence[Table] = ()
     method: Sequence[str] = ()
+
+
+def leading(headlines: Sequence[Headline]) -> list[Headline]:
+    """Choose the few headlines that a summary has room for. Of a series, that is the latest.
+
+    >>> [own.label for own in leading([Headline(f"Biomass, {y}", "") for y in (2022, 2023)])]
+    ['Biomass, 2023']
+    """
+    latest = {re.sub(r"\b\d{4}$", "", line.label): line for line in headlines}
+    return list(latest.values())[:_MOST_LEADING]
 
 
 def table(
@@ -68,7 +81,7 @@ def table(
         ((labels or {}).get(name) or tr(COLUMNS[name]), shown[name].dtype.kind in "if")
         for name in shown
     ]
-    return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note)
+    return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note, file)
 
 
 def _cells(name: str, values: pd.Series) -> list[tuple[str, str | None]]:

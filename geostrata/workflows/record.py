@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, fields, is_dataclass
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from geostrata.notes import Note, collect_notes, name_some, step, warn
 from geostrata.report.document import Report, write_report
 
 FORMAT_VERSION = 1
+_reports: ContextVar[list[Report] | None] = ContextVar("reports", default=None)
 
 
 @contextmanager
@@ -30,6 +32,17 @@ def job(lang: str) -> Iterator[list[Note]]:
     check_choice("--lang", lang, LANGUAGES)
     with speaking(lang), collect_notes() as notes:
         yield notes
+
+
+@contextmanager
+def keep_reports() -> Iterator[list[Report]]:
+    """Gather the reports that a block writes, to make them chapters of a project's."""
+    reports: list[Report] = []
+    token = _reports.set(reports)
+    try:
+        yield reports
+    finally:
+        _reports.reset(token)
 
 
 def save_run(
@@ -75,6 +88,8 @@ def save_run(
         },
     }
     if report is not None:  # it comes last, since it takes in the figures written before it
+        if (kept := _reports.get()) is not None:
+            kept.append(report)
         figures = [name for name in writers if name.endswith(".png")]
         writers = {**writers, "report.html": partial(write_report, report, record, figures)}
     return tuple(write_results(Path(out), writers, record, reader.paths))
@@ -94,6 +109,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, pyproj.CRS):
         return value.to_string() if value.to_json_dict().get("id") else value.to_wkt()
+    if isinstance(value, os.PathLike):  # where a file was says nothing of the result
+        return Path(value).name
     if isinstance(value, np.generic):
         return value.item()
     return value if value is None or isinstance(value, str | int | float) else str(value)

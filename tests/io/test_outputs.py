@@ -107,9 +107,9 @@ def test_case_18_the_record_shows_what_changed(tmp_path):
     assert {key for key in a["options"] if a["options"][key] != b["options"][key]} == {"spacing"}
     assert (a["format_version"], a["seed"], a["geostrata_version"][:2]) == (1, 7, "0.")
     assert a["inputs"] == [
-        {"role": "transects", "name": "in.csv", "sha256": outputs._sha256(tmp_path / "in.csv")}
+        {"role": "transects", "name": "in.csv", "sha256": outputs.checksum(tmp_path / "in.csv")}
     ]
-    assert a["outputs"]["totals.csv"] == outputs._sha256(tmp_path / "a" / "totals.csv")
+    assert a["outputs"]["totals.csv"] == outputs.checksum(tmp_path / "a" / "totals.csv")
 
 
 @pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", "-2+3", "+x", "../../Île", r"$\frac{$"])

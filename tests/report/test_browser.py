@@ -16,7 +16,7 @@ from tests.helpers import boxes, ends_table, intervals, ladder, lonlat
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 NAMES = ["<script>alert(1)</script>", "=1+1"]
 COUNT_COLOUR = """([red, green, blue]) => {
-    const map = document.querySelector("#map canvas");
+    const map = document.querySelector(".map canvas");
     const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
     let n = 0;
     for (let i = 0; i < data.length; i += 4) {
@@ -62,26 +62,26 @@ def visit(browser, tmp_path):
 
 def view(page):
     page.evaluate("new Promise(requestAnimationFrame)")
-    canvas = page.locator("#map canvas")
+    canvas = page.locator(".map canvas")
     return np.array([float(canvas.get_attribute(f"data-{name}")) for name in ("x", "y", "metres")])
 
 
 def test_the_map_draws_pans_zooms_and_switches_layers(visit, demo):
     page = visit(demo[0])
-    page.select_option("#survey", label="2023")
+    page.select_option(".survey", label="2023")
     assert min(page.evaluate(COUNT_COLOUR, colour) for colour in (LAND, COVERED)) > 500
-    page.uncheck("#layer-land")
+    page.uncheck(".layer-land")
     assert page.evaluate(COUNT_COLOUR, LAND) == 0
     x, y, metres = view(page)
-    page.click("#zoom-in")
+    page.click(".zoom-in")
     assert view(page) == pytest.approx([x, y, metres / 2])
-    page.locator("#map canvas").hover(position={"x": 200, "y": 200})
+    page.locator(".map canvas").hover(position={"x": 200, "y": 200})
     page.mouse.down()
-    box = page.locator("#map canvas").bounding_box()
+    box = page.locator(".map canvas").bounding_box()
     page.mouse.move(box["x"] + 300, box["y"] + 200)
     page.mouse.up()
     assert view(page)[0] == pytest.approx(x - 100 / box["width"] * metres / 2, abs=metres / 200)
-    page.click("#whole")
+    page.click(".whole")
     assert view(page) == pytest.approx([x, y, metres])
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
 
@@ -110,16 +110,16 @@ def test_a_finding_zooms_to_its_place_and_none_is_thinned_away(visit, tmp_path):
     table.loc[909, ["lon", "lat"]] = lonlat((30, -57)).ravel()
     found = run_check(table, land="none", out=tmp_path / "o", maps=False).findings
     page = visit(tmp_path / "o")
-    assert int(page.get_attribute("#map canvas", "data-findings")) == len(found) > 400
+    assert int(page.get_attribute(".map canvas", "data-findings")) == len(found) > 400
     before = view(page)
-    page.locator("#findings tbody tr").first.click()
+    page.locator(".findings tbody tr").first.click()
     assert view(page)[:2] == pytest.approx([550_000, 443_000], abs=1)
     assert 40_000 < view(page)[2] < before[2] / 2  # its line, 20 km away, is still in view
     assert page.evaluate(COUNT_COLOUR, ERROR) > 30
-    page.click("#more")
-    assert page.locator("#findings tbody tr").count() == len(found)
-    page.fill("#filter", "T399")
-    assert page.locator("#findings tbody tr").count() == 1
+    page.click(".more")
+    assert page.locator(".findings tbody tr").count() == len(found)
+    page.fill(".filter", "T399")
+    assert page.locator(".findings tbody tr").count() == 1
 
 
 @pytest.mark.parametrize("lang", ["en", "fr"])
@@ -158,9 +158,9 @@ def test_a_grid_is_drawn_one_survey_at_a_time(visit, tmp_path):
     grid(years, strata=strata, out=tmp_path / "out", maps=False)
     page, palest, darkest = visit(tmp_path / "out"), [255, 255, 217], [8, 29, 88]
     page.wait_for_function(f"() => ({COUNT_COLOUR})({palest}) > 10000")
-    page.select_option("#survey", label="2021")
+    page.select_option(".survey", label="2021")
     assert page.evaluate(COUNT_COLOUR, palest) == 0
     assert page.evaluate(COUNT_COLOUR, darkest) > 10_000
-    page.uncheck("#layer-density")
+    page.uncheck(".layer-density")
     assert page.evaluate(COUNT_COLOUR, darkest) == 0
     assert page.get_by_role("cell", name=NAMES[0]).count() == 2

@@ -1,7 +1,7 @@
-"use strict";
 // The map: a canvas in the run's own projection, in metres. It loads nothing.
-const data = JSON.parse(document.getElementById("data").textContent);
-const byId = (id) => document.getElementById(id);
+// This and tables.js run once for each chapter of the page, which is `root`.
+const part = (name) => root.querySelector(`.${name}`);
+const data = JSON.parse(part("data").textContent);
 const lang = document.documentElement.lang;
 const findings = (data.findings || []).map(
   ([severity, check, message, survey, stratum, transect, rows, x, y]) => ({
@@ -26,7 +26,7 @@ const STYLES = {
 const SEVERITY_FILLS = ["#d55e00", "#f0c020", "#0072b2"];
 const FINDING_VIEW_M = 8000;
 
-const canvas = document.querySelector("#map canvas");
+const canvas = root.querySelector(".map canvas");
 const pen = canvas.getContext("2d");
 const view = { x: 0, y: 0, scale: 1, width: 1, height: 1, survey: -1, chosen: null };
 const hidden = new Set(data.layers.filter(({ off }) => off).map(({ id }) => id));
@@ -238,9 +238,9 @@ function distanceToLine({ x, y, stratum, transect }) {
 
 function goTo(finding) {
   if (finding.x === null) return;
-  if (byId("survey")) byId("survey").value = view.survey = data.surveys.indexOf(finding.survey);
+  if (part("survey")) part("survey").value = view.survey = data.surveys.indexOf(finding.survey);
   hidden.delete(`severity-${finding.severity}`);
-  byId(`layer-severity-${finding.severity}`).checked = true;
+  part(`layer-severity-${finding.severity}`).checked = true;
   // Near enough to see the fault, and far enough to see the lines beside it.
   const [west, south, east, north] = data.views[view.survey + 1];
   const side = Math.max(east - west, north - south);
@@ -277,7 +277,7 @@ function nameAt(x, y) {
 }
 
 function showTip(x, y) {
-  const tip = byId("tip");
+  const tip = part("tip");
   tip.textContent = findingAt(x, y)?.title || nameAt(x, y);
   tip.hidden = !tip.textContent;
   tip.style.left = `${Math.min(x + 14, view.width - 200)}px`;
@@ -293,7 +293,7 @@ canvas.addEventListener("pointermove", (event) => {
   if (!drag) return showTip(event.offsetX, event.offsetY);
   const [x, y] = [event.clientX - drag.x, event.clientY - drag.y];
   drag = { x: event.clientX, y: event.clientY, pixels: drag.pixels + Math.hypot(x, y) };
-  byId("tip").hidden = true;
+  part("tip").hidden = true;
   pan(x, y);
 });
 canvas.addEventListener("pointerup", (event) => {
@@ -305,7 +305,7 @@ canvas.addEventListener("pointerup", (event) => {
   canvas.dispatchEvent(new CustomEvent("finding", { detail: finding }));
 });
 canvas.addEventListener("pointercancel", () => { drag = null; });
-canvas.addEventListener("pointerleave", () => { byId("tip").hidden = true; });
+canvas.addEventListener("pointerleave", () => { part("tip").hidden = true; });
 canvas.addEventListener("dblclick", (event) => zoom(2, event.offsetX, event.offsetY));
 canvas.addEventListener("wheel", (event) => {
   event.preventDefault();
@@ -318,10 +318,10 @@ canvas.addEventListener("keydown", (event) => {
   if (factor) zoom(factor);
   if (step || factor) event.preventDefault();
 });
-byId("zoom-in").addEventListener("click", () => zoom(2));
-byId("zoom-out").addEventListener("click", () => zoom(0.5));
-byId("whole").addEventListener("click", frameSurvey);
-byId("survey")?.addEventListener("change", (event) => {
+part("zoom-in").addEventListener("click", () => zoom(2));
+part("zoom-out").addEventListener("click", () => zoom(0.5));
+part("whole").addEventListener("click", frameSurvey);
+part("survey")?.addEventListener("change", (event) => {
   Object.assign(view, { survey: Number(event.target.value), chosen: null });
   frameSurvey();
 });
@@ -330,14 +330,14 @@ window.addEventListener("resize", redraw);
 function addSwitch(id, text, drawKey) {
   const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !hidden.has(id) });
   const key = Object.assign(document.createElement("canvas"), { width: 40, height: 32 });
-  box.id = `layer-${id}`;
+  box.className = `layer-${id}`;
   box.addEventListener("change", () => {
     hidden[box.checked ? "delete" : "add"](id);
     draw();
   });
   key.getContext("2d").scale(2, 2);
   drawKey(key.getContext("2d"));
-  byId("layers").appendChild(document.createElement("label")).append(box, key, text);
+  part("layers").appendChild(document.createElement("label")).append(box, key, text);
 }
 
 for (const { id, label, ramp } of [...data.layers, { id: "graticule", label: data.words.graticule }]) {
@@ -352,5 +352,5 @@ for (const { id, label, ramp } of [...data.layers, { id: "graticule", label: dat
 for (const severity of new Set(findings.map((finding) => finding.severity))) {
   addSwitch(`severity-${severity}`, data.severities[severity], (on) => drawMark(on, severity, 10, 8));
 }
-if (byId("survey")) view.survey = Number(byId("survey").value);
+if (part("survey")) view.survey = Number(part("survey").value);
 frameSurvey();

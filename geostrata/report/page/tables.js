@@ -19,7 +19,7 @@ function onSort(table, sort) {
   table.tHead.addEventListener("keydown", (event) => event.key === "Enter" && event.target.click());
 }
 
-for (const table of document.querySelectorAll("table.sortable")) {
+for (const table of root.querySelectorAll("table.sortable")) {
   onSort(table, (column, sign) => {
     const value = ({ dataset: { v }, textContent }) => (v ? Number(v) : v ?? textContent);
     const rows = [...table.tBodies[0].rows].map((row) => [value(row.cells[column]), row]);
@@ -56,13 +56,13 @@ function listFindings(table) {
 
   // A long list is shown a page at a time, so that it stays quick. The map shows it all.
   function fill() {
-    const wanted = byId("filter").value.toLowerCase();
+    const wanted = part("filter").value.toLowerCase();
     const text = (f) => [data.severities[f.severity], ...Object.values(f).slice(1, 4), f.name, f.title];
     const kept = order.filter((f) => text(f).join(" ").toLowerCase().includes(wanted));
     table.tBodies[0].replaceChildren();
     kept.slice(0, nShown).forEach((f) => table.tBodies[0].append(rowOf.get(f) || makeRow(f)));
-    byId("more").hidden = kept.length <= nShown;
-    byId("more").textContent = `${data.words.more} (${(kept.length - nShown).toLocaleString(lang)})`;
+    part("more").hidden = kept.length <= nShown;
+    part("more").textContent = `${data.words.more} (${(kept.length - nShown).toLocaleString(lang)})`;
   }
 
   [...table.tHead.rows[0].cells].forEach((cell, column) => { cell.hidden = isUnused[column]; });
@@ -70,8 +70,8 @@ function listFindings(table) {
     order.sort((a, b) => compare(a[keys[column]], b[keys[column]], sign));
     fill();
   });
-  byId("filter").addEventListener("input", fill);
-  byId("more").addEventListener("click", () => { nShown += PAGE_ROWS; fill(); });
+  part("filter").addEventListener("input", fill);
+  part("more").addEventListener("click", () => { nShown += PAGE_ROWS; fill(); });
   canvas.addEventListener("finding", ({ detail: finding }) => {
     if (!rowOf.get(finding)?.isConnected) table.tBodies[0].prepend(makeRow(finding));
     mark(finding);
@@ -80,4 +80,4 @@ function listFindings(table) {
   });
   fill();
 }
-if (byId("findings")) listFindings(byId("findings"));
+if (part("findings")) listFindings(part("findings"));
