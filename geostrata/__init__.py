@@ -26,10 +26,13 @@ if TYPE_CHECKING:
     from geostrata.workflows.areas import AreasResult, run_areas
     from geostrata.workflows.catch import CatchResult, run_catch
     from geostrata.workflows.check import CheckResult, run_check
+    from geostrata.workflows.compare import CompareResult, run_compare
     from geostrata.workflows.demo import DemoResult, run_demo
     from geostrata.workflows.grid import GridResult, run_grid
     from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
+    from geostrata.workflows.project.init import InitResult, run_init
+    from geostrata.workflows.project.run import ProjectResult, run_project
     from geostrata.workflows.reading import load_published, read_layer, read_table
     from geostrata.workflows.sentinel import SentinelResult, run_sentinel
     from geostrata.workflows.trawl import TrawlResult, run_trawl
@@ -47,6 +50,9 @@ _HOMES = {
     "workflows.grid": ["GridResult", "run_grid"],
     "workflows.locate": ["LocateResult", "run_locate"],
     "workflows.plan": ["PlanResult", "run_plan"],
+    "workflows.compare": ["CompareResult", "run_compare"],
+    "workflows.project.init": ["InitResult", "run_init"],
+    "workflows.project.run": ["ProjectResult", "run_project"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
     "workflows.sentinel": ["SentinelResult", "run_sentinel"],
     "workflows.trawl": ["TrawlResult", "run_trawl"],
@@ -58,10 +64,12 @@ __all__ = [
     "AreasResult",
     "CatchResult",
     "CheckResult",
+    "CompareResult",
     "DemoResult",
     "GeostrataError",
     "GeostrataWarning",
     "GridResult",
+    "InitResult",
     "InputError",
     "LimitError",
     "LocateResult",
@@ -69,6 +77,7 @@ __all__ = [
     "Note",
     "OutputError",
     "PlanResult",
+    "ProjectResult",
     "ReadOptions",
     "SentinelResult",
     "Thresholds",
@@ -82,10 +91,13 @@ __all__ = [
     "run_areas",
     "run_catch",
     "run_check",
+    "run_compare",
     "run_demo",
     "run_grid",
+    "run_init",
     "run_locate",
     "run_plan",
+    "run_project",
     "run_sentinel",
     "run_trawl",
 ]

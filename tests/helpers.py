@@ -84,3 +84,14 @@ def whole(table):
 
 def cli(*arguments):
     return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+
+
+def commands(group=app, prefix=""):
+    """Each command's function, by the words that call it."""
+    found = {
+        prefix + (own.name or own.callback.__name__.replace("_", "-")): own.callback
+        for own in group.registered_commands
+    }
+    for own in group.registered_groups:
+        found |= commands(own.typer_instance, f"{own.name} ")
+    return found

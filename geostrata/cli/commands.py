@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geostrata._version import __version__
-from geostrata.cli import at_sea, fishery, gridding, indices
+from geostrata.cli import at_sea, fishery, gridding, indices, projects
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
@@ -39,29 +39,8 @@ def _about(
     """Plan, check and analyse fisheries surveys. Start with: geostrata demo"""
 
 
-@app.command()
-@o.job
-def demo(
-    out: o.Out = Path("results/demo"), seed: o.Seed = 1, crs: o.Crs = None, lang: o.Lang = "en"
-) -> None:
-    """Simulate surveys and a fishery off west Newfoundland, and analyse them."""
-    with running():
-        from geostrata.workflows.demo import run_demo
-
-        result = run_demo(out=out, seed=seed, crs=crs, lang=lang)
-    typer.echo(tr("The strata are illustrative, and the fish and echoes are simulated."))
-    print_notes(result.acoustic.notes)
-    print_table(result.comparison, tr("Estimates against the simulated truth"), "totals.csv")
-    typer.echo(tr("Kriging's smaller error cannot allow for a school that no line crossed."))
-    print_ending(result.acoustic.notes, result.acoustic.files)
-    for other in (result.grid, result.catch, result.trawl, result.sentinel):
-        print_ending((), other.files)
-    typer.echo(
-        tr(
-            "The simulated inputs are in {folder}.",
-            folder=out / "inputs",
-        )
-    )
+for command in projects.COMMANDS:
+    app.command()(command)
 
 
 @app.command()

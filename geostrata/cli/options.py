@@ -149,9 +149,10 @@ def job(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
+        lang = given["lang"] or "en"  # a project may have its own
         with stopping_on_errors():
-            check_choice("--lang", given["lang"], LANGUAGES)
-        with speaking(given["lang"]), stopping_on_errors():
+            check_choice("--lang", lang, LANGUAGES)
+        with speaking(lang), stopping_on_errors():
             for name, (flags, make) in groups.items():
                 given[name] = make({flag.name: given.pop(flag.name) for flag in flags})
             command(**given)

@@ -41,7 +41,10 @@ def stopping_on_errors() -> Iterator[None]:
     try:
         yield
     except GeostrataError as error:
-        _say(tr("Error:"), str(error), "red", error=True)
+        first, *others = re.split(r"\n(?=- )", str(error))  # a project lists all that is wrong
+        _say(tr("Error:"), first, "red", error=True)
+        for line in others:
+            _say("-", line[2:], None, error=True)
         raise typer.Exit(2) from None
 
 

@@ -1,131 +1,138 @@
-"""The ``demo`` job: simulate surveys of west Newfoundland, and analyse them as a user would."""
+"""The ``demo`` job: write a project of simulated surveys, and run it as a user would."""
 
 import os
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from geostrata.estimators.bootstrap import check_seed, named_generator
-from geostrata.io.outputs import write_csv, write_geopackage
+from geostrata.errors import OutputError
+from geostrata.estimators.bootstrap import check_seed
+from geostrata.extras import has_extra
+from geostrata.io.outputs import Writer, damaged, read_record
 from geostrata.io.reader import Reader
-from geostrata.language import later, tr
-from geostrata.notes import WHOLE, step
-from geostrata.simulation.cruise import Mishaps, sail
-from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
-from geostrata.workflows.acoustic import AcousticResult, run_acoustic
-from geostrata.workflows.catch import CatchResult
-from geostrata.workflows.demo_catch import demo_catch
-from geostrata.workflows.demo_indices import demo_indices
-from geostrata.workflows.grid import GridResult, run_grid
+from geostrata.io.results import read_result_table
+from geostrata.language import tr
+from geostrata.notes import WHOLE, Note, name_some, step, warn
+from geostrata.workflows.project.file import PROJECT_FILE
+from geostrata.workflows.project.jobs import NEEDING_MODELS
+from geostrata.workflows.project.ledger import software_checksum
+from geostrata.workflows.project.run import ProjectResult, run_project
+from geostrata.workflows.project.writing import Draft, Line, project_text
 from geostrata.workflows.record import job, save_run
-from geostrata.workflows.sentinel import SentinelResult
-from geostrata.workflows.trawl import TrawlResult
-
-YEARS = {
-    2021: Mishaps(line_repeated=["02"]),
-    2022: Mishaps(one_line=["05"], unsampled=["04"]),
-    2023: Mishaps(no_fish_sample=["02", "BN"]),
-}
-_TITLE = later("West Newfoundland herring: simulated data, illustrative strata")
+from geostrata.workflows.result import Result
 
 
-@dataclass(frozen=True, kw_only=True)
-class DemoResult:
-    """The analysis, and its totals beside the simulated truth of the sampled strata."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DemoResult(Result):
+    """The project's results, and its herring biomass beside the truth of the sampled strata.
 
-    acoustic: AcousticResult
-    grid: GridResult
-    catch: CatchResult
-    trawl: TrawlResult
-    sentinel: SentinelResult
-    comparison: pd.DataFrame
+    Both are None if the project was written and not run.
+    """
+
+    project: ProjectResult | None
+    comparison: pd.DataFrame | None
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
 
 
 def run_demo(
-    *, out: str | os.PathLike[str], seed: int = 1, crs: object = None, lang: str = "en"
+    *,
+    out: str | os.PathLike[str],
+    seed: int = 1,
+    models: bool = True,
+    run: bool = True,
+    workers: int = 1,
+    crs: object = None,
+    maps: bool = True,
+    lang: str = "en",
 ) -> DemoResult:
-    """Write simulated inputs to ``out/inputs``, their biomass to ``out``, the rest below it."""
-    with job(lang):
-        return _run(Path(out), seed, crs, lang)
+    """Write ``project.toml`` and simulated ``inputs`` to ``out``, and ``results`` beside them.
 
-
-def _run(out: Path, seed: int, crs: object, lang: str) -> DemoResult:
-    check_seed(seed)
-    step(tr("Simulating"))
-    intervals, fish, truth = (
-        pd.concat(tables, ignore_index=True)
-        for tables in zip(*(simulate_year(y, seed) for y in YEARS), strict=True)
-    )
-    inputs = out / "inputs"
-    writers = {
-        "simulated_transects.csv": partial(write_csv, intervals),
-        "simulated_fish.csv": partial(write_csv, fish),
-        "simulated_truth.csv": partial(write_csv, truth),
-        "illustrative_strata.gpkg": partial(
-            write_geopackage, {"strata": example_strata()[["stratum", "origin", "geometry"]]}
-        ),
-    }
-    save_run(
-        inputs,
-        writers,
-        command="demo",
-        options={"seed": seed},
-        reader=Reader(),
-        notes=(),
-        settled={},
-    )
-    result = run_acoustic(
-        inputs / "simulated_transects.csv",
-        fish=inputs / "simulated_fish.csv",
-        strata=inputs / "illustrative_strata.gpkg",
-        without=["BI01", "BI02"],
-        seed=seed,
-        crs=crs,
-        out=out,
-        title=tr(_TITLE),
-        lang=lang,
-    )
-    grid = run_grid(
-        out / "densities.parquet",
-        value="density_kg_m2",
-        strata=out / "areas.gpkg",
-        zones="nafo_unit_areas",
-        crs=crs,
-        out=out / "grid",
-        title=tr(_TITLE),
-        lang=lang,
-    )
-    sampled = result.areas.loc[result.areas["n_transects"] > 0, ["survey", "stratum"]]
-    true_t = truth.merge(sampled).groupby("survey")["biomass_t"].sum().rename("true_t")
-    totals = result.totals[result.totals["group"] == WHOLE].join(true_t, on="survey")
-    columns = ["survey", "true_t", "biomass_t", "se_t", "ci_low_t", "ci_high_t"]
-    gridded = grid.totals[grid.totals["group"] == WHOLE].set_index("survey")
-    gridded = gridded[["total", "total_se"]].set_axis(["gridded_t", "gridded_se_t"], axis=1)
-    comparison = totals[columns].join(gridded, on="survey").reset_index(drop=True)
-    catch = demo_catch(out / "catch", seed, crs, lang)
-    trawl, sentinel = demo_indices(out, seed, crs, lang)
+    With ``models=False``, or without the ``models`` extra, the steps that fit models are left out.
+    """
+    out = Path(out)
+    with job(lang) as notes:
+        check_seed(seed)
+        options = {"seed": seed, "crs": crs and str(crs), "maps": maps, "lang": lang}
+        left_out = _write_project(out, options | {"models": models and has_extra("models")})
+        if left_out:
+            remedy = tr('They need the models extra: pip install ".[models]"') if models else ""
+            text = tr("These steps were left out: {names}.", names=name_some(left_out, 20))
+            warn("steps_left_out", f"{text} {remedy}".strip())
+        project = run_project(out, workers=workers) if run else None
     return DemoResult(
-        acoustic=result,
-        grid=grid,
-        catch=catch,
-        trawl=trawl,
-        sentinel=sentinel,
-        comparison=comparison,
+        project=project,
+        comparison=project and _against_truth(project, out),
+        notes=tuple(notes),
+        files=(out / PROJECT_FILE, *(project.files if project else ())),
     )
 
 
-def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:
-    """Give the truth behind one of the demo's years."""
-    return simulate_stock(named_generator(seed, "stock", str(year)))
+def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
+    """Write the project, unless it is there already. Give the steps that it leaves out."""
+    earlier, inputs = read_record(out), read_record(out / "inputs")
+    if (out / PROJECT_FILE).exists() and earlier and damaged(out, earlier["outputs"]):
+        raise OutputError(
+            tr(
+                "{file} was edited, and the demo would replace it. Run it with geostrata run, or "
+                "choose another --out.",
+                file=out / PROJECT_FILE,
+            )
+        )
+    is_same = options.items() <= earlier.get("options", {}).items()
+    is_same = is_same and earlier["settled"].get("software") == software_checksum()
+    is_whole = inputs and not damaged(out / "inputs", inputs["outputs"])
+    if is_same and is_whole and inputs["seed"] == options["seed"] and (out / PROJECT_FILE).exists():
+        return earlier["settled"]["left_out"]
+
+    step(tr("Simulating"))
+    files, steps = _examples(options["seed"])
+    left_out = [] if options["models"] else _needing_models(steps)
+    drafts = [
+        Draft(name, keys.pop("job"), [Line(*key) for key in keys.items()], "", name not in left_out)
+        for name, keys in steps.items()
+    ]
+    top = [Line(key, options[key]) for key in ("seed", "crs", "maps") if options[key] is not None]
+    text = project_text(tr("geostrata demo: simulated data, illustrative strata"), drafts, top)
+    save = partial(save_run, command="demo", reader=Reader(), notes=())
+    save(out / "inputs", files, options={"seed": options["seed"]}, settled={})
+    settled = {"software": software_checksum(), "left_out": left_out}
+    writers: dict[str, Writer] = {PROJECT_FILE: lambda path: path.write_text(text, "utf-8")}
+    save(out, writers, options=options, settled=settled)
+    return left_out
 
 
-def simulate_year(year: int, seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Give one year's intervals, its fish, and the true biomass by stratum and group."""
-    stock = demo_stock(year, seed)
-    intervals, fish = sail(stock, year, named_generator(seed, "cruise", str(year)), YEARS[year])
-    truth = pd.concat({own.stratum: own.biomass_t() for own in stock}, names=["stratum"])
-    truth = truth.rename("biomass_t").reset_index()
-    truth.insert(0, "survey", str(year))
-    return intervals, fish, truth
+def _examples(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
+    from geostrata.workflows.demo_acoustic import acoustic_example
+    from geostrata.workflows.demo_catch import catch_example
+    from geostrata.workflows.demo_indices import indices_example
+
+    examples = [make(seed) for make in (acoustic_example, catch_example, indices_example)]
+    files = {name: write for own, _ in examples for name, write in own.items()}
+    return files, {name: keys for _, own in examples for name, keys in own.items()}
+
+
+def _needing_models(steps: dict[str, dict[str, Any]]) -> list[str]:
+    """List the steps that fit a model, and those that read what such a step writes."""
+    names: list[str] = []
+    for name, keys in steps.items():
+        if keys["job"] in NEEDING_MODELS or any(f"results/{own}/" in str(keys) for own in names):
+            names.append(name)
+    return names
+
+
+def _against_truth(project: ProjectResult, out: Path) -> pd.DataFrame:
+    truth = read_result_table(out / "inputs" / "simulated_true_biomass.csv")
+    areas = project.table("acoustic", "areas")
+    sampled = areas.loc[areas["n_transects"] > 0, ["survey", "stratum"]]
+    true_t = truth.merge(sampled).groupby("survey")["biomass_t"].sum().rename("true_t")
+    totals, gridded = (
+        own[own["group"] == WHOLE].set_index("survey")
+        for own in (project.table(name, "totals") for name in ("acoustic", "grid"))
+    )
+    gridded = gridded[["total", "total_se"]].set_axis(["gridded_t", "gridded_se_t"], axis=1)
+    totals = totals[["biomass_t", "se_t", "ci_low_t", "ci_high_t"]]
+    return pd.concat([true_t, totals, gridded], axis=1).reset_index()

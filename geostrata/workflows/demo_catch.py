@@ -1,47 +1,34 @@
 """The demo's fishery: the published landings of 4R, with simulated cells and samples."""
 
-import os
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geostrata.estimators.bootstrap import check_seed, named_generator
-from geostrata.io.outputs import write_csv
-from geostrata.io.reader import Reader
+from geostrata.estimators.bootstrap import named_generator
+from geostrata.io.outputs import Writer, write_csv
 from geostrata.language import tr
-from geostrata.notes import step
 from geostrata.simulation.fishery import Fishery, spread_landings
-from geostrata.workflows.catch import CatchResult, run_catch
 from geostrata.workflows.reading import load_published
-from geostrata.workflows.record import job, save_run
+
+_FILES = {
+    "landings": "landings_in_simulated_cells.csv",
+    "fish": "simulated_port_samples.csv",
+    "compare": "simulated_true_catch_at_age.csv",
+}
 
 
-def demo_catch(
-    out: str | os.PathLike[str], seed: int = 1, crs: object = None, lang: str = "en"
-) -> CatchResult:
-    """Write the inputs to ``out/inputs``, and the catch at age, against the truth, to ``out``."""
-    with job(lang):
-        check_seed(seed)
-        step(tr("Simulating"))
-        cells, fish, truth = simulate_4r(seed)
-        tables = {
-            "landings_in_simulated_cells.csv": cells,
-            "simulated_port_samples.csv": fish,
-            "simulated_true_catch_at_age.csv": truth,
-        }
-        inputs = Path(out) / "inputs"
-        writers = {name: partial(write_csv, table) for name, table in tables.items()}
-        save_run(
-            inputs, writers, command="demo", options={"seed": seed}, reader=Reader(), notes=(),
-            settled={},
-        )  # fmt: skip
-        landings, samples, true = (inputs / name for name in tables)
-        return run_catch(
-            landings, samples, raising="numbers", compare=true, seed=seed, crs=crs, out=out,
-            title=tr("4R herring: published landings, simulated cells and samples"), lang=lang,
-        )  # fmt: skip
+def catch_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
+    """Give the input files, and the step that sets their catch at age against the truth."""
+    tables = zip(_FILES.values(), simulate_4r(seed), strict=True)
+    step = {
+        "job": "catch",
+        "title": tr("4R herring: published landings, simulated cells and samples"),
+        **{key: f"inputs/{name}" for key, name in _FILES.items()},
+        "raising": "numbers",
+    }
+    return {name: partial(write_csv, table) for name, table in tables}, {"catch": step}
 
 
 def simulate_4r(seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:

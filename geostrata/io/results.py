@@ -1,0 +1,48 @@
+"""Read back the tables that geostrata wrote. Their form is known, so nothing is inferred twice."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from geostrata.errors import InputError
+from geostrata.language import tr
+
+LABELS = {
+    "survey", "stratum", "transect", "vessel", "sample", "sample_stratum", "group", "tow", "set",
+    "site", "zone", "station", "area", "area_a", "area_b", "from_area", "region", "port", "gear",
+    "sector", "species", "strata_set", "rows", "without", "single_transect_strata",
+    "unsampled_strata", "from_gear", "to_gear", "mesh", "model", "step",
+}  # fmt: skip
+"""Columns that are text even where every value looks like a number."""
+# A leading zero, or more digits than a float holds, marks an id in a column of the user's own.
+_NUMBER = r"-?(?:(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d+)?|inf)"
+_WHOLE = r"-?\d+"
+
+
+def read_result_table(path: Path) -> pd.DataFrame:
+    """Read a result's CSV file: ids as text, blanks as unknown, formula guards taken off."""
+    try:
+        table = pd.read_csv(
+            path, dtype="str", keep_default_na=False, na_values=[""], encoding="utf-8-sig",
+            skip_blank_lines=False,
+        )  # fmt: skip
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            tr(
+                "{file} is not as geostrata wrote it ({error}). Run its command again.",
+                file=path, error=getattr(error, "strerror", None) or error,
+            )
+        ) from None  # fmt: skip
+    return pd.DataFrame({name: _typed(str(name), texts) for name, texts in table.items()})
+
+
+def _typed(name: str, texts: pd.Series) -> pd.Series:
+    known = texts.dropna()
+    if name in LABELS or not known.str.fullmatch(_NUMBER).all():
+        if len(known) and name not in LABELS and known.isin(["True", "False"]).all():
+            return texts.map({"True": True, "False": False}).astype("boolean")
+        return texts.str.replace(r"^'([=+\-@\t\r])", r"\1", regex=True)
+    is_whole = len(known) == len(texts) and known.str.fullmatch(_WHOLE).all()
+    return texts.astype("int64" if is_whole and len(known) else "float64")

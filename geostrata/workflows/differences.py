@@ -1,0 +1,166 @@
+"""What differs between two runs of a job: in what they were given, and in what they found."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostrata.io.outputs import checksum
+from geostrata.workflows.stored import StoredRun, is_picture
+
+DIFFERENCES = ["kind", "name", "old", "new"]
+OUTPUTS = ["file", "status", "n_changed", "n_added", "n_removed"]
+CHANGES = [
+    "file", "key", "column", "status", "old_value", "new_value", "change", "ratio", "old_text",
+    "new_text",
+]  # fmt: skip
+_NAMING = (
+    "strata_set", "species", "survey", "year", "month", "region", "stratum", "zone", "block",
+    "site", "area", "from_area", "area_a", "area_b", "gear", "from_gear", "to_gear", "vessel",
+    "transect", "piece", "group", "age", "length_cm", "first_year", "last_year", "sample", "tow",
+    "set", "station", "check", "filter", "use", "model", "direction_deg", "lag_m",
+)  # fmt: skip
+"""Columns that say which row this is, and not what was found for it."""
+_IF_NEEDED = ["method", "level", "rank", "sector", "source", "reason", "file", "row", "first_row"]
+_ROUNDING = 1e-9
+_SHORT_SHA = 12
+
+
+def record_differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> pd.DataFrame:
+    """List the inputs, options, choices, exclusions and versions that are not the same."""
+    before, after = dict(_entries(old)), dict(_entries(new))
+    rows = [
+        (*key, before.get(key), after.get(key))
+        for key in sorted({**before, **after})
+        if before.get(key) != after.get(key)
+    ]
+    # The same bytes under another name are the same input.
+    renamed = [row[0] == "input" and _sums(row[2]) == _sums(row[3]) for row in rows]
+    rows = [("renamed", *row[1:]) if same else row for row, same in zip(rows, renamed, strict=True)]
+    return pd.DataFrame(rows, columns=DIFFERENCES, dtype="str")
+
+
+def _sums(text: str | None) -> list[str]:
+    return sorted(part[-_SHORT_SHA - 1 :] for part in (text or "").split("; "))
+
+
+def _entries(record: Mapping[str, Any]) -> Iterator[tuple[tuple[str, str], str]]:
+    roles: dict[str, list[str]] = {}
+    for one in record["inputs"]:
+        roles.setdefault(one["role"], []).append(f"{one['name']} ({one['sha256'][:_SHORT_SHA]})")
+    yield from ((("input", role), "; ".join(sorted(files))) for role, files in roles.items())
+    options = dict(record["options"])
+    for group in ("reading", "thresholds"):
+        options |= options.pop(group, None) or {}
+    versions = {"geostrata": record["geostrata_version"], **record.get("libraries", {})}
+    parts = {
+        "option": options,
+        "settled": {**record["settled"], "excluded": record.get("excluded")},
+        "version": versions,
+    }
+    for kind, values in parts.items():
+        yield from (((kind, name), text) for name, text in _flat(values))
+
+
+def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        elif isinstance(value, float) and value.is_integer():
+            yield prefix + name, str(int(value))
+        elif value not in (None, []):
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield prefix + name, text
+
+
+def output_changes(old: StoredRun, new: StoredRun) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give a row for each file, and one for each cell or row of a table that is not the same."""
+    files, changes = [], [pd.DataFrame(columns=CHANGES)]
+    for name in sorted({*old.record["outputs"], *new.record["outputs"]}):
+        if is_picture(name) or not (old.has(name) or new.has(name)):
+            continue
+        row: dict[str, Any] = {"file": name, "status": "same"}
+        if not (old.has(name) and new.has(name)):
+            row["status"] = "added" if new.has(name) else "removed"
+        elif checksum(old.folder / name) != checksum(new.folder / name):
+            row["status"] = "changed"
+            if name.endswith(".csv"):
+                found = table_changes(old.table(name), new.table(name)).assign(file=name)
+                counts = found.groupby("status")["key"].nunique()
+                row |= {
+                    f"n_{kind}": counts.get(kind, 0) for kind in ("changed", "added", "removed")
+                }
+                row["status"] = "changed" if len(found) else "same"
+                changes.append(found)
+        files.append(row)
+    outputs = pd.DataFrame(files, columns=OUTPUTS).astype(dict.fromkeys(OUTPUTS[2:], "Int64"))
+    return outputs, _typed(pd.concat(changes, ignore_index=True))
+
+
+def _typed(changes: pd.DataFrame) -> pd.DataFrame:
+    numbers = dict.fromkeys(["old_value", "new_value", "change", "ratio"], "float64")
+    return changes.reindex(columns=CHANGES).astype(dict.fromkeys(CHANGES, "str") | numbers)
+
+
+def table_changes(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Match rows by the columns that name them, and list what differs. Order does not count.
+
+    >>> old = pd.DataFrame({"year": [2020, 2021], "mean": [2.0, 4.0]})
+    >>> new = pd.DataFrame({"year": [2022, 2021], "mean": [1.0, 5.0]})
+    >>> table_changes(old, new)[["key", "status", "ratio"]]
+             key   status  ratio
+    0  year=2021  changed   1.25
+    1  year=2022    added    NaN
+    2  year=2020  removed    NaN
+    """
+    keys = _keys(old, new)
+    before, after = (own.drop(columns=keys).set_axis(_row_names(own, keys)) for own in (old, new))
+    both = after.index.intersection(before.index, sort=False)
+    columns = list(dict.fromkeys([*after, *before]))
+    was, now = (own.reindex(index=both, columns=columns) for own in (before, after))
+    cells = pd.concat([_cell_changes(name, was[name], now[name]) for name in columns] or [was[:0]])
+    cells = cells.iloc[np.argsort(both.get_indexer(cells.index), kind="stable")]
+    rows = [
+        pd.DataFrame({"status": status}, index=own.index.difference(both, sort=False))
+        for status, own in (("added", after), ("removed", before))
+    ]
+    return _typed(pd.concat([cells, *rows]).rename_axis("key").reset_index())
+
+
+def _keys(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
+    shared = [name for name in new if name in old]
+    keys = [name for name in shared if name in _NAMING]
+    for name in (name for name in _IF_NEEDED if name in shared):
+        if keys and not (old.duplicated(keys).any() or new.duplicated(keys).any()):
+            break
+        keys.append(name)
+    return keys
+
+
+def _row_names(table: pd.DataFrame, keys: list[str]) -> pd.Index:
+    """Name each row by its keys, and number those that the keys do not tell apart."""
+    names = pd.Series("", index=table.index, dtype="str")
+    for key in keys:
+        names += ("; " + key + "=" + _texts(table[key])).fillna("")
+    repeat = names.groupby(names).cumcount() + 1
+    names += ("; #" + repeat.astype("str")).where((repeat > 1) | (names == ""), "")
+    return pd.Index(names.str.removeprefix("; "))
+
+
+def _texts(values: pd.Series) -> pd.Series:
+    if values.dtype.kind in "if":
+        return values.map("{:.10g}".format, na_action="ignore").astype("str")
+    return values.astype("str")
+
+
+def _cell_changes(name: str, was: pd.Series, now: pd.Series) -> pd.DataFrame:
+    if was.dtype.kind in "if" and now.dtype.kind in "if":
+        differs = ~np.isclose(was, now, rtol=_ROUNDING, atol=0, equal_nan=True)
+        found = {"old_value": was, "new_value": now, "change": now - was}
+        found["ratio"] = now / was.where(was != 0)
+    else:
+        found = {"old_text": _texts(was), "new_text": _texts(now)}
+        differs = (found["old_text"].fillna("") != found["new_text"].fillna("")).to_numpy()
+    return pd.DataFrame(found)[differs].assign(column=name, status="changed")

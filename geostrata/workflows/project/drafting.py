@@ -1,0 +1,195 @@
+"""From the files that were recognised to the steps that they allow.
+
+What a file cannot tell, such as the target strength or the species, is left blank. ``run`` stops
+at a blank, so nothing is guessed.
+"""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from geostrata.io.catch_header import read_catch_header
+from geostrata.language import tr
+from geostrata.notes import name_some
+from geostrata.workflows.project.recognising import Found
+from geostrata.workflows.project.writing import Draft, Line
+
+_ROLES = {"exclude": "exclusions"}
+
+
+@dataclass
+class _Inputs:
+    """The input keys of one step, with the sheets and layers that they need."""
+
+    main: Found
+    found: Sequence[Found]
+    home: Path
+    taken: dict[str, Found] = field(default_factory=dict)
+
+    def text(self, own: Found) -> str:
+        try:
+            return Path(os.path.relpath(own.path, self.home)).as_posix()
+        except ValueError:  # on another drive
+            return own.path.as_posix()
+
+    def take(self, key: str, own: Found) -> list[Line]:
+        self.taken[key] = own
+        return [Line(key, self.text(own))]
+
+    def nearest(self, kinds: str) -> list[Found]:
+        """Give the candidates of the first kind that has any: in the same file, else nearest."""
+        for kind in kinds.split():
+            if others := [own for own in self.found if own.kind == kind]:
+                shared = [len(os.path.commonpath([o.path, self.main.path])) for o in others]
+                return [own for own, n in zip(others, shared, strict=True) if n == max(shared)]
+        return []
+
+    def seek(self, key: str, kinds: str, example: str = "", *, sure: bool = True) -> list[Line]:
+        """Take the one file that fits. Of several, the user chooses."""
+        candidates = self.nearest(kinds)
+        names = [self.text(o) + (f" ({o.part})" if o.part else "") for o in candidates]
+        if len(candidates) > 1:
+            said = tr("Choose one of: {names}.", names=name_some(names, 20))
+            return [Line(key, "", said, active=sure)]
+        if candidates and sure:
+            return self.take(key, candidates[0])
+        if candidates:
+            return [Line(key, self.text(candidates[0]), tr("if it belongs here"), active=False)]
+        return [Line(key, example, active=False)] if example else []
+
+    def parts(self) -> list[Line]:
+        named = {_ROLES.get(key, key): own for key, own in self.taken.items() if own.part}
+        sheets = {role: own.part for role, own in named.items() if not own.is_layer}
+        layers = {role: own.part for role, own in named.items() if own.is_layer}
+        return [Line(key, own) for key, own in (("sheet", sheets), ("layer", layers)) if own]
+
+
+def _off(key: str, value: object, comment: str = "") -> Line:
+    return Line(key, value, comment, active=False)
+
+
+def _survey_lines(inputs: _Inputs) -> list[Line]:
+    return [
+        *inputs.seek("strata", "strata", "strata.gpkg"),
+        *inputs.seek("land", "land", sure=False),
+        *inputs.seek("exclude", "exclusions", sure=False),
+        _off("design", "systematic", tr("or zigzag, or random")),
+    ]
+
+
+def _strength(inputs: _Inputs) -> list[Line]:
+    if fish := inputs.seek("fish", "fish"):
+        said = tr("herring; or foote, or a slope and an intercept such as 20,-71.2")
+        return [*fish, Line("ts", "ona", said)]
+    said = tr(
+        "No table of fish was found. Give the target strength in dB per kg, such as -35.5 with no "
+        'quotes, or replace this line with fish = "FILE".'
+    )
+    return [Line("ts_per_kg", "", said)]
+
+
+def _acoustic(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("transects", inputs.main), *_strength(inputs), *_survey_lines(inputs)]
+    about = tr("Checks the transects, measures the areas that they cover, and estimates biomass.")
+    return [Draft(name, "acoustic", [*lines, *inputs.parts()], about), _grid(name)]
+
+
+def _grid(name: str) -> Draft:
+    lines = [
+        Line("points", f"results/{name}/densities.parquet"),
+        Line("value", "density_kg_m2"),
+        Line("strata", f"results/{name}/areas.gpkg"),
+    ]
+    about = tr("Maps that biomass by kriging.")
+    return Draft(name.replace("acoustic", "grid", 1), "grid", lines, about, active=False)
+
+
+def _areas(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("transects", inputs.main), *_survey_lines(inputs), *inputs.parts()]
+    about = tr(
+        "Checks the transects and measures the areas that they cover. Biomass would need a column "
+        "of backscatter: sa, nasc or sa_db."
+    )
+    return [Draft(name, "areas", lines, about)]
+
+
+def _value(inputs: _Inputs) -> list[Line]:
+    amounts, catches = inputs.main.amounts, inputs.seek("catches", "catches", sure=False)
+    if len(amounts) == 1 and read_catch_header(amounts[0]).measure and not catches:
+        return [Line("value", amounts[0], tr("the column of catches"))]
+    said = tr("The column of catches.")
+    if amounts:
+        said += " " + tr("Choose one of: {names}.", names=name_some(amounts, 40))
+    if others := [name for own in inputs.nearest("catches") for name in own.amounts]:
+        said += " " + tr("With the file of catches: {names}.", names=name_some(others, 20))
+    return [Line("value", "", said), *catches]
+
+
+def _ages(inputs: _Inputs) -> list[Line]:
+    lengths = inputs.seek("lengths", "lengths", sure=False)
+    return [*lengths, *inputs.seek("fish", "aged_fish fish", sure=False)]
+
+
+def _trawl(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [
+        *inputs.take("tows", inputs.main),
+        *inputs.seek("strata", "strata", "strata.csv"),
+        *_value(inputs),
+        _off("standard_tow", "0.75nmi", tr("State your survey's own.")),
+        _off("wing_spread", "16.94m"),
+        _off("strata_sets", ["ngsl_cod"], tr("the strata of the northern Gulf cod index")),
+        *_ages(inputs),
+    ]
+    return [Draft(name, "trawl", [*lines, *inputs.parts()], tr("A stratified trawl index."))]
+
+
+def _sentinel(name: str, inputs: _Inputs) -> list[Draft]:
+    choices = "summer-longline, autumn-longline, gillnet, FILE.toml"
+    index = Line("index", "", tr("Choose one of: {names}.", names=choices))
+    lines = [*inputs.take("sets", inputs.main), index, *_value(inputs), *_ages(inputs)]
+    return [Draft(name, "sentinel", [*lines, *inputs.parts()], tr("A sentinel index."))]
+
+
+def _catch(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [
+        *inputs.take("landings", inputs.main),
+        *inputs.seek("fish", "port_samples", "port_samples.csv"),
+        *inputs.seek("lengths", "lengths", sure=False),
+        _off("raising", "numbers", tr("or published, the default")),
+        _off("plus_group", 11),
+        _off("areas", "areas.gpkg", tr("polygons, if the areas are not NAFO's; or none")),
+    ]
+    about = tr("Gives landings their samples, and raises them to a catch at age.")
+    return [Draft(name, "catch", [*lines, *inputs.parts()], about)]
+
+
+_DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
+    "transects": ("acoustic", _acoustic),
+    "lines": ("areas", _areas),
+    "landings": ("catch", _catch),
+    "tows": ("trawl", _trawl),
+    "sets": ("sentinel", _sentinel),
+}
+
+
+def draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
+    """Give a step for each table that can start one. ``home`` is the project file's folder."""
+    names: set[str] = set()
+    for kind, (stem, draft) in _DRAFTERS.items():
+        mains = [own for own in found if own.kind == kind]
+        for main in mains:
+            name = stem if len(mains) == 1 else f"{stem}-{_slug(main.part or main.path.name)}"
+            numbered = (f"{name}-{n}" if n > 1 else name for n in range(1, len(names) + 2))
+            names.add(name := next(own for own in numbered if own not in names))
+            drafts = draft(name, _Inputs(main, found, home))
+            # Lines with no backscatter, beside a survey that has some, are most likely its plan.
+            is_spare = kind == "lines" and any(own.kind == "transects" for own in found)
+            yield from (replace(own, active=False) if is_spare else own for own in drafts)
+
+
+def _slug(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name.partition(".")[0]).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[a-z0-9]+", plain.lower()))[:20].strip("-") or "1"

@@ -1,0 +1,240 @@
+"""``project.toml``: read, checked as a whole, and put in the order that its steps need."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any, Literal
+
+from geostrata.errors import GeostrataError, InputError
+from geostrata.io.settings import Settings, check_settings
+from geostrata.language import current_language, tr
+from geostrata.notes import collect_notes, name_some, warn
+from geostrata.workflows.project import jobs
+from geostrata.workflows.project.sources import (
+    Folders,
+    NamedFile,
+    absolute,
+    named_files,
+    with_paths,
+)
+
+PROJECT_FILE = "project.toml"
+PROJECT_FORMAT = 1
+_SHARED = ("crs", "seed", "maps")
+# A step's name is that of a folder, on any system.
+_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
+
+
+class Heading(Settings):
+    """The keys at the top of the file."""
+
+    format_version: int
+    title: str | None = None
+    lang: Literal["en", "fr"] | None = None
+    crs: str | int | None = None
+    seed: int | None = None
+    maps: bool | None = None
+    steps: dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One job of a project. ``given`` holds its keys as written, ``shared`` the project's."""
+
+    name: str
+    job: str
+    given: Mapping[str, Any]
+    shared: Mapping[str, Any]
+    file_keys: Sequence[str]
+    named: Sequence[NamedFile]
+
+    @property
+    def needs(self) -> set[str]:
+        """The steps whose outputs this one reads."""
+        return {own.step for own in self.named if own.step is not None}
+
+    def keywords(self, place: Callable[[str, str], object]) -> dict[str, Any]:
+        """Give the arguments of the job's function, with ``place(key, text)`` for each path."""
+        shared = {k: value for k, value in self.shared.items() if k in jobs.job_keys(self.job)}
+        values, problems = jobs.check_keys(self.job, {**shared, **self.given}, f"steps.{self.name}")
+        if problems:
+            raise InputError(" ".join(problems))
+        return jobs.keywords(self.job, with_paths(values, self.file_keys, place))
+
+
+def check_heading(given: Mapping[str, Any], source: str) -> Heading:
+    """Check the format version first: a newer file's other keys may mean anything."""
+    version = given.get("format_version")
+    if isinstance(version, int | float) and version > PROJECT_FORMAT:
+        raise InputError(
+            tr(
+                "{file} is in format {version}, from a newer geostrata. This one reads up to "
+                "format {known}. Upgrade geostrata.",
+                file=source, version=version, known=PROJECT_FORMAT,
+            )
+        )  # fmt: skip
+    if version is None and not get_close_matches("format_version", given, 1):
+        text = tr(
+            "{file} is not a project: its first line should be format_version = 1. geostrata "
+            "init writes a project.",
+            file=source,
+        )
+        raise InputError(text)
+    if misplaced := [key for key in given if key in jobs.JOBS]:
+        raise InputError(
+            tr("{file}: write [steps.{name}] in place of [{name}].", file=source, name=misplaced[0])
+        )
+    heading = check_settings(Heading, {"steps": {}, **given}, source)
+    if not heading.steps:
+        raise InputError(tr("{file} has no step. Add one, such as [steps.acoustic].", file=source))
+    return heading
+
+
+def read_steps(
+    heading: Heading,
+    folders: Folders,
+    source: str,
+    already_checked: Callable[[str, Mapping[str, Any]], Sequence[str] | None],
+) -> list[Step]:
+    """Give the steps in order, or stop and name all that is wrong with them.
+
+    ``already_checked`` gives the file keys of a step that last ran with the very same keys. That
+    spares the seconds that importing its job takes.
+    """
+    shared = {key: getattr(heading, key) for key in _SHARED if getattr(heading, key) is not None}
+    steps, problems = [], list(_name_problems(list(heading.steps)))
+    for name, written in heading.steps.items():
+        given = dict(written)
+        job = str(given.pop("job", name))
+        if job not in jobs.JOBS:
+            problems.append(_unknown_job(name, job, is_stated="job" in written))
+            continue
+        is_named = _NAME.fullmatch(name)
+        known = already_checked(name, {"job": job, **shared, **given}) if is_named else None
+        keys = jobs.file_keys(job) if known is None else known
+        step = Step(name, job, given, shared, keys, list(named_files(given, keys, folders)))
+        problems += _file_problems(step, list(heading.steps))
+        problems += _option_problems(step) if known is None else ()
+        steps.append(step)
+    if problems:
+        listed = "".join(f"\n- {problem}" for problem in problems)
+        raise InputError(tr("Nothing was run. Correct {file}:", file=source) + listed)
+    if fixed := [own.text for step in steps for own in step.named if own.is_absolute]:
+        text = tr(
+            "These paths are absolute, so the project cannot be moved or sent as it is: {names}.",
+            names=name_some(dict.fromkeys(fixed)),
+        )
+        warn("absolute_paths", text)
+    return _in_order(steps, source)
+
+
+def in_project_words(step: Step, error: GeostrataError) -> str:
+    """Name the step in a job's message, and say how a project writes the flags that it suggests."""
+    examples = {
+        "columns": '{ NAME = "HEADER" }', "where": '{ HEADER = "VALUE" }', "events": '["NAME"]',
+    }  # fmt: skip
+    keys, hints = jobs.job_keys(step.job), []
+    for flag in dict.fromkeys(re.findall(r"(?<![\w-])--([a-z][a-z-]*[a-z])", str(error))):
+        stem = flag.replace("-", "_")
+        key = next((k for k in (stem, stem + "s", stem.removeprefix("no_")) if k in keys), None)
+        if key is not None:
+            switch = "false" if stem == f"no_{key}" else "true"
+            value = switch if keys[key] is bool else examples.get(key, "VALUE")
+            hints.append(tr("--{flag} is {key} = {value}", flag=flag, key=key, value=value))
+    text = tr("{name}: {text}", name=f"steps.{step.name}", text=error)
+    return f"{text} {tr('In a project, {hints}.', hints='; '.join(hints))}" if hints else text
+
+
+def _name_problems(names: list[str]) -> Iterator[str]:
+    folded = [unicodedata.normalize("NFKC", name).casefold() for name in names]
+    for at, name in enumerate(names):
+        if not _NAME.fullmatch(name):
+            yield tr(
+                "{name!r} cannot name a step, since it names its folder too. Use up to 40 "
+                "letters, digits and dashes.",
+                name=name,
+            )
+        elif folded[at] in folded[:at]:
+            yield tr("Two steps would share the folder {name}. Rename one.", name=name)
+
+
+def _unknown_job(name: str, job: str, *, is_stated: bool) -> str:
+    text = tr('steps.{name} needs a job, as in job = "acoustic".', name=name)
+    if is_stated:
+        text = tr("steps.{name}.job cannot be {job!r}.", name=name, job=job)
+    if close := get_close_matches(job.lower(), jobs.JOBS, 1):
+        return f"{text} {tr('Did you mean {name}?', name=close[0])}"
+    return f"{text} {tr('The jobs are: {names}.', names=name_some(jobs.JOBS, 30))}"
+
+
+def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
+    for own in step.named:
+        entry = f"steps.{step.name}.{own.key}"
+        if own.step is not None and own.step not in names:
+            text = tr(
+                "{name} reads {path}, but no step is called {step}.",
+                name=entry, path=own.text, step=own.step,
+            )  # fmt: skip
+            yield text + suggestion(own.step, names)
+        elif own.step is None and not own.files():
+            beside = [path.name for path in own.path.parent.glob("*")]
+            text = tr("{name} names {path}, which was not found.", name=entry, path=own.text)
+            yield text + suggestion(own.path.name, beside)
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    """Give a sentence that offers the closest name, if one is close."""
+    close = get_close_matches(name, known, 1)
+    return " " + tr("Did you mean {name}?", name=close[0]) if close else ""
+
+
+class _ReachedFile(BaseException):
+    """A job has accepted its options, and is about to read."""
+
+
+class _Unread(os.PathLike[str]):
+    def __fspath__(self) -> str:
+        raise _ReachedFile
+
+
+def _option_problems(step: Step) -> list[str]:
+    """Check keys and types, then start the job, which checks its options before it reads a file."""
+    if problems := jobs.check_keys(step.job, step.given, f"steps.{step.name}")[1]:
+        return problems
+    try:
+        with suppress(_ReachedFile), collect_notes(pass_on=False):
+            keywords = step.keywords(lambda key, text: _Unread())
+            jobs.job_function(step.job)(**keywords, lang=current_language())
+    except GeostrataError as error:
+        return [in_project_words(step, error)]
+    return []
+
+
+def _in_order(steps: list[Step], source: str) -> list[Step]:
+    """Keep the file's order, except that a step comes after those that it reads."""
+    try:
+        TopologicalSorter({step.name: step.needs for step in steps}).prepare()
+    except CycleError as error:
+        raise InputError(
+            tr(
+                "{file}: these steps read each other's results, so none can start: {names}.",
+                file=source, names=" > ".join(error.args[1]),
+            )
+        ) from None  # fmt: skip
+    ordered: dict[str, Step] = {}
+    while waiting := [step for step in steps if step.name not in ordered]:
+        first = next(step for step in waiting if step.needs <= ordered.keys())
+        ordered[first.name] = first
+    return list(ordered.values())
+
+
+def project_path(project: str | os.PathLike[str]) -> Path:
+    """Take a folder as the project file in it."""
+    path = absolute(project)
+    return path / PROJECT_FILE if path.is_dir() else path

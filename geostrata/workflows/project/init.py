@@ -1,0 +1,117 @@
+"""The ``init`` job: look at a folder, and write the project file that its files allow."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from geostrata.errors import InputError, OutputError
+from geostrata.language import tr
+from geostrata.notes import Note, inform, name_some, warn
+from geostrata.workflows.project.drafting import draft_steps
+from geostrata.workflows.project.file import PROJECT_FILE
+from geostrata.workflows.project.recognising import Found, look_through
+from geostrata.workflows.project.sources import absolute
+from geostrata.workflows.project.writing import Draft, Line, project_text
+from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class InitResult(Result):
+    """What ``run_init`` found: ``found`` has ``file, part, kind``, empty where it is unknown."""
+
+    found: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+
+
+def run_init(
+    folder: str | os.PathLike[str] = ".",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    lang: str = "en",
+) -> InitResult:
+    """Write ``project.toml`` for the files in a folder, as ``geostrata init`` does.
+
+    It goes into that folder, or into ``out``. An existing one is never replaced.
+    """
+    with job(lang) as notes:
+        place = absolute(folder)
+        path = absolute(out or place) / PROJECT_FILE
+        if not place.is_dir():
+            text = tr(
+                "{folder} is not a folder. Name the one that holds your files.", folder=folder
+            )
+            raise InputError(text)
+        if path.exists():
+            raise _exists(path)
+        found = look_through(place)
+        drafts = list(draft_steps(found, path.parent))
+        unknown = [_described(own, place) for own in found if own.kind is None]
+        if not drafts:
+            drafts = [_example()]
+            text = tr(
+                "No transects, tows, sets or landings were recognised, so the project holds an "
+                "example to fill in. Headers that geostrata does not know are named under columns."
+            )
+            warn("nothing_recognised", text)
+        _say(drafts, unknown)
+        end = "\n".join([tr("Not recognised:"), *unknown]) if unknown else ""
+        _write(path, project_text(place.name, drafts, end=end))
+    table = pd.DataFrame(
+        [(own.path.relative_to(place).as_posix(), own.part, own.kind) for own in found],
+        columns=["file", "part", "kind"],
+        dtype="str",
+    )
+    return InitResult(found=table, notes=tuple(notes), files=(path,))
+
+
+def _described(own: Found, folder: Path) -> str:
+    name = own.path.relative_to(folder).as_posix() + (f" ({own.part})" if own.part else "")
+    return tr("{name}: {text}", name=name, text=own.remark) if own.remark else name
+
+
+def _example() -> Draft:
+    lines = [Line("transects", ""), Line("fish", ""), Line("strata", "strata.gpkg", active=False)]
+    columns = Line("columns", {"stratum": "Secteur", "weight_g": "Masse"}, active=False)
+    return Draft("acoustic", "acoustic", [*lines, columns])
+
+
+def _say(drafts: list[Draft], unknown: list[str]) -> None:
+    active = [draft for draft in drafts if draft.active]
+    inform("steps", tr("Steps: {names}.", names=name_some((own.name for own in active), 20)))
+    if unknown:
+        text = tr("Files of no known kind are listed at the end of {file}.", file=PROJECT_FILE)
+        inform("not_recognised", text)
+    blanks = [
+        f"steps.{draft.name}.{line.key}"
+        for draft in active
+        for line in draft.lines
+        if line.active and line.value == ""
+    ]
+    if blanks:
+        text = tr(
+            "The files do not tell {names}. Fill that in before you run the project.",
+            names=name_some(blanks, 20),
+        )
+        warn("to_fill_in", text)
+
+
+def _exists(path: Path) -> OutputError:
+    return OutputError(tr("{file} exists. Rename or delete it to start again.", file=path))
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8", errors="replace") as file:
+            file.write(text)
+    except OSError as error:
+        raise OutputError(
+            tr(
+                "{folder} cannot be written ({error}). Free some space, or choose another --out.",
+                folder=path.parent, error=error.strerror or error,
+            )
+        ) from None  # fmt: skip

@@ -1,0 +1,159 @@
+"""The ``run`` job: every step of a project, then one report, one workbook and one GeoPackage."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from geostrata.errors import InputError, check_choice
+from geostrata.io.outputs import RECORD, checksum, damaged, own_folder, read_record
+from geostrata.io.reader import Reader
+from geostrata.io.results import read_result_table
+from geostrata.io.settings import parse_toml
+from geostrata.language import LANGUAGES, speaking, tr
+from geostrata.notes import Note, name_some, warn
+from geostrata.notes import step as show_step
+from geostrata.report.document import write_project_report
+from geostrata.workflows.project.file import Step, check_heading, project_path, read_steps
+from geostrata.workflows.project.ledger import Ledger
+from geostrata.workflows.project.running import run_steps, step_folders
+from geostrata.workflows.project.sources import RESULTS, Folders, absolute
+from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
+
+_WHOLE_PROJECT = "project.all"  # no step can have this name
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ProjectResult(Result):
+    """What ``run_project`` did. ``steps`` has ``step, job, status, reason, n_warnings``.
+
+    ``status`` is ``ran`` or ``skipped``. ``notes`` holds every step's warnings, either way.
+    """
+
+    steps: pd.DataFrame
+    out: Path
+    lang: str
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    def table(self, step: str, name: str) -> pd.DataFrame:
+        """Read one of a step's tables, such as ``totals``, with its ids as text."""
+        check_choice("step", step, list(self.steps["step"]))
+        written = read_record(self.out / step).get("outputs", ())
+        tables = [own.removesuffix(".csv") for own in written if own.endswith(".csv")]
+        check_choice("name", name := name.removesuffix(".csv"), tables)
+        return read_result_table(self.out / step / f"{name}.csv")
+
+
+def run_project(
+    project: str | os.PathLike[str] = ".",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    workers: int = 1,
+    lang: str | None = None,
+) -> ProjectResult:
+    """Check a project file, then run its steps that are out of date, as ``geostrata run`` does.
+
+    ``project`` is the file or its folder. Results go to ``results`` beside it, or to ``out``.
+    ``lang`` overrides the file's. With several ``workers``, a script needs the usual
+    ``if __name__ == "__main__":`` guard.
+    """
+    path, reader = project_path(project), Reader()
+    check_choice("--lang", lang, (None, *LANGUAGES))
+    with speaking(lang or "en"):
+        if workers < 1:
+            raise InputError(tr("--workers cannot be {n}. Give 1 or more.", n=workers))
+        if not path.exists():
+            text = tr("{file} was not found. geostrata init writes one.", file=path)
+            raise InputError(text)
+        given = parse_toml(reader.remember("project", path), path.name)
+    lang = lang or (given["lang"] if given.get("lang") in LANGUAGES else "en")
+    folders = Folders(path.parent, absolute(out or path.parent / RESULTS))
+    ledger = Ledger(folders.out)
+    with job(lang) as notes:
+        heading = check_heading(given, path.name)
+        steps = read_steps(heading, folders, path.name, ledger.already_checked)
+        with ledger.held():
+            reasons = run_steps(steps, folders, workers=workers, force=force)
+            _name_leftovers(steps, folders.out)
+            title = heading.title or tr("Project report")
+            files = _hand_over(steps, ledger, reader, notes, {"title": title, "lang": lang})
+            records = [read_record(folders.out / step.name) for step in steps]
+        for step, record in zip(steps, records, strict=True):
+            for one in record["warnings"]:
+                warn(one["code"], tr("{name}: {text}", name=step.name, text=one["message"]))
+    summary = pd.DataFrame({
+        "step": [step.name for step in steps],
+        "job": [step.job for step in steps],
+        "status": ["skipped" if reasons[step.name] is None else "ran" for step in steps],
+        "reason": pd.array([reasons[step.name] for step in steps], dtype="str"),
+        "n_warnings": [len(record["warnings"]) for record in records],
+    })  # fmt: skip
+    return ProjectResult(steps=summary, out=folders.out, lang=lang, notes=tuple(notes), files=files)
+
+
+def _name_leftovers(steps: Sequence[Step], out: Path) -> None:
+    names = {step.name.casefold() for step in steps}
+    if others := [name for name in step_folders(out) if name.casefold() not in names]:
+        text = tr(
+            "The results also hold {names}, which no step writes. They are left as they are, and "
+            "are in neither the report nor the workbook.",
+            names=name_some(others),
+        )
+        warn("leftover_results", text)
+
+
+def _hand_over(
+    steps: Sequence[Step],
+    ledger: Ledger,
+    reader: Reader,
+    notes: list[Note],
+    options: dict[str, str],
+) -> tuple[Path, ...]:
+    """Write the files that gather every step, unless they stand as they are."""
+    out = ledger.out
+    records = {step.name: checksum(out / step.name / RECORD) for step in steps}
+    chapters = [checksum(ledger.path(step.name, "chapter")) for step in steps]
+    said = [note.message for note in notes]
+    now = json.dumps([options, reader.inputs(), records, chapters, said])
+    before = ledger.entry(_WHOLE_PROJECT)
+    if before.get("made_from") == now and not damaged(out, before["outputs"]):
+        return tuple(out / name for name in before["outputs"])
+
+    from geostrata.workflows.project.handover import handover_writers
+
+    show_step(tr("Gathering the results"))
+    is_own = ledger.path(_WHOLE_PROJECT).exists() or not any(out.glob("[!.]*.*"))
+    if is_own:
+        ledger.save(_WHOLE_PROJECT, {})
+    writers = handover_writers(out, list(records), options["title"])
+    doubts = [note for note in notes if note.level == "warning"]
+    writers["report.html"] = partial(_write_report, steps, ledger, options["title"], doubts)
+    with own_folder(is_own):
+        files = save_run(
+            out, writers, command="run", options=options, reader=reader, notes=notes,
+            settled={"steps": records},
+        )  # fmt: skip
+    outputs = {path.name: checksum(path) for path in files}
+    ledger.save(_WHOLE_PROJECT, {"made_from": now, "outputs": outputs})
+    return files
+
+
+def _write_report(
+    steps: Sequence[Step], ledger: Ledger, title: str, doubts: list[Note], path: Path
+) -> None:
+    chapters = [
+        {
+            "name": step.name,
+            "record": read_record(ledger.out / step.name),
+            "chapter": json.loads(ledger.path(step.name, "chapter").read_bytes()),
+        }
+        for step in steps
+    ]
+    write_project_report(title, chapters, doubts, path)

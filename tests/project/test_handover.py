@@ -1,0 +1,74 @@
+import sqlite3
+from contextlib import closing
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyogrio
+import pytest
+
+from geostrata import run_project
+from geostrata.io import spreadsheet
+from geostrata.io.outputs import write_csv
+from geostrata.io.results import read_result_table
+from tests.project.small import BIOMASS_T, KG_PER_SA, edit
+
+
+def test_the_workbook_holds_every_table_with_its_units(first_run):
+    results = first_run[0] / "results"
+    sheets = pd.read_excel(results / "results.xlsx", None, dtype=object, engine="calamine")
+    files = sorted(f"{path.parent.name} {path.stem}" for path in results.glob("*/*.csv"))
+    assert sorted(list(sheets)[2:]) == files
+    strata = sheets["acoustic strata"]
+    assert strata["stratum"].tolist() == ["01", "B", "C"]
+    assert strata["biomass_t (t)"].sum() == pytest.approx(BIOMASS_T)
+    assert {"cv (fraction)", "mean_sa (m²/m²)", "ts_db_per_kg (dB/kg)"} <= set(strata)
+    assert sheets["trawl index"]["total (unit of cod_t_km2 × km2)"].item() == pytest.approx(580)
+    assert len(sheets["Warnings"]) == first_run[1].steps["n_warnings"].sum() > 0
+
+
+def test_users_text_stays_text(project):
+    for name in ("lines", "fish", "strata", "tows"):
+        path = project / "données" / f"{name}.csv"
+        pd.read_csv(path, dtype=str).replace("B", "=1+1").to_csv(path, index=False)
+    edit(project / "project.toml", "Relevé d'été", "=2+2<script>")
+    results = run_project(project).out
+    book = openpyxl.load_workbook(results / "results.xlsx")
+    assert [cell.value for cell in book["acoustic strata"]["B"]] == ["stratum", "01", "=1+1", "C"]
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "b"}
+    assert "=2+2<script>" not in (results / "report.html").read_text("utf-8")
+
+
+def test_a_table_too_long_for_a_sheet_goes_on_to_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr(spreadsheet, "MOST_ROWS", 2)
+    table = pd.DataFrame({"x": [1, np.nan, np.inf, 4, 5], "id": "a"})
+    sheet = spreadsheet.Sheet("a" * 40, "long.csv", table, [None, None])
+    spreadsheet.write_workbook("", [sheet], [], tmp_path / "book.xlsx")
+    pieces = list(pd.read_excel(tmp_path / "book.xlsx", None, engine="calamine").values())[2:]
+    pd.testing.assert_frame_equal(pd.concat(pieces, ignore_index=True).astype({"x": float}), table)
+
+
+def test_a_table_reads_back_as_it_was_written(tmp_path):
+    table = pd.DataFrame({
+        "stratum": ["1", "2"], "licence": ["007", "12"], "tag": ["1" * 18, "2"],
+        "text": ["-x", "NA"], "year": [2020, 2021], "value": [1.5e-9, np.nan],
+        "flag": pd.array([True, None]),
+    })  # fmt: skip
+    write_csv(table, tmp_path / "table.csv")
+    pd.testing.assert_frame_equal(read_result_table(tmp_path / "table.csv"), table)
+
+
+def test_each_layer_has_a_default_style_that_leaves_no_feature_undrawn(project):
+    edit(project / "project.toml", 'areas = "design"', "")
+    path = run_project(project).out / "results.gpkg"
+    layer = pyogrio.read_dataframe(path, layer="acoustic_biomass")
+    assert layer["biomass_t"].dropna().tolist() == pytest.approx(np.array([0.12, 0.2]) * KG_PER_SA)
+    with closing(sqlite3.connect(path)) as database:
+        query = "SELECT f_table_name, styleQML FROM layer_styles WHERE useAsDefault"
+        styles = dict(database.execute(query))
+        assert set(styles) == {name for name, kind in pyogrio.list_layers(path) if kind}
+        for name, style in styles.items():
+            rules = ElementTree.fromstring(style).findall(".//rule[@symbol]")
+            drawn = " + ".join(f"IFNULL({rule.get('filter') or 1}, 0)" for rule in rules)
+            assert {n for (n,) in database.execute(f'SELECT {drawn} FROM "{name}"')} == {1}
