@@ -36,6 +36,24 @@ def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
     )
 
 
+def parse_length_class_cm(text: str) -> float:
+    """Read the width of a length class with its unit, in centimetres.
+
+    >>> parse_length_class_cm("5mm"), parse_length_class_cm("2,5 cm")
+    (0.5, 2.5)
+    """
+    if found := re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(cm|mm)", str(text).strip()):
+        class_cm = float(found[1].replace(",", ".")) / (10 if found[2] == "mm" else 1)
+        if 0.1 <= class_cm <= 50:
+            return class_cm
+    raise InputError(
+        tr(
+            "--length-class cannot be {text!r}. Give 1mm to 50cm with its unit, such as 1cm.",
+            text=text,
+        )
+    )
+
+
 def round_down(value: float) -> float:
     """Give the nearest 1, 2 or 5 times a power of ten that is not above a value.
 

@@ -1,8 +1,8 @@
 """Split numbers and biomass by age."""
 
-import numpy as np
 import pandas as pd
 
+from geostrata.ages.keys import length_class
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, warn
 
@@ -46,7 +46,7 @@ def _with_ages(fish: pd.DataFrame) -> pd.DataFrame:
     key = ["survey", "group", "length_class"]
     fish = (
         fish[["survey", "haul", "group", "age", "count", "weight_kg"]]
-        .assign(length_class=np.floor(fish["length_cm"] + 1e-6))
+        .assign(length_class=length_class(fish["length_cm"]))
         .astype({"survey": "str", "group": "str"})
     )
     aged, unaged = fish[fish["age"].notna()], fish[fish["age"].isna()]

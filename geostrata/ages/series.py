@@ -30,9 +30,9 @@ def spay(series: pd.DataFrame) -> pd.DataFrame:
         shares = numbers.div(numbers.sum(axis=1, skipna=False), axis=0).dropna()
         spread = shares.std(ddof=0)
         standard = (shares - shares.mean()) / spread.where(spread > 1e-12)
-        table = pd.DataFrame({"proportion": shares.stack(), "spay": standard.stack()})
+        table = pd.DataFrame({"share": shares.stack(), "spay": standard.stack()})
         tables.append(table.reset_index().assign(group=group))
-    columns = [*_KEYS, "proportion", "spay"]
+    columns = [*_KEYS, "share", "spay"]
     whole = pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
     return whole.sort_values(_KEYS, ignore_index=True)
 

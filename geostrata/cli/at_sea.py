@@ -84,7 +84,7 @@ def plan(
             _LINES,
         ),
     ] = None,
-    min_lines: Annotated[int, o.option("Fewest lines in a stratum.", "N", _LINES)] = 2,
+    min_transects: Annotated[int, o.option("Fewest lines in a stratum.", "N", _LINES)] = 2,
     separation: Annotated[
         str, o.option("Least distance between lines.", "DISTANCE", _LINES)
     ] = "400m",
@@ -111,13 +111,13 @@ def plan(
 
         result = run_plan(
             strata, hours=hours, knots=knots, seed=seed, design=design, margin=margin,
-            earlier=earlier, bearing=bearings, min_lines=min_lines, separation=separation,
+            earlier=earlier, bearing=bearings, min_transects=min_transects, separation=separation,
             depth=depth, min_depth=min_depth, clearance=clearance, transit_knots=transit_knots,
             start=origin, land=land, crs=crs, reading=reading, out=out, maps=maps, report=report,
             title=title, lang=lang,
         )  # fmt: skip
     print_notes(result.notes)
-    print_table(result.strata.loc[:, "stratum":"hours"], tr("Plan"), "plan.csv")
+    print_table(result.strata.loc[:, "stratum":"hours"], tr("Plan"), "strata.csv")
     typer.echo(
         "\n" + tr("{used:,.1f} h under way, of {hours:g} h.", used=result.hours, hours=hours)
     )

@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 _AREAS, _LANDINGS, _SAMPLES, _KEYS = "Areas", "Landings", "Samples", "Age-length keys"
 
-_Areas = Annotated[
+_Zones = Annotated[
     str | None,
     o.option("Your polygons, or nafo_unit_areas, nafo_divisions or none.", "FILE", _AREAS),
 ]
 _Ports = Annotated[Path | None, o.option("Each port's area or position.", "FILE", _AREAS)]
-_Shore = Annotated[
+_ShoreTolerance = Annotated[
     str, o.option("A position this far ashore goes to the nearest water.", "DISTANCE", _AREAS)
 ]
 _Land = Annotated[
@@ -43,9 +43,9 @@ def locate(
         typer.Argument(metavar="RECORDS", help="Rows with an area code, a position or a port."),
     ],
     *,
-    areas: _Areas = None,
+    zones: _Zones = None,
     ports: _Ports = None,
-    shore: _Shore = "2km",
+    shore_tolerance: _ShoreTolerance = "2km",
     land: _Land = None,
     crs: o.Crs = None,
     out: o.Out = Path("results/locate"),
@@ -60,8 +60,8 @@ def locate(
         from geostrata.workflows.locate import run_locate
 
         result = run_locate(
-            records, areas=areas, ports=ports, shore=shore, land=land, crs=crs, reading=reading,
-            out=out, maps=maps, report=report, title=title, lang=lang,
+            records, zones=zones, ports=ports, shore_tolerance=shore_tolerance, land=land, crs=crs,
+            reading=reading, out=out, maps=maps, report=report, title=title, lang=lang,
         )  # fmt: skip
     print_notes(result.notes)
     _print(result.counts, tr("Records by area"), "counts.csv")
@@ -87,14 +87,14 @@ def catch(
     plus_group: Annotated[int, o.option("The last age, with all older.", "AGE", _SAMPLES)] = 11,
     bootstrap: Annotated[int, o.option("Number of replicates; 0 for none.", "N", _SAMPLES)] = 500,
     seed: o.Seed = 1,
-    compare: Annotated[Path | None, _file("An older catch at age.", _SAMPLES)] = None,
+    against: Annotated[Path | None, _file("An older catch at age.", _SAMPLES)] = None,
     method: Annotated[str, o.option("direct (all aged), key or auto.", "NAME", _KEYS)] = "auto",
     lengths: Annotated[Path | None, _file("Length frequencies.", _KEYS)] = None,
     min_key_samples: Annotated[
         int | None, o.option("Samples in a key (default: --min-samples).", "N", _KEYS)
     ] = None,
     min_key_fish: Annotated[int, o.option("Aged fish in a key.", "N", _KEYS)] = 30,
-    length_class_cm: Annotated[float, o.number("Width of a length class.", "CM", _KEYS)] = 1.0,
+    length_class: Annotated[str, o.option("Width of a length class.", "LENGTH", _KEYS)] = "1cm",
     length_weight: Annotated[
         str | None, o.option("kg = A × cm ^ B (default: fitted).", "A,B", _KEYS)
     ] = None,
@@ -106,11 +106,13 @@ def catch(
     totals: Annotated[Path | None, _file("Corrected totals by year and gear.", _LANDINGS)] = None,
     bait: Annotated[Path | None, _file("Removals known only as a total.", _LANDINGS)] = None,
     regions: Annotated[str | None, _file("Each area's region, or 4T.", _LANDINGS)] = None,
-    areas: _Areas = None,
+    zones: _Zones = None,
     ports: _Ports = None,
-    shore: _Shore = "2km",
-    neighbours: Annotated[Path | None, _file("Pairs of areas to add or remove.", _AREAS)] = None,
-    tolerance: Annotated[
+    shore_tolerance: _ShoreTolerance = "2km",
+    neighbour_pairs: Annotated[
+        Path | None, _file("Pairs of areas to add or remove.", _AREAS)
+    ] = None,
+    neighbour_tolerance: Annotated[
         str, o.option("Widest sliver between neighbours.", "DISTANCE", _AREAS)
     ] = "100m",
     land: _Land = None,
@@ -130,12 +132,12 @@ def catch(
         result = run_catch(
             landings, fish, lengths=lengths, raising=raising, method=method, hierarchy=hierarchy,
             min_samples=min_samples, min_fish=min_fish, min_key_samples=min_key_samples,
-            min_key_fish=min_key_fish, plus_group=plus_group, length_class_cm=length_class_cm,
-            length_weight=relation, bootstrap=bootstrap, seed=seed, compare=compare, gears=gears,
-            splice=splice or (), totals=totals, bait=bait, regions=regions, areas=areas,
-            ports=ports,
-            shore=shore, neighbours=neighbours, tolerance=tolerance, land=land, crs=crs,
-            reading=reading, out=out, maps=maps, report=report, title=title, lang=lang,
+            min_key_fish=min_key_fish, plus_group=plus_group, length_class=length_class,
+            length_weight=relation, bootstrap=bootstrap, seed=seed, against=against, gears=gears,
+            splice=splice or (), totals=totals, bait=bait, regions=regions, zones=zones,
+            ports=ports, shore_tolerance=shore_tolerance, neighbour_pairs=neighbour_pairs,
+            neighbour_tolerance=neighbour_tolerance, land=land, crs=crs, reading=reading, out=out,
+            maps=maps, report=report, title=title, lang=lang,
         )  # fmt: skip
     print_notes(result.notes)
     _print_catch(result)

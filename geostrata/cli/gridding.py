@@ -94,7 +94,7 @@ def grid(
         scores = chosen[["survey", "variogram", "rmse", "mean_z_squared"]]
         print_table(scores, tr("Variogram"), "variograms.csv")
     whole, unit = result.totals["group"].iloc[-1], result.totals["total_unit"].iloc[0]
-    both = ["total", "total_se", "design_based_total", "design_based_se"]
+    both = ["total", "total_se", "design_based_total", "design_based_total_se"]
     if result.strata["stratum"].nunique() > 1:
         rows = result.strata[result.strata["group"] == whole]
         columns = ["survey", "stratum", "area_km2", "mean", *both]
@@ -104,6 +104,6 @@ def grid(
         columns = ["survey", "zone", "area_km2", "mean", *both[:2]]
         print_table(rows[columns], tr("Zones ({unit})", unit=unit), "zones.csv")
     sampled = ["sampled_strata_total"] if (result.strata["n_units"] == 0).any() else []
-    columns = ["survey", "group", *both[:2], "ci_low", "ci_high", *sampled, *both[2:]]
+    columns = ["survey", "group", *both[:2], "total_ci_low", "total_ci_high", *sampled, *both[2:]]
     print_table(result.totals[columns], tr("Totals ({unit})", unit=unit), "totals.csv")
     print_ending(result.notes, result.files)

@@ -20,6 +20,21 @@ def check_seed(seed: object) -> None:
         )
 
 
+def check_replicates(replicates: object, most: int) -> None:
+    """Refuse a number of replicates that is too small to mean anything, or too large to hold."""
+    if not isinstance(replicates, int | np.integer) or not (
+        replicates == 0 or 20 <= int(replicates) <= most
+    ):
+        raise InputError(
+            tr(
+                "--bootstrap cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
+                "none.",
+                replicates=replicates,
+                most_replicates=most,
+            )
+        )
+
+
 def named_generator(seed: int, *names: str) -> np.random.Generator:
     """Give a random stream that depends on the seed and on these ids alone.
 

@@ -173,7 +173,9 @@ def on_totals(strata: pd.DataFrame, zones: pd.DataFrame, totals: pd.DataFrame) -
         is_large = negative["total"].min() < -0.001 * totals["total"].max()
         (warn if is_large else inform)("negative_total", text)
     apart = (totals["sampled_strata_total"] - totals["design_based_total"]).abs()
-    errors = totals[["total_se", "design_based_se", "design_based_partial_se"]].max(axis=1)
+    errors = totals[["total_se", "design_based_total_se", "design_based_total_partial_se"]].max(
+        axis=1
+    )
     is_apart = apart > _DISAGREEING_SES * errors + 1e-6 * totals["total"].abs()
     is_apart |= (apart > totals["design_based_total"].abs() / 4) & (apart > errors / 4)
     if is_apart.any():

@@ -42,7 +42,7 @@ class Totals:
                 n_units=design["n"].fillna(0).astype(int),
                 design_based_mean=design["mean"],
                 design_based_total=design["mean"] * sizes,
-                design_based_se=np.sqrt(design["variance"]) * sizes,
+                design_based_total_se=np.sqrt(design["variance"]) * sizes,
             )
             strata.append(_labelled(own, stratum=self.strata, group=group))
             zones.append(_labelled(regions[n:], zone=self.zones, group=group))
@@ -113,8 +113,8 @@ class Totals:
             "total_se": gridded.se,
             "total_unit": self.unit.total_unit,
             "cv": gridded.se / gridded.total if gridded.total > 0 else np.nan,
-            "ci_low": low,
-            "ci_high": high,
+            "total_ci_low": low,
+            "total_ci_high": high,
             "far_km2": cell_km2[surface.far].sum(),
             "far_share": amount[surface.far].sum() / amount.sum() if amount.any() else np.nan,
             "n_negative_cells": int((is_negative & (cell_km2 > 0)).sum()),
@@ -122,8 +122,10 @@ class Totals:
             "total_without_negatives": cut @ cell_km2 * per_km2 if is_density else np.nan,
             "sampled_strata_total": strata["total"][sampled].sum(min_count=1),
             "design_based_total": by_design.total,
-            "design_based_se": by_design.se,
-            "design_based_partial_se": by_design.partial_se if np.isnan(by_design.se) else np.nan,
+            "design_based_total_se": by_design.se,
+            "design_based_total_partial_se": by_design.partial_se
+            if np.isnan(by_design.se)
+            else np.nan,
             **dict(zip(("centre_x", "centre_y", "spread_km", "occupied_km2"), where, strict=True)),
         }
 

@@ -55,8 +55,8 @@ def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dic
 
     in_use = areas.names.isin(used) if areas.names.isin(used).any() else areas.names.notna()
     names = list(areas.names[in_use])
-    if "landings" in tables:
-        landed_t = tables["landings"].groupby("area")["landed_t"].sum()
+    if "landings_used" in tables:
+        landed_t = tables["landings_used"].groupby("area")["landed_t"].sum()
         names = [f"{name} ({rounded(landed_t.get(name, 0.0))} t)" for name in names]
     window = shapely.box(*pad(tuple(areas.polygons[in_use].total_bounds), 0.05))
     beside = ~in_use & areas.polygons.intersects(window).to_numpy()
@@ -149,7 +149,7 @@ def _landings(tables: Tables) -> Section:
             Headline(
                 tr("Allocated") if used == "allocated_t" else tr("Landings"),
                 f"{rounded(years[used].sum())} t",
-                words.span(tables["landings"]["year"]),
+                words.span(tables["landings_used"]["year"]),
             ),
             Headline(tr("Set aside"), f"{rounded(lost_t)} t", tr("Faulty, or with no sample")),
         ],

@@ -13,11 +13,11 @@ _MOST_HEADLINES = 6
 _TOTALS = {
     "total": later("Total ({unit})"),
     "total_se": later("SE ({unit})"),
-    "ci_low": later("Lower 95% ({unit})"),
-    "ci_high": later("Upper 95% ({unit})"),
+    "total_ci_low": later("Lower 95% ({unit})"),
+    "total_ci_high": later("Upper 95% ({unit})"),
     "sampled_strata_total": later("In sampled strata ({unit})"),
     "design_based_total": later("Design-based ({unit})"),
-    "design_based_se": later("Design-based SE ({unit})"),
+    "design_based_total_se": later("Design-based SE ({unit})"),
 }
 _OTHERS = {
     "zone": later("Zone"),
@@ -53,9 +53,10 @@ def totals_section(
     unit: DensityUnit,
 ) -> Section:
     """Report the totals, beside the design-based ones."""
-    labels, design = _labels(unit.total_unit), "design_based_total design_based_se"
+    labels, design = _labels(unit.total_unit), "design_based_total design_based_total_se"
     sampled = "sampled_strata_total" if (strata["n_units"] == 0).any() else ""
-    whole = f"survey group area_km2 total total_se cv ci_low ci_high far_share {sampled} {design}"
+    errors = "total_se cv total_ci_low total_ci_high"
+    whole = f"survey group area_km2 total {errors} far_share {sampled} {design}"
     region = "group area_km2 mean total total_se cv far_share"
     where = totals.astype({"centre_lon": "object", "centre_lat": "object"})
     for name, sides in (("centre_lon", tr("EW")), ("centre_lat", "NS")):
@@ -84,9 +85,11 @@ def totals_section(
 
 def _headline(row: "pd.Series", unit: str) -> Headline:
     detail = tr("SE {se}", se=rounded(row.total_se)) if pd.notna(row.total_se) else tr("SE unknown")
-    if pd.notna(row.ci_low):
+    if pd.notna(row.total_ci_low):
         detail += tr(
-            "; 95% limits {low} to {high}", low=rounded(row.ci_low), high=rounded(row.ci_high)
+            "; 95% limits {low} to {high}",
+            low=rounded(row.total_ci_low),
+            high=rounded(row.total_ci_high),
         )
     if pd.notna(row.design_based_total):
         if abs(row.total - row.sampled_strata_total) > 1e-6 * abs(row.total):

@@ -168,7 +168,7 @@ def plan(strata: pd.DataFrame, waypoints: pd.DataFrame, hours: float) -> Section
             Headline(tr("Transects"), number(strata["n_transects"].sum()), lengths),
         ],
         tables=[
-            table(strata, f"{columns} degree_of_coverage", "plan.csv", tr("Strata")),
+            table(strata, f"{columns} degree_of_coverage", "strata.csv", tr("Strata")),
             table(waypoints, " ".join(waypoints), "transects.csv", tr("Waypoints")),
         ],
         method=[method],

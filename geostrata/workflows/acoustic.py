@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from geostrata.acoustic.resampling import Bootstrap
 from geostrata.acoustic.target_strength import TargetStrength, parse_target_strength
 from geostrata.errors import InputError, check_choice
 from geostrata.estimators import stratum_means
-from geostrata.estimators.bootstrap import check_seed
+from geostrata.estimators.bootstrap import check_replicates, check_seed
 from geostrata.estimators.stratified import SINGLE_UNIT_RULES
 from geostrata.grids.rules import grid_rules
 from geostrata.grids.variogram import Variogram
@@ -182,7 +182,7 @@ def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:
     check_choice("--areas", options["areas"], ("covered", "design"))
     check_choice("--sample-weights", options["sample_weights"], SAMPLE_WEIGHTS)
     check_choice("--single-transect", options["single_transect"], SINGLE_UNIT_RULES)
-    per_kg, replicates, seed = options["ts_per_kg"], options["bootstrap"], options["seed"]
+    per_kg = options["ts_per_kg"]
     if per_kg is None and not has_fish:
         raise InputError(
             tr("Biomass needs a target strength. Give --fish FILE, or --ts-per-kg DB.")
@@ -198,18 +198,8 @@ def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:
         )
     if has_table and not has_fish:
         raise InputError(tr("--attach names samples, so it needs --fish."))
-    if not isinstance(replicates, Integral) or not (
-        replicates == 0 or 20 <= int(replicates) <= _MOST_REPLICATES
-    ):
-        raise InputError(
-            tr(
-                "--bootstrap cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
-                "none.",
-                replicates=replicates,
-                most_replicates=_MOST_REPLICATES,
-            )
-        )
-    check_seed(seed)
+    check_replicates(options["bootstrap"], _MOST_REPLICATES)
+    check_seed(options["seed"])
     check_choice("--estimator", options["estimator"], ("transects", "kriging"))
     if grid_rules(options) != grid_rules({}) and options["estimator"] != "kriging":
         raise InputError(tr("The options of kriging need --estimator kriging."))

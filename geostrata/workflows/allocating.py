@@ -19,6 +19,7 @@ from geostrata.estimators.borrowing import Borrowed, Level, Pairs, borrow
 from geostrata.io.table import Table
 from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, step, warn
+from geostrata.units import parse_length_class_cm
 from geostrata.workflows import port_samples as port
 from geostrata.workflows.catch_inputs import Inputs
 from geostrata.workflows.fishing_areas import tonnes
@@ -105,8 +106,9 @@ def _raise(
         raised = raise_catch(cells, classes, made, options["raising"])
         return raised, _traces(cells, {"ages": (aged, taken[0])})
     relation_of, terms, fits = _relations(cells, classes, fish, options["length_weight"])
+    class_cm = parse_length_class_cm(options["length_class"])
     made = composition.keyed_compositions(
-        composition.Lengths.of(measured.fish, aged.fish, options["length_class_cm"]),
+        composition.Lengths.of(measured.fish, aged.fish, class_cm),
         aged.fish, kind, taken, (draw(measured.samples), draw(aged.samples)), (relation_of, terms),
     )  # fmt: skip
     raised = raise_catch(cells, classes, made, options["raising"])

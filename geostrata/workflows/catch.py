@@ -41,21 +41,21 @@ def run_catch(
     min_key_samples: int | None = None,
     min_key_fish: int = 30,
     plus_group: int = 11,
-    length_class_cm: float = 1.0,
+    length_class: str = "1cm",
     length_weight: tuple[float, float] | None = None,
     bootstrap: int = 500,
     seed: int = 1,
-    compare: Source | None = None,
+    against: Source | None = None,
     gears: Source | None = None,
     splice: str | Sequence[str | tuple[Source, str]] = (),
     totals: Source | None = None,
     bait: Source | None = None,
     regions: Source | None = None,
-    areas: Source | None = None,
+    zones: Source | None = None,
     ports: Source | None = None,
-    shore: str = "2km",
-    neighbours: Source | None = None,
-    tolerance: str = "100m",
+    shore_tolerance: str = "2km",
+    neighbour_pairs: Source | None = None,
+    neighbour_tolerance: str = "100m",
     land: Source | None = None,
     crs: object = None,
     reading: ReadOptions | None = None,
@@ -90,22 +90,23 @@ def run_catch(
         options: dict[str, Any] = {
             "raising": raising, "method": method, "min_samples": min_samples, "min_fish": min_fish,
             "min_key_samples": min_key_samples, "min_key_fish": min_key_fish,
-            "plus_group": plus_group, "length_class_cm": length_class_cm,
+            "plus_group": plus_group, "length_class": length_class,
             "length_weight": length_weight, "bootstrap": bootstrap, "seed": seed,
-            "splice": [scope for _, scope in spliced], "shore": shore, "tolerance": tolerance,
-            "crs": crs, "maps": maps, "report": report, "title": title, "lang": lang,
+            "splice": [scope for _, scope in spliced], "shore_tolerance": shore_tolerance,
+            "neighbour_tolerance": neighbour_tolerance, "crs": crs, "maps": maps, "report": report,
+            "title": title, "lang": lang,
             "gears": "none" if catch_tables.is_named(gears, "none") else None,
             "regions": "4T" if catch_tables.is_named(regions, "4T") else None,
         }  # fmt: skip
         check_options(options)
         parse_scopes(options["splice"])
-        if fish is None and not (lengths is None and compare is None and hierarchy is None):
-            raise InputError(tr("--lengths, --hierarchy and --compare need a file of fish."))
+        if fish is None and not (lengths is None and against is None and hierarchy is None):
+            raise InputError(tr("--lengths, --hierarchy and --against need a file of fish."))
         sources = {
             "landings": [landings, *(source for source, _ in spliced)], "fish": fish,
-            "lengths": lengths, "hierarchy": hierarchy, "compare": compare, "gears": gears,
-            "totals": totals, "bait": bait, "regions": regions, "areas": areas, "ports": ports,
-            "neighbours": neighbours, "land": land,
+            "lengths": lengths, "hierarchy": hierarchy, "against": against, "gears": gears,
+            "totals": totals, "bait": bait, "regions": regions, "zones": zones, "ports": ports,
+            "neighbour_pairs": neighbour_pairs, "land": land,
         }  # fmt: skip
         reader, settled = Reader(reading), {}
         step(tr("Reading"))
@@ -146,7 +147,7 @@ def _compute(
         raise InputError(
             tr("{file} has no landings that can be used.", file=inputs.landings[0].source)
         )
-    tables = {"landings": cells, "gears": landed.gears, "neighbours": inputs.neighbours}
+    tables = {"landings_used": cells, "gears": landed.gears, "neighbours": inputs.neighbours}
     tables |= {} if landed.sources is None else {"sources": landed.sources}
     if inputs.sampled:
         catch_summary.tell_isolated(cells, inputs)
@@ -158,8 +159,8 @@ def _compute(
         tables |= catch_summary.regions(
             tables, catch_tables.read_regions(reader, sources["regions"], names)
         )
-    if sources["compare"] is not None:
+    if sources["against"] is not None:
         new = tables["catch_at_age"]
-        old = catch_tables.read_series(reader, sources["compare"], new, options["plus_group"])
+        old = catch_tables.read_series(reader, sources["against"], new, options["plus_group"])
         tables["comparison"] = catch_summary.compared(new, old)
     return tables

@@ -12,12 +12,12 @@ from geostrata.catch.gears import Gears
 from geostrata.catch.levels import matched_on
 from geostrata.catch.raising import RULES
 from geostrata.errors import InputError, check_choice
-from geostrata.estimators.bootstrap import check_seed
+from geostrata.estimators.bootstrap import check_replicates, check_seed
 from geostrata.io.fishery import Near, read_landings, read_lengths, read_port_fish
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.language import tr
-from geostrata.units import parse_distance_m
+from geostrata.units import parse_distance_m, parse_length_class_cm
 from geostrata.workflows import catch_tables
 from geostrata.workflows import fishing_areas as places
 
@@ -58,17 +58,8 @@ def check_options(options: Mapping[str, Any]) -> None:
                     least=least,
                 )
             )
-    if options["bootstrap"] != 0 and options["bootstrap"] not in range(20, _MOST_REPLICATES + 1):
-        raise InputError(
-            tr(
-                "--bootstrap cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
-                "none.",
-                replicates=options["bootstrap"],
-                most_replicates=_MOST_REPLICATES,
-            )
-        )
-    if not 0.1 <= options["length_class_cm"] <= 50:
-        raise InputError(tr("--length-class-cm must be from 0.1 to 50."))
+    check_replicates(options["bootstrap"], _MOST_REPLICATES)
+    parse_length_class_cm(options["length_class"])
     if (stated := options["length_weight"]) is not None:
         # Fulton's K at 30 cm shows a relation in grams or in millimetres.
         a, b = stated if len(stated) == 2 else (math.nan, math.nan)
@@ -83,13 +74,13 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def read_inputs(reader: Reader, sources: Mapping[str, Any], options: Mapping[str, Any]) -> Inputs:
     """Read the records, and the areas and tables that they are seen through."""
-    tolerance_m = parse_distance_m(options["tolerance"], "--tolerance")
+    tolerance_m = parse_distance_m(options["neighbour_tolerance"], "--neighbour-tolerance")
     hierarchy = catch_tables.read_hierarchy(reader, sources["hierarchy"])
     gears = catch_tables.read_gears(reader, sources["gears"])
     matched = [] if sources["fish"] is None else matched_on(hierarchy)
     waters = None
-    if sources["areas"] is not None:
-        waters = places.read_waters(reader, sources["areas"], sources["land"], options)
+    if sources["zones"] is not None:
+        waters = places.read_waters(reader, sources["zones"], sources["land"], options)
     near = waters.near if waters else None
     landings = [
         read_landings(reader, source, near, matched, "splice" if n else "landings")
@@ -101,7 +92,9 @@ def read_inputs(reader: Reader, sources: Mapping[str, Any], options: Mapping[str
         waters = places.read_waters(reader, layer, sources["land"], options)
     waters = places.with_names(waters, [*landings, *sampled])
     waters = places.with_ports(waters, reader, sources["ports"])
-    neighbours = catch_tables.read_neighbours(reader, sources["neighbours"], waters, tolerance_m)
+    neighbours = catch_tables.read_neighbours(
+        reader, sources["neighbour_pairs"], waters, tolerance_m
+    )
     return Inputs(landings, sampled, hierarchy, matched, gears, waters, neighbours)
 
 

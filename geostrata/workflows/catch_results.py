@@ -15,7 +15,6 @@ from geostrata.report.document import Report
 from geostrata.spatial.locating import Areas
 
 _WHOLE_NUMBERS = ("year", "month", "age", "level", "sample_year", "n_cells", "n_samples")
-_FILES = {"landings": "landings_used"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +24,7 @@ class CatchResult:
     A table is None where the run had no input for it.
     """
 
-    landings: pd.DataFrame
+    landings_used: pd.DataFrame
     set_aside: pd.DataFrame
     years: pd.DataFrame
     gears: pd.DataFrame
@@ -67,10 +66,7 @@ def tables_of(result: CatchResult) -> dict[str, pd.DataFrame]:
 
 def table_writers(result: CatchResult) -> dict[str, Writer]:
     """Give a writer for each table."""
-    return {
-        f"{_FILES.get(name, name)}.csv": partial(write_csv, table)
-        for name, table in tables_of(result).items()
-    }
+    return {f"{name}.csv": partial(write_csv, table) for name, table in tables_of(result).items()}
 
 
 def figure_writers(
@@ -81,7 +77,7 @@ def figure_writers(
     from geostrata.report.fishery_maps import AreaMaps
 
     tables, plots = tables_of(result), Plots(title, plus_group)
-    tables["landings"] = result.landings[result.landings["landed_t"] > 0]
+    tables["landings_used"] = result.landings_used[result.landings_used["landed_t"] > 0]
     if "spay" in tables and tables["spay"]["spay"].isna().all():
         del tables["spay"]  # one year has no mean to differ from
     maps = AreaMaps(areas, title, plus_group) if areas.polygons is not None else None
@@ -91,12 +87,12 @@ def figure_writers(
         "levels": (plots.levels, ["levels", "years"]),
         "borrowing": (maps and maps.borrowing, ["borrowing"]),
         "catch_at_age": (maps and maps.at_age, ["catch_at_age_by_area"]),
-        "landings": (plots.landings, ["landings"]),
-        "landings_by_gear": (maps and maps.by_gear, ["landings"]),
+        "landings": (plots.landings, ["landings_used"]),
+        "landings_by_gear": (maps and maps.by_gear, ["landings_used"]),
         "weights_at_age": (plots.weights, ["catch_at_age"]),
         "comparison": (plots.comparison, ["comparison"]),
         "sources": (plots.sources, ["sources"]),
-        "landings_by_year": (maps and maps.by_year, ["landings"]),
+        "landings_by_year": (maps and maps.by_year, ["landings_used"]),
         "neighbours": (maps and maps.neighbours, ["neighbours"]),
     }
     return {
@@ -111,6 +107,6 @@ def report_of(result: CatchResult, areas: Areas, title: str | None, raising: str
     tables = tables_of(result)
     return Report(
         title=title or (tr("Landings") if result.allocation is None else tr("Catch at age")),
-        map=catch_sections.area_map(areas, result.landings["area"], tables),
+        map=catch_sections.area_map(areas, result.landings_used["area"], tables),
         sections=catch_sections.catch(tables, raising),
     )

@@ -32,7 +32,7 @@ def tell_isolated(cells: pd.DataFrame, inputs: Inputs) -> None:
             "no_neighbour",
             tr(
                 "These areas have no neighbour to borrow from: {names}. Give their polygons with "
-                "--areas, a wider --tolerance, or pairs with --neighbours.",
+                "--zones, a wider --neighbour-tolerance, or pairs with --neighbour-pairs.",
                 names=listed(alone, "area"),
             ),
         )
@@ -90,7 +90,7 @@ def accounts(ledger: pd.DataFrame, tables: Tables) -> Tables:
 
 def regions(tables: Tables, region_of: Mapping[str, str]) -> Tables:
     """Give the landings, and the catch at age if there is one, by region."""
-    shares = region_shares(tables["landings"].fillna({"area": ""}), region_of)
+    shares = region_shares(tables["landings_used"].fillna({"area": ""}), region_of)
     found = {"landings_by_region": landings_by_region(shares)}
     if "catch_at_age_by_area" in tables:
         by_area = tables["catch_at_age_by_area"].fillna({"area": ""})

@@ -110,7 +110,8 @@ def read_neighbours(
         pairs = adjacency(layer, tolerance_m=tolerance_m, land=areas.land)
     edits = pd.DataFrame(columns=["area_a", "area_b", "action"])
     if source is not None:
-        edits = _read_edits(reader.read(source, FISHERY["neighbours"]), areas.names, pairs)
+        table = reader.read(source, FISHERY["neighbours"], role="neighbour_pairs")
+        edits = _read_edits(table, areas.names, pairs)
     return edit_pairs(pairs, edits)
 
 
@@ -170,7 +171,7 @@ def read_regions(reader: Reader, source: Source, names: pd.Index) -> Mapping[str
 
 def read_series(reader: Reader, source: Source, new: pd.DataFrame, plus_group: int) -> pd.DataFrame:
     """Read an older catch at age, with the groups and the plus group of the new one."""
-    table = reader.read(source, FISHERY["compare"])
+    table = reader.read(source, FISHERY["compare"], role="against")
     old = table.frame.assign(group=table.frame.get("group", WHOLE))
     old["group"] = respell(old["group"], new["group"].unique(), tr("groups")).astype("str")
     old["group"] = spelt_as(old["group"], new["group"].unique())
@@ -194,7 +195,7 @@ def read_series(reader: Reader, source: Source, new: pd.DataFrame, plus_group: i
     if not old["year"].isin(new["year"]).any():
         raise InputError(
             tr(
-                "{file} has no year in common with the catch. Leave out --compare.",
+                "{file} has no year in common with the catch. Leave out --against.",
                 file=table.source,
             )
         )

@@ -67,16 +67,16 @@ class Waters:
         """What ``run.json`` should hold of them."""
         polygons, land = self.areas.polygons, self.areas.land
         crs = None if polygons is None else polygons.crs
-        return {"areas": self.layer, "crs": crs, "land": land and land.source}
+        return {"zones": self.layer, "crs": crs, "land": land and land.source}
 
 
 def read_waters(
     reader: Reader, areas: Source, land: Source | None, options: Mapping[str, Any]
 ) -> Waters:
     """Take the shipped areas by name, or the user's polygons."""
-    shore = str(options["shore"])
+    shore = str(options["shore_tolerance"])
     is_off = shore.rstrip("kmni ") == "0"
-    shore_m = 0.0 if is_off else parse_distance_m(shore, "--shore")
+    shore_m = 0.0 if is_off else parse_distance_m(shore, "--shore-tolerance")
     name = str(areas) if isinstance(areas, str | os.PathLike) else ""
     if name == NO_POLYGONS:
         return Waters(name, Areas(pd.Index([], dtype="str")), shore_m)
@@ -100,11 +100,13 @@ def read_waters(
 
 
 def _own_polygons(reader: Reader, source: Source) -> tuple[str, gpd.GeoSeries]:
-    table = reader.read(source, FISHERY["areas"], shapes=("Polygon",), keep_others=True)
+    table = reader.read(
+        source, FISHERY["areas"], role="zones", shapes=("Polygon",), keep_others=True
+    )
     if "stratum" not in table.frame:
         raise InputError(
             tr(
-                "{file} has no column of area ids. Name it with --column areas.area=HEADER, "
+                "{file} has no column of area ids. Name it with --column zones.area=HEADER, "
                 "among: {names}.",
                 file=table.source,
                 names=name_some(table.cells.headers if table.cells else ()),

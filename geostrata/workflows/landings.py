@@ -37,7 +37,7 @@ _SET_ASIDE = {
     "no_year": later("{file}: {amount}: set aside, since the year is unknown."),
     "unknown_area": later(
         "{file}: {amount}: set aside, since the area is unknown ({names}). Give positions, "
-        "--ports or other --areas."
+        "--ports or other --zones."
     ),
 }
 

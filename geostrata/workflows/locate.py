@@ -39,9 +39,9 @@ class LocateResult:
 def run_locate(
     records: Source,
     *,
-    areas: Source | None = None,
+    zones: Source | None = None,
     ports: Source | None = None,
-    shore: str = "2km",
+    shore_tolerance: str = "2km",
     land: Source | None = None,
     crs: object = None,
     reading: ReadOptions | None = None,
@@ -64,14 +64,14 @@ def run_locate(
     """
     with job(lang) as notes:
         options = {
-            "shore": shore, "crs": crs, "maps": maps, "report": report, "title": title,
-            "lang": lang,
+            "shore_tolerance": shore_tolerance, "crs": crs, "maps": maps, "report": report,
+            "title": title, "lang": lang,
         }  # fmt: skip
         reader = Reader(reading)
         step(tr("Reading"))
-        waters = places.read_waters(reader, places.UNITS if areas is None else areas, land, options)
+        waters = places.read_waters(reader, places.UNITS if zones is None else zones, land, options)
         if waters.areas.polygons is None:
-            raise InputError(tr("locate needs polygons. Leave out --areas none."))
+            raise InputError(tr("locate needs polygons. Leave out --zones none."))
         waters = places.with_ports(waters, reader, ports)
         table = read_records(reader, records, FISHERY["records"], waters.near, keep_others=True)
         reader.check_options_used()
@@ -81,7 +81,7 @@ def run_locate(
         if (lost := found["area"].isna().to_numpy()).any():
             amount = places.amount(table.frame[lost])
             text = tr(
-                "{file}: {amount}: no area. For codes such as 4R, give --areas nafo_divisions. For "
+                "{file}: {amount}: no area. For codes such as 4R, give --zones nafo_divisions. For "
                 "positions under other headers, give --column lon=HEADER --column lat=HEADER.",
                 file=table.source,
                 amount=amount,

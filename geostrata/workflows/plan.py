@@ -59,7 +59,7 @@ def run_plan(
     margin: float = 0.3,
     earlier: Source | None = None,
     bearing: float | Mapping[str, float] | None = None,
-    min_lines: int = 2,
+    min_transects: int = 2,
     separation: str = "400m",
     depth: str | os.PathLike[str] | None = None,
     min_depth: str | None = None,
@@ -88,7 +88,7 @@ def run_plan(
     """
     options = {
         "hours": hours, "knots": knots, "seed": seed, "design": design, "margin": margin,
-        "bearing": bearing, "min_lines": min_lines, "separation": separation,
+        "bearing": bearing, "min_transects": min_transects, "separation": separation,
         "min_depth": min_depth, "clearance": clearance, "transit_knots": transit_knots,
         "start": start, "crs": crs, "maps": maps, "report": report, "title": title, "lang": lang,
     }  # fmt: skip
@@ -175,7 +175,7 @@ def _writers(region: Region, result: PlanResult, options: dict[str, Any]) -> dic
         "transects.gpx": partial(write_gpx, routes),
         "route.gpx": partial(write_gpx, [whole]),
         "transects.csv": partial(write_csv, _waypoints(result)),
-        "plan.csv": partial(write_csv, result.strata),
+        "strata.csv": partial(write_csv, result.strata),
     }
     if options["maps"]:
         from geostrata.report.plan_map import plan_page

@@ -61,8 +61,10 @@ def check_options(options: dict[str, Any], *, has_depth: bool) -> None:
         ),
         ("--margin", options["margin"], 0, 0.95),
         (
-            "--min-lines",
-            options["min_lines"] if isinstance(options["min_lines"], Integral) else math.nan,
+            "--min-transects",
+            options["min_transects"]
+            if isinstance(options["min_transects"], Integral)
+            else math.nan,
             1,
             1000,
         ),
@@ -215,7 +217,7 @@ def ship(options: dict[str, Any], region: Region) -> Ship:
         transit_knots=options["transit_knots"] or options["knots"],
         margin=options["margin"],
         design=options["design"],
-        min_lines=options["min_lines"],
+        min_transects=options["min_transects"],
         separation_m=parse_distance_m(options["separation"], "--separation"),
         start=start,
     )

@@ -19,6 +19,7 @@ from geostrata.io.schema import Schema
 from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some, warn
+from geostrata.units import parse_length_class_cm
 
 _SLIP_OF_UNIT = 5
 _FEWEST_TO_JUDGE = 10
@@ -38,12 +39,10 @@ class AgeRules:
 def age_rules(options: dict) -> AgeRules:
     """Check the options on lengths and ages."""
     check_choice("--raise-to", options["raise_to"], (None, "number", "kg", "none"))
-    width = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(cm|mm)", str(options["length_class"]).strip())
-    class_cm = float(width[1].replace(",", ".")) / (10 if width[2] == "mm" else 1) if width else 0
+    class_cm = parse_length_class_cm(options["length_class"])
     ages = re.fullmatch(r"(\d+) ?[-–:] ?(\d+)", str(options["z_ages"]).strip())
     first, last = map(int, ages.groups()) if ages else (0, 0)
     for name, is_sound, example in (
-        ("length_class", class_cm > 0, "1cm"),
         ("z_ages", first < last, "5-10"),
         ("z_years", options["z_years"] in range(2, 100), "4"),
         ("plus_group", options["plus_group"] in range(1, 201), "13"),

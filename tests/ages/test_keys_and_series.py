@@ -81,7 +81,7 @@ def test_spay_by_hand():
     table = spay(series.assign(number=[2, 8, 50, 50, 4, 1]))
     assert table["spay"][::2].tolist() == pytest.approx([-(1.5**0.5), 0, 1.5**0.5])
     assert spay(series.head(2).assign(number=1))["spay"].isna().all()
-    assert spay(series.iloc[1:].assign(number=1))["proportion"].tolist()[:2] == [0, 1]
+    assert spay(series.iloc[1:].assign(number=1))["share"].tolist()[:2] == [0, 1]
 
 
 def test_series_are_compared_in_their_common_years():

@@ -86,11 +86,13 @@ def locating_anywhere():
     records = pd.DataFrame({"lon": lon, "lat": lat})
     theirs_s, joined = best_of(2, lambda: joined_from_degrees(lon, lat))
     for shore in ("0", "2km"):
-        ours_s, result = best_of(2, lambda own=shore: geostrata.run_locate(records, shore=own))
+        ours_s, result = best_of(
+            2, lambda own=shore: geostrata.run_locate(records, shore_tolerance=own)
+        )
         inside = result.located["area"].where(result.located["area_source"] == "position")
         n_other = int((inside.fillna("").to_numpy() != joined.fillna("").to_numpy()).sum())
         print(
-            f"  over land and sea, with --shore {shore}: {ours_s:.2f} s, "
+            f"  over land and sea, with --shore-tolerance {shore}: {ours_s:.2f} s, "
             f"{theirs_s / ours_s:.1f} times as fast, {n_other} other answers"
         )
 
@@ -120,7 +122,7 @@ def tows():
     rows = geostrata.run_locate(path, reading=reading).located
     same = rows["area"].map(division_of, na_action="ignore") == rows["nafo"]
     print(f"{len(rows):,} tows: {same.mean():.2%} in their recorded division")
-    rows = geostrata.run_locate(path, areas=strata, reading=reading).located
+    rows = geostrata.run_locate(path, zones=strata, reading=reading).located
     rows = rows[
         rows["stratum"].isin(gpd.read_file(strata, layer="northern_gulf")["stratum"].astype(str))
     ]

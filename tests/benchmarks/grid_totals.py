@@ -17,7 +17,8 @@ from tests.helpers import REAL
 
 N_FIELDS, N_DEMOS = 400, 40
 COLUMNS = (
-    "area_km2 total total_se sampled_strata_total design_based_total design_based_se far_share"
+    "area_km2 total total_se sampled_strata_total design_based_total design_based_total_se "
+    "far_share"
 )
 
 
@@ -36,7 +37,7 @@ def fields():
             near = (strata["total"] - strata["true_t"]).abs() < 1.96 * strata["total_se"]
             print(
                 f"{kind:9} {'fitted' if variogram == 'auto' else 'true':9} {design:9} "
-                f"{held(totals):.1%} {(totals['true_t'] > totals['ci_high']).mean():7.1%} "
+                f"{held(totals):.1%} {(totals['true_t'] > totals['total_ci_high']).mean():7.1%} "
                 f"{near.mean():8.1%}  {error.mean() / level:+.1%} ± {error.sem() / level:.1%} "
                 f"{_rms(error) / _rms(totals['total_se']):8.2f} "
                 f"{_rms(error) / _rms(totals['design_based_total'] - totals['true_t']):8.2f}",
@@ -80,7 +81,7 @@ def cod():
         own = geostrata.run_grid(
             tows, value="cod_kg_std", unit="kg/0.02352966km2", strata=strata, drift=drift
         )
-        columns = ["survey", *COLUMNS.split(), "design_based_partial_se", "n_negative_cells"]
+        columns = ["survey", *COLUMNS.split(), "design_based_total_partial_se", "n_negative_cells"]
         print(
             "with depth" if drift else "ordinary",
             own.totals[columns].round(2).to_string(),

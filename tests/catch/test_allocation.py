@@ -55,7 +55,7 @@ def test_the_last_level_takes_one_sample_whose_cv_is_unknown():
 def test_pairs_can_be_added_and_removed():
     sampled = fish(*(at(f"{area}{n}", 6, area, "gillnet") for area in ("4Rc", "4Sw") for n in "12"))
     edits = pd.DataFrame({"area_a": ["4SW", "4Rc"], "area_b": "4Rb", "action": ["add", "retirer"]})
-    result = catch(landings(), sampled, neighbours=edits)
+    result = catch(landings(), sampled, neighbour_pairs=edits)
     assert result.cell_samples["sample"].tolist() == ["4Sw1", "4Sw2"]
     edited = result.neighbours[result.neighbours["source"] != "polygons"]
     assert edited[["area_b", "source"]].to_numpy().tolist() == [
@@ -63,13 +63,13 @@ def test_pairs_can_be_added_and_removed():
         ["4Sw", "added"],
     ]
     with pytest.raises(InputError, match=r"row 1, column 'area_a': '4Sq' is not one of the areas"):
-        catch(neighbours=edits.assign(area_a="4Sq"))
+        catch(neighbour_pairs=edits.assign(area_a="4Sq"))
 
 
 def test_neighbours_come_from_the_users_polygons():
     areas = boxes(A=(0, 0, 9, 9), B=(9, 0, 18, 9), C=(18, 0, 27, 9), D=(40, 0, 45, 9))
     sampled = fish(sample("1", area="A"), sample("2", area="A"))
-    result = catch(landings(*({"area": area} for area in "ABCD")), sampled, areas=areas)
+    result = catch(landings(*({"area": area} for area in "ABCD")), sampled, zones=areas)
     assert result.allocation["level"].tolist() == [1, 6, 14, 14]
     assert "D = 1.0 t" in message(result, "no_neighbour")
 
@@ -191,17 +191,18 @@ def test_a_cell_of_no_tonnes_is_listed_and_changes_no_summary():
 
 def test_an_older_series_is_compared():
     old = pd.DataFrame({"Année": 2021, "Âge": [3, 6], "Nombre (milliers)": [5, 2.5]})
-    result = catch(raising="numbers", compare=old)
+    result = catch(raising="numbers", against=old)
     assert result.comparison["log_ratio"].tolist() == pytest.approx([-0.693147, 0], abs=1e-6)
-    assert codes(catch(compare=old.set_axis(["year", "age", "number"], axis=1))) == {"series_unit"}
+    assert codes(catch(against=old.set_axis(["year", "age", "number"], axis=1))) == {"series_unit"}
 
 
 @pytest.mark.parametrize(
     "options",
     [
         {"raising": "weight"}, {"min_fish": 0}, {"min_samples": 1.5}, {"bootstrap": 3},
-        {"seed": -1}, {"length_weight": (0.006, 3.1)}, {"length_class_cm": 0}, {"shore": "2"},
-        {"method": "direct", "lengths": fish().assign(length_cm=20)}, {"tolerance": "0m"},
+        {"seed": -1}, {"length_weight": (0.006, 3.1)}, {"length_class": "0cm"},
+        {"shore_tolerance": "2"},
+        {"method": "direct", "lengths": fish().assign(length_cm=20)}, {"neighbour_tolerance": "0m"},
     ],
 )  # fmt: skip
 def test_a_bad_option_is_named(options):

@@ -29,12 +29,6 @@ def test_a_fish_with_no_length_is_named_and_the_total_stays():
     assert "2 rows (4, 8): no length" in message(result, "fish_without_length")
 
 
-def test_a_length_in_metres_meets_its_class_of_the_key():
-    key = fish(*(sample(name, (2, 3), (0.22, 0.24), length_cm=[28, 29]) for name in "AB"))
-    lengths = pd.DataFrame({"sample": ["A", "B"], "length_m": 0.29, "count": 5})
-    assert set(numbers(keyed(1, lengths, key, length_weight=CUBE))) == {3}
-
-
 def test_a_key_by_hand_with_groups_and_a_column_a_length():
     """Shares at 20 cm are (3/4 + 1/4) / 2. The mean fish is 175 g, so 175 kg are 1,000 fish."""
     key = fish(

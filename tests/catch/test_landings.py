@@ -66,7 +66,7 @@ def test_a_code_for_no_value_stops_the_run_until_it_is_declared(tmp_path):
     assert done.exit_code == 2
     assert "row 3, column 'landed_kg': '-9' is negative (-0.009 t in all)" in done.stderr
     result = run_catch(path, reading=ReadOptions(missing=[-9]))
-    assert result.landings["landed_t"].tolist() == [0.03]
+    assert result.landings_used["landed_t"].tolist() == [0.03]
     assert "row 3" in message(result, "no_weight")
 
 
@@ -92,7 +92,7 @@ def test_ziff_fields_and_codes(tmp_path):
     result = run_catch(
         saved(tmp_path, text), ports=pd.DataFrame({"port": [43102], "area": ["4Ra"]})
     )
-    assert tonnes(result.landings, ["area", "gear", "sector"]) == {
+    assert tonnes(result.landings_used, ["area", "gear", "sector"]) == {
         ("4Rb", "large_seiner", "mobile"): 1,
         ("4Rb", "small_seiner", "mobile"): 2,
         ("4Rd", "tuck_seine", "mobile"): 3,
@@ -120,14 +120,16 @@ def test_the_users_gears_override_the_table():
         }
     )
     result = run_catch(rows, gears=own)
-    assert tonnes(result.landings, ["gear", "sector"]) == {
+    assert tonnes(result.landings_used, ["gear", "sector"]) == {
         ("gillnet", "fixed"): 1,
         ("line", "fixed"): 1,
         ("tuck_seine", "fixed"): 2,
     }
-    pd.testing.assert_frame_equal(run_catch(rows, gears=result.gears).landings, result.landings)
+    pd.testing.assert_frame_equal(
+        run_catch(rows, gears=result.gears).landings_used, result.landings_used
+    )
     assert "much_other_gear" in codes(run_catch(rows))
-    assert run_catch(rows, gears="none").landings["gear"].nunique() == 4
+    assert run_catch(rows, gears="none").landings_used["gear"].nunique() == 4
 
 
 def test_sources_are_spliced_by_year_and_area_and_compared():
@@ -136,7 +138,7 @@ def test_sources_are_spliced_by_year_and_area_and_compared():
     )
     printed = landings(*({"year": y, "area": "4Rc", "landed_t": 15} for y in (1991, 1992, 1993)))
     result = run_catch(main, splice=[(printed, "1973-1992:4R")])
-    assert tonnes(result.landings, ["year", "area"]) == {
+    assert tonnes(result.landings_used, ["year", "area"]) == {
         (1991, "4Rc"): 15,
         (1992, "4Rc"): 15,
         (1992, "4Sw"): 10,
@@ -149,7 +151,7 @@ def test_sources_are_spliced_by_year_and_area_and_compared():
     ]
     assert tonnes(result.set_aside, "reason") == {"other_source": 25}
     in_french = run_catch(main, splice=[(printed, "1973-1992:4R")], lang="fr")
-    pd.testing.assert_frame_equal(in_french.landings, result.landings)
+    pd.testing.assert_frame_equal(in_french.landings_used, result.landings_used)
     assert codes(result) == set()
     assert "4S (1992)" in message(run_catch(main, splice=[(printed, "-1992")]), "splice_gap")
     for scopes, said in (
@@ -211,14 +213,14 @@ def test_a_column_a_month(tmp_path):
     text = "Année;Zone;Engin;janv.;Févr.;août;Total\n"
     text += "2021;4Rb;filet;1,5;-;2;3,5\n2021;4Rb;Total;1,5;;2;3,5\n"
     result = run_catch(saved(tmp_path, text))
-    assert tonnes(result.landings, "month") == {1: 1.5, 8: 2}
+    assert tonnes(result.landings_used, "month") == {1: 1.5, 8: 2}
     assert codes(result) == {"total_rows", "landings_unit"}
     in_kg = run_catch(saved(tmp_path, text), reading=ReadOptions(columns={"landed_kg": "columns"}))
-    assert tonnes(in_kg.landings, "month") == {1: 0.0015, 8: 0.002}
+    assert tonnes(in_kg.landings_used, "month") == {1: 0.0015, 8: 0.002}
     result = run_catch(
         saved(tmp_path, "year,area,gear,May (kg),June (kg),total\n2021,4Rb,41,500,700,1500\n")
     )
-    assert tonnes(result.landings, "month") == {5: 0.5, 6: 0.7}
+    assert tonnes(result.landings_used, "month") == {5: 0.5, 6: 0.7}
     assert codes(result) == {"wrong_total"}
     with pytest.raises(InputError, match="row 2, column 'Feb': 'x' is not a number"):
         run_catch(saved(tmp_path, "year,area,gear,Jan,Feb\n2021,4Rb,41,1,x\n"))
@@ -228,7 +230,7 @@ def test_a_column_a_month(tmp_path):
 
 def test_a_remark_that_starts_with_total_is_no_total():
     rows = landings({"note": "total weight estimated"}, {"gear": "Total fixe"}, {"note": "TOTAL"})
-    assert run_catch(rows).landings["landed_t"].tolist() == [1]
+    assert run_catch(rows).landings_used["landed_t"].tolist() == [1]
 
 
 def test_two_splits_of_the_same_landings_are_refused():
@@ -239,7 +241,7 @@ def test_two_splits_of_the_same_landings_are_refused():
 
 def test_months_by_name():
     rows = landings({"month": "Mai"}, {"month": "déc."}, {"month": "7"})
-    assert run_catch(rows).landings["month"].tolist() == [5, 7, 12]
+    assert run_catch(rows).landings_used["month"].tolist() == [5, 7, 12]
 
 
 def test_a_21b_file_gives_divisions_and_no_effort(tmp_path):
@@ -285,7 +287,7 @@ def test_real_herring_landings_count_no_total_twice():
     result = run_catch(path)
     ours = result.years.set_index("year")["landed_t"]
     assert np.abs(ours - printed["4tvn_total"].sum()).max() <= 2
-    assert tonnes(result.landings, "area")["4Vn"] == printed["4vn_total"].sum().sum()
+    assert tonnes(result.landings_used, "area")["4Vn"] == printed["4vn_total"].sum().sum()
     assert "48 rows" in message(result, "total_rows")
 
 
@@ -293,7 +295,7 @@ def test_real_herring_landings_count_no_total_twice():
 def test_the_published_tables_of_4r_read_as_printed(name, column, n):
     path = ROOT / "data" / "published" / f"landings_4r_by_{name}.csv"
     result = run_catch(path)
-    assert result.landings[column].nunique() == n
+    assert result.landings_used[column].nunique() == n
     assert np.abs(result.years["landed_t"] - pd.read_csv(path)["total_t"]).max() <= 2
 
 
@@ -312,8 +314,8 @@ def test_a_gear_table_may_name_types_and_sectors_in_french():
 def test_a_total_for_part_of_the_year_leaves_the_rest(narrowing):
     rows = landings({"month": 5, "landed_t": 100}, {"month": 9, "landed_t": 900})
     total = pd.DataFrame([{"year": 2021, "landed_t": 120, **narrowing}])
-    assert tonnes(run_catch(rows, totals=total).landings, "month") == {5: 120, 9: 900}
-    assert tonnes(run_catch(rows, bait=total).landings, "month") == {5: 220, 9: 900}
+    assert tonnes(run_catch(rows, totals=total).landings_used, "month") == {5: 120, 9: 900}
+    assert tonnes(run_catch(rows, bait=total).landings_used, "month") == {5: 220, 9: 900}
     assert "drastic_total" in codes(run_catch(rows, totals=total[["year", "landed_t"]]))
 
 
@@ -328,13 +330,13 @@ def test_printed_headers_of_sectors_spans_and_sizes(tmp_path):
     with pytest.raises(AmbiguousInputError, match="'fixed_t' may be the sum"):
         run_catch(saved(tmp_path, "year,area,gillnet_t,trap_t,fixed_t\n2021,4Rb,1,2,3\n"))
     text = "year,area,gillnet_t,trap_t,fixed_t\n2020,4Rb,,,5\n2021,4Rb,1,2,\n"
-    assert tonnes(run_catch(saved(tmp_path, text)).landings, "year") == {2020: 5, 2021: 3}
+    assert tonnes(run_catch(saved(tmp_path, text)).landings_used, "year") == {2020: 5, 2021: 3}
     text = "year,area,Senneurs < 65 pi (t),Senneurs > 65 pi (t)\n2021,4Rb,1,2\n"
-    by_gear = tonnes(run_catch(saved(tmp_path, text)).landings, "gear")
+    by_gear = tonnes(run_catch(saved(tmp_path, text)).landings_used, "gear")
     assert by_gear == {"small_seiner": 1, "large_seiner": 2}
     text = "year,area,gear,Jan-Mar (t),Apr (t)\n2021,4Rb,trap,1,2\n"
     result = run_catch(saved(tmp_path, text))
-    assert tonnes(result.landings, "month") == {4: 2}
+    assert tonnes(result.landings_used, "month") == {4: 2}
     assert "1.0 t" in message(result, "no_month")
 
 
@@ -347,7 +349,7 @@ def test_a_division_beside_a_blank_unit_area_keeps_a_port_from_moving_the_catch(
 def test_a_spawning_group_with_two_names_is_one():
     sampled = fish(sample("A", group="fall"), sample("B", group="Automne"))
     old = pd.DataFrame({"year": 2021, "group": "automne", "age": [3, 6], "number": 2500})
-    result = catch(sampled=sampled, raising="numbers", compare=old)
+    result = catch(sampled=sampled, raising="numbers", against=old)
     assert result.catch_at_age["group"].tolist() == ["fall", "fall"]
     assert result.comparison["log_ratio"].tolist() == pytest.approx([0, 0], abs=1e-9)
 

@@ -43,31 +43,31 @@ def test_a_position_goes_to_the_nearest_water_only_from_land_and_within_the_dist
     records = pd.DataFrame(
         lonlat([(5, 5), (10.4, 5), (12.2, 5), (5, 10.5)]).T, columns=["lon", "lat"]
     )
-    located = run_locate(records, areas=areas, land=land).located
+    located = run_locate(records, zones=areas, land=land).located
     assert located["area"].fillna("").tolist() == ["W", "W", "E", ""]
     assert located["area_source"].tolist() == ["position", "nearest_water", "nearest_water", "none"]
     assert located["shore_km"][1:3].tolist() == pytest.approx([0.4, 0.8], abs=1e-3)
     for shore, expected in (("500m", [True, True, False]), ("0", [True, False, False])):
-        located = run_locate(records, areas=areas, land=land, shore=shore).located
+        located = run_locate(records, zones=areas, land=land, shore_tolerance=shore).located
         assert located["area"].notna().tolist()[:3] == expected
 
 
 def test_own_polygons_take_their_own_codes_and_pass_over_others():
     areas = boxes(**{"01": (0, 0, 10, 10), "02": (10, 0, 20, 10)})
     records = pd.DataFrame(lonlat([(5, 5), (5, 5)]).T, columns=["lon", "lat"])
-    located = run_locate(records.assign(area=[2, 1]), areas=areas).located
+    located = run_locate(records.assign(area=[2, 1]), zones=areas).located
     assert located["area"].tolist() == ["02", "01"]
     assert located["flag"].fillna("").tolist() == ["code_disagrees", ""]
-    result = run_locate(records.assign(area="4Tf"), areas=areas)
+    result = run_locate(records.assign(area="4Tf"), zones=areas)
     assert result.located["area"].tolist() == ["01", "01"]
     assert codes(result) == {"foreign_codes"}
     overlapping = boxes(A=(0, 0, 10, 10), B=(4, 0, 20, 10))
-    assert codes(run_locate(records, areas=overlapping)) == {"overlapping_areas"}
+    assert codes(run_locate(records, zones=overlapping)) == {"overlapping_areas"}
 
 
 def test_unit_areas_lie_in_their_divisions():
     records = pd.DataFrame({"area": ["4rb", "4SU", "3PN", "3P", "4VN", "4VS"]})
-    located = run_locate(records, areas="nafo_divisions").located
+    located = run_locate(records, zones="nafo_divisions").located
     assert located["area"].fillna("").tolist() == ["4R", "4S", "3Pn", "", "4Vn", ""]
 
 
@@ -110,7 +110,7 @@ def test_real_tows_fall_in_their_recorded_stratum():
     strata = real("geography", "strata", "trawl_strata.gpkg")
     reading = ReadOptions(columns={"records.area": ""}, layer="northern_gulf")
     tows = real("surveys", "ngsl_survey", "tows.csv")
-    located = run_locate(tows, areas=strata, reading=reading).located
+    located = run_locate(tows, zones=strata, reading=reading).located
     drawn = located[
         located["stratum"].isin(gpd.read_file(strata, layer="northern_gulf")["stratum"].astype(str))
     ]

@@ -75,4 +75,4 @@ def trials(kind, design, n_surveys, variogram="auto", seed=1):
 
 def held(totals):
     """The share of 95% intervals that hold the truth."""
-    return totals["true_t"].between(totals["ci_low"], totals["ci_high"]).mean()
+    return totals["true_t"].between(totals["total_ci_low"], totals["total_ci_high"]).mean()

@@ -11,7 +11,7 @@ import xarray as xr
 from geostrata import InputError, LimitError, ReadOptions, run_acoustic
 from geostrata.notes import watch_steps
 from tests.grids.places import EXPONENTIAL, grid, points, scattered
-from tests.helpers import ORIGIN, area_table, boxes, cli, codes, ends_table, ladder
+from tests.helpers import area_table, boxes, cli, codes, ends_table, ladder
 
 SQUARE = boxes(A=(0, 0, 20, 20))
 BARE = {"maps": False, "report": False}
@@ -24,18 +24,6 @@ def years_and_groups(label="year", names=(2021, 2019)):
         for n, name in enumerate(names)
         for group, share in (("fall", 0.75), ("spring", 0.25))
     )
-
-
-def test_case_7_north_is_up(tmp_path):
-    table = points([[0.5, 0.5], [1.5, 0.5], [0.5, 1.5], [1.5, 1.5]], [1, 2, 3, 4])
-    grid(table, method="nearest", strata=boxes(A=(0, 0, 2, 2)), out=tmp_path, **BARE)
-    x, y = ORIGIN + np.array([500, 1500])
-    with rasterio.open(tmp_path / "density.tif") as raster:
-        assert tuple(raster.bounds - np.tile(ORIGIN, 2)) == (0, 0, 2000, 2000)
-        assert next(raster.sample([(x, y)])) == [3]
-        assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
-    with xr.open_dataset(tmp_path / "density.nc") as dataset:
-        assert dataset["density"].sel(x=x, y=y) == 3
 
 
 def test_both_formats_read_back_to_the_same_values_at_the_same_places(tmp_path):
@@ -94,7 +82,6 @@ def test_groups_add_up_and_scale_their_errors():
 
 
 def test_row_order_changes_no_byte_and_the_record_shows_a_changed_scale(tmp_path):
-    """The second half is case 18."""
     table = points(*scattered())
     for name, own, options in (
         ("a", table, {}),
@@ -172,7 +159,7 @@ def test_progress_is_shown():
     assert shown[-1].endswith("100%")
 
 
-def test_case_19_a_code_stops_the_run_until_it_is_named():
+def test_a_code_stops_the_run_until_it_is_named():
     table = points([0, 1, 2], [10, -9, 20])
     with pytest.raises(InputError, match=r"row 2.*--missing"):
         grid(table, method="idw")

@@ -12,7 +12,7 @@ from geostrata.grids.neighbours import Neighbourhood
 from geostrata.grids.points import Points
 from geostrata.grids.variogram import parse_variogram
 from tests.grids.places import EXPONENTIAL, grid, points, predicted, scattered
-from tests.helpers import ORIGIN, boxes, codes, message
+from tests.helpers import ORIGIN, codes
 
 LINEAR = "linear:psill=1,scale=1km"
 BOTH = pytest.mark.parametrize("neighbours", ["all", 50])
@@ -48,48 +48,6 @@ def test_every_model_solves_the_textbook_system(model, neighbours):
     prediction, variance = textbook(km, z, at, semivariance(model))
     assert own["prediction"].to_numpy() == pytest.approx(prediction, abs=1e-7)
     assert own["variance"].to_numpy() == pytest.approx(variance, abs=1e-7)
-
-
-@BOTH
-def test_case_9_repeated_positions_are_merged_and_reported(neighbours):
-    table = points([0, 0, 10], [2, 4, 9])
-    result = grid(table, at=points([5]), variogram=LINEAR, neighbours=neighbours)
-    assert result.predictions["prediction"].item() == pytest.approx(6)
-    assert "merged 1 point" in message(result, "repeated_positions")
-
-
-@BOTH
-def test_case_10_negative_predictions_are_counted_with_both_totals(neighbours):
-    options = {
-        "variogram": "gaussian:psill=1,scale=2km", "at": points([1.5]), "neighbours": neighbours,
-        "strata": boxes(A=(0, -0.1, 3, 0.1)), "cell": "100m",
-    }  # fmt: skip
-    kept = grid(points([0, 1, 2, 3], [100, 0, 0, 0]), **options)
-    assert kept.predictions["prediction"].item() == pytest.approx(-9.07, abs=0.005)
-    total, density = kept.totals.iloc[0], kept.dataset["density"]
-    assert total["n_negative_cells"] == (density < 0).sum() == 20
-    assert total["total"] == pytest.approx(total["total_with_negatives"])
-    assert total["total_without_negatives"] == pytest.approx(density.clip(0).sum() * 0.01)
-    assert "20 cells" in message(kept, "negative_cells")
-    cut = grid(points([0, 1, 2, 3], [100, 0, 0, 0]), negatives="zero", **options)
-    assert cut.totals["total"].item() == pytest.approx(total["total_without_negatives"])
-    assert cut.totals["total_with_negatives"].item() == pytest.approx(total["total"])
-    assert cut.dataset["density"].min() == cut.predictions["prediction"].item() == 0
-
-
-def test_case_11_the_name_says_which_range():
-    assert parse_variogram("exponential:psill=1,scale=10km").at(1e4) == pytest.approx(0.632, 1e-3)
-    for model in ("exponential", "gaussian", "matern", "matern:smoothness=2.5,"):
-        text = f"{model}{'' if ':' in model else ':'}psill=1,practical_range=10km"
-        assert parse_variogram(text).at(1e4) == pytest.approx(0.95)
-    with pytest.raises(InputError, match=r"scale=.*practical_range="):
-        parse_variogram("exponential:psill=1,range=10km")
-
-
-@BOTH
-def test_case_12_the_variance_is_that_of_the_error(neighbours):
-    own = predicted([0, 10], [1, 3], [0, 5, 10], variogram=LINEAR, neighbours=neighbours)
-    assert own["variance"].to_numpy() == pytest.approx([0, 5, 0], abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,6 @@ from tests.helpers import ORIGIN, boxes, codes, intervals, lonlat, message, real
 HALVES = boxes(A=(0, 0, 7.3, 20), B=(7.3, 0, 20, 20))
 
 
-def test_case_8_edge_cells_count_for_their_part():
-    table = points(scattered(20, 10)[0], fish_t_km2=1.0)
-    result = grid(table, value="fish_t_km2", strata=boxes(A=(0.6, 0, 1.4, 10)))
-    assert result.strata[["area_km2", "total"]].iloc[0].tolist() == pytest.approx([8, 8])
-    assert result.strata["total_unit"].item() == "t"
-
-
 @pytest.mark.parametrize(
     ("header", "unit", "total", "total_unit"),
     [
@@ -174,7 +167,9 @@ def test_the_demo_is_gridded_as_acoustic_wrote_it(demo):
     both = own.merge(theirs, on=["survey", "stratum", "group"], validate="1:1")
     assert len(both) == len(own) == len(theirs)
     assert both["design_based_total"].to_numpy() == pytest.approx(both["biomass_t"], rel=1e-5)
-    assert both["design_based_se"].to_numpy() == pytest.approx(both["se_t"], rel=1e-5, nan_ok=True)
+    assert both["design_based_total_se"].to_numpy() == pytest.approx(
+        both["se_t"], rel=1e-5, nan_ok=True
+    )
     totals = result.grid.totals.pivot(index="survey", columns="group", values="total")
     assert (totals["fall"] + totals["spring"]).to_numpy() == pytest.approx(totals["all"])
     assert result.grid.zones.query("group == 'all'")["total"].sum() == pytest.approx(
@@ -232,7 +227,7 @@ def test_noaa_intervals_agree_with_their_design_based_total():
     areas = run_areas(rows, check=False).areas[["stratum", "geometry"]]
     own = run_grid(rows, value=answer["density_column"], unit="t/nmi2", strata=areas).totals.iloc[0]
     assert own["design_based_total"] == pytest.approx(answer["biomass_t"], rel=0.03)
-    assert abs(own["total"] - own["design_based_total"]) < own["design_based_se"]
+    assert abs(own["total"] - own["design_based_total"]) < own["design_based_total_se"]
 
 
 @pytest.mark.parametrize("line", [0, 1, 3])

@@ -34,7 +34,7 @@ class Ship:
     transit_knots: float
     margin: float
     design: str
-    min_lines: int
+    min_transects: int
     separation_m: float
     start: np.ndarray | None
 
@@ -74,7 +74,9 @@ class Planner:
     ) -> None:
         self.grounds, self.ship, self.passages, self.crs = grounds, ship, passages, crs
         self.shares = {name: weight / sum(weights.values()) for name, weight in weights.items()}
-        self.widest_m = {name: g.widest_spacing_m(ship.min_lines) for name, g in grounds.items()}
+        self.widest_m = {
+            name: g.widest_spacing_m(ship.min_transects) for name, g in grounds.items()
+        }
         self.closest_m = {
             name: max(ship.separation_m, ground.width_m / MOST_LINES)
             for name, ground in grounds.items()
@@ -82,10 +84,10 @@ class Planner:
         if small := [name for name in grounds if self.widest_m[name] < self.closest_m[name]]:
             raise InputError(
                 tr(
-                    "Stratum {names} has too little water for {n} lines. Lower --min-lines, "
+                    "Stratum {names} has too little water for {n} lines. Lower --min-transects, "
                     "--separation or --min-depth, or leave it out with --where.",
                     names=name_some(small),
-                    n=ship.min_lines,
+                    n=ship.min_transects,
                 )
             )
         self.order = self._order()
@@ -141,7 +143,7 @@ class Planner:
                 lines = ground.zigzag(spacing_m, generator.random(), int(generator.integers(2)))
             else:
                 lines = ground.systematic(spacing_m, generator.random())
-            if lines.n_lines >= ship.min_lines:
+            if lines.n_lines >= ship.min_transects:
                 return lines
         raise InputError(
             tr("Stratum {name} is too broken up for this design. Try another.", name=name)
@@ -192,7 +194,7 @@ class Planner:
                     "{hours:g} h is too little. The fewest lines allowed ({n} a stratum) and their "
                     "transits need at least --hours {needed}, margin included. Or sail faster, "
                     "lower --margin, or plan fewer strata.",
-                    hours=self.ship.hours, n=self.ship.min_lines, needed=f"{needed:.1f}",
+                    hours=self.ship.hours, n=self.ship.min_transects, needed=f"{needed:.1f}",
                 )
             )  # fmt: skip
         self._cover_small_strata(budget, draw)
@@ -229,7 +231,7 @@ class Planner:
         fewest = dict(self.widest_m)
         for name, ground in self.grounds.items():
             length_m = 1.05 * Thresholds.min_coverage * np.sqrt(ground.water.area)
-            spacing_m = ground.widest_spacing_m(self.ship.min_lines, length_m)
+            spacing_m = ground.widest_spacing_m(self.ship.min_transects, length_m)
             self.widest_m[name] = min(max(spacing_m, self.closest_m[name]), fewest[name])
         if any(self.route(0, own).hours > budget for own in (_trial(0), draw)):
             self.widest_m = fewest

@@ -97,7 +97,7 @@ def _strata(
             "low_coverage",
             tr(
                 "Stratum {names}: the degree of coverage is under {least:g}, so the estimate will "
-                "be imprecise. Give more time, or raise --min-lines.",
+                "be imprecise. Give more time, or raise --min-transects.",
                 names=name_some(sorted(strata.index[thin])),
                 least=Thresholds.min_coverage,
             ),
