@@ -30,14 +30,14 @@ def test_length_weights_by_hand():
         ("cv", np.hypot(100, 500 / 3)),
     ],
 )
-def test_case_13_one_tow_in_a_stratum(rule, se):
+def test_one_tow_in_a_stratum(rule, se):
     table = strata({"A": [2, 4], "B": [10]}, {"A": 100, "B": 50})
     estimate = stratified_total(table, size="km2", single_unit=rule)
     assert (estimate.total, estimate.partial_se, estimate.single_unit) == (800, 100, ("B",))
     assert estimate.se == pytest.approx(se, nan_ok=True)
 
 
-def test_case_15_an_unsampled_stratum_is_named_and_not_zero():
+def test_an_unsampled_stratum_is_named_and_not_zero():
     estimate = stratified_total(strata({"A": [2, 4]}, {"A": 100, "B": 300}), size="km2")
     assert (estimate.total, estimate.se, estimate.unsampled) == (300, 100, ("B",))
 

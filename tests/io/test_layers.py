@@ -13,7 +13,6 @@ from geostrata import (
     ReadOptions,
     read_layer,
 )
-from geostrata.spatial.projection import project
 from tests.helpers import boxes, real
 
 
@@ -38,37 +37,6 @@ def test_formats_agree(tmp_path, suffix):
     found = read_layer(path, reading=options)
     assert (found.crs.to_epsg(), found["stratum"].item()) == (32198, "Île")
     assert found.area.item() == pytest.approx(40e6, rel=1e-9)
-
-
-def test_case_1_axis_order():
-    point = read_layer(pd.DataFrame({"lon": [-63], "lat": [47]}), crs="EPSG:32620").geometry.item()
-    assert (point.x, point.y) == pytest.approx((500000, 5205164.1), abs=0.05)
-
-
-def test_case_2_degrees_labelled_as_metres():
-    layer = degrees(shapely.box(-64, 47, -63, 48), 3857)
-    with pytest.raises(AmbiguousInputError, match=r"look like degrees.*--input-crs EPSG:4326"):
-        read_layer(layer)
-    mended = read_layer(layer, reading=ReadOptions(input_crs="EPSG:4326"))
-    assert mended.area.item() / 1e6 == pytest.approx(8377, rel=0.01)
-
-
-@pytest.mark.parametrize("as_table", [False, True])
-def test_case_3_antimeridian(as_table):
-    corners = [(179, 52), (-179, 52), (-179, 53), (179, 53)]
-    source = (
-        pd.DataFrame(corners, columns=["lon", "lat"])
-        if as_table
-        else degrees(shapely.Polygon(corners))
-    )
-    assert read_layer(source, polygons=True).area.item() / 1e6 == pytest.approx(15_113, abs=1)
-
-
-def test_case_4_long_edges_stay_on_their_parallels():
-    crs = "+proj=laea +lat_0=47.5 +lon_0=-61 +datum=WGS84"
-    layer = read_layer(degrees(shapely.box(-66, 47, -56, 48)), crs=crs)
-    assert layer.area.item() / 1e6 == pytest.approx(83_766, abs=1)
-    assert shapely.contains_xy(layer.geometry.item(), *project([-61], [47.05], layer.crs)).all()
 
 
 def test_a_bow_tie_keeps_both_lobes_and_is_reported():

@@ -88,7 +88,7 @@ def test_stale_results_go_unless_they_were_edited(tmp_path):
     assert stale.read_text() == "my own notes"
 
 
-def test_case_18_the_record_shows_what_changed(tmp_path):
+def test_the_record_shows_what_changed(tmp_path):
     SURVEY.to_csv(tmp_path / "in.csv")
     for name, spacing in (("a", "1km"), ("b", "2km")):
         run_acoustic(

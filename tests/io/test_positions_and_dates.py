@@ -63,7 +63,7 @@ def test_unsigned_longitudes_are_west_only_on_evidence():
 
 
 @pytest.mark.parametrize(("lon", "lat"), [(47, -63), (47, 63), (45, -124), ("47 N", "63 W")])
-def test_case_1_swapped_axes_stop(lon, lat):
+def test_swapped_axes_stop(lon, lat):
     with pytest.raises(InputError, match="--axes swapped"):
         read(lon=[lon], lat=[lat])
     assert read({"axes": "swapped"}, lon=[lon], lat=[lat])["lat"].item() in (45, 47)

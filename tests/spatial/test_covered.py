@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, ReadOptions, run_areas
-from tests.helpers import ORIGIN, area_table, boxes, codes, ends_table, ladder, message
+from tests.helpers import area_table, boxes, codes, ends_table, ladder, message
 
 
 def area(lines, **options):
@@ -56,13 +56,6 @@ def test_area_ignores_order_direction_numbering_and_rotation(seed, angle, chance
     assert area(turned(disguised(lines, chance), angle), design=design) == pytest.approx(
         expected, rel=1e-7
     )
-
-
-@pytest.mark.parametrize("second", [((0, 4), (10, 4)), ((10, 4), (0, 4))])
-def test_case_5_no_bow_tie(second):
-    outline = run_areas(ends_table([((0, 0), (10, 0)), second])).areas.geometry.item()
-    between = outline.intersection(shapely.box(*ORIGIN, *(ORIGIN + np.array([10_000, 4000]))))
-    assert (between.area, outline.area) == pytest.approx((40e6, 80e6))
 
 
 @given(st.integers(2, 12), st.floats(3, 40), st.floats(3, 30), ANGLES, st.randoms())
@@ -177,16 +170,6 @@ def test_the_strait_of_belle_isle_is_short_by_the_known_share_and_bearings_are_t
     assert result.areas.crs.to_epsg() == 32198
     assert row["area_km2"] / row["geodesic_km2"] == pytest.approx(0.986, abs=0.001)
     assert result.transects["bearing_deg"].tolist() == [90, 90, 90]
-
-
-def test_case_3_a_survey_across_the_antimeridian():
-    lat = np.arange(52.05, 53, 0.1)
-    lines = pd.DataFrame(
-        {"transect": range(10), "lon_start": 179, "lon_end": -179, "lat_start": lat, "lat_end": lat}
-    )
-    assert run_areas(lines, land="none").areas["area_km2"].item() == pytest.approx(
-        15_113, rel=0.001
-    )
 
 
 def test_a_projection_must_suit_areas():

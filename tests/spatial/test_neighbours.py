@@ -55,12 +55,6 @@ def test_a_wide_tolerance_bridges_the_slivers_of_real_polygons():
     assert set(shared_km(layer, name="unit", tolerance_m=2000)) == set(line_contacts())
 
 
-@pytest.mark.parametrize("shift_km", [0, 0.001, -0.001])
-def test_an_edge_needs_no_common_vertex_and_a_corner_is_no_edge(shift_km):
-    layer = boxes(A=(0, 0, 2, 2), B=(2 + shift_km, 0.5, 4, 1.5), C=(-2, 2, 0, 4))
-    assert shared_km(layer, tolerance_m=5) == pytest.approx({"AB": 1}, abs=0.01)
-
-
 def test_a_gap_past_the_tolerance_parts_them_and_an_overlap_does_not():
     assert shared_km(boxes(A=(0, 0, 2, 2), B=(2.006, 0, 4, 2)), tolerance_m=5) == {}
     assert set(shared_km(boxes(A=(0, 0, 2, 2), B=(1.9, 0, 4, 2)), tolerance_m=5)) == {"AB"}

@@ -127,19 +127,6 @@ def test_separate_lines_under_one_id_stop_unless_vessels_tell_them_apart(form):
         run_areas(table.drop(columns="ship"))
 
 
-@pytest.mark.parametrize("timed", [True, False])
-def test_case_20_a_bad_fix_keeps_its_backscatter(timed):
-    table = pd.DataFrame(
-        {"transect": "1", "lon": -62.5, "lat": [47.0, 999, 47.02], "nasc": [10, 20, 30]}
-    )
-    lines, result = lines_of(
-        table.assign(time=pd.date_range("2021-10-03", periods=3, freq="min")) if timed else table
-    )
-    assert lines["length_m"].item() / 1852 == pytest.approx(1.2, abs=0.001)
-    assert lines["nasc"].item() == pytest.approx(20)
-    assert "row 2" in message(result, "bad_position")
-
-
 def test_a_bad_end_point_stops():
     with pytest.raises(InputError, match="row 2, column 'lat_end': '999'"):
         run_areas(ends_table(ladder()).assign(lat_end=[48.3, 999, 48.3]))

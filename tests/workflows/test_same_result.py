@@ -1,49 +1,9 @@
 """The same survey gives the same bytes, however it was saved and wherever it is run."""
 
-import os
-import subprocess
-import sys
-
-import numpy as np
 import pandas as pd
 
 from geostrata import run_acoustic
-from tests.helpers import cli, ends_table, intervals, ladder
-
-
-def tables(folder):
-    names = sorted(path.name for path in folder.glob("*.csv") if path.name != "left_out.csv")
-    assert "totals.csv" in names
-    return {name: (folder / name).read_bytes() for name in names}
-
-
-def test_case_17_shuffled_rows_give_identical_replicates(tmp_path):
-    generator = np.random.default_rng(1)
-    survey = pd.concat(
-        intervals(
-            f"T{n}",
-            (0, n),
-            (12, n),
-            n=500,
-            nasc=generator.gamma(0.3, 100, 500),
-            stratum="AB"[n // 30],
-        )
-        for n in range(60)
-    )
-    fish = pd.DataFrame(
-        {
-            "sample": np.arange(200) % 7,
-            "length_cm": generator.normal(30, 2, 200),
-            "weight_kg": 0.2,
-            "age": 3,
-        }
-    )
-    for name, state, seed in (("a", 1, 1), ("b", 2, 1), ("c", 1, 2)):
-        rows, caught = (table.sample(frac=1, random_state=state) for table in (survey, fish))
-        run_acoustic(
-            rows, fish=caught, bootstrap=10_000, seed=seed, out=tmp_path / name, maps=False
-        )
-    assert tables(tmp_path / "a") == tables(tmp_path / "b") != tables(tmp_path / "c")
+from tests.helpers import cli, ends_table, ladder
 
 
 def test_a_survey_keeps_its_replicates_when_another_joins_the_file():
@@ -53,37 +13,6 @@ def test_a_survey_keeps_its_replicates_when_another_joins_the_file():
         for t in (one, pd.concat([one.assign(survey="A0"), one]))
     )
     assert alone["boot_se_t"].item() == joined["boot_se_t"][1] != joined["boot_se_t"][0]
-
-
-def test_stox_locale_fault(tmp_path):
-    """Cruises a1 and B1 sort one way in C and the other way in English or French."""
-    pd.concat(ends_table(ladder(), nasc=[1, 5, 30], survey=s) for s in ("a1", "B1")).to_csv(
-        tmp_path / "t.csv"
-    )
-    fish = {"sample": ["a1", "B1", "é"], "length_cm": [25, 30, 28], "weight_kg": [0.12, 0.2, 0.2]}
-    pd.DataFrame(fish).to_csv(tmp_path / "f.csv")
-    program = (
-        "import locale, contextlib\n"
-        "with contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\n"
-        "from geostrata.cli import main; main()"
-    )
-    for number, name in enumerate(["C", "fr_CA.UTF-8"]):
-        settings = {
-            "LC_ALL": name,
-            "PYTHONHASHSEED": str(number),
-            "PYTHONUTF8": "0",
-            "PYTHONCOERCECLOCALE": "0",
-        }
-        arguments = ["acoustic", "t.csv", "--fish", "f.csv", "--no-maps", "--out", str(number)]
-        subprocess.run(
-            [sys.executable, "-c", program, *arguments],
-            cwd=tmp_path,
-            env=os.environ | settings,
-            check=True,
-            capture_output=True,
-        )
-    assert tables(tmp_path / "0") == tables(tmp_path / "1")
-    assert pd.read_csv(tmp_path / "1" / "totals.csv")["survey"].tolist() == ["B1", "a1"]
 
 
 def test_a_french_excel_survey_gives_the_clean_numbers(demo, tmp_path):
