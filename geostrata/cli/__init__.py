@@ -1,6 +1,7 @@
 """The command line: arguments and printing only."""
 
 import gc
+import os
 import sys
 
 from geostrata.cli.commands import app
@@ -16,4 +17,6 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # Imports make many lasting objects, and scanning them for cycles took a tenth of a short run.
     gc.set_threshold(100_000)
+    # The jobs share out the cores themselves. On small matrices, BLAS's threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="geostrata")

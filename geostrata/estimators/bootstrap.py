@@ -64,7 +64,8 @@ def _weights(n: int, replicates: int, generator: np.random.Generator) -> Iterato
         if n == 1:
             yield np.ones((size, 1))
         else:
-            drawn = generator.integers(n, size=(size, n - 1)) + n * np.arange(size)[:, None]
+            drawn = generator.integers(n, size=size * (n - 1)).reshape(size, n - 1)
+            drawn += np.arange(0, size * n, n)[:, None]
             yield np.bincount(drawn.ravel(), minlength=size * n).reshape(size, n) * (n / (n - 1))
 
 

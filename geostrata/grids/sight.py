@@ -27,29 +27,36 @@ class Shore(NamedTuple):
 
 
 @compiled
-def _bucket(shore: Shore, metres: float) -> int:
-    return min(max(int(metres / shore.bucket_m), 0), shore.side - 1)
+def _bucket(buckets: float, side: int) -> int:
+    return min(max(int(buckets), 0), side - 1)
 
 
 @compiled
-def _in_sight(shore: Shore, x: float, y: float, to_x: float, to_y: float) -> bool:
+def _crosses(edges: np.ndarray, e: int, x: float, y: float, east: float, north: float) -> bool:
+    ax, ay, bx, by = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
+    if (east * ay > north * ax) == (east * by > north * bx):
+        return False
+    before = ax * by - ay * bx
+    return (before > 0) != (before > east * (by - ay) - north * (bx - ax))
+
+
+@compiled
+def _obstacle(shore: Shore, x: float, y: float, to_x: float, to_y: float) -> int:
+    """Give an edge that stands between two places, or −1 if they are in sight."""
     east, north = to_x - x, to_y - y
-    first, last = _bucket(shore, x - shore.west), _bucket(shore, to_x - shore.west)
-    edges, step = shore.edges, 1 if last >= first else -1
-    enters = y
+    edges, starts, west, south, bucket_m, side, _ = shore
+    first, last = _bucket((x - west) / bucket_m, side), _bucket((to_x - west) / bucket_m, side)
+    step, enters = 1 if last >= first else -1, _bucket((y - south) / bucket_m, side)
     for column in range(first, last + step, step):
-        border = shore.west + (column + (step > 0)) * shore.bucket_m
-        leaves = to_y if column == last else y + (border - x) * north / east
-        low = column * shore.side + _bucket(shore, min(enters, leaves) - shore.south)
-        high = column * shore.side + _bucket(shore, max(enters, leaves) - shore.south)
-        for e in range(shore.starts[low], shore.starts[high + 1]):
-            ax, ay, bx, by = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
-            if (east * ay > north * ax) != (east * by > north * bx):
-                before = ax * by - ay * bx
-                if (before > 0) != (before > east * (by - ay) - north * (bx - ax)):
-                    return False
+        border = west + (column + (step > 0)) * bucket_m
+        out_y = to_y if column == last else y + (border - x) * north / east
+        leaves = _bucket((out_y - south) / bucket_m, side)
+        low, high = column * side + min(enters, leaves), column * side + max(enters, leaves)
+        for e in range(starts[low], starts[high + 1]):
+            if _crosses(edges, e, x, y, east, north):
+                return e
         enters = leaves
-    return True
+    return -1
 
 
 @compiled
@@ -64,9 +71,14 @@ def _grazes(corners: np.ndarray, c: int, x: float, y: float) -> bool:
 
 @compiled
 def _look(shore: Shore, x: float, y: float, seen: np.ndarray) -> int:
-    n, corners = 0, shore.corners
+    n, corners, edges, e = 0, shore.corners, shore.edges, -1
     for c in range(len(corners)):
-        if _grazes(corners, c, x, y) and _in_sight(shore, x, y, corners[c, 0], corners[c, 1]):
+        if not _grazes(corners, c, x, y):
+            continue
+        # Corners follow the shore, so the edge that hid the last one mostly hides this one too.
+        if e < 0 or not _crosses(edges, e, x, y, corners[c, 0] - x, corners[c, 1] - y):
+            e = _obstacle(shore, x, y, corners[c, 0], corners[c, 1])
+        if e < 0:
             seen[n] = c
             n += 1
     return n
@@ -110,7 +122,7 @@ def detours_m(
         x, y, n_seen = origins[t, 0], origins[t, 1], -1
         for j in range(index.shape[1]):
             i = index[t, j]
-            if i < 0 or _in_sight(shore, x, y, xy[i, 0], xy[i, 1]):
+            if i < 0 or _obstacle(shore, x, y, xy[i, 0], xy[i, 1]) < 0:
                 continue
             if n_seen < 0:
                 n_seen = _look(shore, x, y, seen)

@@ -67,8 +67,11 @@ class UniqueSystem:
         scores, unit = precision @ values[self._used], unit[self._used]
         residuals, variance = np.full(values.shape, np.nan), np.full(self._n, np.nan)
         order = np.argsort(unit, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(unit[order])) + 1):
-            covariance = np.linalg.pinv(precision[np.ix_(own, own)], hermitian=True)
+        sizes = np.unique(unit, return_counts=True)[1]
+        # Units of one size, such as all the tows, are solved together.
+        for size in np.unique(sizes):
+            own = order[np.repeat(sizes == size, sizes)].reshape(-1, size)
+            covariance = np.linalg.pinv(precision[own[:, :, None], own[:, None]], hermitian=True)
             residuals[self._used[own]] = covariance @ scores[own]
-            variance[self._used[own]] = np.diag(covariance)
+            variance[self._used[own]] = np.diagonal(covariance, axis1=1, axis2=2)
         return residuals, variance

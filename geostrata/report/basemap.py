@@ -22,10 +22,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Drawing
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from PIL import Image
 
 from geostrata.language import number, tr
 from geostrata.report.graticule import graticule
+from geostrata.report.png import write_png
 from geostrata.spatial.land import Land, pad
 from geostrata.spatial.projection import Bounds
 
@@ -42,6 +42,7 @@ STYLE: Any = {
     "font.family": "DejaVu Sans",
     "text.parse_math": False,
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # it costs time, and shows nothing at this resolution
     "axes.linewidth": 0.6,
     "savefig.bbox": None,
 }
@@ -118,8 +119,7 @@ class Page:
         """Write the page as a PNG."""
         canvas: Any = self.figure.canvas
         canvas.draw()
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        picture.save(path, "PNG", dpi=(DPI, DPI), compress_level=3)
+        write_png(np.asarray(canvas.buffer_rgba()), DPI, path)
 
 
 def paged(

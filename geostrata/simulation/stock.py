@@ -36,7 +36,8 @@ class StratumStock:
     def density_kg_m2(self, xy: np.ndarray) -> np.ndarray:
         """Give the true density at projected positions."""
         squares = (xy[:, :1] - self.centres[:, 0]) ** 2 + (xy[:, 1:2] - self.centres[:, 1]) ** 2
-        return np.exp(-squares / (2 * self.radii_m**2)) @ self.peaks_kg_m2
+        # Far from a patch the exponential underflows, which is slow.
+        return np.exp(-np.minimum(squares / (2 * self.radii_m**2), 100)) @ self.peaks_kg_m2
 
     @property
     def sa_per_kg_m2(self) -> float:

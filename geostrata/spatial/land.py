@@ -1,7 +1,9 @@
 """Land, from whichever source a run uses, cut to the window where it is needed."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pyproj
@@ -32,6 +34,7 @@ class Land:
     _load: Callable[[Bounds], np.ndarray] = field(repr=False)
     _window: Bounds | None = field(default=None, repr=False)
     _shapes: np.ndarray = field(default_factory=lambda: np.array([], dtype=object), repr=False)
+    _last: tuple[Bounds, np.ndarray] | None = field(default=None, repr=False)
 
     def within(self, window_m: Bounds) -> np.ndarray:
         """Give the land in a projected box."""
@@ -40,7 +43,16 @@ class Land:
             known = shapely.box(*window_m).union(shapely.box(*(self._window or window_m)))
             self._window = pad(known.bounds, 0.4, 60_000)
             self._shapes = self._load(self._window)
-        return gshhg.clip_polygons(self._shapes, window_m)
+        # The panels of a page, and the pages of a run, mostly show one window.
+        if self._last is None or self._last[0] != tuple(window_m):
+            self._last = window_m, gshhg.clip_polygons(self._shapes, window_m, are_valid=True)
+        return self._last[1].copy()
+
+    def ground(self, window_m: Bounds) -> shapely.Geometry:
+        """Give the land in a projected box as one shape, prepared for many questions."""
+        ground = shapely.multipolygons(self.within(window_m)) or shapely.MultiPolygon()
+        shapely.prepare(ground)
+        return ground
 
     def uncharted(self, window_m: Bounds, crs: pyproj.CRS) -> np.ndarray:
         """Give the part of a box that the Gulf coastline does not reach, lest it pass for sea."""
@@ -57,7 +69,9 @@ class Land:
         if len(present):
             nearby = self.within(pad(tuple(shapely.total_bounds(shapes[present])), 0, 100))
             for index in present if len(nearby) else ():
-                parts = gshhg.clip_polygons(nearby, pad(shapes[index].bounds, 0, 10))
+                parts = gshhg.clip_polygons(
+                    nearby, pad(shapes[index].bounds, 0, 10), are_valid=True
+                )
                 land = shapely.MultiPolygon(list(parts))
                 # Polygons may touch or overlap, as the halves of a continent do at a meridian.
                 land = land if land.is_valid else shapely.union_all(parts)
@@ -113,7 +127,7 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
         touches = shapely.box(*bounds).intersects(shapely.box(*COASTLINE_BOUNDS))
         name = "gulf" if touches else "none"
     if name == "world":
-        return Land(name, lambda w: _project_cut(gshhg.read_land(window_lonlat(w, crs)), crs))
+        return Land(name, lambda window_m: _world_land(_in_whole_degrees(window_m, crs), crs))
     if name == "gulf":
         return Land(name, lambda window_m: _gulf_land(crs))
     return Land("none", lambda window_m: np.array([], dtype=object))
@@ -124,6 +138,18 @@ def _project_cut(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     return project_shapes(shapely.segmentize(shapes, 0.1), crs)
 
 
+def _in_whole_degrees(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
+    """Widen a window, so that the jobs on one survey ask for the same land."""
+    west, south, east, north = window_lonlat(window_m, crs)
+    return math.floor(west), math.floor(south), math.ceil(east), math.ceil(north)
+
+
+@lru_cache(maxsize=8)
+def _world_land(bounds: Bounds, crs: pyproj.CRS) -> np.ndarray:
+    return _project_cut(gshhg.read_land(bounds), crs)
+
+
+@lru_cache(maxsize=4)
 def _gulf_land(crs: pyproj.CRS) -> np.ndarray:
     shapes = load_layer("coastline").geometry.to_numpy()
     if crs.equals(QUEBEC_LAMBERT):

@@ -42,9 +42,7 @@ class Seaway:
 
     @cached_property
     def _ground(self) -> shapely.Geometry:
-        ground = shapely.MultiPolygon(list(self._land.within(self._window)))
-        shapely.prepare(ground)
-        return ground
+        return self._land.ground(self._window)
 
     def _crosses_land(self, links: np.ndarray) -> np.ndarray:
         """Test links without their tips, which touch land wherever a stratum ends at the shore."""

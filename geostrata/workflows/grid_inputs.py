@@ -230,6 +230,7 @@ def _zones(
     if isinstance(source, str | os.PathLike) and str(source) in NAFO_LAYERS:
         layer = load_layer(str(source)).rename(columns={NAFO_LAYERS[str(source)]: "stratum"})
         layer = layer[["stratum", "geometry"]].to_crs(strata.crs)
+        layer = layer[layer.envelope.intersects(shapely.box(*strata.total_bounds))]
         zones = pd.concat([layer.assign(survey=survey) for survey in years], ignore_index=True)
     else:
         nothing = Land("none", lambda _: np.array([], dtype=object))

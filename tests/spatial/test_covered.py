@@ -52,7 +52,7 @@ def test_even_parallel_lines_cover_spacing_times_total_length(ends, spacing, ang
 def test_area_ignores_order_direction_numbering_and_rotation(seed, angle, chance, design):
     plan = ladder(6, spacing=3) if design == "systematic" else zigzag(6, 20, 10)
     lines = list(np.array(plan) + np.random.default_rng(seed).uniform(-0.6, 0.6, (6, 2, 2)))
-    expected = area(lines, design=design)
+    expected = area(lines, design=design, check=False)
     assert area(turned(disguised(lines, chance), angle), design=design) == pytest.approx(
         expected, rel=1e-7
     )
@@ -132,7 +132,9 @@ def test_overlapping_strata_add_up_to_their_union(seed):
         )
         for name in "ABC"
     ]
-    union = shapely.union_all([run_areas(table).areas.geometry.item() for table in tables])
+    union = shapely.union_all(
+        [run_areas(table, check=False).areas.geometry.item() for table in tables]
+    )
     assert run_areas(pd.concat(tables)).areas["area_km2"].sum() == pytest.approx(
         union.area / 1e6, rel=1e-6
     )

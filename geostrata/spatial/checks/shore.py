@@ -18,9 +18,7 @@ class Shore:
 
     @cached_property
     def _ground(self) -> shapely.Geometry:
-        ground = shapely.MultiPolygon(list(self.land.within(self._window)))
-        shapely.prepare(ground)
-        return ground
+        return self.land.ground(self._window)
 
     @cached_property
     def _coast(self) -> shapely.Geometry:

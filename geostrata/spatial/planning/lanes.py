@@ -58,7 +58,11 @@ class Ground:
         xy, ring = shapely.get_coordinates(rings, return_index=True)
         return np.stack([xy[:-1], xy[1:]], axis=1)[np.diff(ring) == 0]
 
-    @property
+    @cached_property
+    def _edge_spans(self) -> np.ndarray:
+        return np.ascontiguousarray(np.sort(self._edges[:, :, 1], axis=1).T)
+
+    @cached_property
     def width_m(self) -> float:
         """The extent of the water square to the transects."""
         return self._flat.bounds[3] - self._flat.bounds[1]
@@ -66,7 +70,7 @@ class Ground:
     def _chords(self, offsets_m: np.ndarray) -> Lines:
         """Cut parallel lines by the water's edges: crossings pair up, from side to side."""
         y = np.sort(offsets_m) + self._flat.bounds[1]
-        low, high = np.sort(self._edges[:, :, 1], axis=1).T
+        low, high = self._edge_spans
         first, n_hits = np.searchsorted(y, low), np.searchsorted(y, high)
         n_hits -= first
         edge = np.repeat(np.arange(len(low)), n_hits)

@@ -29,8 +29,7 @@ class Passages:
     ) -> None:
         self._land, self._bounds_m, self._further_m = land, bounds_m, reaches_m[1:]
         self._window = pad(bounds_m, 0.2, reaches_m[0])
-        self._ground = shapely.MultiPolygon(list(land.within(self._window)))
-        shapely.prepare(self._ground)
+        self._ground = land.ground(self._window)
 
     def is_clear(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Tell which straight links keep off land."""
