@@ -15,7 +15,7 @@ from geostrata.workflows.reading import load_published
 _FILES = {
     "landings": "landings_in_simulated_cells.csv",
     "fish": "simulated_port_samples.csv",
-    "compare": "simulated_true_catch_at_age.csv",
+    "against": "simulated_true_catch_at_age.csv",
 }
 
 

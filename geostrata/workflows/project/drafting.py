@@ -160,7 +160,7 @@ def _catch(name: str, inputs: _Inputs) -> list[Draft]:
         *inputs.seek("lengths", "lengths", sure=False),
         _off("raising", "numbers", tr("or published, the default")),
         _off("plus_group", 11),
-        _off("areas", "areas.gpkg", tr("polygons, if the areas are not NAFO's; or none")),
+        _off("zones", "areas.gpkg", tr("polygons, if the areas are not NAFO's; or none")),
     ]
     about = tr("Gives landings their samples, and raises them to a catch at age.")
     return [Draft(name, "catch", [*lines, *inputs.parts()], about)]

@@ -132,7 +132,7 @@ class Ledger:
         """Say why a step must run, or give None if its results stand."""
         before = self.entry(name)
         if not isinstance(before.get("outputs"), dict):
-            return tr("not run yet")
+            return tr("first run")
         if before.get("options") != now["options"] or before.get("lang") != now["lang"]:
             return tr("its options changed")
         if before.get("inputs") != now["inputs"]:

@@ -9,11 +9,9 @@ from typing import Any
 from geostrata.io.vector import layer_files
 
 RESULTS = "results"
-_NAFO = ("nafo_unit_areas", "nafo_divisions")
 _SHIPPED = {
     "land": ("gulf", "world", "none"),
-    "areas": (*_NAFO, "none"),
-    "zones": (*_NAFO, "illustrative"),
+    "zones": ("nafo_unit_areas", "nafo_divisions", "illustrative", "none"),
     "sites": ("illustrative",),
 }
 """Words that stand for a layer that comes with geostrata, where a file could be."""

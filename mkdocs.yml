@@ -1,0 +1,56 @@
+site_name: geostrata
+strict: true
+use_directory_urls: false # so that the built manual opens from a folder, with no server
+hooks: [scripts/manual.py]
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from the network
+  navigation_depth: 2
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_root_heading: true
+            show_bases: false
+            show_if_no_docstring: true
+            separate_signature: true
+            filters: public
+            inherited_members: true
+markdown_extensions:
+  - pymdownx.highlight: { use_pygments: true, noclasses: true, pygments_style: default }
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+nav:
+  - index.md
+  - start.md
+  - demarrage.md
+  - Projects:
+      - project.md
+      - compare.md
+  - Jobs:
+      - planning.md
+      - checks.md
+      - acoustic.md
+      - grids.md
+      - landings.md
+      - catch.md
+      - trawl.md
+      - sentinel.md
+  - Reference:
+      - commands.md
+      - inputs.md
+      - outputs.md
+      - method.md
+      - sources.md
+      - validation.md
+      - api.md
+      - layers/README.md
+      - data/README.md
+      - CONTRIBUTING.md

@@ -1,0 +1,92 @@
+"""The manual builds, and its examples run as they are written."""
+
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import geostrata
+from tests.helpers import ROOT, cli, commands
+
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+STARTS = ("start.md", "demarrage.md")
+
+
+def examples(page):
+    """Give each file, command and program of a page, in order."""
+    for kind, file, text in BLOCK.findall(PAGES[page]):
+        if file or kind == "python":
+            yield file or kind, text
+        elif kind == "sh":
+            lines = text.replace("\\\n", " ").splitlines()
+            yield from (("sh", line) for line in lines if line.startswith("geostrata "))
+
+
+def follow(page):
+    for kind, text in examples(page):
+        if kind == "python":
+            exec(text, {})
+        elif kind == "sh":
+            words = shlex.split(text, comments=True)[1:]
+            command = commands().get(words[0]) or commands()[" ".join(words[:2])]
+            # Each job's own tests draw its pictures.
+            spare = ["--no-maps"] * ("maps" in inspect.signature(command).parameters)
+            done = cli(*words, *spare)
+            assert done.exit_code == 0, f"{text}\n{done.output}"
+        else:
+            Path(kind).write_text(text, "utf-8")
+
+
+@pytest.mark.parametrize("page", sorted(p for p in PAGES if any(examples(p)) and p not in STARTS))
+def test_the_examples_run_in_the_demos_folder(page, demo, tmp_path, monkeypatch):
+    unused = shutil.ignore_patterns("*.png", "*.html", ".geostrata")
+    monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "demo", ignore=unused))
+    follow(page)
+
+
+@pytest.mark.parametrize("page", STARTS)
+def test_the_five_minute_start_gives_the_numbers_that_it_prints(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page)
+    (shown,) = (text for kind, _, text in BLOCK.findall(PAGES[page]) if kind == "toml")
+    written = tomllib.loads(Path("project.toml").read_text("utf-8"))
+    assert written["steps"] == tomllib.loads(shown)["steps"]
+    total = geostrata.run_project().table("acoustic", "totals").iloc[0]
+    said = re.search(r"(\d[, ]\d+) t (?:over|sur) (\d+) km²", PAGES[page]).groups()
+    assert [re.sub(r"\D", "", own) for own in said] == [
+        f"{total[name]:.0f}" for name in ("biomass_t", "area_km2")
+    ]
+
+
+def test_each_command_has_an_example_and_each_flag_is_explained():
+    run = [text for page in PAGES for kind, text in examples(page) if kind == "sh"]
+    unshown = [name for name in commands() if not any(f"geostrata {name}" in own for own in run)]
+    assert unshown == ["demo"]
+    manual = "\n".join(PAGES.values())
+    flags = {
+        (name, parameter.replace("_", "-").removesuffix("s"))
+        for name, command in commands().items()
+        for parameter, own in inspect.signature(command).parameters.items()
+        if "Argument" not in repr(own.annotation)
+    }
+    assert [own for own in sorted(flags) if not re.search(f"--(no-)?{own[1]}", manual)] == []
+
+
+def test_the_manual_builds_in_strict_mode_with_the_whole_api(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", check=False)
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / "api.html").read_text("utf-8")
+    public = [name for name in geostrata.__all__ if name != "__version__"]
+    assert [name for name in public if f'id="geostrata.{name}"' not in page] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {geostrata.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
