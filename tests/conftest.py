@@ -3,6 +3,8 @@ from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import geostrata
+from tests.helpers import ROOT
+from tests.installing import run_installed, uv
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40,
@@ -24,3 +26,15 @@ def demo(shared_folder):
     out = shared_folder / "démo du relevé"
     with FileLock(shared_folder / "demo.lock"):
         return out, geostrata.run_demo(out=out, workers=2)
+
+
+@pytest.fixture(scope="session")
+def installed_demo(shared_folder):
+    """The demo in French, from a wheel, with no extra in reach and an old Windows console."""
+    folder = shared_folder / "installé"
+    with FileLock(shared_folder / "installed.lock"):
+        if not (folder / "said.txt").exists():
+            uv("build", ROOT, "--out-dir", folder)  # by way of the source archive
+            said = run_installed(next(folder.glob("*.whl")), folder, "demo", "--lang", "fr")
+            (folder / "said.txt").write_text(said, "utf-8")
+    return folder / "demo", (folder / "said.txt").read_text("utf-8")

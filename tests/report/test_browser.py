@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from geostrata import run_acoustic, run_areas, run_check, run_plan
+from geostrata.io.outputs import read_record
 from tests.grids.places import grid, points, scattered
 from tests.helpers import boxes, ends_table, intervals, ladder, lonlat
 
@@ -67,7 +68,7 @@ def view(page):
 
 
 def test_the_map_draws_pans_zooms_and_switches_layers(visit, demo):
-    page = visit(demo[0])
+    page = visit(demo[0] / "results" / "acoustic")
     page.select_option(".survey", label="2023")
     assert min(page.evaluate(COUNT_COLOUR, colour) for colour in (LAND, COVERED)) > 500
     page.uncheck(".layer-land")
@@ -87,7 +88,7 @@ def test_the_map_draws_pans_zooms_and_switches_layers(visit, demo):
 
 
 def test_headlines_are_the_totals_and_tables_sort_by_value(visit, demo):
-    page = visit(demo[0])
+    page = visit(demo[0] / "results" / "acoustic")
     total = demo[1].comparison.iloc[0]
     assert f"{total['biomass_t']:,.0f} t\nSE {total['se_t']:,.0f} t" in page.inner_text(
         ".headlines"
@@ -99,6 +100,38 @@ def test_headlines_are_the_totals_and_tables_sort_by_value(visit, demo):
         values = [float(cell.replace(",", "")) for cell in cells]
         assert values == sorted(values, reverse=descending)
     assert page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("lang", "summary"), [("en", "Summary"), ("fr", "Résumé")])
+def test_a_projects_report_opens_on_one_page_and_each_chapter_works(visit, request, lang, summary):
+    folder = request.getfixturevalue("demo" if lang == "en" else "installed_demo")[0] / "results"
+    page = visit(folder)
+    steps = list(read_record(folder)["settled"]["steps"])
+    assert page.get_attribute("html", "lang") == lang
+    assert page.locator(".summary h2").first.inner_text() == summary
+    assert page.locator(".summary tbody a").all_inner_texts() == steps
+    assert all(page.locator(".summary tbody td:nth-child(2)").all_inner_texts())
+    n_figures = len(list(folder.glob("*/*.png")))
+    assert (
+        page.evaluate("[...document.images].map(one => one.naturalWidth > 0)") == [True] * n_figures
+    )
+
+    maps = page.locator(".map-section:not([hidden])")
+    assert maps.count() >= 5
+    widths = "[...document.querySelectorAll('.map-section:not([hidden]) .map canvas')]"
+    widths += ".map(one => Number(one.dataset.metres))"
+    page.evaluate("new Promise(requestAnimationFrame)")
+    before = page.evaluate(widths)
+    maps.nth(2).locator(".zoom-in").click()
+    page.evaluate("new Promise(requestAnimationFrame)")
+    assert page.evaluate(widths) == pytest.approx([*before[:2], before[2] / 2, *before[3:]])
+    page.locator(".summary tbody a").last.click()
+    assert page.locator("article:target h2").inner_text().startswith(steps[-1])
+
+    # A4 is the narrower paper and Letter the shorter, less margins of 15 mm, at 96 px an inch.
+    page.set_viewport_size({"width": 680, "height": 940})
+    page.emulate_media(media="print")
+    assert page.locator(".summary").bounding_box()["height"] < 940
 
 
 def test_a_finding_zooms_to_its_place_and_none_is_thinned_away(visit, tmp_path):
