@@ -65,7 +65,13 @@ def _survey_index(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -
     headers = [read_catch_header(value) for value in values]
     is_of_fish = "length_cm" in table or ("age" in table and table["age"].notna().all())
     amount = tr(_FISH) if is_of_fish else tr("unit of {name}", name=", ".join(values))
-    if area := next((own.area for own in headers if own.area), None):
+    stated = "km2" if record["options"].get("value_is") == "per-km2" else None
+    is_density = record["options"].get("value_is") in (None, "per-km2")
+    if is_density and (area := stated or next((own.area for own in headers if own.area), None)):
+        if is_mean and not is_of_fish and not headers[0].area:
+            return f"{amount}/{area}"
+        if not is_of_fish and not headers[0].area:
+            return amount
         if is_of_fish:
             return f"{amount}/{area}" if is_mean else amount
         return amount if is_mean else f"{amount} × {area}"

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from geostrata.language import count, number, tr
-from geostrata.notes import WHOLE
+from geostrata.notes import WHOLE, name_some
 from geostrata.report.numbers import rounded
 from geostrata.report.words import COLUMNS, say_value
 
@@ -55,7 +56,16 @@ def leading(headlines: Sequence[Headline]) -> list[Headline]:
     ['Biomass, 2023']
     """
     latest = {re.sub(r"\b\d{4}$", "", line.label): line for line in headlines}
-    return list(latest.values())[:_MOST_LEADING]
+    shown = list(latest.values())
+    if more := shown[_MOST_LEADING:]:
+        last = shown[_MOST_LEADING - 1]
+        said = tr(
+            "Also in its chapter: {names}.", names=name_some((o.label for o in more), 2, "; ")
+        )
+        shown[_MOST_LEADING - 1] = replace(
+            last, detail=" · ".join(filter(None, [last.detail, said]))
+        )
+    return shown[:_MOST_LEADING]
 
 
 def table(
@@ -101,4 +111,4 @@ def _figure(name: str, value: float) -> str:
         return number(value, ".1%")
     if name in _BARE:
         return f"{value:.0f}"
-    return number(value) if isinstance(value, int) else rounded(value)
+    return number(value) if isinstance(value, int | np.integer) else rounded(value)

@@ -154,13 +154,17 @@ def _revise(name: str, old: StoredRun, new: StoredRun) -> pd.DataFrame:
     if new.command != "acoustic" or not (old.has("strata.csv") and new.has("strata.csv")):
         return pd.DataFrame()
     before, after = _strata(old), _strata(new)
-    for column, code in (("survey", "unmatched_surveys"), ("group", "unmatched_groups")):
-        if alone := sorted(set(before[column]) ^ set(after[column])):
-            text = tr(
-                "{name}: only one run has {column} {names}, which is not in the revision.",
-                name=name, column=column, names=name_some(alone),
-            )  # fmt: skip
-            inform(code, text)
+    if alone := sorted(set(before["survey"]) ^ set(after["survey"])):
+        text = tr(
+            "The revision leaves out the surveys of one run alone: {names}.", names=name_some(alone)
+        )
+        inform("unmatched_surveys", tr("{name}: {text}", name=name, text=text))
+    if alone := sorted(set(before["group"]) ^ set(after["group"])):
+        text = tr(
+            "The revision shows only in the total the groups of one run alone: {names}.",
+            names=name_some(alone),
+        )
+        inform("unmatched_groups", tr("{name}: {text}", name=name, text=text))
     return revise_strata(before, after)
 
 

@@ -24,6 +24,7 @@ _NAMING = (
 )  # fmt: skip
 """Columns that say which row this is, and not what was found for it."""
 _IF_NEEDED = ["method", "level", "rank", "sector", "source", "reason", "file", "row", "first_row"]
+_ROW_NUMBERS = ("row", "rows", "first_row", "last_row")  # one row less in an input moves them all
 _ROUNDING = 1e-9
 _SHORT_SHA = 12
 
@@ -118,7 +119,7 @@ def table_changes(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     keys = _keys(old, new)
     before, after = (own.drop(columns=keys).set_axis(_row_names(own, keys)) for own in (old, new))
     both = after.index.intersection(before.index, sort=False)
-    columns = list(dict.fromkeys([*after, *before]))
+    columns = list(dict.fromkeys(name for name in (*after, *before) if name not in _ROW_NUMBERS))
     was, now = (own.reindex(index=both, columns=columns) for own in (before, after))
     cells = pd.concat([_cell_changes(name, was[name], now[name]) for name in columns] or [was[:0]])
     cells = cells.iloc[np.argsort(both.get_indexer(cells.index), kind="stable")]

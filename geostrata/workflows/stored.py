@@ -14,6 +14,7 @@ from geostrata.io.reader import Reader
 from geostrata.io.results import read_result_table
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
+from geostrata.workflows.project.ledger import Ledger
 from geostrata.workflows.record import FORMAT_VERSION
 
 _KEYS = {"command": str, "options": dict, "settled": dict, "inputs": list, "outputs": dict}
@@ -52,6 +53,13 @@ def open_results(reader: Reader, role: str, place: str | os.PathLike[str]) -> di
     whole = _open(reader, role, folder)
     if whole.command != "run":
         return {"": _checked(whole)}
+    if Ledger(folder).is_unfinished():
+        text = tr(
+            "The last run of {folder} failed or was stopped, so it still holds results of an "
+            "earlier one. Run that project again.",
+            folder=folder,
+        )
+        warn("unfinished_project", text)
     runs = {}
     for name, sha256 in whole.record["settled"]["steps"].items():
         runs[name] = _checked(_open(reader, role, folder / Path(name).name))

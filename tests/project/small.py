@@ -4,6 +4,8 @@ Stratum A is 100 km² and B 50 km². With fish of 30 cm and 0.2 kg, Ona's relati
 0.2 / 10^((20 log10 30 − 67.3) / 10) = 1,193.4 kg/m² for an sa of 1.
 """
 
+import re
+
 import pandas as pd
 
 from tests.helpers import area_table, ends_table, ladder
@@ -63,4 +65,8 @@ def ran(result):
 def contents(folder, pattern="*"):
     """The bytes of each file that a user sees."""
     paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob(pattern)}
-    return {n: p.read_bytes() for n, p in paths.items() if p.is_file() and ".geostrata" not in n}
+    return {
+        n: p.read_bytes()
+        for n, p in paths.items()
+        if p.is_file() and not re.search(r"\.geostrata|\.edited-", n)
+    }

@@ -147,3 +147,16 @@ def test_rows_are_matched_by_name_and_unknown_is_not_zero():
     assert found[["key", "column"]].to_numpy().tolist() == [
         ["year=2020; age=3", "number"], ["year=2020", "status"],
     ]  # fmt: skip
+
+
+def test_a_run_that_failed_does_not_pass_for_an_unchanged_one(first_run, project):
+    edit(project / "données" / "fish.csv", "0.2", "abc")
+    with pytest.raises(InputError):
+        run_project(project)
+    assert "unfinished_project" in codes(run_compare(first_run[0], project))
+
+
+def test_a_row_less_in_an_input_is_one_change():
+    old = pd.DataFrame({"row": [2, 3, 4], "tow": list("abc"), "catch": [1, 2, 3]})
+    found = table_changes(old, old[1:].assign(row=[2, 3]))
+    assert found[["key", "status"]].to_numpy().tolist() == [["tow=a", "removed"]]

@@ -12,6 +12,7 @@ from geostrata import run_project
 from geostrata.io import spreadsheet
 from geostrata.io.outputs import write_csv
 from geostrata.io.results import read_result_table
+from geostrata.report.column_units import unit_of
 from tests.project.small import BIOMASS_T, KG_PER_SA, edit
 
 
@@ -72,3 +73,17 @@ def test_each_layer_has_a_default_style_that_leaves_no_feature_undrawn(project):
             rules = ElementTree.fromstring(style).findall(".//rule[@symbol]")
             drawn = " + ".join(f"IFNULL({rule.get('filter') or 1}, 0)" for rule in rules)
             assert {n for (n,) in database.execute(f'SELECT {drawn} FROM "{name}"')} == {1}
+
+
+@pytest.mark.parametrize(
+    ("value", "value_is", "mean", "total"),
+    [
+        ("kg", None, "unit of kg per standard tow", "unit of kg"),
+        ("kg", "per-km2", "unit of kg/km2", "unit of kg"),
+        ("kg_km2", None, "unit of kg_km2", "unit of kg_km2 × km2"),
+    ],
+)
+def test_a_trawl_index_is_in_the_unit_that_its_run_took(value, value_is, mean, total):
+    record = {"command": "trawl", "options": {"value": [value], "value_is": value_is}}
+    table = pd.DataFrame({"mean": [1.0], "total": 1.0})
+    assert [unit_of(name, table, record) for name in table] == [mean, total]

@@ -116,3 +116,22 @@ def test_the_gulf_trawl_survey_as_a_project(tmp_path):
     known = known.query("year == 2017 and species == 'cod' and single_tow_rule == 'certainty'")
     found = result.table("trawl", "index")[["total", "total_se"]].to_numpy()
     assert found == pytest.approx(known[["total_kg", "se_total"]].to_numpy())
+
+
+@pytest.mark.parametrize(
+    "names", ["north/lines south/lines north/fish", "lines_2023 lines_2024 fish_2023"]
+)
+def test_a_survey_never_takes_the_fish_of_another(tmp_path, names):
+    for name in names.split():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (fish() if "fish" in name else lines()).to_csv(tmp_path / f"{name}.csv", index=False)
+    run_init(tmp_path)
+    assert [step["fish"] for step in steps(tmp_path).values()] == [f"{names.split()[2]}.csv", ""]
+
+
+def test_a_file_that_no_step_uses_is_named(tmp_path):
+    with pd.ExcelWriter(tmp_path / "survey.xlsx") as book:
+        lines().to_excel(book, sheet_name="a", index=False)
+        fish().to_excel(book, sheet_name="b", index=False)
+    fish().to_csv(tmp_path / "fish corrected.csv", index=False)
+    assert message(run_init(tmp_path), "unused_files").endswith(": fish corrected.csv.")

@@ -5,7 +5,7 @@ import pytest
 
 from geostrata import InputError, OutputError, run_project
 from geostrata.workflows.project import ledger
-from tests.helpers import boxes, cli, codes, whole
+from tests.helpers import boxes, cli, codes, message, whole
 from tests.project.small import (
     BIOMASS_T,
     HEAD,
@@ -160,3 +160,11 @@ def test_steps_run_after_those_that_they_read_and_share_the_projects_keys(tmp_pa
     assert ran(result) == ["areas", "trawl"]
     areas, trawl = (json.loads((result.out / n / "run.json").read_bytes()) for n in ran(result))
     assert (areas["settled"]["crs"], trawl["seed"]) == ("EPSG:32620", 3)
+
+
+def test_a_users_notes_in_the_workbook_are_kept_aside(project):
+    (project / "results" / "results.xlsx").write_bytes(b"with my notes")
+    result = run_project(project)
+    (kept,) = (project / "results").glob("results.edited-*.xlsx")
+    assert kept.read_bytes() == b"with my notes"
+    assert kept.name in message(result, "edited_results")

@@ -7,7 +7,7 @@ at a blank, so nothing is guessed.
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from geostrata.workflows.project.recognising import Found
 from geostrata.workflows.project.writing import Draft, Line
 
 _ROLES = {"exclude": "exclusions"}
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
 @dataclass
@@ -37,7 +38,8 @@ class _Inputs:
 
     def take(self, key: str, own: Found) -> list[Line]:
         self.taken[key] = own
-        return [Line(key, self.text(own))]
+        is_apart = not self.main.path.is_relative_to(own.path.parent)
+        return [Line(key, self.text(own), tr("from another folder: check it") if is_apart else "")]
 
     def nearest(self, kinds: str) -> list[Found]:
         """Give the candidates of the first kind that has any: in the same file, else nearest."""
@@ -47,10 +49,21 @@ class _Inputs:
                 return [own for own, n in zip(others, shared, strict=True) if n == max(shared)]
         return []
 
+    def is_anothers(self, own: Found) -> bool:
+        """Tell a file that is named for another year, or lies in another survey's own folder."""
+        years, wanted = (set(_YEAR.findall(f"{self.text(o)} {o.part}")) for o in (own, self.main))
+        rivals = (o.path.parent for o in self.found if o.kind == self.main.kind)
+        is_apart = not self.main.path.is_relative_to(own.path.parent)
+        is_of_other_year = bool(years and wanted and not years & wanted)
+        return is_of_other_year or (is_apart and any(map(own.path.is_relative_to, rivals)))
+
     def seek(self, key: str, kinds: str, example: str = "", *, sure: bool = True) -> list[Line]:
         """Take the one file that fits. Of several, the user chooses."""
         candidates = self.nearest(kinds)
         names = [self.text(o) + (f" ({o.part})" if o.part else "") for o in candidates]
+        if len(candidates) == 1 and self.is_anothers(candidates[0]):
+            said = tr("{name} was found, but seems to be another survey's.", name=names[0])
+            return [Line(key, "", said, active=sure)]
         if len(candidates) > 1:
             said = tr("Choose one of: {names}.", names=name_some(names, 20))
             return [Line(key, "", said, active=sure)]
@@ -117,15 +130,22 @@ def _areas(name: str, inputs: _Inputs) -> list[Draft]:
 
 
 def _value(inputs: _Inputs) -> list[Line]:
-    amounts, catches = inputs.main.amounts, inputs.seek("catches", "catches", sure=False)
-    if len(amounts) == 1 and read_catch_header(amounts[0]).measure and not catches:
-        return [Line("value", amounts[0], tr("the column of catches"))]
+    """Offer the columns that may be catches: those of the hauls, else of a file of catches."""
+
+    def weighed(amounts: Iterable[str]) -> list[str]:
+        return [name for name in amounts if read_catch_header(name).measure]
+
+    own = weighed(inputs.main.amounts)
+    apart = [name for one in inputs.nearest("catches") for name in one.amounts]
+    lines = inputs.seek("catches", "catches", sure=bool(apart) and not own)
+    if len(own) == len(inputs.main.amounts) == 1 and not lines:
+        return [Line("value", own[0], tr("the column of catches"))]
     said = tr("The column of catches.")
-    if amounts:
-        said += " " + tr("Choose one of: {names}.", names=name_some(amounts, 40))
-    if others := [name for own in inputs.nearest("catches") for name in own.amounts]:
-        said += " " + tr("With the file of catches: {names}.", names=name_some(others, 20))
-    return [Line("value", "", said), *catches]
+    if offered := own or weighed(apart) or apart or inputs.main.amounts:
+        said += " " + tr("Choose one of: {names}.", names=name_some(offered, 40))
+    if lines:
+        lines.append(_off("key", ["year", "tow"], tr("the columns that join the two files")))
+    return [Line("value", "", said), *lines, _off("species", "438", tr("with a row a species"))]
 
 
 def _ages(inputs: _Inputs) -> list[Line]:
@@ -181,7 +201,7 @@ def draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
     for kind, (stem, draft) in _DRAFTERS.items():
         mains = [own for own in found if own.kind == kind]
         for main in mains:
-            name = stem if len(mains) == 1 else f"{stem}-{_slug(main.part or main.path.name)}"
+            name = stem if len(mains) == 1 else f"{stem}-{_slug(main, mains)}"
             numbered = (f"{name}-{n}" if n > 1 else name for n in range(1, len(names) + 2))
             names.add(name := next(own for own in numbered if own not in names))
             drafts = draft(name, _Inputs(main, found, home))
@@ -190,6 +210,10 @@ def draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
             yield from (replace(own, active=False) if is_spare else own for own in drafts)
 
 
-def _slug(name: str) -> str:
+def _slug(own: Found, others: Sequence[Found]) -> str:
+    """Name a step after its sheet or its file, or its folder where files have one name."""
+    name = own.part or own.path.name
+    if sum((one.part or one.path.name) == name for one in others) > 1:
+        name = own.path.name if own.part else own.path.parent.name
     plain = unicodedata.normalize("NFKD", name.partition(".")[0]).encode("ascii", "ignore").decode()
     return "-".join(re.findall(r"[a-z0-9]+", plain.lower()))[:20].strip("-") or "1"

@@ -138,6 +138,7 @@ def in_project_words(step: Step, error: GeostrataError) -> str:
     """Name the step in a job's message, and say how a project writes the flags that it suggests."""
     examples = {
         "columns": '{ NAME = "HEADER" }', "where": '{ HEADER = "VALUE" }', "events": '["NAME"]',
+        "sheet": '{ INPUT = "NAME" }', "layer": '{ INPUT = "NAME" }', "key": '["A", "B"]',
     }  # fmt: skip
     keys, hints = jobs.job_keys(step.job), []
     for flag in dict.fromkeys(re.findall(r"(?<![\w-])--([a-z][a-z-]*[a-z])", str(error))):
@@ -182,7 +183,7 @@ def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
                 name=entry, path=own.text, step=own.step,
             )  # fmt: skip
             yield text + suggestion(own.step, names)
-        elif own.step is None and not own.files():
+        elif own.step is None and not own.path.exists() and not own.files():
             beside = [path.name for path in own.path.parent.glob("*")]
             text = tr("{name} names {path}, which was not found.", name=entry, path=own.text)
             yield text + suggestion(own.path.name, beside)

@@ -1,6 +1,7 @@
 """The ``init`` job: look at a folder, and write the project file that its files allow."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,14 +59,26 @@ def run_init(
             )
             warn("nothing_recognised", text)
         _say(drafts, unknown)
-        end = "\n".join([tr("Not recognised:"), *unknown]) if unknown else ""
-        _write(path, project_text(place.name, drafts, end=end))
+        written = project_text(place.name, drafts)
+        unused = [_described(own, place) for own in found if not _is_named(own, written)]
+        if unused:
+            text = tr("Recognised, but in no step: {names}.", names=name_some(unused, 20))
+            warn("unused_files", text)
+        end = [text] if unused else []
+        end += [tr("Not recognised:"), *unknown] if unknown else []
+        _write(path, project_text(place.name, drafts, end="\n".join(end)))
     table = pd.DataFrame(
         [(own.path.relative_to(place).as_posix(), own.part, own.kind) for own in found],
         columns=["file", "part", "kind"],
         dtype="str",
     )
     return InitResult(found=table, notes=tuple(notes), files=(path,))
+
+
+def _is_named(own: Found, written: str) -> bool:
+    text = " ".join(written.replace("\n#", " ").split())
+    is_named = re.search(rf'["/ ]{re.escape(" ".join(own.path.name.split()))}', text)
+    return own.kind is None or (bool(is_named) and (own.part or "") in text)
 
 
 def _described(own: Found, folder: Path) -> str:

@@ -6,6 +6,7 @@ The ledger is a cache, in a hidden folder of the results. Without it, every step
 import hashlib
 import json
 import re
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -18,12 +19,13 @@ from filelock import FileLock, Timeout
 
 from geostrata.bundled import bundled_path
 from geostrata.errors import OutputError
-from geostrata.io.outputs import checksum, damaged
+from geostrata.io.outputs import RECORD, checksum, damaged
 from geostrata.language import current_language, tr
 from geostrata.notes import name_some
 from geostrata.workflows.project.file import Step
 
 Entry = dict[str, Any]
+_UNFINISHED = "run.unfinished"  # no step can have this name
 
 
 @cache
@@ -75,9 +77,30 @@ class Ledger:
         except OSError as error:
             raise self._unwritable(error) from None
         try:
+            self.save(_UNFINISHED, {})
             yield
+            self.path(_UNFINISHED).unlink()
         finally:
             lock.release()
+
+    def is_unfinished(self) -> bool:
+        """Tell whether the last run to hold the folder failed, was killed, or is still going."""
+        return self.path(_UNFINISHED).exists()
+
+    def keep_altered(self, names: Sequence[str]) -> list[str]:
+        """Copy aside the outputs that someone edited, before they are written again."""
+        kept = []
+        for name in names:
+            for file in damaged(self.out, self.entry(name).get("outputs") or {}):
+                path = self.out / file
+                if path.is_file() and path.name != RECORD and path.parent != self.folder:
+                    copy = path.with_stem(f"{path.stem}.edited-{checksum(path)[:6]}")
+                    try:
+                        shutil.copyfile(path, copy)
+                    except OSError as error:
+                        raise self._unwritable(error) from None
+                    kept.append(copy.relative_to(self.out).as_posix())
+        return kept
 
     def entry(self, name: str) -> Entry:
         """Give what is known of a step's last run, or nothing."""

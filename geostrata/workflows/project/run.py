@@ -80,11 +80,19 @@ def run_project(
         heading = check_heading(given, path.name)
         steps = read_steps(heading, folders, path.name, ledger.already_checked)
         with ledger.held():
+            kept = ledger.keep_altered([*(step.name for step in steps), _WHOLE_PROJECT])
             reasons = run_steps(steps, folders, workers=workers, force=force)
             _name_leftovers(steps, folders.out)
             title = heading.title or tr("Project report")
             files = _hand_over(steps, ledger, reader, notes, {"title": title, "lang": lang})
             records = [read_record(folders.out / step.name) for step in steps]
+        if kept:
+            text = tr(
+                "Some results had been edited or damaged, and were written again. What they held "
+                "is in: {names}.",
+                names=name_some(kept),
+            )
+            warn("edited_results", text)
         for step, record in zip(steps, records, strict=True):
             for one in record["warnings"]:
                 warn(one["code"], tr("{name}: {text}", name=step.name, text=one["message"]))
