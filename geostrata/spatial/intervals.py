@@ -10,6 +10,7 @@ GAP_STEPS = 4
 """A step this many times the line's usual one is a gap, and not part of its length."""
 
 _SAMPLED_STEPS = 31
+_MINUTE_MS = 60_000
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,34 @@ def duplicated(track: Track) -> np.ndarray:
         copied &= np.r_[False, sa[1:] == sa[:-1]] & (track.time_ms != NO_TIME)
         copied &= track.each(_count_times(track) >= 0.3 * track.sizes)
     return copied
+
+
+def order_within_minutes(
+    track: Track, axes: Axes, timed: np.ndarray
+) -> tuple[Track, Axes, np.ndarray]:
+    """Order the lines that go back on themselves and whose times are cut to the minute.
+
+    Sorted along their axis, their passes would be mixed. The minutes tell the passes apart, and
+    the rows of one minute follow the ship's heading. Those lines then count as ``timed``.
+    """
+    coarse = ~timed & (track.highest(track.time_ms) != NO_TIME)
+    if not coarse.any():
+        return track, axes, timed
+    opens = np.r_[True, (np.diff(track.time_ms) != 0) | ~track.follows]
+    tick, line, known = np.cumsum(opens) - 1, track.line[opens], ~np.isnan(axes.along)
+    with np.errstate(invalid="ignore"):
+        middle = np.bincount(tick, np.nan_to_num(axes.along)) / np.bincount(tick, known)
+    move = np.where(np.diff(line) == 0, np.nan_to_num(np.diff(middle)), 0)
+    is_next = (np.diff(line) == 0) & (np.diff(track.time_ms[opens]) <= _MINUTE_MS)
+    n_next, sailed_m = (np.bincount(line[1:], own, len(timed)) for own in (is_next, np.abs(move)))
+    reach_m = track.highest(middle[tick]) - track.lowest(middle[tick])
+    coarse &= (n_next > np.bincount(line) / 2) & (sailed_m > 1.05 * reach_m)
+    if not coarse.any():
+        return track, axes, timed
+    heading = np.where(np.r_[0, move * is_next] + np.r_[move * is_next, 0] < 0, -1, 1)
+    ahead = np.where(track.each(coarse), heading[tick] * axes.along, 0)
+    track = track.take(np.lexsort((ahead, tick)))
+    return track, fit_axes(track), timed | coarse
 
 
 def in_sailing_order(track: Track, axes: Axes, timed: np.ndarray) -> tuple[Track, Axes]:

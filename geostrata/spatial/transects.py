@@ -135,7 +135,7 @@ def _measure(
     report = LineReport(keys, track)
     if track.x_end is None or track.y_end is None:
         report.stacked_rows(intervals.same_fix(track), crs)
-        timed = intervals.is_timed(track)
+        track, axes, timed = intervals.order_within_minutes(track, axes, intervals.is_timed(track))
         track, axes = intervals.in_sailing_order(track, axes, timed)
         report.refuse_side_by_side(intervals.interleaved(track, axes, timed, tolerance_m))
         true_m, _ = lengths_and_bearings(axes.start, axes.end, crs)

@@ -223,3 +223,24 @@ def test_a_short_line_is_not_taken_for_the_end_of_its_namesake_in_another_stratu
     table = pd.concat(long + short).drop(columns="stratum")
     areas = run_areas(table, strata=boxes(A=(-1, -1, 21, 5), B=(-1, 19, 21, 25)), check=False).areas
     assert areas["area_km2"].tolist() == pytest.approx([120, 9])
+
+
+@pytest.mark.parametrize("logged", [{"length_m": 100}, {}])
+@pytest.mark.parametrize(
+    ("again", "at"),
+    [
+        (((10, 0.06), (0, 0.06)), LATER),
+        (((0, 0.06), (10, 0.06)), LATER),
+        (((10, 0.06), (0, 0.06)), "2021-10-03 20:33:40"),
+    ],
+)
+def test_times_cut_to_the_minute_still_tell_two_passes_apart(logged, again, at):
+    first = intervals("T1", (0, 0), (10, 0), nasc=10, **logged)
+    table = pd.concat([first, intervals("T1", *again, nasc=50, at=at, **logged)])
+    table = table.assign(time=table["time"].dt.floor("min")).sample(frac=1, random_state=1)
+    lines, result = lines_of(table)
+    assert lines["km"].item() == pytest.approx(10, rel=0.025)
+    # A turn within a minute leaves at most one interval of the second pass among the first.
+    assert lines["nasc"].item() == pytest.approx(10, abs=0.01 if at == LATER else 0.41)
+    assert "sailed_twice" in codes(result)
+    assert "length_mismatch" not in set(result.findings["check"])
