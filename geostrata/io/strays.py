@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-SOUND, LOST_SIGN, SWAPPED = 0, 1, 2
+LOST_SIGN, SWAPPED = 1, 2
 _LEAST_DEG = 2.0
 _DEVIATIONS = 10
 
 
 @dataclass(frozen=True)
 class Strays:
-    """Each position's ``kind`` of slip, and the position that was probably meant."""
+    """Each position's ``kind`` of slip (0 for none), and the position that was probably meant."""
 
     kind: np.ndarray
     lon: np.ndarray

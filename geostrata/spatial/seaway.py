@@ -1,4 +1,9 @@
-"""Distances over water, so that the far side of a peninsula is not taken for a neighbour."""
+"""Distances over water, so that the far side of a peninsula is not taken for a neighbour.
+
+This is for a few distances between polygons, with nothing to compile. ``planning.passage`` draws
+routes that clear the real shore, on a network ten times as slow to build. ``grids.barrier`` gives
+millions of distances between points, round a simplified shore.
+"""
 
 from functools import cached_property
 from typing import Any
