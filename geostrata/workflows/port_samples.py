@@ -185,10 +185,10 @@ def to_samples(table: Table, gears: Gears, min_fish: int) -> Sampled:
     if few.all():
         raise InputError(
             tr(
-                "{file} has no sample with {n} or more usable fish. Fill in their ages, lengths "
+                "{file} has no sample with at least {fish}. Fill in their ages, lengths "
                 "and weights, or lower --min-fish.",
                 file=table.source,
-                n=min_fish,
+                fish=count(min_fish, "usable fish", "usable fish"),
             )
         )
     if few.any():

@@ -9,7 +9,7 @@ import pyproj
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.spatial.planning.lanes import Ground, Lines
 from geostrata.spatial.planning.passage import Passages
@@ -84,10 +84,10 @@ class Planner:
         if small := [name for name in grounds if self.widest_m[name] < self.closest_m[name]]:
             raise InputError(
                 tr(
-                    "Stratum {names} has too little water for {n} lines. Lower --min-transects, "
+                    "Stratum {names} has too little water for {lines}. Lower --min-transects, "
                     "--separation or --min-depth, or leave it out with --where.",
                     names=name_some(small),
-                    n=ship.min_transects,
+                    lines=count(ship.min_transects, "line", "lines"),
                 )
             )
         self.order = self._order()
