@@ -33,7 +33,7 @@ class Field:
     def text(self) -> pa.ChunkedArray:
         """Give the values as trimmed text, empty where they are null."""
         try:
-            text = pc.cast(self.values, pa.string())
+            text = _as_text(self.values)
         except pa.ArrowException:
             raise InputError(
                 tr(
@@ -131,6 +131,16 @@ def _to_arrow(values: pd.Series) -> pa.ChunkedArray:
     if pa.types.is_dictionary(array.type):
         array = pc.cast(array, array.type.value_type)
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def _as_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not (pa.types.is_timestamp(values.type) and values.type.tz):
+        return pc.cast(values, pa.string())
+    # Arrow needs a database of time zones to write these, and Windows has none.
+    written = pa.array(
+        values.to_pandas().astype("str").to_numpy(object, na_value=None), pa.string()
+    )
+    return pa.chunked_array([written])
 
 
 def flags(values: pa.ChunkedArray) -> np.ndarray:

@@ -61,7 +61,5 @@ def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
         import netCDF4  # noqa: F401
-    try:
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
-    except RuntimeError as error:  # how HDF5 reports a full disk
-        raise OSError(str(error)) from None
+    # On Windows the NetCDF library cannot write in a folder whose name has an accent.
+    path.write_bytes(dataset.to_netcdf(engine="netcdf4", encoding=encoding))

@@ -163,7 +163,9 @@ def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_
         "catch_at_age": "year,group,age,number,mean_weight_kg,",
         "levels": "level,",
     }.items():
-        english, french = ((tmp_path / lang / f"{name}.csv").read_text() for lang in ("en", "fr"))
+        english, french = (
+            (tmp_path / lang / f"{name}.csv").read_text("utf-8") for lang in ("en", "fr")
+        )
         assert english == french
         assert english.startswith(columns)
         assert ",=" not in english

@@ -83,9 +83,9 @@ def test_stale_results_go_unless_they_were_edited(tmp_path):
     run(tmp_path)
     assert not stale.exists()
     run(tmp_path, without=["B"])
-    stale.write_text("my own notes")
+    stale.write_text("my own notes", "utf-8")
     run(tmp_path)
-    assert stale.read_text() == "my own notes"
+    assert stale.read_text("utf-8") == "my own notes"
 
 
 def test_the_record_shows_what_changed(tmp_path):

@@ -8,6 +8,7 @@ from PIL import Image
 
 from geostrata import run_acoustic
 from geostrata.report.basemap import Page
+from geostrata.report.png import write_png
 from tests.helpers import ends_table, ladder, lonlat
 
 
@@ -74,3 +75,13 @@ def test_many_surveys_go_on_further_pages(tmp_path):
     }
     with Image.open(tmp_path / "biomass_2.png") as picture:
         assert len(picture.getcolors(1 << 24)) > 100
+
+
+def test_a_png_reads_back_pixel_for_pixel(tmp_path):
+    rgba = np.random.default_rng(1).integers(256, size=(7, 5, 4), dtype=np.uint8)
+    write_png(rgba, 200, tmp_path / "a.png")
+    with Image.open(tmp_path / "a.png") as picture:
+        picture.verify()
+    with Image.open(tmp_path / "a.png") as picture:
+        assert np.array_equal(picture, rgba[..., :3])
+        assert picture.info["dpi"] == pytest.approx((200, 200), abs=0.01)
