@@ -10,7 +10,6 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 import pytest
-import xarray as xr
 
 from geostrata import read_table, run_acoustic, run_areas, run_grid
 from geostrata.io import cells
@@ -86,18 +85,25 @@ def test_jobs_feed_each_other_in_such_a_folder_and_leave_no_file_open(folder, st
     assert open_files(folder) == []
 
 
-def test_the_netcdf_library_is_given_no_path(folder, monkeypatch):
-    """On Windows it fails in a folder with an accent."""
-    given, original = [], xr.Dataset.to_netcdf
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_the_netcdf_library_is_given_no_accent(folder, tmp_path, monkeypatch):
+    """On Windows it fails in a folder that has one."""
+    import netCDF4
 
-    def to_netcdf(dataset, path=None, **options):
-        given.append(path)
-        return original(dataset, path, **options)
+    original, given = netCDF4.Dataset, []
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", to_netcdf)
-    run_grid(folder / "données.csv", value="nasc", out=folder / "o", maps=False, report=False)
-    assert given == [None]
-    assert (folder / "o" / "density.nc").read_bytes().startswith(b"\x89HDF")
+    def opening(path, mode):
+        given.append(str(path))
+        monkeypatch.undo()  # xarray needs the class itself
+        return original(path, mode)
+
+    before, files = Path.cwd(), [own / "o" / "density.nc" for own in (folder, tmp_path)]
+    for file in files:
+        monkeypatch.setattr(netCDF4, "Dataset", opening)
+        run_grid(folder / "données.csv", value="nasc", out=file.parent, maps=False, report=False)
+    assert [path.isascii() for path in given] == [True, True]
+    assert files[0].read_bytes() == files[1].read_bytes()
+    assert Path.cwd() == before
 
 
 def test_times_with_a_zone_need_no_database_in_arrow(monkeypatch):

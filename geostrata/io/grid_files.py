@@ -1,6 +1,7 @@
 """Write grids as cloud-optimised GeoTIFF and as CF NetCDF."""
 
 import warnings
+from contextlib import chdir, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,6 +61,15 @@ def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
         }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
-        import netCDF4  # noqa: F401
-    # On Windows the NetCDF library cannot write in a folder whose name has an accent.
-    path.write_bytes(dataset.to_netcdf(engine="netcdf4", encoding=encoding))
+        import netCDF4
+    from xarray.backends import NetCDF4DataStore
+
+    # On Windows the library fails on a folder whose name has an accent, so it is told of none.
+    is_plain = str(path.absolute()).isascii()
+    try:
+        with nullcontext() if is_plain else chdir(path.parent):
+            file = netCDF4.Dataset(path if is_plain else path.name, "w")
+        with file:
+            dataset.dump_to_store(NetCDF4DataStore(file), encoding=encoding)
+    except RuntimeError as error:  # how HDF5 reports a full disk
+        raise OSError(str(error)) from None
