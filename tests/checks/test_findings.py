@@ -215,7 +215,8 @@ def test_the_manual_lists_every_check_and_threshold():
     listed = dict(re.findall(r"^\| `(\w+)` \| (error|warning|info)", text, re.MULTILINE))
     assert listed == {name: severity for name, (severity, _) in CHECKS.items()}
     for name, value in vars(Thresholds()).items():
-        assert f"`--{name.replace('_', '-')}{'' if value is None else f' {value}`'}" in text
+        default = "" if value is None else f" {value}".removesuffix(".0") + "`"
+        assert f"`--{name.replace('_', '-')}{default}" in text
 
 
 @pytest.mark.parametrize(
