@@ -19,4 +19,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     # The jobs share out the cores themselves. On small matrices, BLAS's threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="geostrata")
+    try:
+        app(prog_name="geostrata")
+    finally:
+        gc.freeze()  # or Python scans them all once more on its way out

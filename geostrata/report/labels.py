@@ -28,7 +28,8 @@ def draw_labels(
     """
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     frame, inch = shapely.box(west, south, east, north), (east - west) / axes.bbox.width * DPI
-    busy = shapely.STRtree(shapely.get_parts(shapely.simplify(data, 0.01 * inch)))
+    busy = shapely.get_parts(data)  # copies, so preparing them changes nothing for the caller
+    shapely.prepare(busy)
     taken = [shapely.box(*box) for box in reserved]
     leaders: list[shapely.Geometry] = []
     canvas: Any = axes.figure.canvas
@@ -46,7 +47,7 @@ def draw_labels(
         if not free.any():
             label.remove()
             continue
-        hides = np.bincount(busy.query(boxes, "intersects")[0], minlength=len(boxes)) > 0
+        hides = np.isin(np.arange(len(boxes)), shapely.STRtree(boxes).query(busy, "intersects")[1])
         tangles = _meets(lines, taken[len(reserved) :] + taken[:1] + leaders) | _meets(
             boxes, leaders
         )

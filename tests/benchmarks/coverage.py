@@ -6,6 +6,8 @@ Run: python tests/benchmarks/coverage.py [NUMBER OF SURVEYS]
 import sys
 import warnings
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,13 @@ import geostrata
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import example_strata
 from geostrata.workflows.demo import demo_stock
+
+
+@lru_cache(maxsize=1)
+def sail_batch(year, batch):
+    """Covered and design areas are tried on the same surveys."""
+    stock = demo_stock(year)
+    return [sail(stock, year, np.random.default_rng([year, n]), Mishaps()) for n in batch]
 
 
 def simulate(n_surveys, areas, year=2021, estimator="transects"):
@@ -27,7 +36,7 @@ def simulate(n_surveys, areas, year=2021, estimator="transects"):
     whole = truth((name, None) for name in by_name)
     totals = []
     for batch in np.array_split(np.arange(n_surveys), -(-n_surveys // 50)):
-        sailed = [sail(stock, year, np.random.default_rng([year, n]), Mishaps()) for n in batch]
+        sailed = sail_batch(year, tuple(batch))
         lines, fish = (
             pd.concat(
                 survey[part].assign(survey=f"{n:04}")
