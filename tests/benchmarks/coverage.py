@@ -5,7 +5,6 @@ Run: python tests/benchmarks/coverage.py [NUMBER OF SURVEYS]
 
 import sys
 import warnings
-
 from functools import lru_cache
 
 import numpy as np
