@@ -149,13 +149,12 @@ def acoustic(
     reading: ReadOptions,
 ) -> None:
     """Estimate biomass from backscatter and fish samples."""
-    left_out = [name.strip() for item in without or () for name in item.split(",") if name.strip()]
     with running():
         from geostrata.workflows.acoustic import run_acoustic
 
         result = run_acoustic(
             transects, fish=fish, ts=ts, ts_per_kg=ts_per_kg, attach=attach,
-            sample_weights=sample_weights, areas=areas, geodesic=geodesic, without=left_out,
+            sample_weights=sample_weights, areas=areas, geodesic=geodesic, without=without or (),
             single_transect=single_transect, bootstrap=bootstrap, seed=seed, strata=strata,
             land=land, design=design, spacing=spacing, clip=clip, repeat_distance=repeat_distance,
             events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps,

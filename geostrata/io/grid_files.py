@@ -73,3 +73,14 @@ def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
             dataset.dump_to_store(NetCDF4DataStore(file), encoding=encoding)
     except RuntimeError as error:  # how HDF5 reports a full disk
         raise OSError(str(error)) from None
+
+
+def read_netcdf(path: Path) -> "xr.Dataset":
+    """Load a grid that geostrata wrote. It goes through memory, so its folder may have accents."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "numpy.ndarray size changed")
+        import netCDF4
+    import xarray as xr
+
+    with netCDF4.Dataset("grid.nc", memory=path.read_bytes()) as file:
+        return xr.open_dataset(xr.backends.NetCDF4DataStore(file)).load()

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -82,7 +83,8 @@ def write_results(
         out.mkdir(parents=True, exist_ok=True)
         for abandoned in out.glob(f"{_STAGE}*"):  # by a run that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
-        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=out))
+        # Not mkdtemp: on Windows, files moved out of its folder stay closed to colleagues.
+        (stage := out / f"{_STAGE}{secrets.token_hex(4)}").mkdir()
         held.callback(shutil.rmtree, stage, ignore_errors=True)
         for name, write in writers.items():
             write(stage / name)

@@ -1,5 +1,7 @@
 """Each job's sections of the report."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from geostrata.acoustic.target_strength import TargetStrength
@@ -75,10 +77,22 @@ def biomass(
     )
     return Section(
         heading=tr("Biomass"),
-        headlines=[_total(row) for row in whole.itertuples()],
+        headlines=[_with_reduced(_total(row), row.survey, without) for row in whole.itertuples()],
         tables=tables,
         method=[_strength(strength), errors],
     )
+
+
+def _with_reduced(line: Headline, survey: str, without: pd.DataFrame | None) -> Headline:
+    """Add the total less some strata, since that is often the index."""
+    if without is None:
+        return line
+    rows = without[(without["survey"] == survey) & (without["group"] == WHOLE)]
+    said = [
+        tr("; without {names}: {total} t", names=row.without, total=rounded(row.biomass_t))
+        for row in rows.itertuples()
+    ]
+    return replace(line, detail=line.detail + "".join(said))
 
 
 def _total(row: "pd.Series") -> Headline:

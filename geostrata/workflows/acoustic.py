@@ -38,7 +38,7 @@ _MOST_REPLICATES = 1_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class AcousticResult:
-    """The tables of ``run_acoustic``. ``docs/outputs.md`` describes their columns.
+    """The tables of ``run_acoustic``. ``docs/acoustic.md`` describes their columns.
 
     A table is None where the run has nothing for it: no ``without``, no fish, or no ages.
     """
@@ -106,7 +106,7 @@ def run_acoustic(
     """Estimate biomass by stratum and spawning group, as ``geostrata acoustic`` does.
 
     Each input is a path or a DataFrame. The keywords are the command's options, described in
-    ``docs/commands.md``. Files are written only if ``out`` is given.
+    ``docs/acoustic.md``. Files are written only if ``out`` is given.
 
     >>> lines = pd.DataFrame({
     ...     "stratum": "A", "transect": ["1", "2"], "sa": [2e-6, 4e-6], "length_m": 15_000,
@@ -121,7 +121,7 @@ def run_acoustic(
     """
     options: dict[str, Any] = {
         "ts": ts, "ts_per_kg": ts_per_kg, "sample_weights": sample_weights, "areas": areas,
-        "geodesic": geodesic, "without": [without] if isinstance(without, str) else list(without),
+        "geodesic": geodesic, "without": _listed(without),
         "single_transect": single_transect, "bootstrap": bootstrap, "seed": seed, "design": design,
         "spacing": spacing, "clip": clip, "extend_ends": extend_ends,
         "repeat_distance": repeat_distance, "events": events, "check": check,
@@ -164,6 +164,12 @@ def run_acoustic(
             )  # fmt: skip
             result = replace(result, files=files)
     return replace(result, notes=tuple(notes))
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    """Take ``"A, B"`` as two names, wherever it was written."""
+    items = [names] if isinstance(names, str) else names
+    return [name.strip() for item in items for name in str(item).split(",") if name.strip()]
 
 
 def _check(options: dict[str, Any], *, has_fish: bool, has_table: bool) -> None:

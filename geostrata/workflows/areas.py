@@ -32,7 +32,7 @@ from geostrata.workflows.survey import Survey, read_survey
 
 @dataclass(frozen=True, kw_only=True)
 class AreasResult:
-    """The tables of ``run_areas``. ``docs/outputs.md`` describes their columns."""
+    """The tables of ``run_areas``. ``docs/acoustic.md`` describes their columns."""
 
     areas: gpd.GeoDataFrame
     transects: gpd.GeoDataFrame
@@ -68,7 +68,7 @@ def run_areas(
     """Compute the area that each stratum's transects cover, as ``geostrata areas`` does.
 
     Each input is a path or a DataFrame. The keywords are the command's options, described in
-    ``docs/commands.md``. Files are written only if ``out`` is given.
+    ``docs/acoustic.md``. Files are written only if ``out`` is given.
 
     >>> lines = pd.DataFrame({
     ...     "stratum": "A", "transect": ["1", "2"], "lat_start": [48.0, 48.1],

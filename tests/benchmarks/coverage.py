@@ -13,7 +13,7 @@ import pandas as pd
 import geostrata
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import example_strata
-from geostrata.workflows.demo import demo_stock
+from geostrata.workflows.demo_acoustic import demo_stock
 
 
 @lru_cache(maxsize=1)

@@ -151,7 +151,7 @@ def reports(folder):
 
 
 def one_survey(folder):
-    geostrata.run_demo(out=folder / "demo")
+    geostrata.run_demo(out=folder / "demo", run=False)
     inputs = folder / "demo" / "inputs"
     table = pd.read_csv(inputs / "simulated_transects.csv", dtype=str)
     table[table["survey"] == "2021"].to_csv(folder / "2021.csv", index=False)

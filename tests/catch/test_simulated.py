@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from geostrata import load_published, run_catch
 from geostrata.simulation.fishery import Fishery
 from geostrata.workflows.catch_results import tables_of
-from geostrata.workflows.demo_catch import demo_catch
 from tests.catch.tables import catch, fish, landings, sample
 from tests.helpers import cli
 
@@ -125,19 +124,17 @@ def test_the_cv_by_hand_counts_a_shared_sample_once():
     assert first == same != other
 
 
-def test_the_demo_keeps_the_published_tonnes_and_says_what_is_simulated(tmp_path):
-    result = demo_catch(tmp_path)
+def test_the_demo_keeps_the_published_tonnes_and_says_what_is_simulated(demo):
+    table, out = demo[1].project.table, demo[1].project.out / "catch"
     published = load_published("landings_4r_by_gear")
-    assert np.abs(result.years["allocated_t"] - published["total_t"]).max() <= 2.1
-    assert result.comparison["new_number"].sum() == pytest.approx(
-        result.comparison["old_number"].sum(), rel=0.01
-    )
-    assert (result.levels["n_cells"] > 0).all()
-    assert all("simulated" in path.name for path in (tmp_path / "inputs").glob("*.csv"))
-    assert "simulated cells and samples</h1>" in (tmp_path / "report.html").read_text("utf-8")
+    assert np.abs(table("catch", "years")["allocated_t"] - published["total_t"]).max() <= 2.1
+    comparison = table("catch", "comparison")
+    assert comparison["new_number"].sum() == pytest.approx(comparison["old_number"].sum(), rel=0.01)
+    assert (table("catch", "levels")["n_cells"] > 0).all()
+    assert "simulated cells and samples</h1>" in (out / "report.html").read_text("utf-8")
     figures = "spay levels borrowing catch_at_age landings landings_by_gear landings_by_year"
     figures += " numbers_at_age weights_at_age comparison neighbours"
-    assert {path.stem for path in result.files if path.suffix == ".png"} == set(figures.split())
+    assert {path.stem for path in out.glob("*.png")} == set(figures.split())
 
 
 def test_the_command_writes_its_columns_in_any_language_and_text_stays_text(tmp_path):

@@ -1,13 +1,15 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
 from geostrata import run_acoustic, run_areas, run_grid
 from geostrata.estimators import stratified_total
-from geostrata.workflows.demo import demo_stock
+from geostrata.io.grid_files import read_netcdf
+from geostrata.workflows.demo_acoustic import demo_stock
 from tests.grids.fields import TRUE_VARIOGRAM, held, trials
 from tests.grids.places import EXPONENTIAL, grid, points, scattered
 from tests.helpers import ORIGIN, boxes, codes, intervals, lonlat, message, real, whole
@@ -162,22 +164,28 @@ def test_tows_crowded_on_the_fish_are_declustered_and_the_difference_is_flagged(
 
 
 def test_the_demo_is_gridded_as_acoustic_wrote_it(demo):
-    _, result = demo
-    own, theirs = result.grid.strata, result.acoustic.strata.query("n_transects > 0")
+    result, table, out = demo[1], demo[1].project.table, demo[1].project.out
+    own, theirs = table("grid", "strata"), table("acoustic", "strata").query("n_transects > 0")
     both = own.merge(theirs, on=["survey", "stratum", "group"], validate="1:1")
     assert len(both) == len(own) == len(theirs)
     assert both["design_based_total"].to_numpy() == pytest.approx(both["biomass_t"], rel=1e-5)
     assert both["design_based_total_se"].to_numpy() == pytest.approx(
         both["se_t"], rel=1e-5, nan_ok=True
     )
-    totals = result.grid.totals.pivot(index="survey", columns="group", values="total")
+    totals = table("grid", "totals").pivot(index="survey", columns="group", values="total")
     assert (totals["fall"] + totals["spring"]).to_numpy() == pytest.approx(totals["all"])
-    assert result.grid.zones.query("group == 'all'")["total"].sum() == pytest.approx(
+    assert table("grid", "zones").query("group == 'all'")["total"].sum() == pytest.approx(
         totals["all"].sum(), rel=1e-4
     )
-    assert dict(result.grid.dataset["density"].sizes).keys() == {"group", "time", "y", "x"}
+    assert set(read_netcdf(out / "grid" / "density.nc")["density"].dims) == {
+        "group",
+        "time",
+        "y",
+        "x",
+    }
+    areas = pyogrio.read_dataframe(out / "acoustic" / "areas.gpkg", layer="areas")
     for row in result.comparison.itertuples():
-        water = result.acoustic.areas.query("survey == @row.survey").set_index("stratum").geometry
+        water = areas.query("survey == @row.survey").set_index("stratum").geometry
         stock = [own for own in demo_stock(int(row.survey)) if water[own.stratum]]
         true_t = sum(own.biomass_t(water[own.stratum]).sum() for own in stock)
         assert abs(row.gridded_t - true_t) < 3 * row.gridded_se_t

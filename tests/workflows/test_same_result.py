@@ -46,5 +46,8 @@ def test_a_french_excel_survey_gives_the_clean_numbers(demo, tmp_path):
     )  # fmt: skip
     assert done.exit_code == 0, done.output
     for name in ("areas.csv", "strata.csv", "totals.csv", "totals_at_age.csv"):
-        french, clean = (pd.read_csv(folder / name) for folder in (tmp_path / "out", demo[0]))
+        french, clean = (
+            pd.read_csv(folder / name)
+            for folder in (tmp_path / "out", demo[0] / "results" / "acoustic")
+        )
         pd.testing.assert_frame_equal(french, clean, rtol=1e-7)

@@ -11,6 +11,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from geostrata.io.grid_files import read_netcdf
 from geostrata.io.outputs import Writer, read_record, write_geopackage
 from geostrata.io.results import read_result_table
 from geostrata.io.spreadsheet import Sheet, write_workbook
@@ -82,18 +83,15 @@ def _layers(
 
 def _cells(folder: Path, record: Mapping[str, Any]) -> gpd.GeoDataFrame | None:
     """Give a grid's cells over water as squares, for all groups together, unless too many."""
-    import xarray as xr
-
-    with xr.open_dataset(folder / "density.nc") as grid:
-        whole = grid.isel(group=-1, missing_dims="ignore")  # the last is their sum
-        if int(whole["density"].count()) > _MOST_CELLS:
-            text = tr(
-                "The grid of {name} has too many cells for results.gpkg. Open its density.tif.",
-                name=folder.name,
-            )
-            inform("large_grid", text)
-            return None
-        rows = whole[["density", "error_variance"]].to_dataframe().dropna(subset="density")
+    whole = read_netcdf(folder / "density.nc").isel(group=-1, missing_dims="ignore")  # their sum
+    if int(whole["density"].count()) > _MOST_CELLS:
+        text = tr(
+            "The grid of {name} has too many cells for results.gpkg. Open its density.tif.",
+            name=folder.name,
+        )
+        inform("large_grid", text)
+        return None
+    rows = whole[["density", "error_variance"]].to_dataframe().dropna(subset="density")
     rows, half_m = rows.reset_index(), record["settled"]["cell_m"] / 2
     squares = shapely.box(*(rows[axis] + sign * half_m for sign in (-1, 1) for axis in "xy"))
     fields = rows.filter(["survey", "density", "error_variance"])
