@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from geostrata.thresholds import Thresholds
     from geostrata.workflows.acoustic import AcousticResult, run_acoustic
     from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.calibrate_cpue import CalibrateCpueResult, run_calibrate_cpue
+    from geostrata.workflows.calibrate_hooks import CalibrateHooksResult, run_calibrate_hooks
+    from geostrata.workflows.calibrate_nets import CalibrateNetsResult, run_calibrate_nets
+    from geostrata.workflows.calibrate_soak import CalibrateSoakResult, run_calibrate_soak
+    from geostrata.workflows.calibrate_tows import CalibrateTowsResult, run_calibrate_tows
     from geostrata.workflows.catch import CatchResult, run_catch
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
@@ -35,6 +40,11 @@ if TYPE_CHECKING:
     from geostrata.workflows.trawl import TrawlResult, run_trawl
 
 _HOMES = {
+    "workflows.calibrate_tows": ["CalibrateTowsResult", "run_calibrate_tows"],
+    "workflows.calibrate_soak": ["CalibrateSoakResult", "run_calibrate_soak"],
+    "workflows.calibrate_nets": ["CalibrateNetsResult", "run_calibrate_nets"],
+    "workflows.calibrate_hooks": ["CalibrateHooksResult", "run_calibrate_hooks"],
+    "workflows.calibrate_cpue": ["CalibrateCpueResult", "run_calibrate_cpue"],
     "io.options": ["ReadOptions"],
     "notes": ["Note"],
     "spatial.layers": ["load_layer"],
@@ -56,6 +66,11 @@ __all__ = [
     "AcousticResult",
     "AmbiguousInputError",
     "AreasResult",
+    "CalibrateCpueResult",
+    "CalibrateHooksResult",
+    "CalibrateNetsResult",
+    "CalibrateSoakResult",
+    "CalibrateTowsResult",
     "CatchResult",
     "CheckResult",
     "DemoResult",
@@ -80,6 +95,11 @@ __all__ = [
     "read_table",
     "run_acoustic",
     "run_areas",
+    "run_calibrate_cpue",
+    "run_calibrate_hooks",
+    "run_calibrate_nets",
+    "run_calibrate_soak",
+    "run_calibrate_tows",
     "run_catch",
     "run_check",
     "run_demo",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, running
 from geostrata.io.options import ReadOptions
 from geostrata.language import tr
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CATCH, _INDEX, _AGES, _OUTPUT = "Catches", "Index", "Lengths and ages", "Output"
 
@@ -28,6 +31,9 @@ LengthClass = Annotated[str, o.option("Width of a length class.", "LENGTH", _AGE
 PlusGroup = Annotated[int, o.option("The age that takes in all older fish.", "AGE", _AGES)]
 ZAges = Annotated[str, o.option("Fully recruited ages, for total mortality.", "FIRST-LAST", _AGES)]
 ZYears = Annotated[int, o.option("Years in a block of Sinclair's method.", "N", _AGES)]
+ToGear = Annotated[
+    str | None, o.option("The gear to convert to (default: the last year's).", "NAME", _INDEX)
+]
 MapYears = Annotated[
     list[int] | None,
     o.option("A year to map (default: the last 6).", "YEAR", _OUTPUT, "--map-year"),
@@ -73,9 +79,14 @@ def trawl(
             "all, ngsl_cod, ngsl_cod_reduced or NAME=801-824,830.", "SET", _INDEX, "--strata-set"
         ),
     ] = None,
-    convert: Annotated[
-        str | None, o.option("Convert one set's series to another's.", "REDUCED:FULL", _INDEX)
+    reduced_to_full: Annotated[
+        str | None, o.option("Predict a full set's series from a part's.", "REDUCED:FULL", _INDEX)
     ] = None,
+    efficiency: Annotated[
+        list[Path] | None,
+        o.option("A table that converts vessels. Repeat it to chain.", "FILE", _INDEX),
+    ] = None,
+    to_gear: ToGear = None,
     lengths: Lengths = None,
     fish: Fish = None,
     raise_to: RaiseTo = None,
@@ -102,7 +113,8 @@ def trawl(
             tows, value=value, strata=strata, catches=catches, species=species or (), key=key or (),
             value_is=value_is, standard_tow=standard_tow, wing_spread=wing_spread, gaps=gaps,
             interval=interval, replicates=replicates, seed=seed, strata_sets=strata_sets or (),
-            convert=convert, lengths=lengths, fish=fish, raise_to=raise_to,
+            reduced_to_full=reduced_to_full, efficiency=efficiency or (), to_gear=to_gear,
+            lengths=lengths, fish=fish, raise_to=raise_to,
             length_class=length_class, plus_group=plus_group, z_ages=z_ages, z_years=z_years,
             land=land, crs=crs, reading=reading, out=out, maps=maps, map_years=map_years or (),
             report=report, title=title, lang=lang,
@@ -111,6 +123,7 @@ def trawl(
     ids = [name for name in ("strata_set", "species") if result.index[name].nunique() > 1]
     columns = "year n_tows mean se ci_low ci_high total total_se imputed_share covered_share"
     print_table(result.index[[*ids, *columns.split()]], tr("Index"), "index.csv")
+    _print_conversion(result.gear_conversion)
     print_ending(result.notes, result.files)
 
 
@@ -142,6 +155,10 @@ def sentinel(
     interval: Annotated[
         str, o.option("95% limits: log, pooled or normal.", "METHOD", _INDEX)
     ] = "log",
+    efficiency: Annotated[
+        list[str] | None, o.option("A table that converts hooks, or published.", "FILE", _INDEX)
+    ] = None,
+    to_gear: ToGear = None,
     lengths: Lengths = None,
     fish: Fish = None,
     raise_to: RaiseTo = None,
@@ -166,6 +183,7 @@ def sentinel(
         result = run_sentinel(
             sets, index=index, value=value, sites=sites, within=within, zones=zones,
             catches=catches, species=species, key=key or (), interval=interval, lengths=lengths,
+            efficiency=efficiency or (), to_gear=to_gear,
             fish=fish, raise_to=raise_to, length_class=length_class, plus_group=plus_group,
             z_ages=z_ages, z_years=z_years, land=land, crs=crs, reading=reading, out=out, maps=maps,
             map_years=map_years or (), report=report, title=title, lang=lang,
@@ -174,7 +192,16 @@ def sentinel(
     print_table(result.filters, tr("Filters"), "filters.csv")
     columns = "year n_sets mean se ci_low ci_high imputed_share covered_share"
     print_table(result.index[columns.split()], tr("Index"), "index.csv")
+    _print_conversion(result.gear_conversion)
     print_ending(result.notes, result.files)
+
+
+def _print_conversion(rows: "pd.DataFrame | None") -> None:
+    if rows is not None:
+        ids = [name for name in ("strata_set", "species") if len(set(rows.get(name, []))) > 1]
+        columns = [*ids, "year", "gears", "mean_before", "mean", "conversion_cv"]
+        rows = rows[rows["converted_share"] > 0]
+        print_table(rows[columns], tr("Gear conversion"), "gear_conversion.csv")
 
 
 COMMANDS: list[Callable[..., None]] = [trawl, sentinel]

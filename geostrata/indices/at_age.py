@@ -1,6 +1,6 @@
 """An index at length and at age, by whichever estimator gave the index in total."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from geostrata.ages.keys import length_class
 from geostrata.ages.mortality import catch_curves, cohort_consistency, sinclair_z
 from geostrata.ages.series import spay
+from geostrata.indices.conversion import conversion_cv, widened
 from geostrata.indices.estimate import crossed, ratio
 from geostrata.indices.lengths import AtAge, AtLength
 from geostrata.language import tr
@@ -26,9 +27,10 @@ class Design:
     years: np.ndarray
     year: np.ndarray
     estimator: Estimator
+    interval: str
 
     def estimate(
-        self, numbers: np.ndarray, lengths: AtLength
+        self, numbers: np.ndarray, lengths: AtLength, errors: Iterable[np.ndarray] | None
     ) -> tuple[dict[str, np.ndarray], Callable[[np.ndarray], np.ndarray]]:
         """Give the columns, and a function that adds up any table of hauls by their weights."""
         known = lengths.known[self.rows]
@@ -41,13 +43,17 @@ class Design:
             return sums.ravel()
 
         columns["lent_share"] = ratio(add(numbers * lengths.lent[:, None]), add(numbers))
+        if errors is not None:
+            cv = conversion_cv(add(numbers), map(add, errors))
+            columns |= widened(columns, cv, self.interval)
         return columns, add
 
 
 def at_length_table(design: Design, lengths: AtLength, class_cm: float) -> pd.DataFrame:
     """Give a row for each year and length class."""
-    edges, numbers = lengths.in_classes(class_cm)
-    columns, _ = design.estimate(numbers, lengths)
+    edges, into = lengths.classes(class_cm)
+    errors = None if lengths.errors is None else ((own @ into).toarray() for own in lengths.errors)
+    columns, _ = design.estimate((lengths.numbers @ into).toarray(), lengths, errors)
     table = pd.DataFrame(crossed(year=design.years, length_cm=edges) | columns)
     return _tidy(table, table["length_cm"].isna())
 
@@ -56,14 +62,10 @@ def at_age_table(
     design: Design, lengths: AtLength, aged: AtAge, depth_m: np.ndarray | None
 ) -> pd.DataFrame:
     """Give a row for each year and age, with mean lengths and weights in the population."""
-    columns, add = design.estimate(aged.numbers, lengths)
+    columns, add = design.estimate(aged.numbers, lengths, aged.errors)
     number = add(aged.numbers)
-    for name, own in (
-        ("filled_share", aged.filled),
-        ("mean_length_cm", aged.length_cm),
-        ("mean_weight_kg", aged.weight_kg),
-    ):
-        columns[name] = ratio(add(own), number)
+    for name, at in (("filled_share", 3), ("mean_length_cm", 1), ("mean_weight_kg", 2)):
+        columns[name] = ratio(add(aged.sums[at]), number)
     if depth_m is not None:
         sounded = aged.numbers * ~np.isnan(depth_m)[:, None]
         by_depth = add(sounded * np.nan_to_num(depth_m)[:, None])

@@ -44,33 +44,37 @@ class AtLength:
     """Numbers with a row a haul and a column a recorded length. The last length is unknown.
 
     ``lent`` marks the hauls that took their lengths from others. ``known`` is false in the years
-    with a catch but no measured fish.
+    with a catch but no measured fish. ``errors`` are the changes in converted numbers with each
+    part of the conversion's error.
     """
 
     numbers: sparse.csr_array
     length_cm: np.ndarray
     lent: np.ndarray
     known: np.ndarray
+    errors: Sequence[sparse.csr_array] | None = None
 
-    def in_classes(self, class_cm: float) -> tuple[np.ndarray, np.ndarray]:
-        """Give the classes' lower edges, the unknown one last, and each haul's numbers in them."""
+    def classes(self, class_cm: float) -> tuple[np.ndarray, sparse.csr_array]:
+        """Give the classes' lower edges, the unknown one last, and what sums lengths into them."""
         edges, which = np.unique(length_class(self.length_cm, class_cm), return_inverse=True)
         into = sparse.csr_array((np.ones(len(which)), (np.arange(len(which)), which)))
-        return edges, (self.numbers @ into).toarray()
+        return edges, into
 
 
 def numbers_at_length(rows: pd.DataFrame, hauls: pd.DataFrame, catch: np.ndarray) -> AtLength:
     """Lay out raised ``number`` by ``haul`` and ``length_cm``.
 
     A haul with a catch but no measured fish is not a zero. It takes the numbers per unit of catch
-    of the measured hauls of its ``year`` and ``stratum``, else of its year.
+    of the measured hauls of its ``year`` and ``stratum``, else of its year. Where there
+    is a ``from_gear``, those of the same gear come first.
     """
     length_cm, column = np.unique(np.r_[rows["length_cm"], np.nan], return_inverse=True)
     shape = (len(hauls), len(length_cm))
     numbers = sparse.csr_array((rows["number"], (rows["haul"], column[:-1])), shape)
     measured = numbers.sum(axis=1) > 0
     lacking, lenders = (np.flatnonzero((catch > 0) & own) for own in (~measured, measured))
-    taken = borrow(hauls.iloc[lacking], hauls.iloc[lenders], _LENDERS, min_samples=1)
+    alike = [{**level, "from_gear": "same"} for level in _LENDERS if "from_gear" in hauls]
+    taken = borrow(hauls.iloc[lacking], hauls.iloc[lenders], [*alike, *_LENDERS], min_samples=1)
     lent_catch = taken.links @ catch[lenders]
     scale = catch[lacking] / np.where(taken.level > 0, lent_catch, np.inf)
     to_hauls = sparse.csr_array((scale, (lacking, np.arange(len(lacking)))), (shape[0], len(scale)))
@@ -94,18 +98,42 @@ def numbers_at_length(rows: pd.DataFrame, hauls: pd.DataFrame, catch: np.ndarray
 
 
 @dataclass(frozen=True)
-class AtAge:
-    """Each haul's numbers at age, their summed lengths and weights, and the keys behind them.
+class AppliedKeys:
+    """P(age | length) by key, length and age. ``cell`` is the key of each haul.
 
-    The last age is unknown. ``filled`` holds the numbers that the multinomial regression aged.
+    ``each`` is what a fish adds to the four sums of ``AtAge``, by sum, key and length.
+    """
+
+    cell: np.ndarray
+    shares: np.ndarray
+    each: np.ndarray
+
+    def sums(self, numbers: sparse.csr_array, n_sums: int = 4) -> np.ndarray:
+        """Age the hauls' numbers at length."""
+        sums = np.zeros((n_sums, len(self.cell), self.shares.shape[2]))
+        for at, shares in enumerate(self.shares):
+            own = numbers[np.flatnonzero(self.cell == at)]
+            for total, each in zip(sums, self.each[:, at], strict=False):
+                total[self.cell == at] = own @ (shares.T * each).T
+        return sums
+
+
+@dataclass(frozen=True)
+class AtAge:
+    """By haul and age, four ``sums``: of fish, of lengths, of weights, and of fish that the
+    multinomial regression aged. The last age is unknown. ``errors`` are as in ``AtLength``.
     """
 
     ages: np.ndarray
-    numbers: np.ndarray
-    length_cm: np.ndarray
-    weight_kg: np.ndarray
-    filled: np.ndarray
+    sums: np.ndarray
     keys: pd.DataFrame
+    applied: AppliedKeys
+    errors: Sequence[np.ndarray] | None = None
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Each haul's numbers at age."""
+        return self.sums[0]
 
 
 def numbers_at_age(
@@ -130,7 +158,8 @@ def numbers_at_age(
     taken = borrow(cells, samples, pooling.levels, min_samples=1, min_fish=pooling.min_fish)
     oldest = min(fish["age"].max(), plus_group)
     ages = np.r_[np.arange(min(fish["age"].min(), oldest), oldest + 1), np.nan]
-    sums, widths = np.zeros((4, len(hauls), len(ages))), np.full(len(cells), np.nan)
+    shape, widths = (len(cells), len(lengths.length_cm)), np.full(len(cells), np.nan)
+    applied = AppliedKeys(cell, np.zeros((*shape, len(ages))), np.ones((4, *shape)))
     made: dict[tuple[bytes, float], AgeLengthKey] = {}
     for at, year in enumerate(cells["year"]):
         numbers = lengths.numbers[np.flatnonzero(cell == at)]
@@ -142,15 +171,15 @@ def numbers_at_age(
             if (name := (chosen.tobytes(), widths[at])) not in made:
                 made[name] = age_length_key(own, class_cm=widths[at], plus_group=plus_group)
             key = made[name]
-        shares, by_model = _shares(key, length_cm, ages)
+        applied.shares[at, present], by_model = _shares(key, length_cm, ages)
         a, b = relations.loc[year, ["a", "b"]]
         known_cm = np.nan_to_num(length_cm)
-        for total, each in zip(sums, (1.0, known_cm, a * known_cm**b, by_model), strict=True):
-            total[cell == at] = numbers[:, present] @ (shares.T * each).T
+        applied.each[1:, at, present] = known_cm, a * known_cm**b, by_model
+    sums = applied.sums(lengths.numbers)
     keys = cells.assign(level=taken.level, n_fish=taken.links @ samples["n_fish"], class_cm=widths)
     _report_keys(keys, taken.enough, class_cm, pooling)
     _report_filling(hauls["year"].to_numpy(), sums[3].sum(axis=1), sums[0].sum(axis=1))
-    return AtAge(ages, sums[0], sums[1], sums[2], sums[3], keys)
+    return AtAge(ages, sums, keys, applied)
 
 
 def _shares(

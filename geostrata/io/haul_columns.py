@@ -67,6 +67,7 @@ SETS = Schema(
         Column("effort", "number", fallbacks="hooks n_hooks hook_count number_hooks hamecons "
                "nombre_d_hamecons nb_hamecons nets n_nets number_nets filets nombre_filets",
                lowest=0),
+        Column("hook", "label", "hook_type hamecon type_hamecon type_d_hamecon"),
         Column("soak_h", "number", "soak soak_time immersion duree_d_immersion temps_d_immersion "
                "duree_mouillage temps_mouillage", {"h": 1.0, "min": 1 / 60}, lowest=0),
     ),

@@ -85,7 +85,7 @@ def read_hauls(
     """Read the hauls, whose id is the schema's first column, and fill in their zero catches."""
     haul = schema.columns[0]
     schema, stated = keys.with_key(schema, key, reader.options)
-    schema, names = _with_values(schema, values if catches is None else (), stated)
+    schema, names = with_values(schema, values if catches is None else (), stated)
     table = reader.read(source, schema, shapes=("Point",), near=near)
     table = keys.with_years(with_lonlat(table), reader.options, days=days)
     for name in (name for name in (*stated, haul.name, "year") if name in table.frame):
@@ -101,7 +101,7 @@ def read_hauls(
     _drop_copies(hauls)
     if catches is not None:
         own, stated = keys.with_key(catches_of(haul), key, reader.options)
-        own, names = _with_values(own, values, stated)
+        own, names = with_values(own, values, stated)
         rows = keys.with_years(reader.read(catches, own), reader.options)
         if "per_hour" in rows.frame:
             problem = tr("describes a tow. Move this column to the file of tows.")
@@ -117,9 +117,10 @@ def read_hauls(
     return hauls
 
 
-def _with_values(
+def with_values(
     schema: Schema, values: Sequence[str], key: Sequence[str]
 ) -> tuple[Schema, list[str]]:
+    """Add the catch columns of ``--value``, and give their names in the tidy table."""
     names = [keys.column_name(value, "--value") for value in values]
     taken = [c.name for c in schema.columns if any(c.factor(v) is not None for v in values)]
     if set(taken) & {"year", "date", "stratum", schema.columns[0].name, *key}:
@@ -231,3 +232,13 @@ def _gather(hauls: Hauls, values: list[str]) -> np.ndarray:
     haul = keys.number_hauls(frame, hauls.key)
     hauls.table = hauls.table.keep(~pd.Series(haul).duplicated().to_numpy())
     return haul
+
+
+def refuse_several(hauls: Hauls) -> None:
+    """Stop if a job that takes one species was given more."""
+    if hauls.catches.shape[1] > 1:
+        text = tr(
+            "There are several species ({names}). Choose one with --species.",
+            names=name_some(hauls.catches.columns),
+        )
+        raise InputError(text)

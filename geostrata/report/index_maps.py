@@ -57,7 +57,7 @@ class IndexMaps:
         return bool((shapely.area(self.shapes.to_numpy()) > 0).any())
 
     @contextmanager
-    def _page(self, years: list[int]) -> Iterator[Page]:
+    def _page(self, years: list[Any]) -> Iterator[Page]:
         page = Page.blank(len(years), self._bounds, self.title, 0.95)
         shapes = self.shapes.to_numpy()
         for axes, year in zip(page.panels, years, strict=True):
@@ -85,7 +85,7 @@ class IndexMaps:
                 color=VERMILION, weight="bold", zorder=7,
             )  # fmt: skip
 
-    def catches(self, years: list[int]) -> Page:
+    def catches(self, years: list[Any]) -> Page:
         """Draw a bubble for each catch, with an area in proportion to it, and a cross for none."""
         shown = self.points[self.points["year"].isin(years)]
         largest = shown["catch"].max() if (shown["catch"] > 0).any() else 1.0

@@ -1,6 +1,7 @@
 """Plots of a survey index: the series, its coverage, lengths, ages and mortality."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 import matplotlib as mpl
@@ -139,7 +140,7 @@ class IndexPlots(Plots):
             )
             finish_axes(axes, self._heading(tr("Total mortality")), "Z", middle)
 
-    def conversion(self, rows: pd.DataFrame, path: Path) -> None:
+    def reduced_to_full(self, rows: pd.DataFrame, path: Path) -> None:
         """Set the converted series against the reduced and the full ones."""
         year = rows["year"]
         with self._panels(1, path) as (axes,):
@@ -151,7 +152,28 @@ class IndexPlots(Plots):
             limits = (rows["ci_low"], rows["ci_high"])
             axes.fill_between(year, *limits, fc=VERMILION, alpha=0.15, label=tr("95% limits"))
             axes.set_ylim(bottom=0)
-            finish_axes(axes, self._heading(tr("Conversion")), self.unit, year)
+            finish_axes(
+                axes, self._heading(tr("From the reduced set to the full one")), self.unit, year
+            )
+
+    def gear_conversion(self, rows: pd.DataFrame, path: Path) -> None:
+        """Draw the series before and after its catches were converted to one gear."""
+        year, said = rows["year"], tr("As {gear}", gear=rows["to_gear"].iloc[0])
+        with self._panels(1, path) as (axes,):
+            for colour, (name, own) in zip(cycle(COLOURS[1:]), rows.groupby("gears", sort=False)):
+                before = rows["mean_before"].where(rows.index.isin(own.index))
+                axes.plot(
+                    year,
+                    before,
+                    "s:",
+                    c=colour,
+                    mfc="none",
+                    label=tr("As caught: {gear}", gear=name),
+                )
+            axes.vlines(year, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits"))
+            axes.plot(year, rows["mean"], "o-", ms=3, lw=1, color=BLUE, label=said)
+            _cap(axes, year, rows[["mean", "mean_before"]].max(axis=1), rows["ci_high"])
+            finish_axes(axes, self._heading(tr("Gear conversion")), self.unit, year)
 
 
 def _cap(axes: Axes, year: pd.Series, mean: pd.Series, high: pd.Series) -> None:

@@ -28,7 +28,9 @@ _COLUMNS = {
     "mean_length_cm": later("Mean length (cm)"), "z": "Z", "n_points": later("Points"),
     "estimator": later("Method"), "correlation": later("Correlation"),
     "n_cohorts": later("Cohorts"), "reduced": later("Reduced set"), "full": later("Full set"),
-    "converted": later("Converted"), "spliced": later("Spliced"),
+    "converted": later("Converted"), "spliced": later("Spliced"), "gears": later("Gear"),
+    "to_gear": later("Converted to"), "mean_before": later("Mean as caught"),
+    "se_before": later("SE as caught"), "conversion_cv": later("CV of the conversion"),
 }  # fmt: skip
 _VALUES = {
     "status": {
@@ -104,10 +106,12 @@ def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[
         _table(_latest(strata), places, "strata.csv", tr("Strata in the last year")),
         _table(heaviest, tows, "influence.csv", tr("The tow that weighs most on each year")),
     ]
-    if "conversion" in tables:
-        rows = tables["conversion"][tables["conversion"]["age"].isna()]
+    if "reduced_to_full" in tables:
+        rows = tables["reduced_to_full"][tables["reduced_to_full"]["age"].isna()]
         columns = "species year reduced full converted ci_low ci_high spliced"
-        shown.append(_table(rows, columns, "conversion.csv", tr("Conversion")))
+        shown.append(
+            _table(rows, columns, "reduced_to_full.csv", tr("From the reduced set to the full one"))
+        )
     method = tr(
         "The index is the mean of the strata's mean catches, weighted by their size. A stratum "
         "with no mean is left out, and is not a zero."
@@ -116,7 +120,7 @@ def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[
         heading=tr("Trawl index"), headlines=_headlines(tables["index"], unit), tables=shown,
         method=[f"{method} {tr(_GAPS[gaps])} {tr(_INTERVALS[interval])}"],
     )  # fmt: skip
-    return [section, *_age_sections(tables)]
+    return [section, *_gear_sections(tables), *_age_sections(tables)]
 
 
 def sentinel_sections(
@@ -146,7 +150,20 @@ def sentinel_sections(
         heading=tr("Sentinel index"), headlines=_headlines(tables["index"], unit), tables=shown,
         method=[f"{method} {tr(_INTERVALS[interval])}"],
     )  # fmt: skip
-    return [section, *_age_sections(tables)]
+    return [section, *_gear_sections(tables), *_age_sections(tables)]
+
+
+def _gear_sections(tables: Tables) -> list[Section]:
+    if "gear_conversion" not in tables:
+        return []
+    columns = "strata_set species year gears to_gear mean_before se_before mean se conversion_cv"
+    shown = _table(tables["gear_conversion"], columns, "gear_conversion.csv", "")
+    method = tr(
+        "Catches were multiplied by the relative efficiency of the gears before the index was "
+        "estimated. The error of that efficiency, with its correlation across sizes, is in the "
+        "standard errors and limits of the index. The years of one gear all share it."
+    )
+    return [Section(heading=tr("Gear conversion"), tables=[shown], method=[method])]
 
 
 def _age_sections(tables: Tables) -> list[Section]:

@@ -127,9 +127,11 @@ def _plots(
         figures["spay.png"] = partial(plots.spay, rows.assign(group=plots.subject))
     if has("mortality", "z"):
         figures["mortality.png"] = partial(plots.mortality, tables["mortality"])
-    if has("conversion", "converted"):
-        rows = tables["conversion"]
-        figures["conversion.png"] = partial(plots.conversion, rows[rows["age"].isna()])
+    if has("reduced_to_full", "converted"):
+        rows = tables["reduced_to_full"]
+        figures["reduced_to_full.png"] = partial(plots.reduced_to_full, rows[rows["age"].isna()])
+    if has("gear_conversion", "mean"):
+        figures["gear_conversion.png"] = partial(plots.gear_conversion, tables["gear_conversion"])
     return figures
 
 

@@ -25,7 +25,7 @@ def raised_numbers(
     wanted = (at >= 0) & (fish.lengths.frame["count"] > 0).to_numpy()
     table, at = fish.lengths.keep(wanted), at[wanted]
     rows, catch = table.frame, hauls["catch"].to_numpy()
-    number = rows["count"].to_numpy() * _sampled_inverse(table)
+    number = rows["count"].to_numpy() * sampled_inverse(table)
     if raise_to in ("number", "kg"):
         each = 1.0 if raise_to == "number" else _weights_kg(table, at, hauls, relations, number)
         catch = catch * _unit_factor(fish.catch_header, raise_to)
@@ -72,7 +72,7 @@ def _unit_factor(header: str, raise_to: str) -> float:
     return said.kg_per_unit
 
 
-def _sampled_inverse(table: Table) -> np.ndarray | float:
+def sampled_inverse(table: Table) -> np.ndarray | float:
     """Give catch weight / sample weight. A row with neither is from a catch measured whole."""
     if not {"sample_kg", "catch_kg"} <= set(table.frame):
         return 1.0

@@ -14,24 +14,26 @@ import pandas as pd
 from geostrata.errors import InputError, check_choice
 from geostrata.indices import sentinel, sentinel_caveats
 from geostrata.indices.at_age import Design
+from geostrata.indices.conversion import before_and_after, widened
 from geostrata.indices.definition import Definition, gear_name
-from geostrata.indices.lengths import SENTINEL_POOLING
 from geostrata.indices.validity import screen, time_block
 from geostrata.io.catch_header import read_catch_header
 from geostrata.io.haul_columns import SETS
-from geostrata.io.hauls import Hauls, read_hauls
+from geostrata.io.hauls import Hauls, read_hauls, refuse_several
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import write_geopackage
 from geostrata.io.reader import Reader, Source
 from geostrata.io.schema import Schema
 from geostrata.language import tr
-from geostrata.notes import Note, name_some, step
+from geostrata.notes import Note, step
 from geostrata.units import parse_distance_m
 from geostrata.workflows import sentinel_inputs as inputs
+from geostrata.workflows.index_conversion import Conversions, read_conversions
 from geostrata.workflows.index_tables import (
     Tables,
+    aged_sets,
     as_list,
-    composition_tables,
+    convert,
     csv_writers,
     key_headers,
     tables_of,
@@ -45,8 +47,8 @@ from geostrata.workflows.trawl_inputs import ground_of
 class SentinelResult:
     """The tables and layers of ``run_sentinel``, each described in ``docs/sentinel.md``.
 
-    ``sites`` and ``zones`` have no geometry where none is known. The tables that need ``lengths``
-    or ``fish`` are None without them.
+    ``sites`` and ``zones`` have no geometry where none is known. The tables that need ``lengths``,
+    ``fish`` or ``efficiency`` are None without them.
     """
 
     index: pd.DataFrame
@@ -63,6 +65,7 @@ class SentinelResult:
     key_counts: pd.DataFrame | None = None
     mortality: pd.DataFrame | None = None
     consistency: pd.DataFrame | None = None
+    gear_conversion: pd.DataFrame | None = None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
 
@@ -79,6 +82,8 @@ def run_sentinel(
     species: str | None = None,
     key: str | Sequence[str] = (),
     interval: str = "log",
+    efficiency: Source | Sequence[Source] = (),
+    to_gear: str | None = None,
     lengths: Source | None = None,
     fish: Source | None = None,
     raise_to: str | None = None,
@@ -111,8 +116,9 @@ def run_sentinel(
     options: dict[str, Any] = {
         "index": Path(index).name if isinstance(index, str | os.PathLike) else index,
         "value": value, "within": within, "species": species, "key": key_headers(key),
-        "interval": interval, "raise_to": raise_to, "length_class": length_class,
-        "plus_group": plus_group, "z_ages": z_ages, "z_years": z_years, "crs": crs, "maps": maps,
+        "interval": interval, "to_gear": to_gear, "raise_to": raise_to,
+        "length_class": length_class, "plus_group": plus_group, "z_ages": z_ages,
+        "z_years": z_years, "crs": crs, "maps": maps,
         "map_years": as_list(map_years), "report": report, "title": title, "lang": lang,
         "illustrative": inputs.is_illustrative(sites) or inputs.is_illustrative(zones),
     }  # fmt: skip
@@ -133,13 +139,15 @@ def run_sentinel(
             days=bool(definition.days) or fish is not None,
         )  # fmt: skip
         measured = read_survey_fish(reader, hauls, lengths, fish, by_month=True)
+        conversions = read_conversions(reader, efficiency, to_gear, "hook")
         reader.check_options_used()
         step(tr("Estimating"))
         rows = _every_set(hauls, definition, listed, within_m)
         definition = inputs.respelt(definition, rows)
         valid, filters = _valid_sets(hauls, rows, definition)
         weights = _zone_weights(definition, limits, rows, valid)
-        tables = _estimate(valid, definition, weights, interval, hauls, measured, ages)
+        programme = sentinel.Programme.of(valid, definition, weights)
+        tables = _estimate(valid, programme, interval, hauls, measured, ages, conversions)
         points, lines = _layers(rows, listed, limits, weights)
         ground = ground_of(reader, points["lon"].to_numpy(), points["lat"].to_numpy(), crs, land)
         if ground is not None:
@@ -184,12 +192,7 @@ def _every_set(
 ) -> pd.DataFrame:
     """Give a row a set, indexed by its position, with its site, block and catch rate."""
     frame = hauls.table.frame
-    if hauls.catches.shape[1] > 1:
-        text = tr(
-            "There are several species ({names}). Choose one with --species.",
-            names=name_some(hauls.catches.columns),
-        )
-        raise InputError(text)
+    refuse_several(hauls)
     rows = frame.filter(["set", "year", "month", "day_of_year", "effort", "soak_h"])
     rows = rows.join(inputs.attach_sets(hauls.table, sites, within_m)).astype({"year": int})
     gear = frame["gear"] if "gear" in frame else pd.Series(None, frame.index)
@@ -239,32 +242,43 @@ def _zone_weights(
 
 def _estimate(
     valid: pd.DataFrame,
-    definition: Definition,
-    weights: dict[str, float],
+    programme: sentinel.Programme,
     interval: str,
     hauls: Hauls,
     fish: SurveyFish | None,
     ages: AgeRules,
+    conversions: Conversions | None,
 ) -> Tables:
-    programme = sentinel.Programme.of(valid, definition, weights)
+    tables, raw = {}, valid[["catch"]].to_numpy()
+    ((species, header),) = hauls.headers.items()
+    if conversions is not None:
+        gear, to_gear = conversions.gears(hauls, valid.index)
+        valid = valid.assign(from_gear=gear)
+    placed = valid.assign(stratum=programme.stratum_of[programme.site])
+    sizes = fish and aged_sets(fish, hauls, placed, ages)
+    if conversions is not None:
+        chains = conversions.chains(gear, to_gear, species, hauls)
+        sizes, factors = convert(sizes, valid, chains, header)
+        valid = valid.assign(rho=factors.factor, catch=valid["catch"] * factors.factor)
     estimate = sentinel.estimate_sentinel(programme, valid[["catch"]].to_numpy())
     index, strata, sites = sentinel.tables(estimate, interval)
-    sentinel_caveats.on_index(index, strata, sites, valid, definition)
-    tables = {"index": index, "strata": strata, "site_means": sites}
-    if fish is not None and (fish := fish.of(hauls.catches.columns[0], hauls)) is None:
-        raise InputError(tr("--lengths has no fish of this species. Check its species column."))
-    if fish is not None:
+    if conversions is not None:
+        cv = factors.cv(
+            estimate.set_weights * valid["catch"].to_numpy(), programme.year, len(index)
+        )
+        index = index.assign(**widened(index, cv, interval))
+        before = sentinel.estimate_sentinel(programme, raw).mean
+        tables["gear_conversion"] = before_and_after(before, index, valid, to_gear)
+    sentinel_caveats.on_index(index, strata, sites, valid, programme.definition)
+    tables |= {"index": index, "strata": strata, "site_means": sites}
+    if sizes is not None:
 
         def estimator(known: np.ndarray, numbers: np.ndarray) -> tuple[dict, np.ndarray]:
             own = sentinel.estimate_sentinel(programme.keep(known), numbers)
             return sentinel.estimates(own, interval), own.set_weights
 
-        placed = valid.assign(stratum=programme.stratum_of[programme.site])
-        pooling = SENTINEL_POOLING if "month" in valid else sentinel_caveats.without_months()
-        keys, at_age = composition_tables(fish, placed, ages, pooling)
-        tables |= keys | at_age(
-            Design(np.arange(len(valid)), programme.years, programme.year, estimator)
-        )
+        design = Design(np.arange(len(valid)), programme.years, programme.year, estimator, interval)
+        tables |= sizes.keys | sizes.tables(design)
     return tables | {"valid_sets": valid.reset_index(drop=True)}
 
 

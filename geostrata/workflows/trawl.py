@@ -22,14 +22,15 @@ from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
 from geostrata.notes import Note, name_some, step
 from geostrata.workflows import trawl_inputs as inputs
+from geostrata.workflows.index_conversion import Conversions, read_conversions
 from geostrata.workflows.index_tables import Tables, as_list, csv_writers, key_headers, tables_of
 from geostrata.workflows.record import job, save_run
 from geostrata.workflows.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
 from geostrata.workflows.trawl_effort import Standard, standardise, stratum_sizes
 from geostrata.workflows.trawl_series import (
     Tows,
-    conversion_tables,
-    parse_conversion,
+    parse_sets,
+    reduced_to_full_tables,
     series_tables,
 )
 
@@ -38,7 +39,8 @@ from geostrata.workflows.trawl_series import (
 class TrawlResult:
     """The tables of ``run_trawl``, each described in ``docs/trawl.md``.
 
-    Those that need ``lengths``, ``fish`` or ``convert`` are None without them.
+    Those that need ``lengths``, ``fish``, ``efficiency`` or ``reduced_to_full`` are None
+    without them.
     """
 
     index: pd.DataFrame
@@ -52,8 +54,9 @@ class TrawlResult:
     key_counts: pd.DataFrame | None = None
     mortality: pd.DataFrame | None = None
     consistency: pd.DataFrame | None = None
-    conversion: pd.DataFrame | None = None
-    conversion_fits: pd.DataFrame | None = None
+    gear_conversion: pd.DataFrame | None = None
+    reduced_to_full: pd.DataFrame | None = None
+    reduced_to_full_fits: pd.DataFrame | None = None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
 
@@ -74,7 +77,9 @@ def run_trawl(
     replicates: int = 1000,
     seed: int = 1,
     strata_sets: str | Sequence[str] = (),
-    convert: str | None = None,
+    reduced_to_full: str | None = None,
+    efficiency: Source | Sequence[Source] = (),
+    to_gear: str | None = None,
     lengths: Source | None = None,
     fish: Source | None = None,
     raise_to: str | None = None,
@@ -107,7 +112,8 @@ def run_trawl(
         "value": as_list(value), "species": as_list(species), "key": key_headers(key),
         "value_is": value_is, "standard_tow": standard_tow, "wing_spread": wing_spread,
         "gaps": gaps, "interval": interval, "replicates": replicates, "seed": seed,
-        "strata_sets": as_list(strata_sets), "convert": convert, "raise_to": raise_to,
+        "strata_sets": as_list(strata_sets), "reduced_to_full": reduced_to_full,
+        "to_gear": to_gear, "raise_to": raise_to,
         "length_class": length_class, "plus_group": plus_group, "z_ages": z_ages,
         "z_years": z_years, "crs": crs, "maps": maps, "map_years": as_list(map_years),
         "report": report, "title": title, "lang": lang,
@@ -123,6 +129,7 @@ def run_trawl(
             near=None if file is None else file.centre,
         )  # fmt: skip
         measured = read_survey_fish(reader, hauls, lengths, fish, by_month=False)
+        conversions = read_conversions(reader, efficiency, to_gear, "vessel")
         reader.check_options_used()
         lon, lat = np.c_[inputs.positions(hauls.table.frame), inputs.vertices(file)]
         ground = inputs.ground_of(reader, lon, lat, crs, land)
@@ -131,7 +138,10 @@ def run_trawl(
         standard = standardise(hauls, standard_tow, wing_spread, value_is)
         counted, has_total = _counted(hauls, stratum, design, standard)
         step(tr("Estimating"))
-        tables = _estimate(counted, replace(rules, has_total=has_total), measured, ages, options)
+        if conversions is not None and standard.basis == "raw":
+            conversions.check_effort(standard.effort)
+        rules = replace(rules, has_total=has_total)
+        tables = _estimate(counted, rules, measured, ages, conversions, options)
         result = TrawlResult(**tables, left_out=hauls.left_out_table())
         if out is not None:
             from geostrata.workflows.index_pictures import trawl_pictures
@@ -198,19 +208,19 @@ def _estimate(
     rules: TrawlRules,
     fish: SurveyFish | None,
     ages: AgeRules,
+    conversions: Conversions | None,
     options: Mapping[str, Any],
 ) -> Tables:
     sets = choose_strata(options["strata_sets"], tows.survey.strata)
-    conversion = options["convert"] and parse_conversion(options["convert"], sets)
-    tables = series_tables(tows, sets, rules, fish, ages)
-    if conversion:
-        tables |= conversion_tables(tables, *conversion)
+    two_sets = options["reduced_to_full"] and parse_sets(options["reduced_to_full"], sets)
+    tables = series_tables(tows, sets, rules, fish, ages, conversions)
+    if two_sets:
+        tables |= reduced_to_full_tables(tables, *two_sets)
     index, strata = tables["index"], tables["strata"]
     caveats.on_gaps(index, strata, strata["stratum"], "strata.csv")
     caveats.on_single_tows(strata, rules.gaps)
     caveats.on_skew(index, tables["influence"], rules.interval)
-    rows = tows.rows.join(tows.catches.add_prefix("catch_"))
-    return tables | {"standard_tows": rows.astype({"stratum": "str"}).reset_index(drop=True)}
+    return tables
 
 
 def _settled(standard: Standard, ground: inputs.Ground | None) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Standard:
     """The unit of the index: a tow of some length or duration, or an area.
 
     ``factor`` brings what a tow caught to that unit, and is NaN where its effort is unknown.
-    ``basis`` says whether the catch column still needs it.
+    ``basis`` says whether the catch column still needs it, and ``effort`` what measured the tows.
     """
 
     basis: str
@@ -38,6 +38,7 @@ class Standard:
     wings_m: float | None
     density_km2: float | None
     tow_stated: bool
+    effort: str | None
 
     @property
     def swept_km2(self) -> float | None:
@@ -73,7 +74,8 @@ def standardise(
         factor = np.where(hourly, _from_hourly(table, factor, tow_min, hourly), factor)
     stated = standard_tow is not None
     basis = "raw" if basis == "per-hour" else basis
-    return Standard(basis, factor, tow_m, tow_min, wings_m, density_km2, stated)
+    effort = column and column.rpartition("_")[0]
+    return Standard(basis, factor, tow_m, tow_min, wings_m, density_km2, stated, effort)
 
 
 def _basis(headers: list[str], value_is: str | None) -> tuple[str, float | None]:

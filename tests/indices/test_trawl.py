@@ -196,11 +196,13 @@ def test_a_reduced_series_is_converted_to_the_full_one():
         tows(2000 + y, A=[y + 1, y + 3], B=[5 * y + 9, 5 * y + 11] if y > 5 else [])
         for y in range(12)
     )
-    result, _ = one(table, strata_sets=["all", "deep=A"], convert="deep:all", gaps="drop")
-    np.testing.assert_allclose(result.conversion["spliced"], (np.arange(12) + 2) * 350 / 150)
-    assert result.conversion_fits[["n_years", "slope"]].values.tolist() == [pytest.approx([6, 1])]
+    result, _ = one(table, strata_sets=["all", "deep=A"], reduced_to_full="deep:all", gaps="drop")
+    np.testing.assert_allclose(result.reduced_to_full["spliced"], (np.arange(12) + 2) * 350 / 150)
+    assert result.reduced_to_full_fits[["n_years", "slope"]].values.tolist() == [
+        pytest.approx([6, 1])
+    ]
     with pytest.raises(InputError, match="REDUCED:FULL"):
-        one(table, strata_sets=["all", "deep=A"], convert="all:deep")
+        one(table, strata_sets=["all", "deep=A"], reduced_to_full="all:deep")
 
 
 def test_the_cod_sets_have_the_published_strata():

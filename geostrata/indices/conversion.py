@@ -1,0 +1,173 @@
+"""Convert catches to another gear, and carry the conversion's error into an index."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geostrata.errors import InputError
+from geostrata.estimators.efficiency import Z_95, Chains
+from geostrata.estimators.stratified import Sums
+from geostrata.indices.estimate import ratio
+from geostrata.indices.lengths import AtAge, AtLength
+from geostrata.language import tr
+from geostrata.notes import name_some, warn
+
+_MOST_OUTSIDE = 0.25
+
+
+@dataclass(frozen=True)
+class Factors:
+    """What each haul's catch is multiplied by, and a column for each part of its log's error."""
+
+    factor: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def flat(cls, chains: Chains, gear: np.ndarray) -> "Factors":
+        """Give the factors of a conversion that is the same at every size."""
+        rho, errors = chains.evaluate(np.zeros(1))
+        return cls(rho[gear, 0], errors[:, gear, 0].T)
+
+    def keep(self, hauls: np.ndarray) -> "Factors":
+        """Keep some hauls."""
+        return Factors(self.factor[hauls], self.errors[hauls])
+
+    def cv(self, amount: np.ndarray, year: np.ndarray, n_years: int) -> np.ndarray:
+        """Give each year's CV from the conversion. ``amount`` is each haul's part of the index."""
+
+        def add(values: np.ndarray) -> np.ndarray:
+            return np.bincount(year, np.nan_to_num(values), n_years)
+
+        return conversion_cv(add(amount), (add(amount * part) for part in self.errors.T))
+
+
+def conversion_cv(total: np.ndarray, changes: Iterable[np.ndarray]) -> np.ndarray:
+    """Add up what each independent part of the error does to a total: the delta method.
+
+    A part is summed over hauls and lengths before it is squared, since they all share it.
+    """
+    variance = sum((change**2 for change in changes), np.zeros(total.shape))
+    return np.where(total > 0, ratio(np.sqrt(variance), total), 0.0)
+
+
+def widened(columns: Mapping[str, np.ndarray], cv: np.ndarray, interval: str) -> dict:
+    """Give a mean's and a total's errors and limits with an independent CV added.
+
+    Each limit's distance from the estimate is combined with 1.96 CV in quadrature: on the log
+    scale, or on the plain one for normal limits (Zou and Donner 2008).
+
+    >>> one = {"mean": 10, "se": 3, "ci_low": 10 - 3 * Z_95, "ci_high": 10 + 3 * Z_95}
+    >>> wide = widened(one, np.array([0.4]), "normal")
+    >>> wide["se"].item(), round((wide["ci_high"].item() - 10) / Z_95, 9)
+    (5.0, 5.0)
+    """
+    wide = {}
+    for name, prefix in (("mean", ""), ("total", "total_")):
+        if name not in columns:
+            continue
+        value = np.asarray(columns[name], float)
+        wide[f"{prefix}se"] = np.hypot(np.asarray(columns[f"{prefix}se"]), value * cv)
+        for side, sign in ((f"{prefix}ci_low", -1), (f"{prefix}ci_high", 1)):
+            limit = np.asarray(columns[side], float)
+            plain = value + sign * np.hypot(limit - value, Z_95 * cv * value)
+            reach = np.hypot(np.log(ratio(np.where(limit > 0, limit, np.nan), value)), Z_95 * cv)
+            on_log = np.where(limit > 0, value * np.exp(sign * reach), limit)
+            wide[side] = np.where(cv > 0, plain if interval == "normal" else on_log, limit)
+    mean = np.asarray(columns["mean"], float)
+    return wide | {"cv": ratio(wide["se"], mean), "conversion_cv": np.where(mean >= 0, cv, np.nan)}
+
+
+def before_and_after(
+    before: Sums, after: pd.DataFrame, hauls: pd.DataFrame, to_gear: str
+) -> pd.DataFrame:
+    """Set an index against its unconverted self. ``hauls`` have a ``year`` and a ``from_gear``."""
+    table = after[["year", "mean", "se", "ci_low", "ci_high", "conversion_cv"]].copy()
+    gears = hauls["from_gear"].astype("str").groupby(hauls["year"])
+    first = {
+        "gears": table["year"].map(gears.agg(lambda own: " + ".join(sorted(set(own))))),
+        "to_gear": to_gear,
+        "converted_share": table["year"].map(gears.agg(lambda own: (own != to_gear).mean())),
+        "mean_before": before.total[:, 0], "se_before": np.sqrt(before.variance[:, 0]),
+    }  # fmt: skip
+    for at, (name, values) in enumerate(first.items(), 1):
+        table.insert(at, name, values)
+    return table
+
+
+def convert_fish(
+    lengths: AtLength,
+    aged: AtAge | None,
+    chains: Chains,
+    gear: np.ndarray,
+    exponent: np.ndarray,
+) -> tuple[AtLength, AtAge | None, Factors]:
+    """Multiply the fish of each length, or each age, by the ρ of their haul's gear.
+
+    A haul's catch changes as its fish do, each weighing length ** ``exponent``, which is 0 for a
+    catch in numbers. Fish of unknown size, and hauls with none, take their gear's mean.
+    """
+    fish, keys = lengths.numbers.tocoo(), aged.applied if aged and chains.by == "age" else None
+    if aged is not None and keys is not None:
+        x, numbers = aged.ages, aged.numbers
+    else:
+        x, numbers = lengths.length_cm, lengths.numbers
+    by_gear = np.eye(len(chains.gears))[gear].T @ numbers
+    tables = _multipliers(chains, x, by_gear)
+    if keys is None:
+        each = [table[gear[fish.row], fish.col] for table in tables]
+    else:
+        places = (keys.cell[fish.row], fish.col, gear[fish.row])
+        each = [(keys.shares @ table.T)[places] for table in tables]
+    numbers, *errors = (sparse.csr_array((fish.data * e, fish.coords), fish.shape) for e in each)
+    if aged is not None and keys is not None:
+        sums, changes = aged.sums * tables[0][gear], [aged.numbers * t[gear] for t in tables[1:]]
+        aged = replace(aged, sums=sums, errors=changes)
+    elif aged is not None:
+        changes = [aged.applied.sums(own, n_sums=1)[0] for own in errors]
+        aged = replace(aged, sums=aged.applied.sums(numbers), errors=changes)
+    amount = fish.data * np.nan_to_num(lengths.length_cm)[fish.col] ** exponent[fish.row]
+    sums = np.array([np.bincount(fish.row, amount * e, len(gear)) for e in (1.0, *each)]).T
+    usual = np.eye(len(chains.gears))[gear].T @ sums
+    sums = np.where(sums[:, :1] > 0, sums, np.where(usual[:, :1] > 0, usual, _plain(tables))[gear])
+    factors = Factors(sums[:, 1] / sums[:, 0], sums[:, 2:] / sums[:, 1:2])
+    return replace(lengths, numbers=numbers, errors=errors), aged, factors
+
+
+def _plain(tables: np.ndarray) -> np.ndarray:
+    """Stand in for the sums of a gear with no measured fish, whose ρ must be flat."""
+    return np.c_[np.ones(tables.shape[1]), tables[:, :, 0].T]
+
+
+def _multipliers(chains: Chains, x: np.ndarray, by_gear: np.ndarray) -> np.ndarray:
+    """Give ρ, then its change with each part of the error, by gear and x. The last x is unknown."""
+    rho, errors = chains.evaluate(np.nan_to_num(x))
+    tables, known = np.array([rho, *(rho * errors)]), by_gear[:, :-1]
+    varies = (chains.signs != 0) @ np.array([not link.is_flat for link in chains.links], bool)
+    if (bare := varies & (known.sum(axis=1) == 0)).any():
+        raise InputError(
+            tr(
+                "No fish of {names} has the length or the age that its conversion needs. Add "
+                "them, or give an efficiency that is the same at all sizes.",
+                names=name_some(np.array(chains.gears)[bare]),
+            )
+        )
+    weights = known[varies] / known[varies].sum(axis=1, keepdims=True)
+    tables[:, varies, -1] = (tables[:, varies, :-1] * weights).sum(axis=2)
+    for link, signs in zip(chains.links, chains.signs.T, strict=True):
+        if link.by == "length_cm" and not link.is_flat:
+            _doubt_range(link.at, x[:-1], known[signs != 0].sum(axis=0))
+    return tables
+
+
+def _doubt_range(fitted: np.ndarray, length_cm: np.ndarray, number: np.ndarray) -> None:
+    share = number[(length_cm < fitted[0]) | (length_cm > fitted[-1])].sum() / number.sum()
+    if share > _MOST_OUTSIDE:
+        text = tr(
+            "{share:.0%} of the converted fish are outside the {first:g} to {last:g} cm of their "
+            "efficiency table, and took its end values. Check the units and the species.",
+            share=share, first=fitted[0], last=fitted[-1],
+        )  # fmt: skip
+        warn("outside_efficiency", text)
