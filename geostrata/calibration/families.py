@@ -38,7 +38,7 @@ class Derivatives:
 class Family:
     """A log density. Its ``kernel`` takes a row's predictors and its response.
 
-    ``rest`` holds the terms that no random effect can reach, and is differentiated only once.
+    ``rest`` holds the terms free of the mean and of random effects, and is differentiated once.
     ``constant`` holds those of the response alone. ``prepare`` gives the kernel something else
     than the response, where NumPy does a part of the work better.
     """

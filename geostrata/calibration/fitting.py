@@ -60,6 +60,7 @@ def fit_model(model: Model, start: Mapping[str, float], *, robust: bool = False)
                 bends, axes, movement = _curvature(likelihood, theta, point)
                 inverse = axes / np.maximum(np.abs(bends), _FLAT) @ axes.T
                 if point.gradient @ inverse @ point.gradient < 2 * _GAIN and bends[0] > _SADDLE:
+                    theta, point = _polish(likelihood, theta, point, bends, axes)
                     return _finish(likelihood, theta, point, inverse, movement, robust)
                 theta = _descend(likelihood, theta, point, bends, axes)
         except (NoModeError, np.linalg.LinAlgError):
@@ -100,6 +101,16 @@ def _descend(
         start[0] = 0.1  # a variance of 0 has no slope, even where more would fit better
     options = {"gtol": 5e-5, "maxiter": _MOST_ITERATIONS}
     return theta + scale @ minimize(objective, start, jac=True, method="BFGS", options=options).x
+
+
+def _polish(
+    likelihood: Likelihood, theta: np.ndarray, point: Point, bends: np.ndarray, axes: np.ndarray
+) -> tuple[np.ndarray, Point]:
+    """Take one last Newton step, in the directions that the data determine."""
+    firm = bends > 0.1
+    moved = theta - axes[:, firm] @ (point.gradient @ axes[:, firm] / bends[firm])
+    there = likelihood.at(moved)
+    return (moved, there) if there.value <= point.value + 1e-9 else (theta, point)
 
 
 def _finish(

@@ -150,6 +150,7 @@ class Likelihood:
         self._constant = model.family.constant(model.response)
         self._shape = (model.group.max() + 1, model.by_group.shape[1])
         self._start = (np.zeros(self._shape), np.zeros(len(scales)))
+        self._rest: tuple[bytes | None, float, np.ndarray] = (None, 0.0, np.empty(0))
         self.lowest, self.n_failures = np.inf, 0
 
     def at(self, theta: np.ndarray) -> Point:
@@ -159,7 +160,10 @@ class Likelihood:
         base[:, 0] += model.offset
         design = self._design(theta)
         u, v, rows, inverse = self._mode(design, base)
-        rest, rest_first = model.family.remainder(base, model.response)
+        # The rest is the costly part of a Tweedie, and most steps of a Hessian leave it as it was.
+        if (key := beta[self._fixed_into[:, 0] == 0].tobytes()) != self._rest[0]:
+            self._rest = (key, *model.family.remainder(base, model.response))
+        _, rest, rest_first = self._rest
         value = _joint(rows, u, v) + inverse.half_log_det + rest - self._constant
         scores, by_scale, by_factor = self._adjoint(design, inverse, rows, u, v)
         scores += rest_first
@@ -240,7 +244,9 @@ class Likelihood:
         spread = np.einsum("nar,nbr->nab", with_shared, through)
         spread[:, 0, 0] += np.einsum("nq,nq->n", with_own, design.own)
         t = 0.5 * np.einsum("nabk,nab->nk", rows.third, spread)
-        su, sv = inverse.solve(*design.summed(t))
+        # What is left of the slope at the mode is 0 in theory. Adding it cancels its error.
+        own, shared = design.summed(t + rows.first)
+        su, sv = inverse.solve(own + u, shared + v)
         d = rows.first + t - np.einsum("nab,nb->na", rows.second, design.times(su, sv))
         pulled = rows.second @ with_shared
         by_shared = (d @ design.into.T) * v - (rows.first @ design.into.T) * sv

@@ -113,6 +113,13 @@ class Experiment:
         design[:, places + form.phi * (places >= 2)] = basis
         return design @ fit.effects, error_columns(design, fit.covariance)
 
+    def departures(self, name: str, fit: Fit) -> pd.Series:
+        """Give each station's mean departure from log ρ, which is empty if the model has none."""
+        log_rho, _ = self.curve(name, fit, self.rows["length_cm"].to_numpy(float))
+        departure = fit.eta[:, 0] - log_rho - self.rows["offset"]
+        means = departure.groupby(self.rows["station"]).mean()
+        return means if MODELS[name].station != NONE else means * np.nan
+
     @staticmethod
     def summary(fit: Fit) -> dict[str, float]:
         """Give the stations' standard deviation and φ, less their smooths, if it has them."""

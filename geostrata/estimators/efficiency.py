@@ -100,7 +100,7 @@ class Chains:
             )  # fmt: skip
         signs = np.array([ways[gear] for gear in gears])
         used = np.flatnonzero(signs.any(axis=0))
-        return cls(gears, to_gear, [links[k] for k in used], signs[:, used])
+        return cls(gears, to_gear, [links[k] for k in used.tolist()], signs[:, used])
 
     @property
     def by(self) -> str | None:

@@ -108,6 +108,18 @@ class CalibrationPlots(Plots):
                     axes.set_xticks(at, names[at].str[-12:], size=6, rotation=90)
                 finish_axes(axes, "", tr("Quantile residual"))
 
+    def station_effects(self, stations: pd.DataFrame, path: Path) -> None:
+        """Draw the stations' effects, which take up what depth or daylight does to a whole tow."""
+        against = {"depth_m": tr("Depth (m)"), "hour": tr("Time of day (h)")}
+        against = {name: said for name, said in against.items() if stations[name].notna().any()}
+        with self._panels(len(against), path) as panels:
+            for axes, (name, said) in zip(panels, against.items(), strict=True):
+                ratio = np.exp(stations["station_effect"])
+                axes.scatter(stations[name], ratio, 12, BLUE, lw=0, label=tr("Station"))
+                axes.set_xlabel(said)
+                _log_scale(axes)
+                finish_axes(axes, "", tr("ρ at the station, over the curve's"))
+
     def soak(self, curve: pd.DataFrame, sets: pd.DataFrame, path: Path) -> None:
         """Draw the catch rate against soak time, with each set less its site and month's effect."""
         at = np.interp(sets["soak_h"], curve["soak_h"], curve["relative_rate"])
@@ -147,7 +159,7 @@ class CalibrationPlots(Plots):
                 _bars(axes, np.arange(len(own)), own, "effect", tr("Estimate"))
                 axes.set_xticks(np.arange(len(own)), own["level"])
                 _log_scale(axes)
-                heading = _headed(tr("Week") if factor == "week" else tr("Area"), region)
+                heading = _headed(tr("Week") if factor == "week" else tr("Fishing area"), region)
                 finish_axes(axes, heading, tr("Relative catch rate"))
 
     def by_age(self, column: str, heading: str, rows: pd.DataFrame, path: Path) -> None:
@@ -165,7 +177,7 @@ class CalibrationPlots(Plots):
                     )
                 axes.set_yticks(ages, [age_label(age, self.plus_group) for age in ages])
                 axes.set_ylim(ages[0] - 1, ages[-1] + 1)
-                finish_axes(axes, said, tr("Age"), own["year"], labelspacing=1.8)
+                finish_axes(axes, said, tr("Age"), own["year"], labelspacing=2.4, handlelength=4)
 
     def net_lengths(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw each year's mean daily catch at length, the last year in front."""

@@ -20,7 +20,7 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.language import later, tr
-from geostrata.notes import WHOLE, Note, inform, name_rows, name_some, step, warn
+from geostrata.notes import WHOLE, Note, inform, name_rows, step, warn
 from geostrata.workflows import calibrating as shared
 from geostrata.workflows.cpue_at_age import index_at_age, read_catch_at_age
 from geostrata.workflows.index_tables import Gathered, Tables
@@ -171,7 +171,7 @@ def _screen(
         "zero catch": (rows["catch_kg"] == 0) & (zeros != "keep"),
     }
     rows["reason"] = pd.Series(
-        np.select(list(faults.values()), list(faults), None), rows.index, "str"
+        np.select(list(faults.values()), list(faults), np.array(None)), rows.index, "str"
     )
     if n := int((~inside).sum()):
         text = tr("Rows outside weeks {first} to {last}: {n:,}.", first=span[0], last=span[1], n=n)

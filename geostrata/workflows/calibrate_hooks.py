@@ -162,7 +162,7 @@ def _from_lengths(hauls: Hauls, fish: SurveyFish | None, rules: AgeRules) -> pd.
     )  # fmt: skip
     sets["gear"] = sets["gear"].astype("str").map(gear_name, na_action="ignore").astype("str")
     sets = sets.reset_index(drop=True).dropna(subset="catch").astype({"year": int})
-    sizes = fish and aged_sets(fish, hauls, sets, rules)
+    sizes = None if fish is None else aged_sets(fish, hauls, sets, rules)
     if sizes is None or sizes.aged is None:
         raise InputError(tr("Ages need aged fish in --fish, or a column 'age' in the sets."))
     at_age = pd.DataFrame(sizes.aged.numbers[:, :-1], sets.index, sizes.aged.ages[:-1])

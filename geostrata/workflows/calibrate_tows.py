@@ -101,7 +101,8 @@ def run_calibrate_tows(
         else:
             given = make_pairs(reader, pairs, lengths, options)
         reader.check_options_used()
-        ground = ground_of(reader, *positions(given.stations), crs, land)
+        lon, lat = positions(given.stations)
+        ground = ground_of(reader, lon, lat, crs, land)
         result = CalibrateTowsResult(**_fit(given, options), left_out=given.left_out)
         settled = {"model": result.models["model"].iloc[0], "crs": ground and ground.crs}
         result = saved(result, out, "tows", options, reader, notes, settled, ground=ground)
@@ -134,6 +135,7 @@ def _fit(pairs: Pairs, options: Mapping[str, Any]) -> Tables:
     share, residual = experiment.residuals(fits[best], named_generator(options["seed"], "tows"))
     residuals = rows.astype(dict.fromkeys(_COUNTS, int)).assign(fitted=share, residual=residual)
     stations = _stations(pairs.stations, residuals)
+    stations["station_effect"] = stations["station"].map(experiment.departures(best, fits[best]))
     every = pd.concat(curves.values(), ignore_index=True)
     return {
         "models": models.join(parameters.T, on="model"),

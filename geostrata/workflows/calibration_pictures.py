@@ -17,6 +17,8 @@ from geostrata.report.webmap import NO_MAP
 from geostrata.spatial.projection import project
 from geostrata.workflows.index_tables import Tables
 
+_PLACE = ["depth_m", "hour"]
+
 
 def pictures(
     job: str, tables: Tables, options: Mapping[str, Any]
@@ -48,6 +50,8 @@ def pictures(
         for name, draw, used in drawn[job]
         if set(used.split()) <= set(tables)
     }
+    if job == "tows" and tables["stations"].dropna(subset="station_effect")[_PLACE].count().any():
+        figures["station_effects.png"] = partial(plots.station_effects, tables["stations"])
     maps = _pair_maps(tables["stations"], options) if options.get("ground") else None
     if maps is not None:
         figures |= paged("pairs_map", [options["gear_a"], options["gear_b"]], maps.catches)

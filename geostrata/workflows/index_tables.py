@@ -123,7 +123,7 @@ def convert(
     exponent = _weight_exponent(fish, header) if chains.by else np.zeros(len(gear))
     lengths, aged, factors = convert_fish(fish.lengths, fish.aged, chains, gear, exponent)
     unmeasured = (fish.lengths.numbers.sum(axis=1) == 0) & (hauls["catch"] > 0)
-    if chains.by and len(years := hauls["year"][unmeasured & chains.signs.any(axis=1)[gear]]):
+    if chains.by and len(years := hauls["year"][unmeasured & chains.signs[gear].any(axis=1)]):
         text = tr(
             "In {years} no fish was measured, so catches were converted as their gear's were on "
             "the whole.",

@@ -255,7 +255,7 @@ def _estimate(
         gear, to_gear = conversions.gears(hauls, valid.index)
         valid = valid.assign(from_gear=gear)
     placed = valid.assign(stratum=programme.stratum_of[programme.site])
-    sizes = fish and aged_sets(fish, hauls, placed, ages)
+    sizes = None if fish is None else aged_sets(fish, hauls, placed, ages)
     if conversions is not None:
         chains = conversions.chains(gear, to_gear, species, hauls)
         sizes, factors = convert(sizes, valid, chains, header)

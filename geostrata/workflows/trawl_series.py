@@ -50,7 +50,7 @@ def series_tables(
         known = column.notna().to_numpy()
         rows, survey = every[known].assign(catch=column[known]), tows.survey.keep(known)
         own, factors = fish and fish.of(species, tows.hauls), None
-        sizes = own and Composition.of(own, rows, ages, BY_YEAR)
+        sizes = None if own is None else Composition.of(own, rows, ages, BY_YEAR)
         if sizes is not None:
             gathered.add(sizes.keys, species=species)
         elif fish is not None:

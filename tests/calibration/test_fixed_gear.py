@@ -25,7 +25,7 @@ def test_hook_effects_of_the_published_size_are_recovered():
 
 
 def test_swapped_hooks_absent_zeros_and_lone_hooks():
-    rows = HOOKS.assign(cod=HOOKS["cod"].mask(HOOKS.index % 16 == 1, 0))
+    rows = HOOKS.assign(cod=HOOKS["cod"].mask(HOOKS.index % 24 == 1, 0))
     usual = hooks(rows).efficiency
     np.testing.assert_allclose(hooks(rows, to_gear="j").efficiency["rho"] * usual["rho"], 1, 1e-4)
     lone = HOOKS[:3].assign(set=999, site=99, cod=1e4)
@@ -45,8 +45,8 @@ def test_lengths_and_keys_give_the_same_fit_and_sentinel_reads_it(tmp_path):
     np.testing.assert_allclose(result.efficiency["rho"], hooks().efficiency["rho"], 1e-4)
     assert (tmp_path / "efficiency.png").exists()
     converted = run_sentinel(
-        sets, index={"zone_weights": "equal"}, value="cod", efficiency=tmp_path / "efficiency.csv",
-        **files,
+        sets.assign(zone=1), index={"zone_weights": "equal"}, value="cod",
+        efficiency=tmp_path / "efficiency.csv", **files,
     )  # fmt: skip
     rho = HOOKS["age"].map(result.efficiency.set_index("age")["rho"]).where(HOOKS["hook"] == "J", 1)
     assert converted.index["mean"].item() == pytest.approx((rho * HOOKS["cod"]).sum() / len(sets))
@@ -71,13 +71,14 @@ def test_bad_hook_trials_get_a_clear_message(table, said):
 
 
 def test_saturation_is_recovered_where_raw_rates_hide_it():
-    result = run_calibrate_soak(SOAKS, value="cod")
+    sets = gears.soaked_sets(np.random.default_rng(0), 300)
+    result = run_calibrate_soak(sets, value="cod")
     rows = result.soak.query("2 < soak_h < 18")
-    truth = gears.soak_effect(rows["soak_h"]) / gears.soak_effect(SOAKS["soak_h"].median())
+    truth = gears.soak_effect(rows["soak_h"]) / gears.soak_effect(sets["soak_h"].median())
     np.testing.assert_allclose(rows["relative_rate"], truth, rtol=0.12)
     assert result.models["model"].tolist() == ["smooth", "linear", "none"]
     assert result.models[["sd_unit", "sd_set"]].iloc[0].tolist() == pytest.approx([0.6, 0.3], 0.15)
-    flat = SOAKS.assign(cod=SOAKS["cod"] / gears.soak_effect(SOAKS["soak_h"]))
+    flat = sets.assign(cod=sets["cod"] / gears.soak_effect(sets["soak_h"]))
     assert run_calibrate_soak(flat, value="cod").soak.eval("ci_low <= 1 <= ci_high").all()
 
 

@@ -40,7 +40,7 @@ def test_real_pairs_match_glmmtmb(species):
     assert ours["n_parameters"].tolist() == theirs["n_par"].tolist()
     gain = ours["loglik"] - theirs["loglik"]
     if species == "thorny_skate":
-        # glmmTMB stops at a straight line, a lower peak. Started near ours, it gives -296.3792.
+        # glmmTMB stops at a lower peak. Ours is a straight line, where it too gives -296.3792.
         assert ours["loglik"].pop("BB2") == pytest.approx(-296.3792, abs=1e-3)
         assert 0 < gain.pop("BB2") < 0.5
     np.testing.assert_allclose(gain, 0, atol=1e-4)
@@ -49,7 +49,10 @@ def test_real_pairs_match_glmmtmb(species):
     assert len(both) > 400
     np.testing.assert_allclose(np.log(both["rho_x"]), both["log_rho"], atol=1e-3)
     np.testing.assert_allclose(both["se_log_rho_x"], both["se_log_rho_y"], rtol=0.01)
-    assert result.residuals[["depth_m", "hour", "residual"]].notna().all(axis=None)
+    assert result.residuals[["hour", "residual"]].notna().all(axis=None)
+    listed = pd.read_csv(real("surveys", "paired_tows", "stations.csv"), index_col="station")
+    depth_m = listed["depth_m"][result.residuals["station"].astype(int)]
+    np.testing.assert_array_equal(result.residuals["depth_m"], depth_m)
 
 
 @pytest.mark.parametrize("name", ["BI4", "BB3", "BB5", "BB6", "BB7"])
@@ -105,6 +108,14 @@ def test_residuals_are_normal_under_the_true_model_and_wide_under_a_poor_one():
     assert poor.std() > 1.2
 
 
+def test_station_effects_show_a_gear_that_does_better_by_night():
+    is_night = pd.to_datetime(PAIRS["time"]).dt.hour < 8
+    pairs = PAIRS.assign(distance_a_nm=PAIRS["distance_a_nm"] / (1 + 3 * is_night))
+    stations = run_calibrate_tows(pairs, models="BI3").stations
+    day, night = stations.groupby(stations["hour"] < 8)["station_effect"].mean()
+    assert night - day == pytest.approx(np.log(4), abs=0.4)
+
+
 def test_a_model_that_fails_is_marked_and_the_others_go_on(monkeypatch):
     fit_model = paired.fit_model
 
@@ -134,7 +145,7 @@ def test_gears_that_never_catch_the_same_sizes_have_no_smooth():
 @pytest.mark.parametrize(
     ("table", "options", "said"),
     [
-        (SMALL.assign(count_b=0), {"gear_a": "Teleost", "species": "cod"}, "Only gear Teleost caught cod"),
+        (SMALL.assign(count_b=0), {"gear_a": "N", "species": "cod"}, "Only gear N caught cod"),
         (SMALL.assign(count_a=0), {}, "Only gear B caught"),
         (SMALL.assign(count_a=0, count_b=0), {}, "Neither gear"),
         (SMALL.assign(count_a=[1, 1, 0, 0], count_b=[1, 1, 0, 0]), {}, "Only station 1 has"),
@@ -164,11 +175,12 @@ def test_sexes_are_added_and_years_keep_stations_apart():
 
 def unpaired():
     """Each ship has a tow with no partner: one too far, one too late. Ship N's fourth is empty."""
+    clock = pd.Series(["08:00", "09:00", "12:00", "20:00", "09:10", "08:05", "15:00", "20:00"])
     tows = pd.DataFrame(
         {
             "vessel": list("NNNNOOOO"), "tow": [1, 2, 3, 4, 1, 2, 3, 4], "lon": -60.0,
             "lat": [48.0, 48.02, 49.0, 47.0, 48.021, 48.003, 49.0, 47.0],
-            "time": "2020-08-01 " + pd.Series(["08:00", "09:00", "12:00", "20:00", "09:10", "08:05", "15:00", "20:00"]),
+            "time": "2020-08-01 " + clock,
             "distance_nm": [1] * 4 + [2] * 4,
         }
     )  # fmt: skip
@@ -216,7 +228,7 @@ def test_the_command_writes_the_same_files_whatever_the_order_and_format(tmp_pat
     assert len(tables := list((tmp_path / "b").glob("*.csv"))) == 5
     assert all(own.read_bytes() == (tmp_path / "a" / own.name).read_bytes() for own in tables)
     drawn = {own.stem for own in (tmp_path / "a").glob("*.png")}
-    assert drawn == {"efficiency", "residuals", "pairs_map"}
+    assert drawn == {"efficiency", "residuals", "station_effects", "pairs_map"}
     assert "Efficacité relative" in (tmp_path / "a" / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "a" / "run.json").read_bytes())["command"] == "calibrate tows"
 
