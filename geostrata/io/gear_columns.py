@@ -81,7 +81,7 @@ LOGBOOKS = Schema(
     (
         *_DAY, Column("week", "integer", "semaine", lowest=1, highest=53), _AREA, _REGION,
         Column("trip", "id", "trip_id trip_no no_sortie no_voyage slip bordereau"),
-        Column("vessel", "id", "navire bateau vessel_id"), hauls.SPECIES,
+        Column("vessel", "id", "navire bateau vessel_id"), hauls.SPECIES, v.GEAR,
         Column("catch_kg", "number", v.LANDED_T.aliases,
                {unit: 1000 * t for unit, t in v.LANDED_T.units.items()}, lowest=0),
         Column("trips", "number", "n_trips sorties nombre_sorties voyages", lowest=0),

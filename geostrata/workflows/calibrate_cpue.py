@@ -20,7 +20,7 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.language import later, tr
-from geostrata.notes import WHOLE, Note, inform, name_rows, step, warn
+from geostrata.notes import WHOLE, Note, inform, name_rows, name_some, step, warn
 from geostrata.workflows import calibrating as shared
 from geostrata.workflows.cpue_at_age import index_at_age, read_catch_at_age
 from geostrata.workflows.index_tables import Gathered, Tables
@@ -130,6 +130,12 @@ def _read(reader: Reader, source: Source) -> Table:
     frame = table.frame
     if "week" not in frame:
         frame = frame.assign(week=(frame["day_of_year"] - 1) // 7 + 1)
+    if "gear" in frame and frame["gear"].nunique() > 1:
+        text = tr(
+            "{file} has several gears ({names}). Choose one with --where gear=NAME.",
+            file=table.source, names=name_some(sorted(frame["gear"].dropna().unique())),
+        )  # fmt: skip
+        warn("several_gears", text)
     for name, said in _ASSUMED.items():
         if name not in frame:
             text = tr(

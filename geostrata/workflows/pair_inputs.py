@@ -87,6 +87,12 @@ def _offsets(table: Table) -> tuple[pd.Series, str | None]:
             table.refuse(name, ~(frame[name] > 0), tr("is not above 0. Correct it."))
             offset += sign * np.log(frame[name])
     report_effort(table.source, per)
+    if "fraction_a" not in frame:
+        text = tr(
+            "{file} has no fraction_a and fraction_b, so its fish were taken as the whole catch.",
+            file=table.source,
+        )
+        warn("lengths_not_raised", text)
     return offset, per
 
 

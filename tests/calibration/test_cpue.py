@@ -110,6 +110,10 @@ def test_with_weights_the_index_at_age_weighs_the_index():
     )
 
 
+def test_mixed_gears_are_named():
+    assert "several_gears" in codes(spring(TRIPS.assign(engin=["filet", "senne"] * 2)))
+
+
 def test_a_trip_written_twice_counts_once():
     trips = TRIPS.assign(trip=list("abcd"))
     result = spring(pd.concat([trips, trips[:1]]))

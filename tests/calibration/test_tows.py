@@ -85,7 +85,7 @@ def test_the_offset_is_effort_times_sampled_fraction():
     assert row[["from_gear", "to_gear", "per"]].tolist() == ["B", "A", "distance"]
     assert row[["rho", "se_log_rho"]].tolist() == pytest.approx([8, (1 / 40 + 1 / 20) ** 0.5], 1e-4)
     assert rho(SMALL.assign(offset=np.log(4))) == pytest.approx(0.5)
-    assert "no_effort" in codes(run_calibrate_tows(SMALL, models="BI0"))
+    assert {"no_effort", "lengths_not_raised"} <= codes(run_calibrate_tows(SMALL, models="BI0"))
 
 
 def test_swapping_the_gears_gives_the_inverse():
