@@ -184,12 +184,7 @@ def _screen(
         is_much = (in_season & ~inside).sum() > 0.2 * in_season.sum()
         (warn if is_much else inform)("other_weeks", text)
     for reason, said in _REASONS.items():
-        if len(wrong := rows.index[rows["reason"] == reason]):
-            text = tr(
-                "{file}: {rows} left out: {reason}. See left_out.csv.",
-                file=source, rows=name_rows(wrong), reason=tr(said),
-            )  # fmt: skip
-            warn(reason.replace(" ", "_"), text)
+        shared.name_left_out(source, rows.index[rows["reason"] == reason], reason, said)
     return rows.sort_values(list(rows))
 
 

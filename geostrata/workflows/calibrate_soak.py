@@ -19,9 +19,9 @@ from geostrata.io.hauls import Hauls, read_hauls, refuse_several
 from geostrata.io.options import ReadOptions
 from geostrata.io.reader import Reader, Source
 from geostrata.language import later, tr
-from geostrata.notes import Note, inform, name_rows, name_some, step, warn
+from geostrata.notes import Note, inform, name_some, step, warn
 from geostrata.workflows.calibrate_hooks import refuse_rates
-from geostrata.workflows.calibrating import chosen_model, require, saved
+from geostrata.workflows.calibrating import chosen_model, name_left_out, require, saved
 from geostrata.workflows.index_tables import Tables, as_list, key_headers
 from geostrata.workflows.record import job
 
@@ -116,13 +116,8 @@ def _rates(hauls: Hauls, add: float) -> pd.DataFrame:
     kept = pd.Series(True, frame.index)
     passes = (frame["soak_h"] > 0, effort > 0, catch.notna(), catch > 0)
     for (reason, said), is_sound in zip(_REASONS.items(), passes, strict=True):
-        if len(wrong := frame.index[kept & ~is_sound]):
-            text = tr(
-                "{file}: {rows} left out: {reason}. See left_out.csv.",
-                file=source, rows=name_rows(wrong), reason=tr(said),
-            )  # fmt: skip
-            warn(reason.replace(" ", "_"), text)
-            hauls.set_aside(source, wrong, reason)
+        name_left_out(source, frame.index[kept & ~is_sound], reason, said)
+        hauls.set_aside(source, frame.index[kept & ~is_sound], reason)
         kept &= is_sound
     unit = name_hauls(frame, [name for name in ("zone", "site", "year", "month") if name in frame])
     rows = pd.DataFrame({"unit": unit, "soak_h": frame["soak_h"], "rate": catch / effort})[kept]

@@ -57,6 +57,16 @@ def require(table: Table, *names: str, rows: Any = True) -> None:
             table.refuse(own, blank & is_blank, tr("is not allowed here. Fill it in."))
 
 
+def name_left_out(source: str, rows: pd.Index, reason: str, said: str) -> None:
+    """Warn of rows that ``left_out.csv`` lists under ``reason``, if there are any."""
+    if len(rows):
+        text = tr(
+            "{file}: {rows} left out: {reason}. See left_out.csv.",
+            file=source, rows=name_rows(rows), reason=tr(said),
+        )  # fmt: skip
+        warn(reason.replace(" ", "_"), text)
+
+
 def season_name(written: object) -> str:
     """Take a season in either language."""
     name = _SEASONS.get(str(written).lower(), str(written).lower())

@@ -55,6 +55,16 @@ def test_real_pairs_match_glmmtmb(species):
     np.testing.assert_array_equal(result.residuals["depth_m"], depth_m)
 
 
+def test_the_stations_own_smooths_match_glmmtmb():
+    # Its terms: Xf + homdiag(0 + Xr | one) + (1 + Xf | station) + homdiag(0 + Xr | station).
+    result = run_calibrate_tows(
+        real("surveys", "paired_tows", "counts_at_length.csv"), species="thorny_skate",
+        models="BI4,BB6", reading=ReadOptions(columns={"count_a": "n_new", "count_b": "n_old"}),
+    )  # fmt: skip
+    found = result.models.set_index("model")["loglik"].to_dict()
+    assert found == pytest.approx({"BI4": -284.670602, "BB6": -284.056553}, abs=1e-4)
+
+
 @pytest.mark.parametrize("name", ["BI4", "BB3", "BB5", "BB6", "BB7"])
 def test_a_model_recovers_its_truth_and_fits_no_worse_than_those_it_holds(name):
     own, at = experiment(name, 0, 80), np.arange(15.0, 66, 5)
