@@ -43,6 +43,8 @@ nav:
       - catch.md
       - trawl.md
       - sentinel.md
+      - calibration.md
+      - cpue.md
   - Reference:
       - commands.md
       - inputs.md

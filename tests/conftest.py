@@ -1,3 +1,9 @@
+import gc
+import os
+
+# As in the command. BLAS's threads only spin on small matrices, and it reads this on import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
@@ -5,6 +11,8 @@ from hypothesis import HealthCheck, settings
 import geostrata
 from tests.helpers import ROOT
 from tests.installing import run_installed, uv
+
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40,

@@ -202,7 +202,7 @@ def test_case_14_a_tow_with_no_catch_row_is_a_zero_and_a_blank_is_not():
 def test_case_15_an_unsampled_stratum_is_named_and_any_imputed_part_stands_apart():
     options = {"value": "t_km2", "strata": area_table(A=100, B=300)}
     result = run_trawl(tows(A=[2, 4]), **options)
-    assert result.index[["total", "covered_share"]].iloc[0].tolist() == [300, 0.25]
+    assert result.index[["total", "sampled_share"]].iloc[0].tolist() == [300, 0.25]
     assert "B (2020)" in message(result, "strata_left_out")
     earlier = [tows(A=[2, 4], B=[5, 7]).assign(year=year) for year in (2017, 2018, 2019)]
     last = run_trawl(pd.concat([*earlier, tows(A=[2, 4])]), **options).index.iloc[-1]

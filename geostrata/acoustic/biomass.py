@@ -129,7 +129,7 @@ def survey_totals(
                 "density_kg_m2": estimate.total / T_PER_KM2_KG_M2 / area_km2,
                 "sampling_km_per_km2": transect_km[sampled].sum() / area_km2,
                 "number": number[sampled].sum() if sampled.any() else np.nan,
-                "design_share_sampled": design[sampled].sum() / (design.sum() or np.nan),
+                "sampled_share": design[sampled].sum() / (design.sum() or np.nan),
                 "single_transect_strata": "; ".join(estimate.single_unit) or None,
                 "unsampled_strata": "; ".join(estimate.unsampled) or None,
             }

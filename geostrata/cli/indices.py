@@ -72,7 +72,7 @@ def trawl(
     interval: Annotated[
         str, o.option("95% limits: log, pooled, normal or bootstrap.", "METHOD", _INDEX)
     ] = "log",
-    replicates: Annotated[int, o.option("Replicates of the bootstrap.", "N", _INDEX)] = 1000,
+    bootstrap: Annotated[int, o.option("Replicates of the bootstrap.", "N", _INDEX)] = 1000,
     strata_sets: Annotated[
         list[str] | None,
         o.option(
@@ -112,7 +112,7 @@ def trawl(
         result = run_trawl(
             tows, value=value, strata=strata, catches=catches, species=species or (), key=key or (),
             value_is=value_is, standard_tow=standard_tow, wing_spread=wing_spread, gaps=gaps,
-            interval=interval, replicates=replicates, seed=seed, strata_sets=strata_sets or (),
+            interval=interval, bootstrap=bootstrap, seed=seed, strata_sets=strata_sets or (),
             reduced_to_full=reduced_to_full, efficiency=efficiency or (), to_gear=to_gear,
             lengths=lengths, fish=fish, raise_to=raise_to,
             length_class=length_class, plus_group=plus_group, z_ages=z_ages, z_years=z_years,
@@ -121,7 +121,7 @@ def trawl(
         )  # fmt: skip
     print_notes(result.notes)
     ids = [name for name in ("strata_set", "species") if result.index[name].nunique() > 1]
-    columns = "year n_tows mean se ci_low ci_high total total_se imputed_share covered_share"
+    columns = "year n_tows mean se ci_low ci_high total total_se imputed_share sampled_share"
     print_table(result.index[[*ids, *columns.split()]], tr("Index"), "index.csv")
     _print_conversion(result.gear_conversion)
     print_ending(result.notes, result.files)
@@ -190,7 +190,7 @@ def sentinel(
         )  # fmt: skip
     print_notes(result.notes)
     print_table(result.filters, tr("Filters"), "filters.csv")
-    columns = "year n_sets mean se ci_low ci_high imputed_share covered_share"
+    columns = "year n_sets mean se ci_low ci_high imputed_share sampled_share"
     print_table(result.index[columns.split()], tr("Index"), "index.csv")
     _print_conversion(result.gear_conversion)
     print_ending(result.notes, result.files)

@@ -41,7 +41,7 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
             "Left out for want of data, and not counted as zero: {names}. The index stands for as "
             "little as {share:.0%} of the strata, so years may not compare. See {file}.",
             names=name_places(place[own], rows["year"][own]),
-            share=np.floor(100 * index["covered_share"].min() + 1e-9) / 100, file=files,
+            share=np.floor(100 * index["sampled_share"].min() + 1e-9) / 100, file=files,
         )  # fmt: skip
         warn("strata_left_out", text)
     if (own := status == "imputed").any():
@@ -53,11 +53,11 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
             year=int(most["year"]), file=files,
         )  # fmt: skip
         warn("imputed", text)
-    shift = (index["mean"] / index["mean_as_observed"] - 1).abs()
+    shift = (index["mean"] / index["observed_mean"] - 1).abs()
     if (own := (shift > _MOST_SHIFT).to_numpy()).any():
         text = tr(
             "In {years} the index moves by over 10% because imputed means replace catches that "
-            "were made. Compare it with mean_as_observed in index.csv.",
+            "were made. Compare it with observed_mean in index.csv.",
             years=name_years(index["year"][own]),
         )
         warn("imputation_shifts", text)

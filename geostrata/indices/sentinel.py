@@ -220,10 +220,10 @@ def tables(estimate: SentinelEstimate, interval: str) -> tuple[pd.DataFrame, ...
     index = {
         "year": years,
         **estimates(estimate, interval),
-        "mean_as_observed": as_observed(
+        "observed_mean": as_observed(
             mean.total[:, 0], estimate.site_weight, sites.mean[..., 0], estimate.observed[..., 0]
         ),
-        "covered_share": (estimate.weight > 0) @ programme.strata["weight"].to_numpy(),
+        "sampled_share": (estimate.weight > 0) @ programme.strata["weight"].to_numpy(),
         "n_sets": sites.n.sum(axis=1),
         "df": mean.freedom[:, 0],
         "partial_se": np.where(np.isnan(mean.variance), mean.partial_variance**0.5, np.nan)[:, 0],

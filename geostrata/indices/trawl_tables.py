@@ -41,7 +41,7 @@ class TrawlRules:
         if not isinstance(self.replicates, int) or not (
             _REPLICATES[0] <= self.replicates <= _REPLICATES[1]
         ):
-            text = tr("--replicates cannot be {n}. Give 100 to 100000.", n=self.replicates)
+            text = tr("--bootstrap cannot be {n}. Give 100 to 100000.", n=self.replicates)
             raise InputError(text)
 
 
@@ -80,13 +80,13 @@ def index_table(
         "year": estimate.survey.years,
         **estimates(estimate, catches, rules),
         "imputed_area_share": (cells.status == IMPUTED) @ size / size.sum(),
-        "mean_as_observed": as_observed(
+        "observed_mean": as_observed(
             estimate.mean.total[:, 0],
             ratio(counted, counted.sum(axis=1, keepdims=True)),
             cells.mean[..., 0],
             estimate.observed[..., 0],
         ),
-        "covered_share": counted.sum(axis=1) / size.sum(),
+        "sampled_share": counted.sum(axis=1) / size.sum(),
         "n_tows": (cells.n * (counted > 0)).sum(axis=1),
         "n_strata": (counted > 0).sum(axis=1),
         "n_imputed": (cells.status == IMPUTED).sum(axis=1),

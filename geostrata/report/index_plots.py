@@ -42,7 +42,7 @@ class IndexPlots(Plots):
                     year, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits")
                 )
                 axes.plot(year, mean, "o-", ms=4, lw=1, color=BLUE, label=tr("Mean"))
-                if (short := rows["covered_share"] < 1 - 1e-9).any():
+                if (short := rows["sampled_share"] < 1 - 1e-9).any():
                     said = tr("Strata left out")
                     axes.plot(year[short], mean[short], "o", ms=4, c=BLUE, mfc="white", label=said)
                 _cap(axes, year, mean, rows["ci_high"])

@@ -17,7 +17,7 @@ _COLUMNS = {
     "strata_set": later("Set of strata"), "species": later("Species"), "year": later("Year"),
     "mean": later("Mean"), "se": later("SE"), "ci_low": later("Lower 95%"),
     "ci_high": later("Upper 95%"), "total": later("Total"), "total_se": later("SE of the total"),
-    "imputed_share": later("Imputed"), "covered_share": later("Strata covered"),
+    "imputed_share": later("Imputed"), "sampled_share": later("Strata covered"),
     "n_tows": later("Tows"), "n_sets": later("Sets"), "n_sites": later("Sites"),
     "occupied_depth_m": later("Occupied depth (m)"), "status": later("Status"),
     "observed_mean": later("Observed mean"), "tow": later("Tow"), "row": later("Row"),
@@ -97,7 +97,7 @@ def _headlines(index: pd.DataFrame, unit: str) -> list[Headline]:
 def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[Section]:
     """Report a trawl survey."""
     ids, strata = "strata_set species year", tables["strata"]
-    years = f"{ids} n_tows mean se cv ci_low ci_high total total_se imputed_share covered_share"
+    years = f"{ids} n_tows mean se cv ci_low ci_high total total_se imputed_share sampled_share"
     places = f"{ids} stratum area_km2 n_tows status mean se observed_mean"
     tows = f"{ids} stratum tow row catch index_share mean mean_without"
     heaviest = tables["influence"].drop_duplicates(ids.split())
@@ -127,7 +127,7 @@ def sentinel_sections(
     tables: Tables, unit: str, definition: Definition, interval: str
 ) -> list[Section]:
     """Report a sentinel programme."""
-    years = "year n_sets mean se cv ci_low ci_high imputed_share covered_share"
+    years = "year n_sets mean se cv ci_low ci_high imputed_share sampled_share"
     places = "year zone block weight n_sites n_sets status mean se"
     shown = [
         _table(tables["index"], years, "index.csv", ""),

@@ -31,13 +31,14 @@ from geostrata.workflows.areas import area_report, area_rules, area_writers, mea
 from geostrata.workflows.checking import check_on_the_way
 from geostrata.workflows.planned import planned_lines
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey import read_survey
 
 _MOST_REPLICATES = 1_000_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class AcousticResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AcousticResult(Result):
     """The tables of ``run_acoustic``. ``docs/acoustic.md`` describes their columns.
 
     A table is None where the run has nothing for it: no ``without``, no fish, or no ages.

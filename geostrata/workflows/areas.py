@@ -27,11 +27,12 @@ from geostrata.units import parse_distance_m
 from geostrata.workflows.checking import check_on_the_way
 from geostrata.workflows.planned import planned_lines
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey import Survey, read_survey
 
 
-@dataclass(frozen=True, kw_only=True)
-class AreasResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AreasResult(Result):
     """The tables of ``run_areas``. ``docs/acoustic.md`` describes their columns."""
 
     areas: gpd.GeoDataFrame

@@ -25,6 +25,7 @@ from geostrata.workflows import calibrating as shared
 from geostrata.workflows.cpue_at_age import index_at_age, read_catch_at_age
 from geostrata.workflows.index_tables import Gathered, Tables
 from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
 
 _WEEKS = {"spring": (9, 22), "fall": (27, 43)}
 _MIDYEAR_WEEK = 26
@@ -43,8 +44,8 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateCpueResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateCpueResult(Result):
     """The tables of ``run_calibrate_cpue``, each described in ``docs/cpue.md``.
 
     ``index_at_age`` is None without ``catch_at_age``.

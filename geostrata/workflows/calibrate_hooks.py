@@ -28,6 +28,7 @@ from geostrata.workflows.calibrating import chosen_model, one_species, require, 
 from geostrata.workflows.index_conversion import hook_name
 from geostrata.workflows.index_tables import Tables, aged_sets, as_list, key_headers
 from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
 
 _SETS = replace(
@@ -37,8 +38,8 @@ _SETS = replace(
 _FEW_UNITS = 20
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateHooksResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateHooksResult(Result):
     """The tables of ``run_calibrate_hooks``, each described in ``docs/calibration.md``."""
 
     models: pd.DataFrame

@@ -22,6 +22,7 @@ from geostrata.workflows.calibrating import read_regions, saved, season_name
 from geostrata.workflows.index_tables import Tables
 from geostrata.workflows.net_inputs import read_net_fish, read_nets
 from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey_fish import AgeRules, age_rules
 
 _CELL = ["year", "region"]
@@ -30,8 +31,8 @@ _MM_PER = {"mm": 1.0, "in": 25.4, "po": 25.4}
 Curve = gillnets.MeshCurve | gillnets.MeshTable
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateNetsResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateNetsResult(Result):
     """The tables of ``run_calibrate_nets``, each described in ``docs/cpue.md``.
 
     Those at age are None without ``fish``, and those of selectivity if it cannot be fitted.

@@ -24,6 +24,7 @@ from geostrata.workflows.calibrate_hooks import refuse_rates
 from geostrata.workflows.calibrating import chosen_model, name_left_out, require, saved
 from geostrata.workflows.index_tables import Tables, as_list, key_headers
 from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
 
 _SETS = replace(SETS, needs=("date | year month", "site", "soak_h"))
 _FEWEST_SOAKS = 4
@@ -35,8 +36,8 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateSoakResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateSoakResult(Result):
     """The tables of ``run_calibrate_soak``, each described in ``docs/calibration.md``."""
 
     models: pd.DataFrame

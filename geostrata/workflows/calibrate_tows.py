@@ -24,6 +24,7 @@ from geostrata.workflows.index_tables import Tables, key_headers
 from geostrata.workflows.pair_inputs import Pairs, read_pairs
 from geostrata.workflows.pair_making import make_pairs
 from geostrata.workflows.record import job
+from geostrata.workflows.result import Result
 from geostrata.workflows.trawl_inputs import ground_of, positions
 
 _COUNTS = ["count_a", "count_b"]
@@ -31,8 +32,8 @@ _FEW_STATIONS = 15
 _MOST_LENGTHS = 1000
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateTowsResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateTowsResult(Result):
     """The tables of ``run_calibrate_tows``, each described in ``docs/calibration.md``.
 
     ``left_out`` is None unless the run made the pairs.

@@ -13,12 +13,13 @@ from geostrata.notes import Note
 from geostrata.report import catch_sections
 from geostrata.report.document import Report
 from geostrata.spatial.locating import Areas
+from geostrata.workflows.result import Result
 
 _WHOLE_NUMBERS = ("year", "month", "age", "level", "sample_year", "n_cells", "n_samples")
 
 
-@dataclass(frozen=True, kw_only=True)
-class CatchResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CatchResult(Result):
     """The tables of ``run_catch``. ``docs/catch.md`` describes their columns.
 
     A table is None where the run had no input for it.

@@ -24,6 +24,7 @@ from geostrata.workflows.areas import area_rules, left_out_table
 from geostrata.workflows.checking import check
 from geostrata.workflows.planned import planned_lines
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey import Survey, read_survey
 
 # Warnings about a file that have no place on the map.
@@ -33,8 +34,8 @@ _DOUBTS = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True, kw_only=True)
-class CheckResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CheckResult(Result):
     """The tables of ``run_check``. ``docs/checks.md`` describes their columns."""
 
     findings: gpd.GeoDataFrame

@@ -31,6 +31,7 @@ from geostrata.spatial.projection import unproject
 from geostrata.workflows.areas import runs_of_rows
 from geostrata.workflows.grid_inputs import NAFO_LAYERS, GridInputs, in_strata, read_grid_inputs
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,8 +43,8 @@ _TABLES = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True, kw_only=True)
-class GridResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GridResult(Result):
     """The grid and the tables of ``run_grid``. ``docs/grids.md`` describes them.
 
     ``zones`` and ``predictions`` are None unless ``zones`` and ``at`` were given.

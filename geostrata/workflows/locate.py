@@ -22,12 +22,13 @@ from geostrata.report.document import Report
 from geostrata.spatial.locating import SOURCES
 from geostrata.workflows import fishing_areas as places
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 
 _N_RESULTS = 5
 
 
-@dataclass(frozen=True, kw_only=True)
-class LocateResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LocateResult(Result):
     """The tables of ``run_locate``. ``docs/landings.md`` describes their columns."""
 
     located: pd.DataFrame

@@ -31,10 +31,11 @@ from geostrata.units import NAUTICAL_MILE_M
 from geostrata.workflows import plan_inputs
 from geostrata.workflows.plan_inputs import Region
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlanResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PlanResult(Result):
     """The tables of ``run_plan``. ``docs/planning.md`` describes their columns."""
 
     transects: gpd.GeoDataFrame

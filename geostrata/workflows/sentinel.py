@@ -39,12 +39,13 @@ from geostrata.workflows.index_tables import (
     tables_of,
 )
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
 from geostrata.workflows.trawl_inputs import ground_of
 
 
-@dataclass(frozen=True, kw_only=True)
-class SentinelResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SentinelResult(Result):
     """The tables and layers of ``run_sentinel``, each described in ``docs/sentinel.md``.
 
     ``sites`` and ``zones`` have no geometry where none is known. The tables that need ``lengths``,

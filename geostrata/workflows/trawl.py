@@ -25,6 +25,7 @@ from geostrata.workflows import trawl_inputs as inputs
 from geostrata.workflows.index_conversion import Conversions, read_conversions
 from geostrata.workflows.index_tables import Tables, as_list, csv_writers, key_headers, tables_of
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 from geostrata.workflows.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
 from geostrata.workflows.trawl_effort import Standard, standardise, stratum_sizes
 from geostrata.workflows.trawl_series import (
@@ -35,8 +36,8 @@ from geostrata.workflows.trawl_series import (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrawlResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TrawlResult(Result):
     """The tables of ``run_trawl``, each described in ``docs/trawl.md``.
 
     Those that need ``lengths``, ``fish``, ``efficiency`` or ``reduced_to_full`` are None
@@ -74,7 +75,7 @@ def run_trawl(
     wing_spread: str | None = None,
     gaps: str = "impute",
     interval: str = "log",
-    replicates: int = 1000,
+    bootstrap: int = 1000,
     seed: int = 1,
     strata_sets: str | Sequence[str] = (),
     reduced_to_full: str | None = None,
@@ -111,7 +112,7 @@ def run_trawl(
     options: dict[str, Any] = {
         "value": as_list(value), "species": as_list(species), "key": key_headers(key),
         "value_is": value_is, "standard_tow": standard_tow, "wing_spread": wing_spread,
-        "gaps": gaps, "interval": interval, "replicates": replicates, "seed": seed,
+        "gaps": gaps, "interval": interval, "bootstrap": bootstrap, "seed": seed,
         "strata_sets": as_list(strata_sets), "reduced_to_full": reduced_to_full,
         "to_gear": to_gear, "raise_to": raise_to,
         "length_class": length_class, "plus_group": plus_group, "z_ages": z_ages,
@@ -119,7 +120,7 @@ def run_trawl(
         "report": report, "title": title, "lang": lang,
     }  # fmt: skip
     with job(lang) as notes:
-        rules = TrawlRules(gaps=gaps, interval=interval, replicates=replicates, seed=seed)
+        rules = TrawlRules(gaps=gaps, interval=interval, replicates=bootstrap, seed=seed)
         ages, reader = age_rules(options), Reader(reading)
         step(tr("Reading"))
         file = None if strata is None else inputs.read_trawl_strata(reader, strata)

@@ -153,7 +153,7 @@ def reduced_to_full_tables(tables: Tables, reduced: str, full: str) -> Tables:
         series.append(tables["at_age"].dropna(subset="age").astype({"age": float}))
     means = pd.concat(own[["species", "age", "year", "strata_set", "mean"]] for own in series)
     index = tables["index"].set_index(["strata_set", "species", "year"]).sort_index()
-    covered = index.loc[full, "covered_share"]
+    covered = index.loc[full, "sampled_share"]
     complete = (covered > covered.groupby("species").transform("max") - 1e-9) & (
         index.loc[full, "n_tows"] > index.loc[reduced, "n_tows"]
     )

@@ -76,7 +76,7 @@ def test_target_strengths():
 def test_biomass_scales_with_backscatter(factor):
     columns = ["biomass_t", "se_t", "ci_high_t", "boot_se_t"]
     base, scaled = (
-        run_acoustic(LINES.assign(sa=LINES["sa"] * f), fish=FISH, bootstrap=50).totals
+        run_acoustic(LINES.assign(sa=LINES["sa"] * f), fish=FISH, bootstrap=50, check=False).totals
         for f in (1, factor)
     )
     np.testing.assert_allclose(scaled[columns], base[columns] * factor, rtol=1e-9)
@@ -134,7 +134,7 @@ def test_case_13_one_transect_leaves_the_error_unknown():
 def test_case_15_an_unsampled_stratum():
     result = two_strata(None, strata=area_table(A=100, B=300))
     total = result.totals.iloc[0]
-    assert total[["biomass_t", "design_share_sampled", "unsampled_strata"]].tolist() == [
+    assert total[["biomass_t", "sampled_share", "unsampled_strata"]].tolist() == [
         pytest.approx(300),
         0.25,
         "B",

@@ -4,23 +4,23 @@ import pandas as pd
 import pytest
 
 from geostrata import run_sentinel, run_trawl
-from geostrata.workflows.demo_indices import TRUE_Z, demo_indices
+from geostrata.workflows.demo_indices import TRUE_Z
 from tests.helpers import area_table, cli
 
 
-def test_the_demo_writes_its_results_near_the_truth(tmp_path):
-    trawl, sentinel = demo_indices(tmp_path, lang="fr")
+def test_the_demo_writes_its_results_near_the_truth(demo):
+    table, out = demo[1].project.table, demo[1].project.out
     pictures = {"index", "coverage", "strata", "catch_map"}
     ages = {"at_length", "at_age", "spay", "mortality", "strata_map"}
-    assert {file.stem for file in trawl.files if file.suffix == ".png"} == pictures | ages
-    assert {file.stem for file in sentinel.files if file.suffix == ".png"} == pictures
-    truth = pd.read_csv(tmp_path / "trawl" / "inputs" / "simulated_truth.csv")["mean"]
-    assert truth.between(trawl.index["ci_low"], trawl.index["ci_high"]).mean() >= 0.8
-    assert trawl.mortality.query("method == 'sinclair'")["z"].mean() == pytest.approx(
-        TRUE_Z, abs=0.1
-    )
-    assert "données simulées" in (tmp_path / "sentinel" / "report.html").read_text("utf-8")
-    settled = json.loads((tmp_path / "sentinel" / "run.json").read_bytes())["settled"]
+    assert {file.stem for file in out.glob("trawl/*.png")} == pictures | ages
+    assert {file.stem for file in out.glob("sentinel/*.png")} == pictures
+    truth = pd.read_csv(demo[0] / "inputs" / "simulated_true_trawl_index.csv")["mean"]
+    index = table("trawl", "index")
+    assert truth.between(index["ci_low"], index["ci_high"]).mean() >= 0.8
+    z = table("trawl", "mortality").query("method == 'sinclair'")["z"]
+    assert z.mean() == pytest.approx(TRUE_Z, abs=0.1)
+    assert "simulated data" in (out / "sentinel" / "report.html").read_text("utf-8")
+    settled = json.loads((out / "sentinel" / "run.json").read_bytes())["settled"]
     assert settled["definition"]["days"] == [[210, 270]]
 
 

@@ -132,7 +132,7 @@ def test_an_empty_block_of_pooled_sites_by_hand():
 
 def test_one_year_cannot_be_imputed_and_says_so():
     result = run(sets([(2021, 230, 1, 1, [2, 4]), (2021, 230, 1, 2, [9])]))
-    assert result.index[["mean", "covered_share"]].values.tolist() == [
+    assert result.index[["mean", "sampled_share"]].values.tolist() == [
         [6, pytest.approx(125 / 770)]
     ]
     assert result.index["se"].isna().all()

@@ -108,14 +108,14 @@ def test_a_small_key_and_one_that_lacks_the_lengths_are_named():
 def test_the_index_is_also_given_with_the_single_tow_as_it_was_caught():
     columns = {"year": [2020] * 4 + [2021] * 3, "stratum": list("AABBAAB")}
     result = trawl("cod", (2, 4, 90, 110, 2, 4, 7), area_table(A=100, B=300), columns)
-    assert result.index["mean_as_observed"].tolist() == pytest.approx([303 / 4, 24 / 4])
+    assert result.index["observed_mean"].tolist() == pytest.approx([303 / 4, 24 / 4])
     assert "2021" in message(result, "imputation_shifts")
 
 
 def test_a_site_with_one_set_keeps_its_catch_in_the_observed_index():
     sets = pd.DataFrame({"year": [2020] * 4 + [2021] * 3, "site": list("aabbaab")})
     result = run_sentinel(sets.assign(cod=[2, 4, 90, 110, 2, 4, 7]), index={}, value="cod")
-    assert result.index["mean_as_observed"].tolist() == pytest.approx([103 / 2, 10 / 2])
+    assert result.index["observed_mean"].tolist() == pytest.approx([103 / 2, 10 / 2])
 
 
 def test_a_mistyped_year_is_named():

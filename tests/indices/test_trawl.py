@@ -75,7 +75,7 @@ def test_tows_with_no_catch_row_are_zeros_and_a_blank_is_not():
 
 def test_an_unsampled_stratum_is_named_and_is_not_zero():
     result, row = one(tows(A=[2, 4]), strata=area_table(A=100, B=300))
-    assert (row["total"], row["mean"], row["covered_share"]) == (300, 3, 0.25)
+    assert (row["total"], row["mean"], row["sampled_share"]) == (300, 3, 0.25)
     assert "B (2020)" in message(result, "strata_left_out")
     assert result.strata["mean"].isna().tolist() == [False, True]
 

@@ -17,7 +17,10 @@ from geostrata.io.settings import describe_errors, unknown_key
 from geostrata.language import tr
 from geostrata.thresholds import Thresholds
 
-JOBS = ("plan", "check", "areas", "acoustic", "grid", "locate", "catch", "trawl", "sentinel")
+JOBS = (
+    "plan", "check", "areas", "acoustic", "grid", "locate", "catch", "trawl", "sentinel",
+    "calibrate tows", "calibrate hooks", "calibrate soak", "calibrate cpue", "calibrate nets",
+)  # fmt: skip
 NEEDING_MODELS = ("calibrate tows", "calibrate hooks", "calibrate soak", "assess")
 _SET_BY_PROJECT = ("out", "report", "lang")
 _GROUPS: dict[str, Any] = {"reading": ReadOptions, "thresholds": Thresholds}

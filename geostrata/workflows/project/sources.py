@@ -12,9 +12,10 @@ RESULTS = "results"
 _SHIPPED = {
     "land": ("gulf", "world", "none"),
     "zones": ("nafo_unit_areas", "nafo_divisions", "illustrative", "none"),
+    "efficiency": ("published",),
     "sites": ("illustrative",),
 }
-"""Words that stand for a layer that comes with geostrata, where a file could be."""
+"""Words that stand for a layer or a table that comes with geostrata, where a file could be."""
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
