@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from geostrata.extras import has_extra
 from geostrata.io.catch_header import read_catch_header
 from geostrata.language import tr
 from geostrata.notes import name_some
@@ -186,12 +187,36 @@ def _catch(name: str, inputs: _Inputs) -> list[Draft]:
     return [Draft(name, "catch", [*lines, *inputs.parts()], about)]
 
 
+def _pairs(name: str, inputs: _Inputs) -> list[Draft]:
+    named = tr("as in the survey's vessel column")
+    lines = [*inputs.take("pairs", inputs.main), Line("gear_a", "A", named), Line("gear_b", "B")]
+    about = tr("One gear's efficiency against another's. It needs the models extra.")
+    lines += [_off("species", "cod"), *inputs.parts()]
+    return [Draft(name, "calibrate tows", lines, about, active=has_extra("models"))]
+
+
+def _logbooks(name: str, inputs: _Inputs) -> list[Draft]:
+    season = Line("season", "", tr("Choose one of: {names}.", names="spring, fall"))
+    lines = [*inputs.take("logbooks", inputs.main), season, _off("catch_at_age", "at_age.csv")]
+    return [
+        Draft(name, "calibrate cpue", [*lines, *inputs.parts()], tr("Standardised catch rates."))
+    ]
+
+
+def _nets(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("nets", inputs.main), *inputs.seek("fish", "aged_fish", sure=False)]
+    return [Draft(name, "calibrate nets", [*lines, *inputs.parts()], tr("Experimental gillnets."))]
+
+
 _DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
     "transects": ("acoustic", _acoustic),
     "lines": ("areas", _areas),
     "landings": ("catch", _catch),
     "tows": ("trawl", _trawl),
     "sets": ("sentinel", _sentinel),
+    "pairs": ("calibrate-tows", _pairs),
+    "logbooks": ("calibrate-cpue", _logbooks),
+    "nets": ("calibrate-nets", _nets),
 }
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyogrio
 
 from geostrata.errors import AmbiguousInputError, GeostrataError, LimitError
-from geostrata.io import haul_columns, vector, workbook
+from geostrata.io import gear_columns, haul_columns, vector, workbook
 from geostrata.io.cells import Cells
 from geostrata.io.containers import unpack
 from geostrata.io.options import ReadOptions
@@ -22,6 +22,7 @@ from geostrata.language import tr
 from geostrata.notes import collect_notes, step
 
 _MOST_FILES = 5000
+_LENGTH_CLASS, _LEAST_CLASSES = r"\D{0,8}\d{1,3}([.,_]\d)?\D{0,3}", 8
 _MOST_OTHER_COLUMNS = 5
 _WORKBOOKS = {".xls", ".xlsx", ".xlsm", ".ods"}
 _DATA = _WORKBOOKS | {
@@ -33,6 +34,9 @@ _NUMBER = r"-?[\d\s\u00a0\u202f]*[.,]?\d+([eE][+-]?\d+)?"
 _KINDS: tuple[tuple[str, Schema, str], ...] = (
     ("exclusions", SCHEMAS["exclusions"], "!lon !lon_start !wkt"),
     ("transects", SCHEMAS["transects"], "sa|nasc|sa_db"),
+    ("pairs", gear_columns.PAIRS, ""),
+    ("nets", gear_columns.NETS, ""),
+    ("logbooks", gear_columns.LOGBOOKS, "!site"),
     ("port_samples", FISHERY["fish"], "gear month|date area|lon|port"),
     ("fish", SCHEMAS["fish"], ""),
     ("aged_fish", haul_columns.fish_of(haul_columns.TOW), "age"),
@@ -137,6 +141,8 @@ def _recognise(path: Path, part: str | None, is_layer: bool) -> Found:
     if is_statlant(table.cells):
         return Found(path, "landings", part)
     headers = [*table.cells.headers, *(["wkt"] if is_layer else [])]
+    if sum(bool(re.fullmatch(_LENGTH_CLASS, header)) for header in headers) >= _LEAST_CLASSES:
+        headers += ["length_cm", "count"]  # a column a length
     known = set(_keys(headers))
     for kind, schema, needs in _KINDS:
         matched = _matched(schema, headers)
