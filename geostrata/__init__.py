@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from geostrata.workflows.catch import CatchResult, run_catch
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.echo import EchoResult, run_echo
     from geostrata.workflows.grid import GridResult, run_grid
     from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from geostrata.workflows.trawl import TrawlResult, run_trawl
 
 _HOMES = {
+    "workflows.echo": ["EchoResult", "run_echo"],
     "io.options": ["ReadOptions"],
     "notes": ["Note"],
     "spatial.layers": ["load_layer"],
@@ -59,6 +61,7 @@ __all__ = [
     "CatchResult",
     "CheckResult",
     "DemoResult",
+    "EchoResult",
     "GeostrataError",
     "GeostrataWarning",
     "GridResult",
@@ -83,6 +86,7 @@ __all__ = [
     "run_catch",
     "run_check",
     "run_demo",
+    "run_echo",
     "run_grid",
     "run_locate",
     "run_plan",

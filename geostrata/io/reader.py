@@ -21,6 +21,7 @@ from geostrata.io.angles import join_split_angles
 from geostrata.io.cells import Cells, cells_from_frame
 from geostrata.io.containers import check_rows, read_bytes, unpack
 from geostrata.io.delimited import read_delimited
+from geostrata.io.echo.regions import as_transects
 from geostrata.io.encoding import to_utf8
 from geostrata.io.ids import loose, parse_ids
 from geostrata.io.layout import data_rows
@@ -49,6 +50,9 @@ _ROLES = (
     "sets",
     "sites",
     "tows",
+    "cells",
+    "event_log",
+    "polygon",
 )
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
@@ -92,6 +96,8 @@ class Reader:
             )
         wanted = self._wanted_rows(cells, role, schema, stated)
         cells = cells.keep(wanted)
+        if schema.name == "transects" and layer is None:
+            cells, stated = as_transects(cells, schema, stated, self.options)
         if layer is not None:  # the geometry says where things are, whatever the attributes say
             placing = (c.name for c in schema.columns if c.kind in ("lon", "lat", "text"))
             stated = stated | dict.fromkeys(placing, "")
@@ -222,6 +228,17 @@ class Reader:
         self.paths.append(path)
         self._checksum(role, path.name, lambda: hashlib.sha256(data).hexdigest())
         return data
+
+    def streamed(self, role: str, path: Path | None, name: str, sha256: str) -> None:
+        """Record an input that is too large to hold, and was read by other means."""
+        self.paths += [] if path is None else [path]
+        done: Future[str] = Future()
+        done.set_result(sha256)
+        self._checksums.append((role, name, done))
+
+    def applied(self, options: Iterable[str]) -> None:
+        """Record the choices, as ``"column NAME"`` or ``"where NAME"``, that a stream followed."""
+        self._used.update(options)
 
     def _checksum(self, role: str, name: str, digest: Callable[[], str]) -> None:
         # Hashing a large file takes as long as parsing it, so the two run side by side.

@@ -1,0 +1,143 @@
+"""Which transect each interval is on: by time, by a planned line, or by the track's own shape.
+
+Each function gives an index for every interval, and -1 for transit. A place is the complex number
+easting + northing × 1j in metres, and ``piece`` numbers the unbroken stretches of track.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+_TURN_DEG = 20.0
+_PARALLEL_DEG = 15.0
+_OFF_COURSE_DEG = 30.0
+_WOBBLE_M = 75.0
+_COURSE_M = 100.0
+_GAP_LENGTHS = 4
+_POINTS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 50_000
+
+
+def by_time(time: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Find the spell that holds each time. Spells are in order, and both their ends count.
+
+    >>> by_time(np.array([0, 1, 3, 4, 9]), np.array([1, 3]), np.array([3, 5]))
+    array([-1,  0,  1,  1, -1])
+    """
+    spell = np.searchsorted(start, time, "right") - 1
+    return np.where((spell >= 0) & (time <= end[spell]), spell, -1)
+
+
+def unbroken_pieces(place: np.ndarray, length_m: np.ndarray, vessel: np.ndarray) -> np.ndarray:
+    """Number the stretches between gaps in the record."""
+    reach_m = _GAP_LENGTHS * np.fmax(np.fmax(length_m[1:], length_m[:-1]), 25.0)
+    opens = (np.abs(np.diff(place)) > reach_m) | (np.diff(vessel) != 0)
+    return np.cumsum(np.r_[0, opens], dtype=np.int32)
+
+
+def by_plan(
+    place: np.ndarray, piece: np.ndarray, length_m: np.ndarray, lines: np.ndarray, within_m: float
+) -> np.ndarray:
+    """Find the nearest planned line that each interval lies beside and runs along."""
+    parts, line = shapely.get_parts(lines, return_index=True)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    vertices = xy @ (1, 1j)
+    legs = np.flatnonzero((np.diff(part) == 0) & (np.diff(vertices) != 0))
+    start, way = vertices[legs], np.diff(vertices)[legs]
+    tree = shapely.STRtree(shapely.linestrings(np.stack([xy[legs], xy[legs + 1]], axis=1)))
+    course, found = _courses(place, piece), np.full(len(place), -1)
+    for at in range(0, len(place), _ROWS_AT_ONCE):
+        own = place[at : at + _ROWS_AT_ONCE]
+        row, leg = tree.query(shapely.points(own.real, own.imag), "dwithin", within_m)
+        row += at
+        offset = (place[row] - start[leg]) * way[leg].conj() / np.abs(way[leg])
+        beyond_m = np.maximum(np.maximum(-offset.real, offset.real - np.abs(way[leg])), 0)
+        fits = beyond_m <= np.fmax(length_m[row] / 2, 25.0)
+        fits &= _axial_deg(course[row], way[leg]) <= _OFF_COURSE_DEG
+        order = np.lexsort((leg, np.hypot(offset.imag, beyond_m), row))
+        order = order[fits[order]]
+        best = order[np.diff(row[order], prepend=-1) > 0]
+        found[row[best]] = line[part[legs[leg[best]]]]
+    return found
+
+
+def _courses(place: np.ndarray, piece: np.ndarray) -> np.ndarray:
+    """Give the way made around each interval, over enough water to even out the fixes' scatter."""
+    along = np.cumsum(np.abs(np.diff(place, prepend=place[:1])))
+    row = np.arange(len(place))
+    behind = np.minimum(np.searchsorted(along, along - _COURSE_M), row - 1)
+    ahead = np.maximum(np.searchsorted(along, along + _COURSE_M, "right") - 1, row + 1)
+    first, last = np.searchsorted(piece, piece), np.searchsorted(piece, piece, "right") - 1
+    return place[np.minimum(ahead, last)] - place[np.maximum(behind, first)]
+
+
+def _axial_deg(course: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(np.angle((course * other.conj()) ** 2, deg=True)) / 2
+
+
+def _turn_deg(course: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(np.angle(course * np.conj(other), deg=True))
+
+
+def by_straight_runs(place: np.ndarray, piece: np.ndarray, least_m: float) -> np.ndarray:
+    """Number the straight runs that are long enough, less those that are transit.
+
+    A run is transit if it leads from one line to another that comes back beside it, or if it is
+    parallel to no run near it in time while others are.
+    """
+    first, last = _runs(place, piece)
+    is_long = np.abs(place[last] - place[first]) >= least_m
+    first, last = first[is_long], last[is_long]
+    is_line = ~_are_transit(place[last] - place[first])
+    found = np.full(len(place), -1)
+    for number, (start, end) in enumerate(zip(first[is_line], last[is_line], strict=True)):
+        found[start : end + 1] = number
+    return found
+
+
+def _runs(place: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the first and last row of each run: simplify the track, then join legs in line."""
+    runs: list[list[int]] = []
+    edges = np.flatnonzero(np.diff(piece, prepend=-1, append=-1))
+    for start, end in zip(edges[:-1], edges[1:] - 1, strict=True):
+        for at in range(start, end, _POINTS_AT_ONCE):
+            rows = np.arange(at, min(at + _POINTS_AT_ONCE, end) + 1)
+            track = shapely.linestrings(place[rows].real, place[rows].imag, rows)
+            simple = shapely.simplify(track, _WOBBLE_M, preserve_topology=False)
+            corners = shapely.get_coordinates(simple, include_z=True)[:, 2].astype(int).tolist()
+            for a, b in pairwise(corners):
+                if runs and runs[-1][1] == a and _goes_on(place[runs[-1][0]], place[a], place[b]):
+                    runs[-1][1] = b
+                else:
+                    runs.append([a, b])
+    ends = np.array(runs, int).reshape(-1, 2)
+    return ends[:, 0], ends[:, 1]
+
+
+def _goes_on(start: np.ndarray, corner: np.ndarray, end: np.ndarray) -> bool:
+    return bool(_turn_deg(corner - start, end - corner) <= _TURN_DEG)
+
+
+def _are_transit(way: np.ndarray) -> np.ndarray:
+    def beside(shift: int) -> np.ndarray:
+        return np.pad(way, 3, constant_values=np.nan)[3 + shift : 3 + shift + len(way)]
+
+    is_parallel = {k: _axial_deg(way, beside(k)) <= _PARALLEL_DEG for k in (-3, -2, -1, 1, 2, 3)}
+    is_link = np.zeros(len(way), bool)
+    for before, after in ((-1, 1), (-1, 2), (-2, 1)):
+        comes_back = _turn_deg(beside(before), beside(after)) >= 180 - _PARALLEL_DEG
+        is_link |= comes_back & ~is_parallel[before] & ~is_parallel[after]
+    has_twin = np.any(list(is_parallel.values()), axis=0)
+    # Three legs of a zigzag are too few for the middle one to have a twin.
+    is_between = _axial_deg(beside(-1), beside(1)) <= _PARALLEL_DEG
+    is_stray = ~has_twin & ~is_between & has_twin.any()
+    return is_link | is_stray | _are_spare_links(way, is_link)
+
+
+def _are_spare_links(way: np.ndarray, is_link: np.ndarray) -> np.ndarray:
+    """Mark a run into the first line or out of the last, which is parallel only to the links."""
+    spare = np.zeros(len(way), bool)
+    for end, line, link in ((0, 1, 2), (-1, -2, -3)) if len(way) > 3 else ():
+        spare[end] = is_link[link] and _axial_deg(way[end], way[line]) > _PARALLEL_DEG
+    return spare

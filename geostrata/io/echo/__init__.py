@@ -1,0 +1,1 @@
+"""Echosounder exports, streamed: Echoview, ICES, LSSS and echopype."""

@@ -1,0 +1,219 @@
+"""From paths, folders, patterns and archives to the exports that they hold."""
+
+import glob
+import gzip
+import hashlib
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from geostrata.errors import InputError
+from geostrata.io.outputs import RECORD
+from geostrata.language import tr
+
+RESUME_FOLDER = ".echo-resume"
+Given = str | os.PathLike[str] | pd.DataFrame
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".nc", ".nc4", ".gz", ".zip", ".xlsx", ".xls"}
+_ZARR_MARKS = ("zarr.json", ".zgroup")
+_DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Export:
+    """One file, member of an archive, Zarr store or table in memory.
+
+    ``label`` names it for people. ``is_named`` is false for what a folder, a pattern or an archive
+    brought in, which may be no export at all.
+    """
+
+    label: str
+    path: Path
+    member: str | None = None
+    is_named: bool = True
+    data: bytes | None = None
+
+    @property
+    def stem(self) -> str:
+        """The file's own name, without its folder or extensions."""
+        return PurePosixPath(self.label.removesuffix(".gz")).stem
+
+    @property
+    def khz(self) -> float | None:
+        """The frequency that the name states, as in ``T01_38kHz.csv``."""
+        found = set(re.findall(r"(?<!\d)(\d{2,3})[ _-]?khz", self.stem, re.IGNORECASE))
+        return float(found.pop()) if len(found) == 1 else None
+
+    @contextmanager
+    def open(self, *, unpacked: bool = True) -> Iterator[Any]:
+        """Give a binary stream, and a clear error if it breaks off while it is read."""
+        try:
+            with ExitStack() as stack:
+                stream: Any
+                if self.data is not None:
+                    stream = io.BufferedReader(io.BytesIO(self.data))
+                elif self.member is None:
+                    stream = stack.enter_context(self.path.open("rb"))
+                else:
+                    archive = stack.enter_context(zipfile.ZipFile(self.path))
+                    if archive.getinfo(self.member).flag_bits & 1:
+                        raise InputError(tr("{file} has a password. Unzip it.", file=self.label))
+                    stream = stack.enter_context(archive.open(self.member))
+                if unpacked and stream.peek(2)[:2] == b"\x1f\x8b":
+                    stream = stack.enter_context(gzip.open(stream))
+                yield stream
+        except PermissionError as error:
+            raise InputError(
+                tr(
+                    "{file} cannot be read ({error}). Close any program that has it open.",
+                    file=self.label, error=error.strerror,
+                )
+            ) from None  # fmt: skip
+        except _DAMAGED as error:
+            raise damaged(self.label, error) from None
+
+    def sha256(self) -> str:
+        """Give the checksum of the content as it is stored."""
+        if self.data is None and self.path.is_dir():
+            whole = hashlib.sha256()
+            for file in _store_files(self.path):
+                name = file.relative_to(self.path).as_posix()
+                whole.update(f"{name} {Export(self.label, file).sha256()}\n".encode())
+            return whole.hexdigest()
+        with self.open(unpacked=False) as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+
+    def stamp(self) -> tuple[int, int]:
+        """Give the size and the time of the last change, to notice one during a run."""
+        if self.data is not None:
+            return len(self.data), 0
+        files = _store_files(self.path) if self.path.is_dir() else [self.path]
+        states = [file.stat() for file in files]
+        return sum(s.st_size for s in states), max((s.st_mtime_ns for s in states), default=0)
+
+
+def damaged(label: str, error: object) -> InputError:
+    """Give the error for a file that cannot be read to its end."""
+    return InputError(
+        tr(
+            "{file} is damaged or cut short ({error}). Copy or save it again.",
+            file=label, error=error,
+        )
+    )  # fmt: skip
+
+
+def export_files(cells: Given | Sequence[Given]) -> list[Path]:
+    """List every file that ``run_echo`` opens for these paths, folders and patterns.
+
+    An archive is one file, and a Zarr store is all the files in it.
+    """
+    paths = {path for given in _each(cells) for path, _ in _expand(given)}
+    return sorted(f for path in paths for f in (_store_files(path) if path.is_dir() else [path]))
+
+
+def find_exports(cells: Given | Sequence[Given]) -> list[Export]:
+    """List the exports by label. One that was given twice is listed twice."""
+    found = []
+    for number, given in enumerate(_each(cells), 1):
+        if isinstance(given, pd.DataFrame):
+            data = given.to_csv(index=False, lineterminator="\n").encode()
+            found.append(Export(f"(in memory {number})", Path(), data=data))
+        for path, is_named in _expand(given):
+            found += _members(Export(path.name, path, is_named=is_named))
+    return sorted(_told_apart(found), key=lambda export: (export.label, not export.is_named))
+
+
+def is_store(path: Path) -> bool:
+    """Tell whether a folder is a Zarr store."""
+    return any((path / mark).is_file() for mark in _ZARR_MARKS)
+
+
+def _each(cells: Given | Sequence[Given]) -> list[Given]:
+    given = list(cells) if isinstance(cells, list | tuple) else [cells]
+    if not given or not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in given):
+        raise InputError(tr("Give the exports as files, folders or patterns."))
+    return given  # type: ignore[return-value]
+
+
+def _expand(given: Given) -> list[tuple[Path, bool]]:
+    if isinstance(given, pd.DataFrame):
+        return []
+    path = Path(os.path.abspath(given))  # noqa: PTH100 (a link keeps its own name)
+    if os.path.isfile(path) or (os.path.isdir(path) and is_store(path)):  # noqa: PTH112, PTH113
+        return [(path, True)]
+    matches = [path] if os.path.isdir(path) else _matches(path)  # noqa: PTH112
+    if not matches:
+        raise InputError(tr("{file} was not found. Check its name and its folder.", file=given))
+    files = [file for match in matches for file in (_walk(match) if match.is_dir() else [match])]
+    if not files:
+        raise InputError(
+            tr("{folder} holds no CSV, XML, NetCDF, Zarr or zip file. Check it.", folder=given)
+        )
+    return [(file, False) for file in dict.fromkeys(files)]
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Expand a pattern ourselves, as Windows does not. Real folders may have [ ] in their names."""
+    root = next(parent for parent in pattern.parents if os.path.isdir(parent))  # noqa: PTH112
+    rest = str(pattern.relative_to(root))
+    return [root / name for name in sorted(glob.glob(rest, root_dir=root, recursive=True))]  # noqa: PTH207
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    if is_store(folder):
+        yield folder
+        return
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith((".", "~$")):
+            continue
+        if not path.is_dir():
+            yield from [path] if path.suffix.lower() in _SUFFIXES else []
+        elif not _holds_results(path) and path.resolve() not in (folder / "_").resolve().parents:
+            yield from _walk(path)
+
+
+def _holds_results(folder: Path) -> bool:
+    written = (folder / RECORD).exists() and (folder / "intervals.parquet").exists()
+    return written or (folder / RESUME_FOLDER).exists()
+
+
+def _store_files(store: Path) -> list[Path]:
+    return sorted((file for file in store.rglob("*") if file.is_file()), key=Path.as_posix)
+
+
+def _members(export: Export) -> list[Export]:
+    """Open a zip archive. One that cannot be opened stays whole, and fails when it is read."""
+    try:
+        with zipfile.ZipFile(export.path) as archive:
+            names = [PurePosixPath(name) for name in archive.namelist() if name[-1] != "/"]
+    except _DAMAGED:
+        return [export]
+    if any(name.name in (*_ZARR_MARKS, "[Content_Types].xml") for name in names):
+        return [export]
+    names = [n for n in names if n.suffix.lower() in _SUFFIXES and not n.name.startswith(".")]
+    return [
+        Export(f"{export.label}/{name}", export.path, str(name), is_named=False) for name in names
+    ] or [export]
+
+
+def _told_apart(exports: list[Export]) -> list[Export]:
+    """Put folders in front of the labels that several files share."""
+    for depth in range(2, max(len(export.path.parts) for export in exports) + 1):
+        uses = Counter(label for label, _ in {(e.label, e.path) for e in exports})
+        exports = [
+            replace(e, label=f"{e.path.parts[-depth]}/{e.label}")
+            if uses[e.label] > 1 and depth < len(e.path.parts)
+            else e
+            for e in exports
+        ]
+    return exports

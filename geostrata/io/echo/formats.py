@@ -1,0 +1,99 @@
+"""Tell an export's format from its content, and stream it."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from geostrata.errors import InputError
+from geostrata.io.echo.blocks import Block, Seen, Wanted
+from geostrata.io.echo.chunks import HEAD_BYTES, Layout, find_layout
+from geostrata.io.echo.datasets import read_dataset
+from geostrata.io.echo.echoview import read_echoview, stated_columns
+from geostrata.io.echo.finding import Export, damaged, find_exports, is_store
+from geostrata.io.echo.logs import is_ices_header, read_ices_csv
+from geostrata.io.echo.markup import read_xml
+from geostrata.io.echo.variables import is_echoview
+from geostrata.io.encoding import _wide_encoding
+from geostrata.io.options import ReadOptions
+from geostrata.language import tr
+
+_ROOTS = {"Acoustic": "ices-xml", "echosounder_dataset": "lsss"}
+_ROOT = re.compile(r"<(?:\w+:)?([A-Za-z_][\w.-]*)")
+_PROLOG = re.compile(r"<\?.*?\?>|<!--.*?-->", re.DOTALL)
+
+
+def is_echo_export(path: str | os.PathLike[str]) -> bool:
+    """Tell from its first bytes whether a file, an archive or a Zarr store is one for ``echo``."""
+    if Path(path).is_dir():
+        return is_store(Path(path)) and (Path(path) / "Sv").is_dir()
+    try:
+        return any(_shows_echoes(export) for export in find_exports(path)[:20])
+    except InputError:
+        return False
+
+
+def _shows_echoes(export: Export) -> bool:
+    form = format_of(export, ReadOptions())
+    if form != "netcdf":
+        return form is not None
+    with export.open() as stream:
+        return b"ping_time" in stream.read(HEAD_BYTES)
+
+
+def format_of(export: Export, options: ReadOptions) -> str | None:
+    """Name a format, or give None for a sound file of another kind."""
+    if export.data is None and export.path.is_dir():
+        return "zarr"
+    head = _head(export)
+    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return "netcdf"
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            tr(
+                "{file} is a workbook, a zipped store, or an archive that is damaged or holds no "
+                "export. Unzip it, or save it as CSV.",
+                file=export.label,
+            )
+        )
+    text = head.decode(_wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    if not text:
+        raise InputError(tr("{file} is empty. Save or export it again.", file=export.label))
+    if text.startswith("<") and (root := _ROOT.search(_PROLOG.sub("", text))):
+        return _ROOTS.get(root[1])
+    if layout := _layout(head, options):
+        return "ices-csv" if is_ices_header(list(layout.headers)) else "echoview"
+    # These must not pass for a stray file of notes.
+    if re.search(r"^\W*(<|Process_ID|Region_ID|Instrument\W+Header)|Sv_mean|\x00", text[:2000]):
+        raise damaged(export.label, tr("its header cannot be read"))
+    return None
+
+
+def _head(export: Export) -> bytes:
+    with export.open() as stream:
+        return bytes(stream.read(HEAD_BYTES))
+
+
+def _layout(head: bytes, options: ReadOptions) -> Layout | None:
+    stated = stated_columns(options)
+
+    def is_header(names: list[str]) -> bool:
+        mapped = {name: header for name, header in stated.items() if header in names}
+        return is_ices_header(names) or is_echoview(names, mapped)
+
+    return find_layout(head, is_header, options.encoding)
+
+
+def read_blocks(
+    export: Export, form: str, wanted: Wanted, seen: Seen, *, scattered: bool
+) -> Iterator[Block]:
+    """Stream an export's intervals. Unless ``scattered``, each one's rows must come together."""
+    if form in ("netcdf", "zarr"):
+        return read_dataset(export, form, wanted, seen)
+    if form in _ROOTS.values():
+        return read_xml(export, form, wanted, seen, scattered=scattered)
+    layout = _layout(_head(export), wanted.options)
+    if layout is None:
+        raise damaged(export.label, tr("its header cannot be read"))
+    read = read_echoview if form == "echoview" else read_ices_csv
+    return read(export, layout, wanted, seen, scattered=scattered)

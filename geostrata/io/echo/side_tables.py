@@ -1,0 +1,165 @@
+"""The two small tables that go with exports: an event log, and a polygon of dB differences."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geostrata.errors import InputError
+from geostrata.io.ids import loose
+from geostrata.io.reader import Reader, Source
+from geostrata.io.schema import Column, Schema, header_key
+from geostrata.io.table import Table
+from geostrata.io.vocabulary import DATE, STRATUM, SURVEY, TIME, TRANSECT
+from geostrata.language import tr
+from geostrata.notes import name_some, warn
+
+_EVENT_LOG = Schema(
+    "event_log",
+    (
+        Column("transect", "id", f"{TRANSECT.aliases} psu", fallbacks=TRANSECT.fallbacks),
+        SURVEY, STRATUM, DATE,
+        Column("time", "time", TIME.aliases, fallbacks="start debut from"),
+        Column("time_end", "time", "end_time heure_fin", fallbacks="end fin stop to"),
+        Column("event", "label", "evenement event_type type_evenement", fallbacks="type"),
+        Column("edsu", "words"),
+    ),
+    needs=("transect", "time | edsu"),
+)  # fmt: skip
+_STARTS = ("start", "begin", "resume", "debut", "reprise", "sot")
+_KHZ = (12, 18, 38, 50, 70, 120, 125, 200, 333, 420, 455, 710, 769)
+_SPELLINGS = "{0}_{1} {0}_{1}_khz sv{0}_sv{1} sv_{0}_{1} mvbs{0}_mvbs{1} d{0}_{1} delta_{0}_{1}"
+_POLYGON = Schema(
+    "polygon",
+    (
+        *(
+            Column(f"db_{a}_{b}", "number", _SPELLINGS.format(a, b))
+            for a, b in permutations(_KHZ, 2)
+        ),
+        Column("seq", "number", "order ordre sequence", fallbacks="vertex sommet point"),
+    ),
+)
+_FOREVER = np.datetime64("2200-01-01", "ms")
+
+
+def read_event_log(reader: Reader, source: Source, events: list[str]) -> pd.DataFrame:
+    """Give the spells on transect in order: ``time``, ``time_end``, ``transect`` and its ids.
+
+    A row lasts until its own end, else until the next row. StoX's table lists single intervals.
+    """
+    table = reader.read(source, _EVENT_LOG)
+    frame = pd.DataFrame(table.frame)
+    if "edsu" in frame:
+        written = frame["edsu"].str.extract(r"(\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?)")[0]
+        frame["time"] = frame["time_end"] = pd.to_datetime(
+            written, format="ISO8601", errors="coerce"
+        )
+    for name in {"time", "time_end"} & set(frame):
+        field = "edsu" if "edsu" in frame else name
+        table.refuse(field, frame[name].isna(), tr("is not a date and a time. Fill it in."))
+    counts = _on_transect(table, events)
+    frame = frame.assign(counts=counts, time=frame["time"].astype("datetime64[ms]"))
+    if "time_end" in frame:
+        # With one column of dates, an end before its start is past midnight.
+        late = (frame["time_end"] < frame["time"]) & ("date" in frame)
+        frame["time_end"] = frame["time_end"] + pd.to_timedelta(late.astype(int), "D")
+        if "time_end" in table.fields:
+            table.refuse("time_end", frame["time_end"] < frame["time"], tr("is before the start."))
+    frame = frame.sort_values(["time", "counts", "transect"])
+    if "time_end" not in frame:
+        frame["time_end"] = _until_next(frame, table.source)
+    spells = frame[frame["counts"]].astype({"time_end": "datetime64[ms]"})
+    spells = spells.filter(["survey", "stratum", "transect", "time", "time_end"]).drop_duplicates()
+    _refuse_overlaps(spells, table.source)
+    if "edsu" not in frame and "time_end" in table.fields:
+        return pd.concat([spells, _breaks(frame[~frame["counts"]], spells)])
+    return spells
+
+
+def _on_transect(table: Table, events: list[str]) -> np.ndarray:
+    counts = table.frame["transect"].notna().to_numpy()
+    if "event" in table.frame:
+        kinds, asked = table.frame["event"].array, {loose(name) for name in events}
+        opening = {
+            f"{a}{w}{b}" for w in _STARTS for a, b in (("", ""), ("", "transect"), ("transect", ""))
+        }
+        counted = [k for k in kinds.categories if loose(k) in asked or header_key(k) in opening]
+        if not counted:
+            raise InputError(
+                tr(
+                    "{file}: no row has the event {names}. Its events are: {other_names}. Name "
+                    "those that are transects with --event.",
+                    file=table.source, names=tr(" or ").join(events),
+                    other_names=name_some(kinds.categories),
+                )
+            )  # fmt: skip
+        table.refuse(
+            "transect", kinds.isin(counted) & ~counts, tr("is not allowed here. Fill it in.")
+        )
+        counts = kinds.isin(counted)
+    if not counts.any():
+        table.refuse("transect", ~counts, tr("is all that this column holds. Name the transects."))
+    return np.asarray(counts)
+
+
+def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
+    if frame["counts"].iloc[-1]:
+        warn(
+            "open_event",
+            tr(
+                "{file}: transect {name} never ends, so it takes every later interval. Add a row "
+                "for its end.",
+                file=source, name=frame["transect"].iloc[-1],
+            ),
+        )  # fmt: skip
+    return np.append(frame["time"].to_numpy()[1:] - np.timedelta64(1, "ms"), _FOREVER)
+
+
+def _breaks(others: pd.DataFrame, spells: pd.DataFrame) -> pd.DataFrame:
+    """Give the other events that lie within a transect, such as a haul, with no transect."""
+    times = others[["time", "time_end"]].astype("datetime64[ms]")
+    spell = np.searchsorted(spells["time"].to_numpy(), times["time"].to_numpy(), "right") - 1
+    return times[(spell >= 0) & (times["time"].to_numpy() < spells["time_end"].to_numpy()[spell])]
+
+
+def _refuse_overlaps(spells: pd.DataFrame, source: str) -> None:
+    start, end = spells["time"].to_numpy(), spells["time_end"].to_numpy()
+    if (clash := (start[1:] < end[:-1]) | (start[1:] == start[:-1])).any():
+        first, second = spells.index[clash.argmax() + np.array([0, 1])]
+        raise InputError(
+            tr(
+                "{file}: rows {first} and {second} overlap in time. Correct them, or run each "
+                "vessel with its own log.",
+                file=source, first=first, second=second,
+            )
+        )  # fmt: skip
+
+
+def read_polygon(reader: Reader, source: Source) -> tuple[list[tuple[float, float]], np.ndarray]:
+    """Give the two pairs of frequencies that the headers name, and the vertices in dB."""
+    table = reader.read(source, _POLYGON, keep_others=True)
+    assert table.cells is not None
+    headers = table.cells.headers
+    axes = sorted(set(table.fields) - {"seq"}, key=lambda n: headers.index(table.fields[n].header))
+    if len(axes) != 2:
+        raise InputError(
+            tr(
+                "{file} needs two columns named for their differences, such as db_120_38 for Sv at "
+                "120 kHz less Sv at 38 kHz. Its headers are: {names}.",
+                file=table.source, names=name_some(map(repr, headers)),
+            )
+        )  # fmt: skip
+    for name in table.fields:
+        table.refuse(name, table.frame[name].isna(), tr("is not allowed here. Fill it in."))
+    frame = table.frame.sort_values("seq", kind="stable") if "seq" in table.fields else table.frame
+    vertices = frame[axes].to_numpy()
+    if len(vertices) < 3 or not shapely.Polygon(np.r_[vertices, vertices[:1]]).is_valid:
+        raise InputError(
+            tr(
+                "{file}: the polygon crosses itself or has no area. List three vertices or more, "
+                "in order around it.",
+                file=table.source,
+            )
+        )
+    return [(float(a), float(b)) for _, a, b in (name.split("_") for name in axes)], vertices

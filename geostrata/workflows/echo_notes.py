@@ -1,0 +1,183 @@
+"""What the user must hear about the exports, said once for all the files that it concerns."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from geostrata.errors import AmbiguousInputError, InputError
+from geostrata.io.echo.blocks import Arrays
+from geostrata.io.echo.regions import log_unused, zero_db
+from geostrata.io.ids import loose
+from geostrata.language import count, later, tr
+from geostrata.notes import inform, name_some, warn
+from geostrata.workflows.echo_options import several_frequencies
+from geostrata.workflows.echo_parts import Part, Rules
+from geostrata.workflows.echo_running import Entry
+
+_MOST_OF_A_KIND = 3
+_WARNINGS = {
+    "repeated_rows": later("{names}: rows that repeat another were counted once ({n:,})."),
+    "invalid_logs": later("{names}: intervals marked invalid or excluded have no data ({n:,})."),
+    "nominal_thickness": later(
+        "{names}: no Thickness_mean, so cells were given their layer's full height. That "
+        "overstates those cut by the seabed."
+    ),
+    "coarse_cut": later(
+        "{names}: the depth range cuts through thick layers ({n:,}), whose fish were taken to be "
+        "evenly spread."
+    ),
+    "coarse_bottom": later(
+        "{names}: the lowest layer is too thick to tell the density at the seabed (intervals: "
+        "{n:,}). The dead zone is doubtful there."
+    ),
+    "loud": later(
+        "{names}: some cells are above -20 dB (intervals: {n:,}). They were counted, but may be "
+        "the seabed."
+    ),
+    "no_seabed": later(
+        "{names}: no bottom_depth. Unless the seabed was masked, its echo is counted as fish."
+    ),
+    "unclassified": later(
+        "{names}: cells with an echo lack data at another frequency ({n:,}). They cannot be "
+        "classified, and add nothing."
+    ),
+}
+_REMARKS = {
+    "from_transducer": later(
+        "{names}: depths are ranges from the transducer. --transducer-depth adds its draught."
+    ),
+    "other_class": later("{names}: intervals in regions of other classes were left out ({n:,})."),
+    "where": later("{names}: rows left out by --where: {n:,}."),
+}
+_STATUSES = {
+    "unreadable": later("Skipped as unreadable: {names}. files.csv says why."),
+    "given twice": later("Given twice, and counted once: {names}."),
+    "not an export": later("Not exports, and not read: {names}."),
+    "other frequency": later("At another frequency, and not integrated: {names}."),
+    "no rows": later("Nothing is left to integrate in {names}."),
+}
+
+
+def settle_choices(entries: Sequence[Entry], rules: Rules) -> float | None:
+    """Refuse to add up frequencies or categories unasked. Give the frequency integrated."""
+    parts = [(entry, entry.part) for entry in entries if entry.part is not None]
+    khz, asked = sorted({f for _, part in parts for f in part.seen.khz}), rules.wanted.khz
+    if asked is None and khz and khz[-1] - khz[0] >= 0.5:
+        raise several_frequencies(khz)
+    if asked is not None and khz and not rules.wanted.takes(np.array(khz)).any():
+        raise InputError(
+            tr(
+                "No export is at {khz:g} kHz. Give --frequency one of: {names}.",
+                khz=asked, names=name_some((f"{one:g}" for one in khz), 20),
+            )
+        )  # fmt: skip
+    for entry, part in (pair for pair in parts if pair[0].status == "read"):
+        if part.seen.khz and not rules.wanted.takes(np.array([*part.seen.khz])).any():
+            entry.status = "other frequency"
+        elif not part.intervals:
+            entry.status = "no rows"
+    read = [(entry, part) for entry, part in parts if entry.status in ("read", "no rows")]
+    if (unstated := [entry for entry, part in read if not part.seen.khz]) and (khz or asked):
+        text = tr(
+            "{names}: no frequency is stated, so it was taken to be {khz:g} kHz.",
+            names=_labels(unstated), khz=asked or khz[0],
+        )  # fmt: skip
+        (warn if khz else inform)("unstated_frequency", text)
+    _check_categories([part for _, part in read], rules.wanted.categories)
+    return asked or (khz[0] if khz else None)
+
+
+def _check_categories(parts: Sequence[Part], asked: Sequence[str]) -> None:
+    found = sorted(
+        {name for part in parts for name in part.seen.categories}, key=lambda n: (len(n), n)
+    )
+    known = {loose(name) for name in found}
+    if not asked and len(known) > 1:
+        raise AmbiguousInputError(
+            tr(
+                "The exports hold several categories: {names}. Choose with --category. Repeat it "
+                "to add some together.",
+                names=name_some(found, 60),
+            )
+        )
+    if parts and (absent := [name for name in asked if loose(name) not in known]):
+        raise InputError(
+            tr(
+                "No export has the category {name!r}. Their categories are: {names}.",
+                name=absent[0], names=name_some(found, 60) or "–",
+            )
+        )  # fmt: skip
+
+
+def _labels(entries: Sequence[Entry]) -> str:
+    return name_some(dict.fromkeys(entry.export.label for entry in entries), 4)
+
+
+def on_files(entries: Sequence[Entry]) -> None:
+    """Tell of the files that were set aside, and of what was met in the others."""
+    for status, text in _STATUSES.items():
+        if own := [entry for entry in entries if entry.status == status]:
+            tell = inform if status == "other frequency" else warn
+            tell(status.replace(" ", "_"), tr(text, names=_labels(own)))
+    read = [(e, e.part) for e in entries if e.part is not None and e.status in ("read", "no rows")]
+
+    def met(kind: str) -> tuple[str, int]:
+        own = [(entry, part.seen.tally[kind]) for entry, part in read if part.seen.tally[kind]]
+        return _labels([entry for entry, _ in own]), sum(n for _, n in own)
+
+    if (found := met("no_depths"))[1]:
+        raise InputError(
+            tr("{names}: cells have no depth, so no depth range can be applied.", names=found[0])
+        )
+    for kind, text in (_WARNINGS | _REMARKS).items():
+        if (found := met(kind))[1]:
+            (warn if kind in _WARNINGS else inform)(kind, tr(text, names=found[0], n=found[1]))
+    if (found := met("zero_db"))[1]:
+        inform("zero_db", zero_db(*found))
+    if (found := met("log_unused"))[1]:
+        warn("log_unused", log_unused(found[0]))
+    said: Counter[str] = Counter()
+    for note in (note for _, part in read for note in part.notes):
+        said[note.code] += 1
+        if note.level == "warning" or said[note.code] <= _MOST_OF_A_KIND:
+            (warn if note.level == "warning" else inform)(note.code, note.message)
+
+
+def on_intervals(intervals: Arrays, is_counted: np.ndarray) -> None:
+    """Tell of the gaps in the data that count."""
+
+    def tell(code: str, text: str, marked: np.ndarray) -> None:
+        if n := int((marked & is_counted).sum()):
+            warn(code, tr(text, count=count(n, "interval", "intervals")))
+
+    no_data, no_place = np.isnan(intervals["sa"]), np.isnan(intervals["lon"])
+    tell("no_data", later("No data in {count}: sa is empty there, not 0."), no_data)
+    tell(
+        "missing_cells",
+        later("Cells with no data in {count} (n_missing). They add nothing, so sa may be low."),
+        (intervals["n_missing"] > 0) & ~no_data,
+    )
+    tell(
+        "bad_fix",
+        later("No usable fix in {count} (bad_fix). The position was interpolated in time."),
+        intervals["bad_fix"] & ~no_place,
+    )
+    if "dead_zone_sa" in intervals:
+        if np.isnan(intervals["bottom_m"]).all():
+            raise InputError(
+                tr(
+                    "--dead-zone needs the depth of the seabed, which no export gives. In "
+                    "Echoview, export Exclude_below_line_depth_mean."
+                )
+            )
+        tell(
+            "no_dead_zone",
+            later(
+                "No dead zone added in {count}: the seabed is unknown, or the data stop above it."
+            ),
+            np.isnan(intervals["dead_zone_sa"]) & ~no_data,
+        )
+    if n_unplaced := int(no_place.sum()):
+        text = tr("No position for {count}.", count=count(n_unplaced, "interval", "intervals"))
+        warn("no_position", text)
