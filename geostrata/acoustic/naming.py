@@ -89,11 +89,26 @@ def by_straight_runs(place: np.ndarray, piece: np.ndarray, least_m: float) -> np
     first, last = _runs(place, piece)
     is_long = np.abs(place[last] - place[first]) >= least_m
     first, last = first[is_long], last[is_long]
-    is_line = ~_are_transit(place[last] - place[first])
     found = np.full(len(place), -1)
-    for number, (start, end) in enumerate(zip(first[is_line], last[is_line], strict=True)):
-        found[start : end + 1] = number
+    if not len(first):
+        return found
+    opens = np.r_[True, ~_resumes(place[first], place[last])]
+    is_line = ~_are_transit(place[last[np.r_[opens[1:], True]]] - place[first[opens]])
+    numbers = np.where(is_line, np.cumsum(is_line) - 1, -1)[np.cumsum(opens) - 1]
+    for number, start, end in zip(numbers, first, last, strict=True):
+        if number >= 0:
+            found[start : end + 1] = number
     return found
+
+
+def _resumes(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Mark the runs that carry on the line before them, after a haul or a pause."""
+    way = end - start
+    joint = way[:-1] + way[1:]
+    gap = (start[1:] - end[:-1]) * np.exp(-1j * np.angle(joint))
+    is_in_line = np.abs(gap.imag) <= 3 * _WOBBLE_M + 0.01 * np.abs(joint)
+    is_near = np.abs(gap.real) < np.abs(joint) / 2
+    return is_in_line & is_near & (_turn_deg(way[:-1], way[1:]) <= _TURN_DEG / 2)
 
 
 def _runs(place: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

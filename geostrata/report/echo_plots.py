@@ -29,7 +29,7 @@ from geostrata.spatial.land import Land
 
 _DPI = 150
 _SCALE = ScalarMappable(Normalize(-85, -35), mpl.colormaps["viridis_r"])
-_NO_DATA = "#B8B8B8"
+_NO_DATA = "#C8CCD2"
 _REJECTED_ALPHA = 0.3
 _DEPTH_ROWS = 400
 _MOST_LABELS = 40
@@ -45,6 +45,7 @@ class Echogram:
     bottom_m: np.ndarray
     dead_zone_m: np.ndarray
     cells: dict[str, np.ndarray]
+    is_sparse: bool
 
 
 def _figure(height_in: float, title: str | None, width_in: float = 7.5) -> Figure:
@@ -118,6 +119,8 @@ def _draw_echogram(axes: Axes, echogram: Echogram) -> None:
     n_rows = np.maximum(end - first, 0)
     cell = np.repeat(np.arange(len(first)), n_rows)
     image = np.full((_DEPTH_ROWS, len(x) - 1, 4), 255, np.uint8)
+    if not echogram.is_sparse:  # then water with no cell was not measured
+        image[:] = np.array(mpl.colors.to_rgba(_NO_DATA)) * 255
     row = np.arange(len(cell)) - (np.cumsum(n_rows) - n_rows - first)[cell]
     image[row, cells["column"][cell]] = (colours * 255).astype(np.uint8)[cell]
     axes.pcolorfast(x, np.linspace(0, deepest_m, _DEPTH_ROWS + 1), image)

@@ -9,10 +9,10 @@ from geostrata.report.numbers import rounded
 from geostrata.report.parts import Headline, Section, table
 
 _LABELS = {
-    "time_start": later("Start"),
-    "time_end": later("End"),
+    "time_start": later("Start time"),
+    "time_end": later("End time"),
     "n_intervals": later("Intervals"),
-    "n_cells": later("Cells"),
+    "n_cells": later("Depth cells"),
     "length_km": later("Length (km)"),
     "no_data_share": later("No data"),
     "dead_zone_share": later("Dead zone"),

@@ -18,6 +18,11 @@ from geostrata.workflows.echo_running import Entry
 _MOST_OF_A_KIND = 3
 _WARNINGS = {
     "repeated_rows": later("{names}: rows that repeat another were counted once ({n:,})."),
+    "short_end": later("{names}: the last interval lacks cells. Check that it is not cut short."),
+    "only_schools": later(
+        "{names}: every row is in a region, so any empty water before the first and after the "
+        "last is missing from the means."
+    ),
     "invalid_logs": later("{names}: intervals marked invalid or excluded have no data ({n:,})."),
     "nominal_thickness": later(
         "{names}: no Thickness_mean, so cells were given their layer's full height. That "
@@ -85,6 +90,11 @@ def settle_choices(entries: Sequence[Entry], rules: Rules) -> float | None:
         )  # fmt: skip
         (warn if khz else inform)("unstated_frequency", text)
     _check_categories([part for _, part in read], rules.wanted.categories)
+    if rules.wanted.categories and (
+        whole := [e for e, part in read if not (part.seen.categories or part.seen.is_sparse)]
+    ):
+        text = tr("{names}: no categories, so all the backscatter counts.", names=_labels(whole))
+        warn("no_category", text)
     return asked or (khz[0] if khz else None)
 
 

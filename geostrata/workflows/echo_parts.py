@@ -233,6 +233,7 @@ class Tally:
         if self.seen.is_pieces:
             ends = (heads[name] for name in ("lon", "lat", "lon_end", "lat_end"))
             intervals |= dict(zip(_ENDS, ends, strict=True)) | {"time_end": heads["time_end"]}
+        self.seen.tally["short_end"] += not self.seen.is_sparse and _ends_short(intervals)
         sketch = join(self._sketch) if self._sketch else {}
         if sketch:
             sketch["head"] = np.argsort(order).astype(np.int32)[sketch["head"]]
@@ -240,3 +241,13 @@ class Tally:
             self.seen, intervals, sketch, names=list(names), n_cells=self._n_cells,
             stride=self._stride,
         )  # fmt: skip
+
+
+def _ends_short(intervals: Arrays) -> bool:
+    """Tell whether the last interval lacks cells: the only sign of a file cut at a line's end."""
+    n_cells, bottom_m = (
+        intervals["n_cells"][-2:] + intervals["n_missing"][-2:],
+        intervals["bottom_m"][-2:],
+    )
+    is_shallower = bottom_m[-1] < 0.95 * bottom_m[0]
+    return bool(n_cells[-1] < 0.9 * n_cells[0] - 1 and not is_shallower)

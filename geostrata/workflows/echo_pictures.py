@@ -114,10 +114,12 @@ class Scene:
     def _plots(self) -> dict[str, Writer]:
         figures: dict[str, Writer] = {}
         if (classifier := self.rules.classifier) is not None:
-            plane = sum(e.part.plane["sa"] for e in self.entries if e.part and e.status == "read")
+            plane = np.asarray(
+                sum(e.part.plane["sa"] for e in self.entries if e.part and e.status == "read")
+            )
             figures["differences.png"] = partial(
                 echo_plots.plane_plot, plane, classifier, self.title
-            )  # type: ignore[arg-type]
+            )
         if not any(e.part.seen.tally["has_depths"] for e in self.entries if e.part):
             return figures
         n_lines = len(self.result.transects)
@@ -151,10 +153,11 @@ class Scene:
     def _echogram(self, number: int) -> echo_plots.Echogram:
         rows = np.flatnonzero(self.line == number)
         every = len(rows) // _MOST_COLUMNS + 1
-        parts = []
+        parts, is_sparse = [], False
         for file, own in self._by_file(rows):
             cells, part = self._cells(file, own), self.entries[file].part
             heads = np.unique(cells["head"])[:: max(every // (part.stride if part else 1), 1)]
+            is_sparse |= bool(part and part.seen.is_sparse)
             parts.append(take(cells, np.isin(cells["head"], heads)))
         cells = join(parts)
         shown = np.union1d(cells["head"], rows[:1])
@@ -171,7 +174,7 @@ class Scene:
         )
         return echo_plots.Echogram(
             name, along_km[[*np.searchsorted(rows, shown), -1]], self.intervals["bottom_m"][shown],
-            heights, cells,
+            heights, cells, is_sparse,
         )  # fmt: skip
 
     def _depths(self, path: Path) -> None:

@@ -55,8 +55,7 @@ class Shelf:
             seen |= {name: set(seen[name]) for name in ("khz", "categories", "used")}
             plain["seen"] = Seen(**seen | {"tally": Counter(seen["tally"])})
             plain["notes"] = [Note(**note) for note in plain["notes"]]
-            tables = {name: _table(kept, name) for name in _TABLES}
-            return Part(**plain, **tables | {"sketch": {}})
+            return Part(**plain, intervals=_table(kept, "intervals"), plane=_table(kept, "plane"))
         return None
 
     def sketch(self, key: str) -> Arrays:

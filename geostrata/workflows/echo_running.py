@@ -133,7 +133,7 @@ class Run:
             self._pool.submit(attempt, work, item, self._rules, fingerprint()): entry
             for entry, item in items
         }
-        failures = []
+        failures: list[tuple[str, GeostrataError]] = []
         step(doing)
         for n_done, future in enumerate(as_completed(waiting), 1):
             entry = waiting.pop(future)

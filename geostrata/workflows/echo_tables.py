@@ -55,6 +55,10 @@ def transects_table(intervals: Arrays, line: np.ndarray, lines: pd.DataFrame) ->
         weight = np.where(np.isnan(length_m), usual_m[slot], length_m)
     summed, sampled = total(sa * weight), total(weight * ~np.isnan(sa))
     time = pd.Series(intervals["time"], copy=False).groupby(line).agg(["min", "max"])
+    if "time_end" in intervals:
+        time["max"] = (
+            pd.Series(np.fmax(intervals["time"], intervals["time_end"])).groupby(line).max()
+        )
     time = time.reindex(lines.index)
     table = lines.assign(
         time_start=time["min"], time_end=time["max"], n_intervals=total(None),

@@ -65,7 +65,8 @@ def assemble(entries: Sequence[Entry]) -> Track:
 
 
 def _repeats(intervals: Arrays, edges: np.ndarray, labels: list[str]) -> np.ndarray:
-    is_repeat, pairs = np.zeros(edges[-1], bool), {}
+    is_repeat = np.zeros(edges[-1], bool)
+    pairs: dict[str, None] = {}
     for overlap in find_overlaps(intervals, edges):
         names = labels[overlap.earlier], labels[overlap.later]
         if overlap.is_conflict:

@@ -4,8 +4,8 @@ Clean numbers are converted by pyarrow. A chunk with anything else in it goes th
 parser that every other table does.
 """
 
+import codecs
 import csv
-import io
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -25,8 +25,9 @@ from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import collect_notes, warn
 
-CHUNK_BYTES = 16 << 20
+CHUNK_BYTES = 8 << 20
 HEAD_BYTES = 1 << 17
+_SLACK = 64
 _DELIMITERS = "\t;|,"
 _LINE_END = re.compile(rb"\r\r\n|\r\n|\r|\n")
 
@@ -82,7 +83,7 @@ def read_chunks(
             if len(chunk):
                 table, n_lines = parser.parse(chunk, row)
                 row += n_lines
-                if chunk[-1] not in b"\r\n\x1a" and len(layout.headers) - 1 in columns.values():
+                if chunk[-1] not in b"\r\n\x1a":
                     warn(
                         "no_line_end",
                         tr(
@@ -93,14 +94,17 @@ def read_chunks(
                 yield table
 
 
-class _Recoded(io.RawIOBase):
-    """A text stream as UTF-8 bytes."""
+class _Recoded:
+    """A stream in some encoding, read as UTF-8."""
 
     def __init__(self, stream: Any, encoding: str) -> None:
-        self._text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
+        self._stream, self._decoder = stream, codecs.getincrementaldecoder(encoding)("replace")
 
-    def readinto(self, room: Any) -> int:
-        data = self._text.read(len(room) // 4).encode()
+    def readinto(self, room: memoryview) -> int:
+        """Fill some of the room. No byte grows to more than three."""
+        data = b""
+        while not data and (raw := self._stream.read(len(room) // 4)):
+            data = self._decoder.decode(raw).encode()
         room[: len(data)] = data
         return len(data)
 
@@ -112,11 +116,11 @@ def _as_narrow(stream: Any, encoding: str | None) -> Any:
 
 def _chunks(stream: Any) -> Iterator[memoryview]:
     """Give whole lines. Each view is good until the next is asked for: one buffer serves all."""
-    view, size = memoryview(np.empty(CHUNK_BYTES, np.uint8)), 0
+    view, size = np.empty(CHUNK_BYTES, np.uint8).data, 0
     while True:
-        while size < len(view) - 4 and (n_read := stream.readinto(view[size:])):
+        while size < len(view) - _SLACK and (n_read := stream.readinto(view[size:])):
             size += n_read
-        if size < len(view) - 4:
+        if size < len(view) - _SLACK:
             yield view[:size]
             return
         tail = bytes(view[max(size - HEAD_BYTES, 0) : size])

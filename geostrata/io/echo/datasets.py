@@ -51,7 +51,9 @@ def read_dataset(export: Export, form: str, wanted: Wanted, seen: Seen) -> Itera
                 own = slice(at, min(at + n_pings, edges[last]))
                 head = np.searchsorted(starts, np.arange(own.start, own.stop), "right") - 1 - first
                 samples = _samples(data, own, pings["bottom_m"][own], export.label, wanted, seen)
-                parts.append(_sums(samples, head, last - first, 0 if is_binned else wanted.layer_m))
+                parts.append(
+                    _sums(samples, head, int(last - first), 0 if is_binned else wanted.layer_m)
+                )
             yield Block.of(take(heads, np.arange(first, last)), _cells(parts))
 
 

@@ -5,7 +5,6 @@ water beside it, so only ``PRC_NASC`` or ``PRC_ABC`` can be added up over an int
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,22 +74,26 @@ def read_echoview(
         elif ev.first_of(found, *_REGION) and not are_transects:
             regions |= set(block.heads["source"].tolist())
         yield block
+    seen.tally["only_schools"] = plan.are_schools and not seen.tally["empty_cells"]
     _refuse_schools(export.label, len(regions), np.unique(np.concatenate([[], *numbers])))
 
 
 def _says_transects(
     export: Export, layout: Layout, found: Mapping[str, int], wanted: Wanted
 ) -> bool:
-    """Tell from their classes, or else from all their names, whether regions are transects."""
+    """Tell from the first of them whether the regions of the wanted classes are transects."""
     columns = {name: found[name] for name in ("region_class", "region_name") if name in found}
     if not columns:
         return False
-    with closing(read_chunks(export, layout, columns, (), wanted.options)) as tables:  # type: ignore[type-var]
-        table = next(tables, None)
-    if table is None:
-        return False
-    rows = Rows(export.label, {name: name for name in columns}, wanted.options, table)
-    return ev.are_transects(rows.ids("region_class").categories, rows.ids("region_name").categories)
+    asked = {loose(name) for name in wanted.categories}
+    for table in read_chunks(export, layout, columns, (), wanted.options):
+        rows = Rows(export.label, {name: name for name in columns}, wanted.options, table)
+        classes, names = rows.ids("region_class"), rows.ids("region_name")
+        chosen = [name for name in classes.categories if not asked or loose(name) in asked]
+        if chosen or not asked:
+            names = names[classes.isin(chosen)] if chosen else names
+            return ev.are_transects(chosen, names.remove_unused_categories().categories)
+    return False
 
 
 def _plan(found: Mapping[str, int], label: str, *, are_transects: bool) -> _Plan:
@@ -152,6 +155,7 @@ def _block(
         others = classes.isin([c for c in classes.categories if asked and loose(c) not in asked])
         if plan.are_schools:
             cells["sa"][others] = 0.0
+            seen.tally["empty_cells"] += int(classes.isna().sum())
         else:
             seen.tally["other_class"] += int((others & kept).sum())
             kept &= ~others

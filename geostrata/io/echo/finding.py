@@ -1,6 +1,5 @@
 """From paths, folders, patterns and archives to the exports that they hold."""
 
-import glob
 import gzip
 import hashlib
 import io
@@ -9,11 +8,11 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +21,7 @@ from geostrata.io.outputs import RECORD
 from geostrata.language import tr
 
 RESUME_FOLDER = ".echo-resume"
-Given = str | os.PathLike[str] | pd.DataFrame
+Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".nc", ".nc4", ".gz", ".zip", ".xlsx", ".xls"}
 _ZARR_MARKS = ("zarr.json", ".zgroup")
@@ -142,16 +141,16 @@ def _each(cells: Given | Sequence[Given]) -> list[Given]:
     given = list(cells) if isinstance(cells, list | tuple) else [cells]
     if not given or not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in given):
         raise InputError(tr("Give the exports as files, folders or patterns."))
-    return given  # type: ignore[return-value]
+    return given
 
 
 def _expand(given: Given) -> list[tuple[Path, bool]]:
     if isinstance(given, pd.DataFrame):
         return []
-    path = Path(os.path.abspath(given))  # noqa: PTH100 (a link keeps its own name)
-    if os.path.isfile(path) or (os.path.isdir(path) and is_store(path)):  # noqa: PTH112, PTH113
+    path = Path(given).absolute()
+    if _is(Path.is_file, path) or (_is(Path.is_dir, path) and is_store(path)):
         return [(path, True)]
-    matches = [path] if os.path.isdir(path) else _matches(path)  # noqa: PTH112
+    matches = [path] if _is(Path.is_dir, path) else _matches(path)
     if not matches:
         raise InputError(tr("{file} was not found. Check its name and its folder.", file=given))
     files = [file for match in matches for file in (_walk(match) if match.is_dir() else [match])]
@@ -162,11 +161,21 @@ def _expand(given: Given) -> list[tuple[Path, bool]]:
     return [(file, False) for file in dict.fromkeys(files)]
 
 
+def _is(test: Callable[[Path], bool], path: Path) -> bool:
+    try:
+        return test(path)
+    except OSError:  # Windows refuses to look up a name with * in it
+        return False
+
+
 def _matches(pattern: Path) -> list[Path]:
-    """Expand a pattern ourselves, as Windows does not. Real folders may have [ ] in their names."""
-    root = next(parent for parent in pattern.parents if os.path.isdir(parent))  # noqa: PTH112
-    rest = str(pattern.relative_to(root))
-    return [root / name for name in sorted(glob.glob(rest, root_dir=root, recursive=True))]  # noqa: PTH207
+    """Expand a pattern, since Windows does not. Real folders may have [ ] in their names."""
+    root = next((parent for parent in pattern.parents if _is(Path.is_dir, parent)), None)
+    try:
+        found = [] if root is None else root.glob(str(pattern.relative_to(root)))
+        return sorted(path for path in found if not path.name.startswith((".", "~$")))
+    except ValueError:
+        return []
 
 
 def _walk(folder: Path) -> Iterator[Path]:

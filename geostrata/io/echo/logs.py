@@ -130,10 +130,12 @@ def _heads(rows: Rows) -> Arrays:
 
 def _backscatter(rows: Rows, wanted: Wanted, seen: Seen) -> np.ndarray:
     per_sa = _each(rows.ids("unit"), _PER_SA, np.nan)
+    values = rows.numbers("value")
     rows.field("unit").refuse(
-        np.isnan(per_sa), tr("is not a unit of area backscatter. Export NASC, in m2nmi-2.")
+        np.isnan(per_sa) & ~np.isnan(without_codes(values)),
+        tr("is not a unit of area backscatter. Export NASC, in m2nmi-2."),
     )
-    sa = from_linear(rows.numbers("value"), rows.field("value"), per_sa)
+    sa = from_linear(values, rows.field("value"), per_sa)
     names, echo_types = rows.ids("category"), rows.ids("echo_type")
     if len(echo_types.categories):
         names = pd.Categorical(np.where(names.isna(), echo_types.to_numpy(), names.to_numpy()))

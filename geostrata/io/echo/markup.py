@@ -166,7 +166,7 @@ def _lsss_distance(distance: Element, cruise: str, instruments: dict[str, str]) 
     start, stop = (
         [_text(distance, f"{a}_{end}") for a in ("lat", "lon")] for end in ("start", "stop")
     )
-    log = (cruise, distance.get("log_start", ""), distance.get("start_time", ""))
+    log: _Row = (cruise, distance.get("log_start", ""), distance.get("start_time", ""))
     log += (*start, "start", *stop, "I" if _text(distance, "include_estimate") == "0" else "V")
     length = (_text(distance, "integrator_dist"), "nmi")
     bands = distance.findall("frequency")
@@ -175,7 +175,7 @@ def _lsss_distance(distance: Element, cruise: str, instruments: dict[str, str]) 
     # An unknown shallowest depth is written as 0.
     depths = [float(_text(bands[0], f"{end}_bot_depth") or 0) for end in ("min", "max")]
     log += (str(sum(depths) / 2 if min(depths) > 0 else depths[1]),)
-    rows = []
+    rows: list[_Row] = []
     for band in bands:
         instrument = f"{band.get('freq', '')}/{band.get('transceiver', '')}"
         instruments[instrument] = band.get("freq", "")

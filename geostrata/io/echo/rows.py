@@ -97,7 +97,9 @@ class Rows:
         """Give each row one number for its values in these columns."""
         key = np.zeros(len(self), np.uint64)
         for name in names:
-            values = self.field(name).values.to_numpy()
+            column = self.table[name]
+            is_text = pa.types.is_string(column.type)
+            values = (pc.utf8_trim(column, BLANKS + '"') if is_text else column).to_numpy()
             key = pd.util.hash_array(key ^ pd.util.hash_array(values))
         return key
 
@@ -131,7 +133,7 @@ def filter_columns(
     found = {
         f"where {key}": find_named(headers, key.removeprefix("cells.")) for key in options.where
     }
-    if category in (headers[index] for index in found.values() if index is not None):
+    if category in [headers[index] for index in found.values() if index is not None]:
         raise AmbiguousInputError(
             tr("--where {header} would drop the intervals with no fish. Use --category.",
                header=category)
@@ -165,6 +167,7 @@ def whole_intervals(
     ``keys`` are the columns that identify an interval, and ``order`` a cell within it.
     """
     chunks = (rows for t in tables if len(rows := _filtered(replace(blank, table=t), seen)))
+    whole: Iterator[Rows]
     if scattered:
         keyed = (rows.table.append_column("key", [rows.hashes(keys)]) for rows in chunks)
         whole = (replace(blank, table=table.drop_columns("key")) for table in regroup(keyed))
@@ -174,8 +177,7 @@ def whole_intervals(
     for rows in whole:
         opens = rows.changes(keys)
         starts = np.flatnonzero(opens)
-        key = replace(rows, table=rows.table.select([*keys, "row"]).take(starts))
-        key = replace(key, headers={name: rows.headers[name] for name in keys}).hashes(keys)
+        key = replace(rows, table=rows.table.select([*keys, "row"])).take(starts).hashes(keys)
         distinct = set(key.tolist())
         if not scattered:
             if not met.isdisjoint(distinct):

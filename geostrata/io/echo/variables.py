@@ -125,5 +125,5 @@ def distances_m(
 ) -> np.ndarray:
     """Give geodesic distances, NaN where an end is unknown."""
     # pyproj takes an array of one for a scalar, with a warning.
-    padded = (np.append(axis, (0.0, 0.0)) for axis in (lon, lat, lon_end, lat_end))
-    return ELLIPSOID.inv(*padded)[2][:-2]
+    x, y, x_end, y_end = (np.append(axis, (0.0, 0.0)) for axis in (lon, lat, lon_end, lat_end))
+    return ELLIPSOID.inv(x, y, x_end, y_end)[2][:-2]
