@@ -45,7 +45,7 @@ def measure(what, folder, n_nights, scheduler=None):
 
     files = sorted(Path(folder).glob("night_*.csv"))[: int(n_nights)]
     with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
+        start, used_s = time.perf_counter(), time.process_time()
         if what == "pyarrow":
             with files[0].open(encoding="utf-8") as file:
                 used = [name for name in file.readline().strip().split(",") if name != "Layer"]
@@ -57,8 +57,8 @@ def measure(what, folder, n_nights, scheduler=None):
                 files, dead_zone=True, scheduler=scheduler, out=out, maps=drawn, report=drawn
             )
             n = int(result.exports["n_cells"].sum())
-        seconds = time.perf_counter() - start
-    print(json.dumps({"s": seconds, "cells": n, "mb": peak_mb()}))
+        seconds, cpu_s = time.perf_counter() - start, time.process_time() - used_s
+    print(json.dumps({"s": seconds, "cpu_s": cpu_s, "cells": n, "mb": peak_mb()}))
 
 
 def peak_mb():
@@ -84,11 +84,11 @@ def main(folder):
     apart("write", folder)  # a child's peak memory starts from its parent's
     print(f"{os.cpu_count()} cores")
     for n_nights in NIGHTS:
-        runs = [(apart("pyarrow", folder, n_nights), apart("echo", folder, n_nights)) for _ in "ab"]
-        peer, own = (min(some, key=lambda run: run["s"]) for some in zip(*runs, strict=True))
+        peer, own = apart("pyarrow", folder, n_nights), apart("echo", folder, n_nights)
         print(
             f"{own['cells']:,} cells: {own['s']:.1f} s and {own['mb']:.0f} MB; pyarrow "
-            f"{peer['s']:.1f} s; ratio {own['s'] / peer['s']:.2f}",
+            f"{peer['s']:.1f} s; ratio {own['s'] / peer['s']:.2f}, or "
+            f"{own['cpu_s'] / peer['cpu_s']:.2f} in processor time",
             flush=True,
         )
     drawn = apart("pictures", folder, NIGHTS[0])
@@ -97,9 +97,9 @@ def main(folder):
     for n_workers in (1, 2):
         with tempfile.TemporaryDirectory() as own, local_cluster(Path(own), n_workers) as cluster:
             apart("echo", folder, 2, cluster[0])  # the workers import geostrata
-            seconds.append(apart("echo", folder, 20, cluster[0])["s"])
+            seconds.append(apart("echo", folder, 10, cluster[0])["s"])
     print(
-        f"20 nights on Dask: {seconds[0]:.1f} s with one worker, {seconds[1]:.1f} s with two; "
+        f"10 nights on Dask: {seconds[0]:.1f} s with one worker, {seconds[1]:.1f} s with two; "
         f"gain {seconds[0] / seconds[1]:.2f}"
     )
 

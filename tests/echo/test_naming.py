@@ -37,6 +37,11 @@ def test_an_event_log_with_a_row_an_event():
     )
 
 
+def test_a_log_with_no_ends_is_doubted():
+    result = run_echo(TABLE, event_log=LOG.drop(columns="time_end"))
+    assert "transit included" in message(result, "open_event")
+
+
 def test_a_haul_interrupts_its_transect():
     start = LOG["time_start"][0] + pd.Timedelta("100s")
     haul = pd.DataFrame({"time_start": [start], "time_end": start + pd.Timedelta("50s")})

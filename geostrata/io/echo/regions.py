@@ -99,7 +99,7 @@ def _refuse_cells(rows: Rows) -> None:
 
 def _refuse_schools(rows: Rows, *, is_confirmed: bool) -> None:
     classes, names = rows.ids("region_class").categories, rows.ids("region_name").categories
-    if len(classes) > 1:
+    if len({name.casefold() for name in classes}) > 1:
         raise AmbiguousInputError(
             tr(
                 "{file} holds several classes of regions: {names}. Choose that of the transects "

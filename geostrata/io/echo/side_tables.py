@@ -104,7 +104,16 @@ def _on_transect(table: Table, events: list[str]) -> np.ndarray:
 
 
 def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
-    if frame["counts"].iloc[-1]:
+    if frame["counts"].all():
+        warn(
+            "open_event",
+            tr(
+                "{file} ends no transect, so each runs on to the next, transit included. Add a "
+                "column time_end.",
+                file=source,
+            ),
+        )
+    elif frame["counts"].iloc[-1]:
         warn(
             "open_event",
             tr(
