@@ -4,7 +4,7 @@ Each function gives an index for every interval, and -1 for transit. A place is 
 easting + northing × 1j in metres, and ``piece`` numbers the unbroken stretches of track.
 """
 
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import shapely
@@ -15,6 +15,10 @@ _OFF_COURSE_DEG = 30.0
 _WOBBLE_M = 75.0
 _COURSE_M = 100.0
 _GAP_LENGTHS = 4
+_SIDE_RUNS = 8
+_LEAST_STEPS = 3
+_LONGEST_LINK = 2.5
+_ZIGZAG_DEG = 100.0
 _POINTS_AT_ONCE = 2000
 _ROWS_AT_ONCE = 50_000
 
@@ -83,32 +87,40 @@ def _turn_deg(course: np.ndarray, other: np.ndarray) -> np.ndarray:
 def by_straight_runs(place: np.ndarray, piece: np.ndarray, least_m: float) -> np.ndarray:
     """Number the straight runs that are long enough, less those that are transit.
 
-    A run is transit if it leads from one line to another that comes back beside it, or if it is
-    parallel to no run near it in time while others are.
+    A run is transit if it is a side trip from a line, if it leads from one line to another that
+    comes back beside it, or if it is neither parallel to a run near it in time nor in a zigzag.
     """
     first, last = _runs(place, piece)
-    is_long = np.abs(place[last] - place[first]) >= least_m
+    is_long = (np.abs(place[last] - place[first]) >= least_m) & (last - first >= _LEAST_STEPS)
     first, last = first[is_long], last[is_long]
+    lines = _joined(place[first], place[last])
+    ways = np.array([(place[last[runs]] - place[first[runs]]).sum() for runs in lines], complex)
     found = np.full(len(place), -1)
-    if not len(first):
-        return found
-    opens = np.r_[True, ~_resumes(place[first], place[last])]
-    is_line = ~_are_transit(place[last[np.r_[opens[1:], True]]] - place[first[opens]])
-    numbers = np.where(is_line, np.cumsum(is_line) - 1, -1)[np.cumsum(opens) - 1]
-    for number, start, end in zip(numbers, first, last, strict=True):
-        if number >= 0:
-            found[start : end + 1] = number
+    for number, runs in enumerate(compress(lines, ~_are_transit(ways))):
+        for run in runs:
+            found[first[run] : last[run] + 1] = number
     return found
 
 
-def _resumes(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Mark the runs that carry on the line before them, after a haul or a pause."""
+def _joined(start: np.ndarray, end: np.ndarray) -> list[list[int]]:
+    """Group the runs that carry on one line after a haul or a pause, and drop the side trips."""
     way = end - start
-    joint = way[:-1] + way[1:]
-    gap = (start[1:] - end[:-1]) * np.exp(-1j * np.angle(joint))
-    is_in_line = np.abs(gap.imag) <= 3 * _WOBBLE_M + 0.01 * np.abs(joint)
-    is_near = np.abs(gap.real) < np.abs(joint) / 2
-    return is_in_line & is_near & (_turn_deg(way[:-1], way[1:]) <= _TURN_DEG / 2)
+    lines: list[list[int]] = []
+    for run in range(len(way)):
+        aside_m = 0.0
+        for back, runs in enumerate(reversed(lines[-_SIDE_RUNS:]), 1):
+            joint = way[runs].sum() + way[run]
+            gap = (start[run] - end[runs[-1]]) * np.exp(-1j * np.angle(joint))
+            is_in_line = abs(gap.imag) <= 3 * _WOBBLE_M + 0.01 * abs(joint)
+            is_near = abs(gap.real) <= 1.1 * abs(joint) and aside_m < abs(joint)
+            if is_in_line and is_near and _turn_deg(joint - way[run], way[run]) <= _TURN_DEG / 2:
+                del lines[len(lines) - back + 1 :]
+                runs.append(run)
+                break
+            aside_m += np.abs(way[runs]).sum()
+        else:
+            lines.append([run])
+    return lines
 
 
 def _runs(place: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,11 +154,19 @@ def _are_transit(way: np.ndarray) -> np.ndarray:
     is_link = np.zeros(len(way), bool)
     for before, after in ((-1, 1), (-1, 2), (-2, 1)):
         comes_back = _turn_deg(beside(before), beside(after)) >= 180 - _PARALLEL_DEG
+        comes_back &= np.abs(way) < _LONGEST_LINK * np.abs(beside(before) - beside(after)) / 2
+        if after - before > 2:  # a link in two legs, and not a zigzag's legs that happen to match
+            comes_back &= _turn_deg(way, beside(before if before == -1 else after)) < 135
         is_link |= comes_back & ~is_parallel[before] & ~is_parallel[after]
     has_twin = np.any(list(is_parallel.values()), axis=0)
-    # Three legs of a zigzag are too few for the middle one to have a twin.
-    is_between = _axial_deg(beside(-1), beside(1)) <= _PARALLEL_DEG
-    is_stray = ~has_twin & ~is_between & has_twin.any()
+    is_zigzag = np.zeros(len(way), bool)
+    for side in (-1, 1):
+        is_alike = np.abs(way) > np.abs(beside(side)) / 4
+        is_zigzag |= (_turn_deg(way, beside(side)) > _ZIGZAG_DEG) & is_alike
+    for shift in range(1, 4):  # a sharp turn beside parallel lines is the way to or from them
+        is_zigzag[shift:] &= ~is_link[:-shift]
+        is_zigzag[:-shift] &= ~is_link[shift:]
+    is_stray = ~has_twin & ~is_zigzag & has_twin.any()
     return is_link | is_stray | _are_spare_links(way, is_link)
 
 
@@ -154,5 +174,6 @@ def _are_spare_links(way: np.ndarray, is_link: np.ndarray) -> np.ndarray:
     """Mark a run into the first line or out of the last, which is parallel only to the links."""
     spare = np.zeros(len(way), bool)
     for end, line, link in ((0, 1, 2), (-1, -2, -3)) if len(way) > 3 else ():
-        spare[end] = is_link[link] and _axial_deg(way[end], way[line]) > _PARALLEL_DEG
+        is_short = abs(way[end]) < _LONGEST_LINK * abs(way[line])
+        spare[end] = is_link[link] and is_short and _axial_deg(way[end], way[line]) > _PARALLEL_DEG
     return spare

@@ -116,6 +116,7 @@ def run_echo(
         exports, shelf = find_exports(cells), Shelf(out, rules)
         with workers(scheduler) as pool:
             entries = Run(pool, rules, shelf, skip_unreadable=skip_unreadable).read(exports)
+        pa.default_memory_pool().release_unused()  # the tables need the room that parsing had
         khz = _account_for(entries, reader, rules)
         step(tr("Naming transects"))
         track = echo_track.assemble(entries)

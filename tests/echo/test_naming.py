@@ -83,8 +83,10 @@ def test_straight_runs_are_transects_and_their_links_are_transit():
         ([-9 - 7j, 0, 10, 10 + 2j, 2j, 4j, 10 + 4j], [-1, 0, -1, 1, -1, 2]),
         ([-5j, 0, 3, 3 + 6j, 6j, 12j, 3 + 12j], [-1, 0, -1, 1, -1, 2]),
         ([0, 5, 5 + 0.4j, 5.3, 12, 12 + 2j, 2j], [0, -1, -1, 0, -1, 1]),
+        ([0, 6, 6 + 2j, 6.1, 14, 14 + 3j, 3j], [0, -1, -1, 0, -1, 1]),
+        ([0, 10 + 1j, 6j, 12 + 8j, 1 + 9j, 8 + 16j], [0, 1, 2, 3, 4]),
     ],
-    ids=["zigzag", "three legs", "from port", "long links", "a haul on the line"],
+    ids=["zigzag", "three legs", "from port", "long links", "a haul", "a side trip", "uneven"],
 )
 def test_tracks_of_other_shapes(corners_km, expected):
     corners = np.array(corners_km) * 1000

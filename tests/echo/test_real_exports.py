@@ -103,3 +103,19 @@ def test_german_bank_from_its_export_by_regions(through_echo):
     ).strata.set_index("stratum")
     assert strata.loc["2", "n_transects"] == 12
     assert strata.loc["2", "biomass_t"] == pytest.approx(56_126, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("survey", "category", "least_share"),
+    [
+        ("wespas_herring_2019", "HER", 0.99),
+        ("sandeel_2020", "27", 0.95),
+        ("capelin_2021", "16", 0.89),
+    ],
+)
+def test_straight_runs_find_most_of_stoxs_transects(survey, category, least_share):
+    folder = real("acoustic", survey)
+    ours = run_echo(folder / "raw" / "*.zip", category=category, frequency=38).intervals
+    ours, theirs = ours.drop_duplicates("time"), pd.read_csv(folder / "intervals.csv")
+    np.testing.assert_allclose(ours["nasc"], theirs["nasc"], rtol=1e-7)
+    assert ours["transect"].notna().to_numpy()[theirs["transect"].notna()].mean() > least_share
