@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.compare import CompareResult, run_compare
     from geostrata.workflows.demo import DemoResult, run_demo
+    from geostrata.workflows.echo import EchoResult, run_echo
     from geostrata.workflows.grid import GridResult, run_grid
     from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
@@ -43,24 +44,25 @@ if TYPE_CHECKING:
     from geostrata.workflows.trawl import TrawlResult, run_trawl
 
 _HOMES = {
-    "workflows.calibrate_tows": ["CalibrateTowsResult", "run_calibrate_tows"],
-    "workflows.calibrate_soak": ["CalibrateSoakResult", "run_calibrate_soak"],
-    "workflows.calibrate_nets": ["CalibrateNetsResult", "run_calibrate_nets"],
-    "workflows.calibrate_hooks": ["CalibrateHooksResult", "run_calibrate_hooks"],
-    "workflows.calibrate_cpue": ["CalibrateCpueResult", "run_calibrate_cpue"],
     "io.options": ["ReadOptions"],
     "notes": ["Note"],
     "spatial.layers": ["load_layer"],
     "thresholds": ["Thresholds"],
     "workflows.acoustic": ["AcousticResult", "run_acoustic"],
     "workflows.areas": ["AreasResult", "run_areas"],
+    "workflows.calibrate_cpue": ["CalibrateCpueResult", "run_calibrate_cpue"],
+    "workflows.calibrate_hooks": ["CalibrateHooksResult", "run_calibrate_hooks"],
+    "workflows.calibrate_nets": ["CalibrateNetsResult", "run_calibrate_nets"],
+    "workflows.calibrate_soak": ["CalibrateSoakResult", "run_calibrate_soak"],
+    "workflows.calibrate_tows": ["CalibrateTowsResult", "run_calibrate_tows"],
     "workflows.catch": ["CatchResult", "run_catch"],
     "workflows.check": ["CheckResult", "run_check"],
+    "workflows.compare": ["CompareResult", "run_compare"],
     "workflows.demo": ["DemoResult", "run_demo"],
+    "workflows.echo": ["EchoResult", "run_echo"],
     "workflows.grid": ["GridResult", "run_grid"],
     "workflows.locate": ["LocateResult", "run_locate"],
     "workflows.plan": ["PlanResult", "run_plan"],
-    "workflows.compare": ["CompareResult", "run_compare"],
     "workflows.project.init": ["InitResult", "run_init"],
     "workflows.project.run": ["ProjectResult", "run_project"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
@@ -81,6 +83,7 @@ __all__ = [
     "CheckResult",
     "CompareResult",
     "DemoResult",
+    "EchoResult",
     "GeostrataError",
     "GeostrataWarning",
     "GridResult",
@@ -113,6 +116,7 @@ __all__ = [
     "run_check",
     "run_compare",
     "run_demo",
+    "run_echo",
     "run_grid",
     "run_init",
     "run_locate",
