@@ -36,6 +36,7 @@ nav:
       - compare.md
   - Jobs:
       - planning.md
+      - echo.md
       - checks.md
       - acoustic.md
       - grids.md

@@ -31,7 +31,7 @@ from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.io.wide import landings_to_rows
 from geostrata.language import count, tr
-from geostrata.notes import collect_notes, inform, name_some
+from geostrata.notes import collect_notes, inform, name_some, warn
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
@@ -53,6 +53,13 @@ _ROLES = (
     "cells",
     "event_log",
     "polygon",
+    "pairs",
+    "stations",
+    "efficiency",
+    "logbooks",
+    "catch_at_age",
+    "nets",
+    "selectivity",
 )
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
@@ -134,6 +141,16 @@ class Reader:
 
     def check_options_used(self) -> None:
         """Refuse a ``--column`` or ``--where`` that matched nothing: it is a typing mistake."""
+        roles = sorted({role for role, _, _ in self._checksums})
+        for option in ("sheet", "layer", "axes"):
+            chosen = getattr(self.options, option)
+            for role in sorted(set(chosen) - {"", *roles}) if isinstance(chosen, Mapping) else ():
+                raise InputError(
+                    tr(
+                        "--{option} names the input {name}, but the inputs are: {names}.",
+                        option=option, name=role, names=name_some(roles, 20),
+                    )
+                )  # fmt: skip
         for option, given in (("column", self.options.columns), ("where", self.options.where)):
             for key, value in given.items():
                 if not {f"{option} {key}", f"{option} {key.partition('.')[2]}"} & self._used:
@@ -275,6 +292,13 @@ class Reader:
                         names=name_some(ids.categories),
                     )
                 )
+            present = {loose(one) for one in ids.categories}
+            if absent := [value for value in asked if loose(str(value)) not in present]:
+                text = tr(
+                    "{file}: --where {name} asks for {names}, which no row has.",
+                    file=cells.source, name=name, names=name_some(absent),
+                )  # fmt: skip
+                warn("where_absent", text)
             wanted &= kept
             inform(
                 "where",

@@ -15,8 +15,7 @@ import pyproj
 
 from geostrata.errors import InputError
 from geostrata.io.echo.blocks import Arrays
-from geostrata.io.echo.finding import export_files, find_exports
-from geostrata.io.echo.formats import is_echo_export
+from geostrata.io.echo.finding import find_exports
 from geostrata.io.echo.side_tables import read_event_log
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import Writer, write_csv
@@ -31,14 +30,13 @@ from geostrata.workflows.echo_parts import Rules
 from geostrata.workflows.echo_resume import Shelf
 from geostrata.workflows.echo_running import Entry, Run, workers
 from geostrata.workflows.record import job, save_run
-
-__all__ = ["EchoResult", "export_files", "is_echo_export", "run_echo"]
+from geostrata.workflows.result import Result
 
 _ROWS_AT_ONCE = 100_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class EchoResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class EchoResult(Result):
     """The tables of ``run_echo``, each described in ``docs/echo.md``.
 
     ``intervals`` is what ``run_acoustic`` takes. ``exports`` is ``files.csv``.

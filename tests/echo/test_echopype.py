@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from geostrata import InputError, run_echo
-from geostrata.workflows.echo import is_echo_export
+from geostrata.io.echo.formats import is_echo_export
 from tests.echo.exports import NASC
 from tests.helpers import codes
 

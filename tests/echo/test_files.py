@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, ReadOptions, run_echo
-from geostrata.workflows.echo import export_files, is_echo_export
+from geostrata.io.echo.finding import export_files
+from geostrata.io.echo.formats import is_echo_export
 from tests.echo.exports import NASC, cells, ices_xml, levels, sa_of, save
 from tests.helpers import cli, codes, message
 

@@ -95,3 +95,13 @@ def test_any_text_survives_the_writing_of_a_project(text, comment, name):
     drafts = [Draft(name, "areas", lines, comment), Draft("off", "areas", lines, "", False)]
     read = tomllib.loads(project_text(text, drafts, end=comment))
     assert read["steps"] == {name: {"job": "areas", "a": text, "b": {name: [text]}}}
+
+
+def test_a_choice_that_matches_nothing_is_not_ignored(project):
+    edit(project / "project.toml", "value =", "where = { year = [2020, 2025] }\nvalue =")
+    assert "where_absent" in codes(run_project(project))
+    edit(project / "project.toml", "value =", 'sheet = { traits = "A" }\nvalue =')
+    with pytest.raises(
+        InputError, match="names the input traits, but the inputs are: strata, tows"
+    ):
+        run_project(project)

@@ -6,7 +6,7 @@ import pytest
 
 from geostrata import InputError, OutputError, run_init, run_project
 from tests.helpers import boxes, cli, codes, message, real, whole
-from tests.project.small import BIOMASS_T, edit, fish, lines, strata
+from tests.project.small import BIOMASS_T, edit, fish, lines, ran, strata
 
 
 def steps(folder):
@@ -135,3 +135,19 @@ def test_a_file_that_no_step_uses_is_named(tmp_path):
         fish().to_excel(book, sheet_name="b", index=False)
     fish().to_csv(tmp_path / "fish corrected.csv", index=False)
     assert message(run_init(tmp_path), "unused_files").endswith(": fish corrected.csv.")
+
+
+def test_exports_start_an_echo_step_that_a_new_file_reruns(demo, tmp_path):
+    (tmp_path / "exports").mkdir()
+    shutil.copy(demo[0] / "inputs" / "simulated_cells_38kHz.csv", tmp_path / "exports" / "a.csv")
+    run_init(tmp_path)
+    assert steps(tmp_path)["echo-biomass"]["transects"] == "results/echo/intervals.parquet"
+    edit(
+        tmp_path / "project.toml",
+        '["exports/a.csv"]',
+        '"exports/*.csv"\nfrequency = 38\nmaps = false',
+    )
+    edit(tmp_path / "project.toml", 'ts_per_kg = ""', "ts_per_kg = -32\nmaps = false")
+    assert len(ran(run_project(tmp_path))) == 2
+    shutil.copy(tmp_path / "exports" / "a.csv", tmp_path / "exports" / "b.csv")
+    assert ran(run_project(tmp_path))[0] == "echo"

@@ -121,6 +121,24 @@ def _grid(name: str) -> Draft:
     return Draft(name.replace("acoustic", "grid", 1), "grid", lines, about, active=False)
 
 
+def _echo(name: str, inputs: _Inputs) -> list[Draft]:
+    """Integrate the exports of one folder, and go on to their biomass."""
+    folder = inputs.main.path.parent
+    cells = [inputs.text(o) for o in inputs.found if o.kind == "echoes" and o.path.parent == folder]
+    lines = [
+        Line("cells", cells, tr("A pattern such as exports/*.csv would take in later files too.")),
+        _off("frequency", 38, tr("kHz, if there are several")),
+        _off("category", "HER", tr("if there are several")),
+        _off("event_log", "events.csv", tr("if the exports do not name their transects")),
+    ]
+    intervals = Line("transects", f"results/{name}/intervals.parquet")
+    after = [intervals, *_strength(inputs), *_survey_lines(inputs), *inputs.parts()]
+    return [
+        Draft(name, "echo", lines, tr("Integrates echosounder exports along the track.")),
+        Draft(f"{name}-biomass", "acoustic", after),
+    ]
+
+
 def _areas(name: str, inputs: _Inputs) -> list[Draft]:
     lines = [*inputs.take("transects", inputs.main), *_survey_lines(inputs), *inputs.parts()]
     about = tr(
@@ -209,6 +227,7 @@ def _nets(name: str, inputs: _Inputs) -> list[Draft]:
 
 
 _DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
+    "echoes": ("echo", _echo),
     "transects": ("acoustic", _acoustic),
     "lines": ("areas", _areas),
     "landings": ("catch", _catch),
@@ -225,20 +244,22 @@ def draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
     names: set[str] = set()
     for kind, (stem, draft) in _DRAFTERS.items():
         mains = [own for own in found if own.kind == kind]
+        if kind == "echoes":
+            mains = list({own.path.parent: own for own in mains}.values())
         for main in mains:
             name = stem if len(mains) == 1 else f"{stem}-{_slug(main, mains)}"
             numbered = (f"{name}-{n}" if n > 1 else name for n in range(1, len(names) + 2))
             names.add(name := next(own for own in numbered if own not in names))
             drafts = draft(name, _Inputs(main, found, home))
             # Lines with no backscatter, beside a survey that has some, are most likely its plan.
-            is_spare = kind == "lines" and any(own.kind == "transects" for own in found)
+            is_spare = kind == "lines" and any(own.kind in ("transects", "echoes") for own in found)
             yield from (replace(own, active=False) if is_spare else own for own in drafts)
 
 
 def _slug(own: Found, others: Sequence[Found]) -> str:
     """Name a step after its sheet or its file, or its folder where files have one name."""
     name = own.part or own.path.name
-    if sum((one.part or one.path.name) == name for one in others) > 1:
+    if own.kind == "echoes" or sum((one.part or one.path.name) == name for one in others) > 1:
         name = own.path.name if own.part else own.path.parent.name
     plain = unicodedata.normalize("NFKD", name.partition(".")[0]).encode("ascii", "ignore").decode()
     return "-".join(re.findall(r"[a-z0-9]+", plain.lower()))[:20].strip("-") or "1"

@@ -18,7 +18,7 @@ from geostrata.language import tr
 from geostrata.thresholds import Thresholds
 
 JOBS = (
-    "plan", "check", "areas", "acoustic", "grid", "locate", "catch", "trawl", "sentinel",
+    "plan", "echo", "check", "areas", "acoustic", "grid", "locate", "catch", "trawl", "sentinel",
     "calibrate tows", "calibrate hooks", "calibrate soak", "calibrate cpue", "calibrate nets",
 )  # fmt: skip
 NEEDING_MODELS = ("calibrate tows", "calibrate hooks", "calibrate soak", "assess")

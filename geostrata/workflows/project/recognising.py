@@ -12,6 +12,7 @@ from geostrata.errors import AmbiguousInputError, GeostrataError, LimitError
 from geostrata.io import gear_columns, haul_columns, vector, workbook
 from geostrata.io.cells import Cells
 from geostrata.io.containers import unpack
+from geostrata.io.echo.formats import is_echo_export
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import read_record
 from geostrata.io.reader import Reader
@@ -29,6 +30,7 @@ _DATA = _WORKBOOKS | {
     ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".zip", ".parquet", ".shp", ".gpkg", ".geojson",
     ".json", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".mif", ".tab", ".gdb",
 }  # fmt: skip
+_ECHOES = {".xml", ".nc", ".zarr"}
 _LAND = re.compile(r"(?<![a-z])(land|coast\w*|terres?|c[oô]tes?|littoral)(?![a-z])", re.IGNORECASE)
 _NUMBER = r"-?[\d\s\u00a0\u202f]*[.,]?\d+([eE][+-]?\d+)?"
 _KINDS: tuple[tuple[str, Schema, str], ...] = (
@@ -89,6 +91,11 @@ def look_through(folder: Path) -> list[Found]:
         step(path.name)
         with collect_notes(pass_on=False):  # the run will say what it settles
             try:
+                if is_echo_export(path):
+                    found.append(Found(path, "echoes"))
+                    continue
+                if path.suffix.lower() in _ECHOES:
+                    continue
                 is_layer = vector.is_layer(path, ReadOptions())
                 found += [_recognise(path, part, is_layer) for part in _parts(path, is_layer)]
             except (GeostrataError, pyogrio.errors.DataSourceError) as error:
@@ -105,10 +112,12 @@ def _data_files(folder: Path) -> list[Path]:
         if command != "demo" or "pyvenv.cfg" in files:
             folders.clear()
             continue
-        names = [*files, *(name for name in folders if name.lower().endswith(".gdb"))]
+        names = [*files, *(name for name in folders if name.lower().endswith((".gdb", ".zarr")))]
         folders[:] = [name for name in folders if name[0] != "." and name not in names]
         wanted = (name for name in names if name[0] not in ".~" and name != "run.json")
-        paths += [Path(parent, name) for name in wanted if Path(name).suffix.lower() in _DATA]
+        paths += [
+            Path(parent, name) for name in wanted if Path(name).suffix.lower() in _DATA | _ECHOES
+        ]
         if len(paths) > _MOST_FILES:
             raise LimitError(
                 tr(

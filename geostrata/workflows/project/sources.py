@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from geostrata.errors import InputError
+from geostrata.io.echo.finding import export_files
 from geostrata.io.vector import layer_files
 
 RESULTS = "results"
@@ -38,7 +41,10 @@ class NamedFile:
         return bool(PureWindowsPath(self.text).anchor)
 
     def files(self) -> list[Path]:
-        """List the files that are read for it: several for a shapefile."""
+        """List the files that are read for it: several for a shapefile, or a pattern of exports."""
+        if self.key == "cells":
+            with suppress(InputError):
+                return export_files(self.path)
         return layer_files(self.path) if self.path.exists() else []
 
 

@@ -63,6 +63,8 @@ def _comment(text: str) -> list[str]:
 def _line(line: Line) -> list[str]:
     text = f"{'' if line.active else '# '}{line.key} = {_value(line.value)}"
     comment = _comment(line.comment)
+    if line.active and isinstance(line.value, list) and len(text) > _WIDTH:
+        return [*comment, f"{line.key} = [", *(f"    {_value(one)}," for one in line.value), "]"]
     fits = len(comment) == 1 and len(text) + len(comment[0]) < _WIDTH
     return [f"{text}  {comment[0]}"] if fits else [*comment, text]
 
