@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from geostrata.thresholds import Thresholds
     from geostrata.workflows.acoustic import AcousticResult, run_acoustic
     from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.assess import AssessResult, run_assess
     from geostrata.workflows.catch import CatchResult, run_catch
     from geostrata.workflows.check import CheckResult, run_check
     from geostrata.workflows.demo import DemoResult, run_demo
@@ -31,10 +32,13 @@ if TYPE_CHECKING:
     from geostrata.workflows.locate import LocateResult, run_locate
     from geostrata.workflows.plan import PlanResult, run_plan
     from geostrata.workflows.reading import load_published, read_layer, read_table
+    from geostrata.workflows.reference_points import ReferencePointsResult, run_reference_points
     from geostrata.workflows.sentinel import SentinelResult, run_sentinel
     from geostrata.workflows.trawl import TrawlResult, run_trawl
 
 _HOMES = {
+    "workflows.reference_points": ["ReferencePointsResult", "run_reference_points"],
+    "workflows.assess": ["AssessResult", "run_assess"],
     "io.options": ["ReadOptions"],
     "notes": ["Note"],
     "spatial.layers": ["load_layer"],
@@ -56,6 +60,7 @@ __all__ = [
     "AcousticResult",
     "AmbiguousInputError",
     "AreasResult",
+    "AssessResult",
     "CatchResult",
     "CheckResult",
     "DemoResult",
@@ -70,6 +75,7 @@ __all__ = [
     "OutputError",
     "PlanResult",
     "ReadOptions",
+    "ReferencePointsResult",
     "SentinelResult",
     "Thresholds",
     "TrawlResult",
@@ -80,12 +86,14 @@ __all__ = [
     "read_table",
     "run_acoustic",
     "run_areas",
+    "run_assess",
     "run_catch",
     "run_check",
     "run_demo",
     "run_grid",
     "run_locate",
     "run_plan",
+    "run_reference_points",
     "run_sentinel",
     "run_trawl",
 ]

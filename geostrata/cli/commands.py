@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geostrata._version import __version__
-from geostrata.cli import at_sea, fishery, gridding, indices
+from geostrata.cli import assessing, at_sea, fishery, gridding, indices
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
 from geostrata.io.options import ReadOptions
@@ -207,4 +207,7 @@ def acoustic(
 
 
 for command in (gridding.grid, at_sea.check, at_sea.plan, *fishery.COMMANDS, *indices.COMMANDS):
+    app.command()(command)
+
+for command in assessing.COMMANDS:
     app.command()(command)

@@ -1,0 +1,132 @@
+"""Whether a fit can be trusted: its checks, its residuals and its retrospective pattern."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostrata.assessment.design import Design
+from geostrata.assessment.model import Model
+from geostrata.language import later, tr
+from geostrata.notes import warn
+
+MOST_GRADIENT, LEAST_EIGENVALUE = 1e-3, 1e-3
+SAME_OBJECTIVE = 0.01
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a check measures, and the range in which it passes."""
+
+    title: str
+    lowest: float = np.nan
+    highest: float = np.nan
+
+
+CHECKS = {
+    "gradient": Check(later("Largest gradient"), highest=MOST_GRADIENT),
+    "hessian": Check(later("Least eigenvalue of the Hessian"), lowest=LEAST_EIGENVALUE),
+    "scale": Check(later("Largest standard error of log SSB"), highest=1.0),
+    "catch": Check(later("Largest misfit of a catch, in standard deviations"), highest=4.0),
+    "jitter": Check(later("Share of the starts that reach the best fit"), lowest=0.5),
+    "peels": Check(later("Peels that did not converge"), highest=0),
+    "rho_ssb": Check(later("Mohn's rho of SSB"), -0.3, 0.3),
+    "rho_f": Check(later("Mohn's rho of F")),
+    "rho_recruits": Check(later("Mohn's rho of recruits")),
+    "r_hat_ssb": Check(later("Largest R-hat of SSB"), highest=1.05),
+    "r_hat_f": Check(later("Largest R-hat of F"), highest=1.05),
+    "r_hat_m": Check(later("Largest R-hat of M"), highest=1.05),
+    "r_hat_recruits": Check(later("Largest R-hat of recruits"), highest=1.05),
+    "effective_size": Check(later("Least effective sample size"), lowest=100),
+    "divergences": Check(later("Divergent draws")),
+    "divergent_share": Check(later("Share of divergent draws"), highest=0.01),
+}
+
+
+def judge(values: Mapping[str, float]) -> pd.DataFrame:
+    """Set each measured value against its limits. One that is not a number fails.
+
+    >>> judge({"gradient": 1e-8, "hessian": np.nan, "rho_f": 2.0})["result"].tolist()
+    ['passed', 'failed', 'no_limit']
+    """
+    rows = []
+    for name, check in CHECKS.items():
+        if name in values:
+            value = values[name]
+            is_out = np.isnan(value) or value < check.lowest or value > check.highest
+            result = "failed" if is_out else "passed"
+            has_limit = not np.isnan([check.lowest, check.highest]).all()
+            rows.append((name, value, check.lowest, check.highest, result if has_limit else "no_limit"))
+    return pd.DataFrame(rows, columns=["check", "value", "lowest", "highest", "result"])
+
+
+def mohn_rho(retrospective: pd.DataFrame, column: str) -> float:
+    """Give the mean over peels of (peel − full) / full, each in the peel's last year (Mohn 1999).
+
+    >>> table = pd.DataFrame({"peel": [0, 0, 0, 1, 1, 2], "year": [1, 2, 3, 1, 2, 1]})
+    >>> mohn_rho(table.assign(ssb_t=[10, 20, 30, 99, 30, 9]), "ssb_t")
+    0.2
+    """
+    full = retrospective[retrospective["peel"] == 0].set_index("year")[column]
+    ends = retrospective[retrospective["peel"] > 0].groupby("peel").tail(1).set_index("year")
+    return float(((ends[column] - full) / full).mean())
+
+
+def fit_tables(model: Model, design: Design, fitted: Any, selectivity: np.ndarray) -> dict:
+    """Give observed and fitted values, by series. A residual is log(observed / fitted).
+
+    Those of proportions are centred within their year, as the multivariate logistic has them.
+    """
+    years, ages = model.biology.years, model.biology.ages
+    names, regions = (
+        np.array([getattr(own, key) for own in model.series], object) for key in ("name", "region")
+    )
+
+    def rows(s: np.ndarray, t: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+        ids = {"series": names[s], "region": regions[s], "year": years[t]}
+        return pd.DataFrame(ids | columns).astype({"series": "str", "region": "str"})
+
+    s, t = total = np.nonzero(design.has_total)
+    fits = rows(
+        s, t, observed=np.exp(design.log_total[total]), fitted=np.exp(fitted.log_total[total]),
+        residual=fitted.total_residual[total],
+        q=np.where(s < len(model.fleets), np.nan, np.exp(fitted.log_q[total])),
+    )  # fmt: skip
+    s, t, _ = bins = np.nonzero(design.has_bin)
+    pool = design.pool[bins]
+    residuals = rows(
+        s, t, age=ages[pool.argmax(axis=1)], last_age=ages[::-1][pool[:, ::-1].argmax(axis=1)],
+        observed=np.exp(design.log_proportion[bins]), fitted=fitted.proportion[bins],
+        residual=fitted.bin_residual[bins],
+    )  # fmt: skip
+    used = design.has_total | design.has_bin.any(axis=-1)
+    s, t, a = cells = np.nonzero(used[..., None] & (design.relative > 0))
+    return {
+        "fits": fits, "residuals": residuals, "series": _series_table(model, design, fitted),
+        "selectivity": rows(s, t, age=ages[a], selectivity=selectivity[cells]),
+    }  # fmt: skip
+
+
+def _series_table(model: Model, design: Design, fitted: Any) -> pd.DataFrame:
+    rows = []
+    for at, own in enumerate(model.series):
+        residual, n_years = fitted.total_residual[at], design.has_total[at].sum()
+        df = np.fmax(design.has_bin[at].sum(axis=1) - 1, 0).sum()
+        with np.errstate(invalid="ignore"):
+            sd = np.sqrt(residual @ residual / n_years)
+            lag = residual[1:] @ residual[:-1] / (residual @ residual)
+            at_age = np.sqrt((fitted.bin_residual[at] ** 2).sum() / df)
+        rows.append((own.name, own.region, n_years, sd, lag, at_age))
+        if own.sd is None and sd < own.min_sd:
+            warn(
+                "index_followed",
+                tr(
+                    "The model follows {name} ({region}) more closely than its min_sd. If its q "
+                    "walks, the walk has absorbed it: lower q_walk_sd or weight, or give sd.",
+                    name=own.name, region=own.region,
+                ),
+            )  # fmt: skip
+    columns = ["series", "region", "n_years", "residual_sd", "autocorrelation", "composition_sd"]
+    return pd.DataFrame(rows, columns=columns)

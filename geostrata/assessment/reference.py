@@ -1,0 +1,240 @@
+"""Candidate limits and the adopted points (Turcotte and McDermid, Res. Doc. 2024/070)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostrata.assessment.harvest import Zones, productivity
+from geostrata.assessment.per_recruit import MOST_F, LifeHistory
+from geostrata.assessment.stock_recruit import CURVES, LEAST_PAIRS, Curve, fit_curve
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.notes import inform, name_some, warn
+
+_LIMIT, _UPPER, _OF_B0 = 0.4, 0.8, 0.2
+_PRODUCTIVE_YEARS, _LOWEST_YEARS = 7, 4
+_COLUMNS = ["kind", "name", "first_year", "last_year", "ssb_t", "f", "basis_t", "status"]
+
+Span = tuple[int, int]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceRules:
+    """The choices that ``docs/advice.md`` describes."""
+
+    limit: str
+    limit_t: float | None
+    upper_t: float | None
+    removal_f: float | None
+    productive_years: Span | None
+    removal_years: Span | None
+    recover_years: Span | None
+    regimes: tuple[int, ...]
+    large_quantile: float
+    recruit_errors: str
+    oldest_age: int
+
+
+@dataclass(frozen=True)
+class References:
+    """The adopted points, and the tables by the name of their file."""
+
+    zones: Zones
+    tables: dict[str, pd.DataFrame]
+
+
+def find_references(
+    population: pd.DataFrame, recruit_age: int, life: LifeHistory | None, rules: ReferenceRules
+) -> References:
+    """Find every point that the data allow.
+
+    ``population`` has a row for each year in order, with ``year``, ``ssb_t`` and ``recruits``,
+    and maybe ``catch_t``, ``biomass_t``, ``f`` and ``m``.
+    """
+    series = population.set_index("year").reindex(
+        columns=["ssb_t", "recruits", "catch_t", "biomass_t", "f", "m"]
+    )
+    biomass_t = series["biomass_t" if "biomass_t" in population else "ssb_t"]
+    series["production_t"] = series["catch_t"] + biomass_t.shift(-1) - biomass_t
+    pairs = pd.DataFrame(
+        {"ssb_t": series["ssb_t"], "recruits": series["recruits"].shift(-recruit_age)}
+    ).dropna()
+    curves = list(_curves(pairs, rules))
+    productive = _productive_years(series["production_t"], rules.productive_years)
+    f01 = _f01(life)
+    candidates = [
+        *_from_biomass(series["ssb_t"], productive, rules.recover_years),
+        *_from_recruits(pairs, curves, rules.large_quantile),
+        *_per_recruit(series["recruits"].dropna(), life, f01),
+    ]
+    adopted = _adopt(candidates, series["f"], rules.removal_years or productive, rules)
+    zones = Zones(*(row["ssb_t"] for row in adopted[:3]), adopted[3]["f"])
+    per_recruit = {"kind": "per_recruit", "name": "f01", "f": f01}
+    rows = [*adopted, *candidates, per_recruit | {"status": _status(f01, life is not None)}]
+    points = pd.DataFrame(rows, columns=_COLUMNS)
+    tables = {
+        "reference_points": points.astype({"first_year": "Int64", "last_year": "Int64"}),
+        "stock_status": _stock_status(series, zones),
+        "stock_recruit": pairs.rename_axis("year_class").reset_index(),
+        "curves": _curve_table(curves),
+    }
+    return References(zones, tables | ({"per_recruit": life.table()} if life else {}))
+
+
+def _status(value: float, has_data: bool) -> str:
+    return "ok" if np.isfinite(value) else "undetermined" if has_data else "no_data"
+
+
+def _candidate(
+    name: str, basis_t: float, share: float, years: Span | None, has_data: bool = True
+) -> Row:
+    first, last = years or (None, None)
+    return {
+        "kind": "candidate", "name": name, "first_year": first, "last_year": last,
+        "ssb_t": share * basis_t, "basis_t": basis_t if share < 1 else np.nan,
+        "status": _status(basis_t, has_data and years is not None),
+    }  # fmt: skip
+
+
+def _span(table: pd.DataFrame | pd.Series) -> Span | None:
+    return (int(table.index[0]), int(table.index[-1])) if len(table) else None
+
+
+def _within(values: pd.Series, years: Span | None) -> pd.Series:
+    return values.loc[years[0] : years[1]] if years else values.iloc[:0]
+
+
+def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | None:
+    means = production_t.rolling(_PRODUCTIVE_YEARS).mean().dropna()
+    if means.empty:
+        return stated
+    last = int(means.idxmax())
+    best = last - _PRODUCTIVE_YEARS + 1, last
+    text = tr("Production is highest over the years {first} to {last}.", first=best[0], last=last)
+    if stated:
+        inform("productive_years", text)
+    else:
+        advice = tr("They are taken as the productive years. Check them, and give productive_years.")
+        warn("productive_years", f"{text} {advice}")
+    return stated or best
+
+
+def _from_biomass(ssb_t: pd.Series, productive: Span | None, recover: Span | None) -> list[Row]:
+    lowest = _within(ssb_t, recover).nsmallest(_LOWEST_YEARS)
+    peak = int(ssb_t.idxmax())
+    return [
+        _candidate("bmsy_productive", _within(ssb_t, productive).mean(), _LIMIT, productive),
+        _candidate("bmsy_maximum", ssb_t.max() / 2, _LIMIT, (peak, peak)),
+        _candidate("b_recover", lowest.mean(), 1, recover),
+    ]
+
+
+def _curves(pairs: pd.DataFrame, rules: ReferenceRules) -> Iterator[tuple[pd.DataFrame, Curve]]:
+    """Fit each curve to all the year classes, then to those of each regime."""
+    edges = sorted({-np.inf, *rules.regimes, np.inf})
+    regimes = [pairs[(pairs.index >= a) & (pairs.index < b)] for a, b in pairwise(edges)]
+    for own in [pairs, *(one for one in regimes if 0 < len(one) < len(pairs))]:
+        for name in CURVES:
+            if len(own) < LEAST_PAIRS:
+                yield own, Curve(name, np.nan, np.nan, is_determined=False)
+            else:
+                values = own["ssb_t"].to_numpy(), own["recruits"].to_numpy()
+                yield own, fit_curve(name, *values, rules.recruit_errors)
+
+
+def _from_recruits(
+    pairs: pd.DataFrame, curves: list[tuple[pd.DataFrame, Curve]], quantile: float
+) -> Iterator[Row]:
+    large = pairs["recruits"] >= pairs["recruits"].quantile(quantile)
+    yield _candidate("ices_type_1", pairs["ssb_t"][large].min(), 1, _span(pairs))
+    for own, curve in curves:
+        row = _candidate(curve.name, curve.half_ssb_t, 1, _span(own), len(own) >= LEAST_PAIRS)
+        if row["status"] == "ok" and not own["ssb_t"].min() <= row["ssb_t"] <= own["ssb_t"].max():
+            row["status"] = "extrapolated"
+        yield row
+
+
+def _f01(life: LifeHistory | None) -> float:
+    f01 = life.f01() if life else np.nan
+    if life and np.isnan(f01):
+        warn("no_f01", tr("F0.1 is above {most:g}, and is left empty.", most=MOST_F))
+    return f01
+
+
+def _per_recruit(recruits: pd.Series, life: LifeHistory | None, f01: float) -> Iterator[Row]:
+    for name, f, share in (("b0", 0.0, _OF_B0), ("bmsy_f01", f01, _LIMIT)):
+        basis_t = life.ssb_kg(f) * recruits.mean() / 1000 if life else np.nan
+        yield _candidate(name, basis_t, share, _span(recruits), life is not None)
+
+
+def _adopt(
+    candidates: list[Row], f: pd.Series, removal_years: Span | None, rules: ReferenceRules
+) -> list[Row]:
+    """Give the limit, the upper reference, the target and the removal reference."""
+    by_name = {row["name"]: row for row in reversed(candidates)}
+    limit = by_name[rules.limit]
+    bmsy = limit if rules.limit.startswith("bmsy") else by_name["bmsy_productive"]
+    first, last = removal_years or (None, None)
+    removal_f = _within(f, removal_years).mean(skipna=False)
+    removal = {"first_year": first, "last_year": last, "f": removal_f}
+    rows = [
+        {"ssb_t": rules.limit_t, "status": "stated"} if rules.limit_t else limit,
+        {"ssb_t": rules.upper_t, "status": "stated"} if rules.upper_t
+        else bmsy | {"ssb_t": _UPPER * bmsy["basis_t"]},
+        bmsy | {"ssb_t": bmsy["basis_t"]},
+        {"f": rules.removal_f, "status": "stated"} if rules.removal_f
+        else removal | {"status": _status(removal_f, has_data=False)},
+    ]  # fmt: skip
+    if rows[0]["ssb_t"] >= rows[1]["ssb_t"]:
+        text = tr(
+            "The limit ({limit:,.0f} t) is not below the upper reference ({upper:,.0f} t). Give "
+            "another limit_t or upper_t.",
+            limit=rows[0]["ssb_t"], upper=rows[1]["ssb_t"],
+        )  # fmt: skip
+        if rules.limit_t and rules.upper_t:
+            raise InputError(text)
+        warn("limit_above_upper", text)
+        rows[1] = {"ssb_t": np.nan, "status": "undetermined"}
+    names = ("limit", "upper", "target", "removal")
+    rows = [row | {"kind": "adopted", "name": name} for name, row in zip(names, rows, strict=True)]
+    if lacking := [row["name"] for row in rows if row["status"] in ("no_data", "undetermined")]:
+        warn(
+            "no_reference",
+            tr(
+                "These reference points could not be found, and what needs them is empty: {names}. "
+                "Give productive_years and a column f, or limit_t, upper_t and removal_f.",
+                names=name_some(lacking),
+            ),
+        )
+    if rows[0]["status"] == "extrapolated":
+        warn("extrapolated_limit", tr("The limit lies outside the biomasses that it was fitted to."))
+    return rows
+
+
+def _stock_status(series: pd.DataFrame, zones: Zones) -> pd.DataFrame:
+    ssb_t = series["ssb_t"].to_numpy()
+    table = series[["ssb_t", "f", "production_t"]].reset_index()
+    table.insert(2, "zone", pd.array(zones.zone(ssb_t), dtype="str"))
+    table.insert(3, "limit_ratio", ssb_t / zones.limit_t)
+    table.insert(5, "rule_f", zones.rule_f(ssb_t))
+    values = (series[name].to_numpy(float) for name in ("recruits", "m"))
+    table = table.join(productivity(table["year"].to_numpy(), *values))
+    return table.assign(scaled_rule_f=table["rule_f"] * table["removal_scale"])
+
+
+def _curve_table(curves: list[tuple[pd.DataFrame, Curve]]) -> pd.DataFrame:
+    rows = [
+        (
+            curve.name, *(_span(own) or (None, None)), len(own),
+            *((curve.a, curve.b) if curve.is_determined else (np.nan, np.nan)), curve.sd,
+            curve.most_recruits, curve.half_ssb_t,
+        )
+        for own, curve in curves
+    ]  # fmt: skip
+    columns = "curve first_year last_year n_years a b residual_sd most_recruits half_ssb_t"
+    return pd.DataFrame(rows, columns=columns.split())

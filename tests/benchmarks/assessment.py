@@ -1,0 +1,167 @@
+"""The figures of the validation in docs/assessment.md and docs/advice.md.
+
+python -m tests.benchmarks.assessment recovery spring|fall|fall-m STOCKS [mcmc]
+python -m tests.benchmarks.assessment choices|published|speed
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geostrata import GeostrataWarning, run_assess
+from geostrata.assessment import estimate as estimating
+from geostrata.assessment import fitting, outlook
+from geostrata.assessment.design import build_design, first_guess, flatten
+from geostrata.assessment.harvest import Zones
+from geostrata.assessment.objective import double_precision, value_and_gradient
+from geostrata.assessment.projection import Luck
+from geostrata.io.reader import Reader
+from geostrata.simulation.population import fall_form, spring_form
+from geostrata.workflows.assess_inputs import read_model
+from tests.assessment import stocks
+
+QUICK = estimating.Effort(mcmc=False, draws=20, chains=2, warmup=150, jitters=0, peels=0, seed=1)
+FORMS = {
+    "spring": (stocks.SPRING, spring_form),
+    "spring-weighted": (
+        stocks.SPRING.replace("\nname = ", "\ncomposition_weight = 2\nname = ") + "weight = 3\n",
+        spring_form,
+    ),
+    "fall": (stocks.FALL, fall_form),
+    "fall-m": (
+        stocks.FALL.replace(stocks.FIXED_M, stocks.WALKING_M),
+        lambda generator: fall_form(generator, m_walk_sd=0.075),
+    ),
+}
+
+
+def recovery(form, n_stocks, mcmc=""):
+    """Bias is the median of estimate / truth − 1, over stocks and years."""
+    text, simulate = FORMS[form]
+    effort = replace(QUICK, mcmc=True, draws=600) if mcmc else QUICK
+    rows = []
+    for seed in range(int(n_stocks)):
+        tables = simulate(np.random.default_rng([7, seed]))
+        with tempfile.TemporaryDirectory() as folder:
+            _, model = read_model(Reader(), stocks.write_stock(Path(folder), text, tables))
+        fit = estimating.estimate(model, effort).tables
+        failed = " ".join(fit["diagnostics"].query("result == 'failed'")["check"])
+        found = fit["population"].query("region == 'all'").reset_index()
+        for stem, unit in (("ssb", "_t"), ("f", ""), ("recruits", "")):
+            true = tables["truth"][stem + unit]
+            covered = true.between(found[f"{stem}_ci_low{unit}"], found[f"{stem}_ci_high{unit}"])
+            columns = {"error": found[stem + unit] / true - 1, "covered": covered}
+            rows.append(found[["year"]].assign(seed=seed, failed=failed, name=stem, **columns))
+    table = pd.concat(rows).assign(size=lambda own: own["error"].abs())
+    print(form, mcmc, table.groupby("failed")["seed"].nunique().to_dict())
+    for label, own in (("all years", table), ("last year", table.query("year == 2019"))):
+        figures = {"bias": ("error", "median"), "error": ("size", "median")}
+        print(label, own.groupby("name").agg(**figures, coverage=("covered", "mean")).round(3))
+
+
+def agreement(ssb_jan1_t):
+    published = stocks.published_ssb_t()
+    error, r = abs(ssb_jan1_t / published - 1), np.corrcoef(np.log([ssb_jan1_t, published]))[0, 1]
+    return f"r {r:.3f}, median error {np.median(error):.1%}, largest {error.max():.0%}"
+
+
+def choices():
+    _, base = read_model(Reader(), "sgsl_spring")
+    (fleet,), (cpue, acoustic) = base.fleets, base.indices
+
+    def changed(of_fleet=None, of_cpue=None, of_acoustic=None):
+        return replace(
+            base, fleets=(replace(fleet, **of_fleet or {}),),
+            indices=(replace(cpue, **of_cpue or {}), replace(acoustic, **of_acoustic or {})),
+        )  # fmt: skip
+
+    jan1_t = base.biology.jan1_weight_kg[0] / 1000
+    models = {
+        "as shipped": base,
+        **{f"pooling {r}": replace(base, pooling=r) for r in ("older", "younger", "cumulative")},
+        "composition_weight 1": changed(*[{"composition_weight": 1}] * 3),
+        "index weights doubled": changed(None, {"weight": 2}, {"weight": 6}),
+        "acoustic timing 0": changed(of_acoustic={"timing": 0.0}),
+        "acoustic timing 0.83": changed(of_acoustic={"timing": 0.83}),
+        "cpue timing 0": changed(of_cpue={"timing": 0.0}),
+        "acoustic logistic": changed(of_acoustic={"block": np.zeros(42, int)}),
+        "catch_sd 0.1": changed({"sd": 0.1}),
+        "min_sd 0.001": changed(None, *[{"min_sd": 0.001}] * 2),
+        "vague priors": replace(
+            base, initial_f=(0.2, 10), selectivity_a50=(4.5, 30), selectivity_width=(2, 10)
+        ),
+        "indices in 1 January weights": changed(
+            None, *({"per_fish": jan1_t, "total": (s.at_age * jan1_t).sum(1)} for s in base.indices)
+        ),
+        "acoustic weight 1": changed(of_acoustic={"weight": 1}),
+    }
+    for name, model in models.items():
+        fit = estimating.estimate(model, QUICK).tables
+        found, failed = fit["population"], fit["diagnostics"].query("result == 'failed'")["check"]
+        last_t = found["ssb_t"].iloc[-1]
+        print(f"{name}: {agreement(found['ssb_jan1_t'])}, 2019 {last_t:,.0f} t", *failed)
+
+
+def published():
+    start, used = time.perf_counter(), time.process_time()
+    result = run_assess("sgsl_spring")
+    print(f"{time.perf_counter() - start:.0f} s, {time.process_time() - used:.0f} s of CPU")
+    for column in ("ssb_jan1_t", "ssb_jan1_mode_t"):
+        print(column, agreement(result.population[column]))
+    for table in (
+        result.diagnostics, result.population.tail(2).T, result.reference_points, result.curves,
+        result.at_age.query("age in (2, 7) and year in (1978, 2018)"), result.per_recruit.head(1),
+        result.projections.query("year in (2020, 2021, 2022, 2029)"), result.rebuilding,
+        result.stock_status.tail(2), result.population["recruits"].describe(),
+    ):  # fmt: skip
+        print(table.to_string())
+    print(*(note.message for note in result.notes), sep="\n")
+
+
+def speed():
+    """The peer is SciPy's L-BFGS on the same compiled objective, with no whitening."""
+    from scipy.optimize import minimize
+
+    def timed(label, work):
+        start, used = time.perf_counter(), time.process_time()
+        result = work()
+        wall, cpu = time.perf_counter() - start, time.process_time() - used
+        print(f"{label}: {wall:.2f} s ({cpu:.2f} s of CPU)")
+        return result
+
+    file, model = read_model(Reader(), "sgsl_spring")
+    design = build_design(model)
+    with double_precision():
+        start = first_guess(model, design)
+        mode = timed("fit, with compilation", lambda: fitting.fit(design, start))
+        timed("fit, compiled", lambda: fitting.fit(design, start))
+        options = {"maxiter": 10**5, "maxfun": 10**5, "ftol": 1e-15}
+        plain = timed(
+            "plain L-BFGS, compiled",
+            lambda: minimize(
+                fitting.compiled(design), flatten(start), jac=True, method="L-BFGS-B",
+                options=options,
+            ),
+        )  # fmt: skip
+        print(f"largest gradients: {mode.max_gradient:.0e} and {abs(plain.jac).max():.0e}")
+        peels = [build_design(model, n) for n in range(1, 5)]
+        timed("4 peels", lambda: [fitting.refine(d, mode.vector, mode.root) for d in peels])
+        print("compilations:", value_and_gradient._cache_size())
+    draws = estimating.estimate(model, replace(QUICK, draws=4000)).draws
+    rules, zones = outlook.OutlookRules(**file.projections.model_dump()), Zones(6e4, 12e4, 15e4, 0.2)
+    luck = Luck.draw(4000, 30, np.random.default_rng(1))
+    timed("9 scenarios", lambda: outlook.rebuilding_tables(draws, (7, 11), zones, rules, luck))
+    timed("risk table", lambda: outlook.risk_table(draws, zones, rules, luck))
+    timed("whole run, compiled, no MCMC", lambda: run_assess("sgsl_spring", mcmc=False))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", GeostrataWarning)
+    jobs = {job.__name__: job for job in (recovery, choices, published, speed)}
+    jobs[sys.argv[1]](*sys.argv[2:])
