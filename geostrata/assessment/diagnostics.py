@@ -58,7 +58,9 @@ def judge(values: Mapping[str, float]) -> pd.DataFrame:
             is_out = np.isnan(value) or value < check.lowest or value > check.highest
             result = "failed" if is_out else "passed"
             has_limit = not np.isnan([check.lowest, check.highest]).all()
-            rows.append((name, value, check.lowest, check.highest, result if has_limit else "no_limit"))
+            rows.append(
+                (name, value, check.lowest, check.highest, result if has_limit else "no_limit")
+            )
     return pd.DataFrame(rows, columns=["check", "value", "lowest", "highest", "result"])
 
 

@@ -179,7 +179,8 @@ def _summary(
 
 def _population(mode: History, draws: History, log_se: dict, interval: str) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product([mode.regions, mode.biology.years], names=["region", "year"])
-    table, limits, at_mode = cells.to_frame(index=False)[["year", "region"]], {}, mode.yearly()
+    table, at_mode = cells.to_frame(index=False)[["year", "region"]], mode.yearly()
+    limits: dict[str, np.ndarray] = {}
     for name, values in draws.yearly().items():
         table[name], low, high = _summary(at_mode[name][0], values, log_se[name], interval)
         if (unit := _WITH_LIMITS.get(name)) is not None:

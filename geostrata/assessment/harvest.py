@@ -33,7 +33,9 @@ class Zones:
 
     def rule_f(self, ssb_t: np.ndarray) -> np.ndarray:
         """Rise in a line from 0 at the limit to the removal reference at the upper reference."""
-        return self.removal_f * np.clip((ssb_t - self.limit_t) / (self.upper_t - self.limit_t), 0, 1)
+        return self.removal_f * np.clip(
+            (ssb_t - self.limit_t) / (self.upper_t - self.limit_t), 0, 1
+        )
 
 
 def lowess(x: np.ndarray, y: np.ndarray, span: float, passes: int = 3) -> np.ndarray:
@@ -44,7 +46,7 @@ def lowess(x: np.ndarray, y: np.ndarray, span: float, passes: int = 3) -> np.nda
     """
     distance = np.abs(x[:, None] - x)
     reach = np.sort(distance)[:, max(int(span * len(x) + 1e-7), 2) - 1]
-    near = np.clip(1 - (distance / reach[:, None]) ** 3, 0, None) ** 3
+    near = np.clip(1 - (distance / np.fmax(reach, 1e-12)[:, None]) ** 3, 0, None) ** 3
     trust, smooth = np.ones(len(x)), y
     for _ in range(passes + 1):
         weights = near * trust

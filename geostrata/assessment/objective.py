@@ -115,7 +115,9 @@ def objective(vector: Any, d: Design) -> Any:
     p, fit = unflatten(vector, d.prior_mean), fitted(vector, d)
     squares = (fit.total_residual**2).sum(axis=1)
     totals = jnp.where(
-        d.is_sd_fixed, squares / (2 * d.sd**2), _concentrated(squares, d.has_total.sum(axis=1), d.sd)
+        d.is_sd_fixed,
+        squares / (2 * d.sd**2),
+        _concentrated(squares, d.has_total.sum(axis=1), d.sd),
     )
     df = jnp.maximum(d.has_bin.sum(axis=-1) - 1, 0).sum(axis=1)
     ages = _concentrated((fit.bin_residual**2).sum(axis=(1, 2)), df, LEAST_COMPOSITION_SD)

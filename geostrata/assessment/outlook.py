@@ -108,7 +108,9 @@ def rebuilding_tables(
             columns = {"year": future, **_spread(ssb_t, "ssb", "_t"), "p_above_limit": above}
             paths.append(pd.DataFrame(ids | columns))
             needed = years_to_rebuild(above, rules.rebuilding_probability, rules.consecutive_years)
-            status = "no_data" if np.isnan(zones.limit_t) else "rebuilt" if needed else "not_rebuilt"
+            status = (
+                "no_data" if np.isnan(zones.limit_t) else "rebuilt" if needed else "not_rebuilt"
+            )
             ends.append(
                 ids | {"status": status, "years_to_rebuild": needed,
                        "rebuilt_year": needed and years[-1] + needed, "p_highest": above.max()}

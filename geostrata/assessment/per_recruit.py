@@ -43,7 +43,9 @@ class LifeHistory:
         z = self.m + f * self.selectivity
         alive = _survivorship(z)
         alive[-1] /= -np.expm1(-z[-1])
-        return float(alive @ (self.weight_kg * self.maturity * np.exp(-self.m * self.spawning_time)))
+        return float(
+            alive @ (self.weight_kg * self.maturity * np.exp(-self.m * self.spawning_time))
+        )
 
     def yield_kg(self, f: float) -> float:
         """Give Σ l × weight × F / Z × (1 − exp(−Z)), with the last age repeated to the oldest."""

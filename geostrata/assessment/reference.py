@@ -73,7 +73,8 @@ def find_references(
         *_per_recruit(series["recruits"].dropna(), life, f01),
     ]
     adopted = _adopt(candidates, series["f"], rules.removal_years or productive, rules)
-    zones = Zones(*(row["ssb_t"] for row in adopted[:3]), adopted[3]["f"])
+    limit, upper, target, removal = adopted
+    zones = Zones(limit["ssb_t"], upper["ssb_t"], target["ssb_t"], removal["f"])
     per_recruit = {"kind": "per_recruit", "name": "f01", "f": f01}
     rows = [*adopted, *candidates, per_recruit | {"status": _status(f01, life is not None)}]
     points = pd.DataFrame(rows, columns=_COLUMNS)
@@ -119,7 +120,9 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
     if stated:
         inform("productive_years", text)
     else:
-        advice = tr("They are taken as the productive years. Check them, and give productive_years.")
+        advice = tr(
+            "They are taken as the productive years. Check them, and give productive_years."
+        )
         warn("productive_years", f"{text} {advice}")
     return stated or best
 
@@ -182,7 +185,7 @@ def _adopt(
     first, last = removal_years or (None, None)
     removal_f = _within(f, removal_years).mean(skipna=False)
     removal = {"first_year": first, "last_year": last, "f": removal_f}
-    rows = [
+    rows: list[Row] = [
         {"ssb_t": rules.limit_t, "status": "stated"} if rules.limit_t else limit,
         {"ssb_t": rules.upper_t, "status": "stated"} if rules.upper_t
         else bmsy | {"ssb_t": _UPPER * bmsy["basis_t"]},
@@ -212,7 +215,9 @@ def _adopt(
             ),
         )
     if rows[0]["status"] == "extrapolated":
-        warn("extrapolated_limit", tr("The limit lies outside the biomasses that it was fitted to."))
+        warn(
+            "extrapolated_limit", tr("The limit lies outside the biomasses that it was fitted to.")
+        )
     return rows
 
 

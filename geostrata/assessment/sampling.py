@@ -114,8 +114,8 @@ def convergence(draws: np.ndarray) -> tuple[float, float] | None:
     """Give the largest R-hat and the least effective size of quantities by chain and draw.
 
     Both are taken on normal scores of ranks, and R-hat also on the distances to the median, which
-    shows chains that differ in spread. A quantity that is fixed is left out, and if all are, there is
-    nothing to give.
+    shows chains that differ in spread. A quantity that is fixed is left out, and if all are, there
+    is nothing to give.
     """
     draws = draws.reshape(*draws.shape[:2], -1)
     draws = draws[..., np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws).max(axis=(0, 1))]

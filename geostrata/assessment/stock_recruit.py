@@ -46,7 +46,11 @@ class Curve:
     @property
     def half_ssb_t(self) -> float:
         """Give the least biomass that yields half of ``most_recruits``."""
-        half = {"ricker": _RICKER_HALF / self.b, "beverton_holt": self.b, "hockey_stick": self.b / 2}
+        half = {
+            "ricker": _RICKER_HALF / self.b,
+            "beverton_holt": self.b,
+            "hockey_stick": self.b / 2,
+        }
         return half[self.name] if self.is_determined else np.nan
 
 

@@ -95,9 +95,6 @@ def _conflicts(model: ModelFile) -> Problems:
     fished = {name for fleet in model.fleet for name in fleet.regions or model.regions}
     if idle := [name for name in model.regions if name not in fished]:
         yield "regions", tr("No fleet fishes {names}.", names=name_some(idle))
-    catches = (repr(table) for fleet in model.fleet if not fleet.regions for table in fleet.catch)
-    if any(n > 1 for n in Counter(catches).values()):
-        yield "catch", tr("The same table is given twice, which would double the catch.")
     for place, entry in model.series():
         yield from ((f"{place}.{key}", text) for key, text in _series_conflicts(entry, model))
     for key, text in reference_conflicts(model.reference_points, model.years):

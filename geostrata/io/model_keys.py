@@ -30,6 +30,7 @@ Age = Annotated[int, Strict(), Field(ge=0, le=200)]
 Horizon = Annotated[int, Strict(), Field(ge=1, le=200)]
 Years = Annotated[tuple[Year, Year], AfterValidator(_ordered)]
 Ages = Annotated[tuple[Age, Age], AfterValidator(_ordered)]
+Values = Annotated[tuple[str | int | float, ...], BeforeValidator(_listed)]
 Limit = Literal[
     "bmsy_productive", "bmsy_f01", "bmsy_maximum", "b0", "b_recover", "ices_type_1", "ricker",
     "beverton_holt", "hockey_stick",
@@ -40,8 +41,8 @@ class TableEntry(Settings):
     """A table: its path alone, or with what ``--where``, ``--column`` and ``--sheet`` say."""
 
     file: str
-    where: dict[str, Annotated[tuple[str | int | float, ...], BeforeValidator(_listed)]] = {}
-    columns: dict[str, str] = {}
+    where: dict[str, Values] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)
     sheet: str | None = None
 
     @model_validator(mode="before")
@@ -186,6 +187,7 @@ class ModelFile(Settings):
     f_ages: Ages
     min_proportion: Annotated[Positive, Field(le=0.25)] = 0.01
     pooling: Literal["older", "younger", "cumulative"] = "older"
+    likelihood_scale: Positive = 1.0
     stock_weights: TableEntry | None = None
     priors: Priors = Priors()
     mortality: tuple[MortalityEntry, ...]
@@ -196,9 +198,8 @@ class ModelFile(Settings):
 
     def series(self) -> Iterator[tuple[str, FleetEntry | IndexEntry]]:
         """Give each fleet and index, with its place in the file."""
-        for kind, entries in (("fleet", self.fleet), ("index", self.index)):
-            for n, entry in enumerate(entries, 1):
-                yield f"{kind}[{n}]", entry
+        yield from ((f"fleet[{n}]", entry) for n, entry in enumerate(self.fleet, 1))
+        yield from ((f"index[{n}]", entry) for n, entry in enumerate(self.index, 1))
 
     def tables(self) -> list[TableEntry]:
         """List every table that the file names."""

@@ -164,13 +164,7 @@ def refuse_mixtures(
                     remedy=remedy.format(name=name, value=WHOLE if WHOLE in values else values[-1]),
                 )
             )  # fmt: skip
-        if len(values) > 1 and any(header_key(v) in (WHOLE, "total", "tous") for v in values):
-            raise InputError(
-                tr(
-                    "{file}: {name} = {names} would add a total to its own parts. Choose either.",
-                    file=table.source, name=name, names=name_some(values),
-                )
-            )  # fmt: skip
+    refuse_totals_with_parts(frame.drop(columns=list(by), errors="ignore"), table.source)
     keys = [name for name in ("year", "age", *ids) if name in frame]
     if (again := frame.duplicated(keys, keep=False)).any():
         first = next(iter(frame[again].groupby(keys, dropna=False, observed=True)))[1]
@@ -181,6 +175,19 @@ def refuse_mixtures(
             )
         )  # fmt: skip
     return keys
+
+
+def refuse_totals_with_parts(frame: pd.DataFrame, source: str) -> None:
+    """Stop if rows that are to be added hold both a total, such as group ``all``, and others."""
+    for name in frame.columns.intersection(IDS):
+        values = sorted(frame[name].astype("str").fillna("").unique())
+        if len(values) > 1 and any(header_key(v) in (WHOLE, "total", "tous") for v in values):
+            raise InputError(
+                tr(
+                    "{file}: {name} = {names} would add a total to its own parts. Choose either.",
+                    file=source, name=name, names=name_some(values),
+                )
+            )  # fmt: skip
 
 
 def rows_of_region(table: Table, region: str, *, or_common: bool = False) -> Table:

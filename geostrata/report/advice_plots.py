@@ -97,9 +97,13 @@ class AdvicePlots(Plots):
             axes.plot(ssb_t, rule, c=VERMILION, label=tr("Harvest rule"))
             if scaled:
                 said = tr("Scaled by productivity")
-                axes.plot(ssb_t, rule / 2, ssb_t, rule * 1.5, ls=":", c=VERMILION)[0].set_label(said)
+                axes.plot(ssb_t, rule / 2, ssb_t, rule * 1.5, ls=":", c=VERMILION)[0].set_label(
+                    said
+                )
             if status["f"].notna().any():
-                axes.plot(status["ssb_t"], status["f"], "o-", ms=2.5, lw=0.6, c=INK, label=tr("Years"))
+                axes.plot(
+                    status["ssb_t"], status["f"], "o-", ms=2.5, lw=0.6, c=INK, label=tr("Years")
+                )
                 axes.plot(last["ssb_t"], last["f"], "o", ms=7, c=BLUE, label=str(last["year"]))
             _against_biomass(axes, ssb_t[-1])
             finish_axes(axes, tr("Harvest rule"), "F")

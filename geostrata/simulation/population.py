@@ -54,7 +54,9 @@ def fall_form(generator: np.random.Generator, *, m_walk_sd: float = 0.0) -> Tabl
     parts: dict[str, list[pd.DataFrame]] = {"catch": [], "cpue": [], "nets": []}
     for region, stock in zip(FALL_REGIONS, stocks, strict=True):
         cpue = 2e-6 * stock.alive(0.67) * _logistic(4.5, 2) * mixed * _walk(generator)
-        nets = _index(stock.alive(0.67) * _logistic(3.5, 2) * meshes["all"], (3, 9), 2002, 0, generator)
+        nets = _index(
+            stock.alive(0.67) * _logistic(3.5, 2) * meshes["all"], (3, 9), 2002, 0, generator
+        )
         nets["proportion"] = nets["index"] / nets.groupby("year")["index"].transform("sum")
         parts["catch"].append(_catch(stock, generator).assign(region=region))
         parts["cpue"].append(_index(cpue, (4, 10), 1986, 0.25, generator).assign(region=region))

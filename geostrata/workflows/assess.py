@@ -116,7 +116,7 @@ def run_assess(
         banner = _announce(failed, fit.interval, notes)
         advice, zones = _advice(fit, file, seed)
         tables = with_status(fit.tables | advice, failed)
-        result = AssessResult(**tables, failed=failed)  # type: ignore[arg-type]
+        result = AssessResult(**tables, failed=failed)
         if out is not None:
             heading = title or file.name or None
             figures = _figures(tables, file, zones, heading, banner, fit.interval) if maps else {}
@@ -159,7 +159,9 @@ def _refuse_count(name: str, value: object, least: int, most: int) -> None:
 
 def failure_banner(failed: tuple[str, ...]) -> str:
     """Word the line that heads every output of a fit that failed."""
-    text = tr("The fit failed these checks: {names}. Do not use its results.", names=name_some(failed))
+    text = tr(
+        "The fit failed these checks: {names}. Do not use its results.", names=name_some(failed)
+    )
     return text if failed else ""
 
 
@@ -192,7 +194,8 @@ def _advice(fit: "Estimate", file: ModelFile, seed: int) -> tuple[Tables, Zones]
     with np.errstate(all="ignore"):  # a failed fit may hold anything, and is marked already
         found = find_references(
             population[population["region"] == WHOLE], file.ages[0],
-            _life_history(fit.centre, reference.oldest_age), ReferenceRules(**reference.model_dump()),
+            _life_history(fit.centre, reference.oldest_age),
+            ReferenceRules(**reference.model_dump()),
         )  # fmt: skip
         # Without a spread of draws, a probability would be too sure.
         zones = found.zones if fit.interval != "none" else Zones(*[np.nan] * 4)
@@ -201,7 +204,8 @@ def _advice(fit: "Estimate", file: ModelFile, seed: int) -> tuple[Tables, Zones]
         above = outlook.share_above(fit.draws.yearly()["ssb_t"][:, -1], zones.limit_t)
     status = found.tables["stock_status"].assign(p_above_limit=above)
     tables = {
-        "stock_status": status, "projections": risk, "scenarios": scenarios, "rebuilding": rebuilding
+        "stock_status": status, "projections": risk, "scenarios": scenarios,
+        "rebuilding": rebuilding,
     }  # fmt: skip
     for table in tables.values():
         if fit.interval == "none":
@@ -236,7 +240,9 @@ def _figures(
     return assessment_figures(tables, plots, file)
 
 
-def _report(tables: Tables, file: ModelFile, title: str | None, banner: str, interval: str) -> Report:
+def _report(
+    tables: Tables, file: ModelFile, title: str | None, banner: str, interval: str
+) -> Report:
     parts = [
         *sections.failure_sections(banner),
         sections.population_section(tables, interval),

@@ -108,7 +108,9 @@ def check_catch(table: Table, years: np.ndarray, first_age: int) -> None:
         if "catch_t" in frame:
             ratio = frame["number"] * frame["mean_weight_kg"] / 1000 / frame["catch_t"]
             text = tr("is not number × weight. Check the units of all three.")
-            refuse_rows(table, "catch_t", (frame["catch_t"] > 0) & ((ratio < 0.2) | (ratio > 5)), text)
+            refuse_rows(
+                table, "catch_t", (frame["catch_t"] > 0) & ((ratio < 0.2) | (ratio > 5)), text
+            )
     inside = frame["year"].isin(years)
     if not inside.all():
         names = name_some(sorted({int(year) for year in frame["year"][~inside]}))
@@ -168,7 +170,7 @@ def pooled(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, 
 def relative_selectivity(
     table: Table, shares: Table | None, years: np.ndarray, ages: np.ndarray
 ) -> np.ndarray:
-    """Give each year's selectivity at age: that of one mesh, or of several mixed by their shares."""
+    """Give each year's selectivity at age: one mesh's, or several mixed by their shares."""
     require(table, "age", ages, _other_ages())
     if shares is None:
         return _selectivity(table.frame, table.source, years, ages)
@@ -185,10 +187,8 @@ def relative_selectivity(
         text = tr("{file} has no mesh {names}.", file=table.source, names=name_some(lacking))
         raise InputError(text)
     mixed = _borrow_years(share.reindex(years).to_numpy(), years, shares.source)
-    return sum(
-        own[:, None] * _selectivity(table.frame[meshes == name], table.source, years, ages)
-        for name, own in zip(share, mixed.T, strict=True)
-    )
+    curves = [_selectivity(table.frame[meshes == one], table.source, years, ages) for one in share]
+    return np.einsum("tm,mta->ta", mixed, curves)
 
 
 def _mesh(name: str) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geostrata.assessment.model import Biology, Model, Mortality, Series, jan1_weights
 from geostrata.errors import InputError
@@ -18,7 +19,7 @@ from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
 from geostrata.language import tr
-from geostrata.notes import WHOLE, inform, name_some
+from geostrata.notes import WHOLE, inform, name_rows, name_some
 from geostrata.workflows import assess_grids as grids
 
 _LEAST_SELECTIVITY = 1e-6
@@ -57,6 +58,7 @@ class _Builder:
         self.regions = self.file.regions or (WHOLE,)
         self.catches: list[list[Catch]] = [[] for _ in self.regions]
         self.tables: dict[str, Table] = {}
+        self.counted: dict[tuple[Path, str | None], list[Table]] = {}
 
     def model(self) -> Model:
         fleets: list[Series] = []
@@ -93,7 +95,9 @@ class _Builder:
     ) -> Table:
         by = [*by, *([] if region == WHOLE else ["region"])]
         if (key := repr((entry, schema.name, by))) not in self.tables:
-            self.tables[key] = tables.read_entry(self.reader, entry, self.path.parent, schema, by=by)
+            self.tables[key] = tables.read_entry(
+                self.reader, entry, self.path.parent, schema, by=by
+            )
         if region == WHOLE:
             return self.tables[key]
         is_common = schema not in (tables.CATCH, tables.AT_AGE, tables.TOTAL)
@@ -101,10 +105,8 @@ class _Builder:
 
     def _own(self, series: SeriesEntry, entry: TableEntry, schema: Schema, region: str) -> Table:
         """Read a series' observations. Those of a series of one region need not name it."""
-        if len(series.regions) == 1:
-            table = self._read(entry, schema, WHOLE, ["region"] if region != WHOLE else [])
-            if region == WHOLE:
-                return table
+        if len(series.regions) == 1 and region != WHOLE:
+            table = self._read(entry, schema, WHOLE, ["region"])
             return tables.rows_of_region(table, region, or_common=True)
         return self._read(entry, schema, region)
 
@@ -138,9 +140,24 @@ class _Builder:
         table = self._own(fleet, entry, tables.CATCH, region)
         if region != WHOLE and not fleet.regions:
             self._refuse_other_regions(self._read(entry, tables.CATCH, WHOLE, ["region"]))
+        self._refuse_recounting(table, entry.path(self.path.parent).resolve(), entry.sheet)
         grids.check_catch(table, self.years, self.ages[0])
         remedy = tr("Every year needs a catch: write 0 where there was none.")
         return grids.numbers_at_age(table, "number", self.years, self.ages, self.ages[-1], remedy)
+
+    def _refuse_recounting(self, table: Table, path: Path, sheet: str | None) -> None:
+        """Catches from one file must come from different rows, and none from a total of others."""
+        earlier = self.counted.setdefault((path, sheet), [])
+        for other in earlier:
+            same_values = other.fields["number"].header == table.fields["number"].header
+            if same_values and len(again := other.frame.index.intersection(table.frame.index)):
+                text = tr(
+                    "{file}: {rows} would be counted again, which would double the catch.",
+                    file=table.source, rows=name_rows(again),
+                )  # fmt: skip
+                raise InputError(text)
+            tables.refuse_totals_with_parts(pd.concat([other.frame, table.frame]), table.source)
+        earlier.append(table)
 
     def _refuse_other_regions(self, table: Table) -> None:
         known = {WHOLE, "total", *map(loose, self.regions)}
@@ -181,7 +198,8 @@ class _Builder:
         return Series(
             **self._common(entry, region, years, ages, at_age), regions=tuple(regions),
             at_age=at_age, total=total, per_fish=per_fish, sd=entry.sd, min_sd=entry.min_sd,
-            weight=entry.weight, timing=entry.timing, q_walk_sd=entry.q_walk_sd,
+            weight=entry.weight * self.file.likelihood_scale,
+            timing=entry.timing, q_walk_sd=entry.q_walk_sd,
         )  # fmt: skip
 
     def _common(
@@ -197,7 +215,9 @@ class _Builder:
         if entry.relative_selectivity:
             by = ["mesh"] if entry.mesh_shares else []
             table = self._read(entry.relative_selectivity, tables.RELATIVE, region, by)
-            shares = entry.mesh_shares and self._read(entry.mesh_shares, tables.SHARES, region, by)
+            shares = None
+            if entry.mesh_shares:
+                shares = self._read(entry.mesh_shares, tables.SHARES, region, by)
             own = grids.relative_selectivity(table, shares, years, ages)
             relative[np.ix_(years - self.years[0], columns)] *= np.fmax(own, _LEAST_SELECTIVITY)
         starts = [year for year in entry.blocks if year > years[0]]
@@ -205,7 +225,7 @@ class _Builder:
         return {
             "name": entry.name, "region": region, "relative": relative,
             "block": block if entry.selectivity == "logistic" else None,
-            "composition_weight": entry.composition_weight,
+            "composition_weight": entry.composition_weight * self.file.likelihood_scale,
         }  # fmt: skip
 
     def _biology(self) -> Biology:

@@ -35,7 +35,9 @@ def reference_figures(tables: Tables, plots: AdvicePlots) -> dict[str, Writer]:
     return figures
 
 
-def assessment_figures(tables: Tables, plots: AssessmentPlots, file: ModelFile) -> dict[str, Writer]:
+def assessment_figures(
+    tables: Tables, plots: AssessmentPlots, file: ModelFile
+) -> dict[str, Writer]:
     """Give every plot of a fitted model, the most wanted first."""
     population, heading = tables["population"], tr("Spawning biomass")
     regions = dict(list(population.groupby("region", sort=False)))

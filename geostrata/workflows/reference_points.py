@@ -108,7 +108,7 @@ def run_reference_points(
         found = find_references(series, options.recruit_age, life, rules)
         inform("not_advice", tr(NOT_ADVICE))
         own = with_status(found.tables, failed) if "fit_status" in series else found.tables
-        result = ReferencePointsResult(**own)  # type: ignore[arg-type]
+        result = ReferencePointsResult(**own)
         if out is not None:
             from geostrata.report.advice_plots import AdvicePlots
             from geostrata.workflows.assess_pictures import reference_figures
@@ -145,7 +145,9 @@ def _checked(given: dict[str, Any]) -> ReferenceOptions:
     try:
         return ReferenceOptions.model_validate(given)
     except ValidationError as error:
-        raise InputError(" ".join(map(_flag, describe_errors(error, ReferenceOptions, given)))) from None
+        raise InputError(
+            " ".join(map(_flag, describe_errors(error, ReferenceOptions, given)))
+        ) from None
 
 
 def _read(reader: Reader, source: Source, schema: Schema, by: str) -> Table:

@@ -1,7 +1,7 @@
 """The figures of the validation in docs/assessment.md and docs/advice.md.
 
-python -m tests.benchmarks.assessment recovery spring|fall|fall-m STOCKS [mcmc]
-python -m tests.benchmarks.assessment choices|published|speed
+python -m tests.benchmarks.assessment recovery spring|spring-weighted|fall|fall-m STOCKS [mcmc]
+python -m tests.benchmarks.assessment choices|published|replay|speed
 """
 
 import sys
@@ -19,20 +19,19 @@ from geostrata.assessment import estimate as estimating
 from geostrata.assessment import fitting, outlook
 from geostrata.assessment.design import build_design, first_guess, flatten
 from geostrata.assessment.harvest import Zones
+from geostrata.assessment.history import History
 from geostrata.assessment.objective import double_precision, value_and_gradient
 from geostrata.assessment.projection import Luck
 from geostrata.io.reader import Reader
 from geostrata.simulation.population import fall_form, spring_form
+from geostrata.workflows.assess import _life_history
 from geostrata.workflows.assess_inputs import read_model
 from tests.assessment import stocks
 
 QUICK = estimating.Effort(mcmc=False, draws=20, chains=2, warmup=150, jitters=0, peels=0, seed=1)
 FORMS = {
     "spring": (stocks.SPRING, spring_form),
-    "spring-weighted": (
-        stocks.SPRING.replace("\nname = ", "\ncomposition_weight = 2\nname = ") + "weight = 3\n",
-        spring_form,
-    ),
+    "spring-weighted": (f"likelihood_scale = 2\n{stocks.SPRING}weight = 3\n", spring_form),
     "fall": (stocks.FALL, fall_form),
     "fall-m": (
         stocks.FALL.replace(stocks.FIXED_M, stocks.WALKING_M),
@@ -81,12 +80,13 @@ def choices():
             indices=(replace(cpue, **of_cpue or {}), replace(acoustic, **of_acoustic or {})),
         )  # fmt: skip
 
+    one = {"composition_weight": 1}
     jan1_t = base.biology.jan1_weight_kg[0] / 1000
     models = {
         "as shipped": base,
-        **{f"pooling {r}": replace(base, pooling=r) for r in ("older", "younger", "cumulative")},
-        "composition_weight 1": changed(*[{"composition_weight": 1}] * 3),
-        "index weights doubled": changed(None, {"weight": 2}, {"weight": 6}),
+        **{f"pooling {r}": replace(base, pooling=r) for r in ("younger", "cumulative")},
+        "likelihood_scale 1": changed(one, one | {"weight": 1}, one | {"weight": 3}),
+        "proportions alone doubled": changed(None, {"weight": 1}, {"weight": 3}),
         "acoustic timing 0": changed(of_acoustic={"timing": 0.0}),
         "acoustic timing 0.83": changed(of_acoustic={"timing": 0.83}),
         "cpue timing 0": changed(of_cpue={"timing": 0.0}),
@@ -99,13 +99,16 @@ def choices():
         "indices in 1 January weights": changed(
             None, *({"per_fish": jan1_t, "total": (s.at_age * jan1_t).sum(1)} for s in base.indices)
         ),
-        "acoustic weight 1": changed(of_acoustic={"weight": 1}),
     }
     for name, model in models.items():
-        fit = estimating.estimate(model, QUICK).tables
+        fit = estimating.estimate(model, replace(QUICK, peels=4)).tables
         found, failed = fit["population"], fit["diagnostics"].query("result == 'failed'")["check"]
+        rho = fit["diagnostics"].set_index("check")["value"]["rho_ssb"]
         last_t = found["ssb_t"].iloc[-1]
-        print(f"{name}: {agreement(found['ssb_jan1_t'])}, 2019 {last_t:,.0f} t", *failed)
+        print(
+            f"{name}: {agreement(found['ssb_jan1_t'])}, 2019 {last_t:,.0f} t, rho {rho:.2f}",
+            *failed,
+        )
 
 
 def published():
@@ -122,6 +125,27 @@ def published():
     ):  # fmt: skip
         print(table.to_string())
     print(*(note.message for note in result.notes), sep="\n")
+
+
+def replay():
+    """Project DFO's own estimates, to tell a difference of method from one of fit."""
+    file, model = read_model(Reader(), "sgsl_spring")
+    numbers, f, m = (
+        pd.read_csv(stocks.PUBLISHED / f"sgsl_spring_{name}.csv").to_numpy()
+        for name in ("abundance_at_age", "f_at_age", "implied_m")
+    )
+    m = np.r_[m, m[-1:]][:, 1:3].repeat(5, axis=1)
+    arrays = (
+        np.broadcast_to(own.reshape(42, 10), (4000, 1, 42, 10))
+        for own in (1e3 * numbers[:, 2], f[:, 2], m)
+    )
+    history, zones = History(model.biology, *arrays), Zones(47_250, 132_546, np.nan, np.nan)
+    rules = outlook.OutlookRules(**file.projections.model_dump())
+    table = outlook.risk_table(history, zones, rules, Luck.draw(4000, 10, np.random.default_rng(1)))
+    print(table.query("year in (2020, 2021, 2022, 2029)").iloc[:, [0, 1, 2, 3, 6, 11]].to_string())
+    life = _life_history(history, 20)
+    print("unfished kg a recruit", life.ssb_kg(0), "F0.1", life.f01(), life.ssb_kg(life.f01()))
+    print("with M = 0.2:", replace(life, m=np.full(10, 0.2), spawning_time=0).ssb_kg(0))
 
 
 def speed():
@@ -154,7 +178,10 @@ def speed():
         timed("4 peels", lambda: [fitting.refine(d, mode.vector, mode.root) for d in peels])
         print("compilations:", value_and_gradient._cache_size())
     draws = estimating.estimate(model, replace(QUICK, draws=4000)).draws
-    rules, zones = outlook.OutlookRules(**file.projections.model_dump()), Zones(6e4, 12e4, 15e4, 0.2)
+    rules, zones = (
+        outlook.OutlookRules(**file.projections.model_dump()),
+        Zones(6e4, 12e4, 15e4, 0.2),
+    )
     luck = Luck.draw(4000, 30, np.random.default_rng(1))
     timed("9 scenarios", lambda: outlook.rebuilding_tables(draws, (7, 11), zones, rules, luck))
     timed("risk table", lambda: outlook.risk_table(draws, zones, rules, luck))
@@ -163,5 +190,5 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", GeostrataWarning)
-    jobs = {job.__name__: job for job in (recovery, choices, published, speed)}
+    jobs = {job.__name__: job for job in (recovery, choices, published, replay, speed)}
     jobs[sys.argv[1]](*sys.argv[2:])
