@@ -1,4 +1,4 @@
 """The statistical catch-at-age model, reference points and projections.
 
-Only ``objective``, ``fitting``, ``estimate`` and ``sampling`` need JAX.
+Only ``objective``, ``fitting``, ``estimate``, ``coordinates`` and ``sampling`` need JAX.
 """

@@ -59,8 +59,8 @@ def _whitening(evaluate: Objective, vector: np.ndarray) -> tuple[np.ndarray, flo
     return (vectors / np.sqrt(np.fmax(np.abs(values), 1e-4))) @ vectors.T, float(values[0])
 
 
-def _descend(evaluate: Objective, start: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """Run L-BFGS where the objective is nearly round."""
+def descend(evaluate: Objective, start: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Run L-BFGS along the columns of ``root``, which should make the objective nearly round."""
     barrier = abs(evaluate(start)[0]) * 2 + 1e6
 
     def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -70,7 +70,9 @@ def _descend(evaluate: Objective, start: np.ndarray, root: np.ndarray) -> np.nda
         return value, root.T @ gradient
 
     options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "gtol": 1e-6}
-    found = minimize(whitened, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+    found = minimize(
+        whitened, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options
+    )
     return start + root @ found.x
 
 
@@ -90,7 +92,7 @@ def refine(design: Design, vector: np.ndarray, root: np.ndarray) -> Mode:
     """Descend from a start, and take the curvature anew until the gradient vanishes."""
     evaluate = compiled(design)
     for _ in range(_ROUNDS):
-        vector = _descend(evaluate, vector, root)
+        vector = descend(evaluate, vector, root)
         root, least = _whitening(evaluate, vector)
         vector = _polish(evaluate, vector, root)
         value, gradient = evaluate(vector)
@@ -112,7 +114,7 @@ def fit(design: Design, start: Parameters) -> Mode:
     mean = residuals.sum(axis=1) / np.fmax(design.has_total.sum(axis=1), 1)
     start = start._replace(log_q=start.log_q + mean @ design.q_level)
     scale = np.diag(1 / np.sqrt(flatten(design.prior_precision) + 25))
-    vector = _descend(compiled(loose), flatten(start), scale)
+    vector = descend(compiled(loose), flatten(start), scale)
     return refine(design, vector, _whitening(compiled(design), vector)[0])
 
 

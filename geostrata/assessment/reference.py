@@ -59,7 +59,7 @@ def find_references(
     series = population.set_index("year").reindex(
         columns=["ssb_t", "recruits", "catch_t", "biomass_t", "f", "m"]
     )
-    biomass_t = series["biomass_t" if "biomass_t" in population else "ssb_t"]
+    biomass_t = series["biomass_t" if series["biomass_t"].notna().any() else "ssb_t"]
     series["production_t"] = series["catch_t"] + biomass_t.shift(-1) - biomass_t
     pairs = pd.DataFrame(
         {"ssb_t": series["ssb_t"], "recruits": series["recruits"].shift(-recruit_age)}

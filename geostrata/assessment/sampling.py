@@ -1,7 +1,6 @@
 """The posterior, by NumPyro's NUTS, in coordinates where it is nearly round."""
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -13,15 +12,15 @@ from numpyro.infer import NUTS
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from geostrata.assessment.design import Design, unflatten
+from geostrata.assessment.coordinates import coordinates
+from geostrata.assessment.design import Design
 from geostrata.assessment.fitting import Mode
-from geostrata.assessment.objective import double_precision, fitted, fitted_values, potential
+from geostrata.assessment.objective import double_precision, potential
 from geostrata.language import tr
 from geostrata.notes import step
 
 _BATCH = 20
-_STEP = 1e-5
-_ACCEPTANCE = 0.9
+_ACCEPTANCE = 0.95
 
 
 @dataclass(frozen=True)
@@ -30,40 +29,6 @@ class Chains:
 
     vectors: np.ndarray
     n_divergent: int
-
-
-def coordinates(design: Design, mode: Mode) -> Callable[[Any], Any]:
-    """Give a map from standard normal coordinates to parameters, with a constant Jacobian.
-
-    The Hessian whitens the posterior, but the catches, which are known closely, still hold F in
-    a narrow and curved valley. So F takes one Newton step back to the valley's floor. That step
-    depends on the other coordinates alone: it is a shear, and leaves the density as it is.
-    """
-    n = len(mode.vector)
-    log_f = unflatten(np.arange(n), design.prior_mean).log_f
-    caught = np.nonzero(design.has_total[: len(log_f)])
-    fishing = log_f[caught]
-    order = np.r_[np.setdiff1d(np.arange(n), fishing), fishing]
-    lower = np.linalg.cholesky((mode.root @ mode.root.T)[np.ix_(order, order)])[np.argsort(order)]
-    of_others, of_fishing = np.hsplit(lower, [n - len(fishing)])
-
-    def misfit(vector: np.ndarray) -> np.ndarray:
-        return np.asarray(fitted_values(vector, design).total_residual)[caught]
-
-    steps = _STEP * np.eye(n)
-    slopes = np.array([misfit(mode.vector + h) - misfit(mode.vector - h) for h in steps]).T
-    slopes /= 2 * _STEP
-    newton = np.zeros((n, len(fishing)))
-    newton[fishing] = -np.linalg.pinv(slopes[:, fishing], rcond=1e-3)
-    at_mode, expected = misfit(mode.vector), slopes @ of_others
-
-    def place(z: Any) -> Any:
-        others, own = z[: -len(fishing)], z[-len(fishing) :]
-        straight = mode.vector + of_others @ others
-        bend = fitted(straight, design).total_residual[caught] - at_mode - expected @ others
-        return straight + newton @ bend + of_fishing @ own
-
-    return place
 
 
 def sample(

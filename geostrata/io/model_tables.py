@@ -14,7 +14,7 @@ from geostrata.io.model_keys import TableEntry
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
-from geostrata.io.vocabulary import AGE, GEAR, GROUP, SPECIES, STRATUM, YEAR
+from geostrata.io.vocabulary import AGE, GEAR, GROUP, SPECIES, YEAR
 from geostrata.language import tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
 
@@ -39,7 +39,8 @@ _SELECTIVITY = Column(
     "selectivity", "number", "selectivite relative_selectivity selectivite_relative", lowest=0
 )
 _IDS = (
-    Column("region", "label"), GROUP, SPECIES, GEAR, STRATUM, Column("strata_set", "label"),
+    Column("region", "label"), GROUP, SPECIES, GEAR, Column("strata_set", "label"),
+    Column("stratum", "label", "strate"),  # its usual names take in n_strata, a count
     Column("area", "label", "zone"), Column("fleet", "label", "flottille"),
 )  # fmt: skip
 IDS = [column.name for column in _IDS]

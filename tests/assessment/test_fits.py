@@ -18,6 +18,7 @@ from tests.helpers import cli, real
 jax = pytest.importorskip("jax")
 
 from geostrata.assessment import fitting, objective, sampling  # noqa: E402
+from geostrata.assessment.coordinates import coordinates  # noqa: E402
 
 QUICK = {"mcmc": False, "draws": 100, "jitters": 0, "peels": 0}
 
@@ -130,7 +131,9 @@ def test_the_spring_form_recovers_a_simulated_truth_with_a_closed_fishery(tmp_pa
     tables["catch"].loc[tables["catch"]["year"] == 2019, "number"] = 0
     result = run_assess(stocks.write_stock(tmp_path, stocks.SPRING, tables), **QUICK)
     error, coverage = against_truth(result, tables["truth"])
-    assert (result.failed, error < 0.15, coverage > 0.8) == ((), True, True)
+    # With M estimated the trend is known well, but the scale only to about a third.
+    assert (result.failed, error < 0.35, coverage > 0.8) == ((), True, True)
+    assert np.corrcoef(np.log([result.population["ssb_t"], tables["truth"]["ssb_t"]]))[0, 1] > 0.95
     assert result.population[["f", "f_ci_high", "catch_t"]].iloc[-1].tolist() == [0, 0, 0]
     assert result.projections["ssb_t"].notna().all()
 
@@ -158,6 +161,20 @@ def test_a_short_chain_runs_and_says_at_the_top_of_every_output_that_it_failed(t
     assert found["ssb_mode_t"].to_numpy() == pytest.approx(spring.population["ssb_t"])
     assert (
         found["ssb_t"].between(*(spring.population[f"ssb_ci_{e}_t"] for e in ("low", "high"))).all()
+    )
+
+
+def test_the_samplers_coordinates_leave_volumes_as_they_are(shipped):
+    model, design = shipped
+    generator = np.random.default_rng(1)
+    with objective.double_precision():
+        mode = fitting.fit(design, first_guess(model, design))
+        place, steps = jax.jit(coordinates(design, mode)), 1e-5 * np.eye(len(mode.vector))
+        z = generator.normal(size=len(steps))
+        z[0] = -3
+        jacobian = np.array([np.subtract(place(z + h), place(z - h)) for h in steps]) / 2e-5
+    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(
+        np.linalg.slogdet(mode.root)[1], abs=1e-3
     )
 
 

@@ -28,14 +28,14 @@ ages = [3, 6]
 timing = 0.6
 [[index]]
 name = "acoustic"
-at_age = {{ file = '{acoustic}/totals_at_age.csv', where = {{ group = "fall" }} }}
-weights = {{ file = '{acoustic}/totals_at_age.csv', where = {{ group = "fall" }} }}
+at_age = {{ file = 'totals_at_age.csv', where = {{ group = "fall" }} }}
+weights = {{ file = 'totals_at_age.csv', where = {{ group = "fall" }} }}
 years = [2019, 2021]
 ages = [3, 6]
 timing = 0.8
 [[index]]
 name = "biomass"
-total = {{ file = '{acoustic}/totals.csv', where = {{ group = "all" }} }}
+total = {{ file = 'totals.csv', where = {{ group = "all" }} }}
 measure = "biomass"
 selectivity = "flat"
 years = [2019, 2021]
@@ -49,7 +49,10 @@ def test_the_outputs_of_catch_trawl_and_acoustic_are_read_as_they_are(demo, tmp_
         min(demo[0].rglob(name))
         for name in ("catch_at_age.csv", "influence.csv", "totals_at_age.csv")
     )
-    text = MODEL.format(catch=catch, trawl=trawl.parent, acoustic=acoustic.parent)
+    for name in ("totals_at_age.csv", "totals.csv"):  # into the years that the catch covers
+        table = pd.read_csv(acoustic.with_name(name)).eval("survey = survey - 2")
+        table.to_csv(tmp_path / name, index=False)
+    text = MODEL.format(catch=catch, trawl=trawl.parent)
     (tmp_path / "model.toml").write_text(text, encoding="utf-8")
     model = read_model(Reader(), tmp_path)[1]
 
@@ -61,7 +64,7 @@ def test_the_outputs_of_catch_trawl_and_acoustic_are_read_as_they_are(demo, tmp_
     at_age = pd.read_csv(trawl.with_name("at_age.csv")).query("year == 2021 and 3 <= age <= 6")
     shares = at_age["mean"] / at_age["mean"].sum()
     assert tows.at_age[-1, :4] / tows.at_age[-1].sum() == pytest.approx(shares)
-    seen = pd.read_csv(acoustic).query("survey == 2021 and group == 'fall' and 3 <= age <= 6")
+    seen = pd.read_csv(acoustic).query("survey == 2023 and group == 'fall' and 3 <= age <= 6")
     assert echoes.total[-1] == pytest.approx(seen["biomass_t"].sum())
     totals = pd.read_csv(acoustic.with_name("totals.csv")).query("group == 'all'")
     assert biomass.total[-3:] == pytest.approx(totals.sort_values("survey")["biomass_t"])
