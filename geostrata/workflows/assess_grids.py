@@ -55,7 +55,7 @@ def numbers_at_age(
         text = tr("{file}: older fish join age {age}.", file=table.source, age=plus_group)
         inform("plus_group", text)
     if rows["age"].max() == ages[-1] < plus_group:
-        warn(
+        inform(
             "last_age",
             tr(
                 "{file} ends at age {age}, which is read as that age alone. If it is a plus "

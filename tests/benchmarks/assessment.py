@@ -2,6 +2,8 @@
 
 python -m tests.benchmarks.assessment recovery spring|spring-weighted|fall|fall-m STOCKS [mcmc]
 python -m tests.benchmarks.assessment choices|published|replay|speed
+
+All but recovery and speed compare with DFO's results, in ``published`` beside GEOSTRATA_REAL_DATA.
 """
 
 import sys
@@ -17,7 +19,7 @@ import pandas as pd
 from geostrata import GeostrataWarning, run_assess
 from geostrata.assessment import estimate as estimating
 from geostrata.assessment import fitting, outlook
-from geostrata.assessment.design import build_design, first_guess, flatten
+from geostrata.assessment.design import build_design, first_guess
 from geostrata.assessment.harvest import Zones
 from geostrata.assessment.history import History
 from geostrata.assessment.objective import double_precision, value_and_gradient
@@ -149,8 +151,7 @@ def replay():
 
 
 def speed():
-    """The peer is SciPy's L-BFGS on the same compiled objective, with no whitening."""
-    from scipy.optimize import minimize
+    """The first fit, which compiles, is the yardstick of those that reuse its work."""
 
     def timed(label, work):
         start, used = time.perf_counter(), time.process_time()
@@ -165,15 +166,6 @@ def speed():
         start = first_guess(model, design)
         mode = timed("fit, with compilation", lambda: fitting.fit(design, start))
         timed("fit, compiled", lambda: fitting.fit(design, start))
-        options = {"maxiter": 10**5, "maxfun": 10**5, "ftol": 1e-15}
-        plain = timed(
-            "plain L-BFGS, compiled",
-            lambda: minimize(
-                fitting.compiled(design), flatten(start), jac=True, method="L-BFGS-B",
-                options=options,
-            ),
-        )  # fmt: skip
-        print(f"largest gradients: {mode.max_gradient:.0e} and {abs(plain.jac).max():.0e}")
         peels = [build_design(model, n) for n in range(1, 5)]
         timed("4 peels", lambda: [fitting.refine(d, mode.vector, mode.root) for d in peels])
         print("compilations:", value_and_gradient._cache_size())
