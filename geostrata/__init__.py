@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from geostrata.thresholds import Thresholds
     from geostrata.workflows.acoustic import AcousticResult, run_acoustic
     from geostrata.workflows.areas import AreasResult, run_areas
+    from geostrata.workflows.assess import AssessResult, run_assess
     from geostrata.workflows.calibrate_cpue import CalibrateCpueResult, run_calibrate_cpue
     from geostrata.workflows.calibrate_hooks import CalibrateHooksResult, run_calibrate_hooks
     from geostrata.workflows.calibrate_nets import CalibrateNetsResult, run_calibrate_nets
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from geostrata.workflows.project.init import InitResult, run_init
     from geostrata.workflows.project.run import ProjectResult, run_project
     from geostrata.workflows.reading import load_published, read_layer, read_table
+    from geostrata.workflows.reference_points import ReferencePointsResult, run_reference_points
     from geostrata.workflows.sentinel import SentinelResult, run_sentinel
     from geostrata.workflows.trawl import TrawlResult, run_trawl
 
@@ -50,6 +52,7 @@ _HOMES = {
     "thresholds": ["Thresholds"],
     "workflows.acoustic": ["AcousticResult", "run_acoustic"],
     "workflows.areas": ["AreasResult", "run_areas"],
+    "workflows.assess": ["AssessResult", "run_assess"],
     "workflows.calibrate_cpue": ["CalibrateCpueResult", "run_calibrate_cpue"],
     "workflows.calibrate_hooks": ["CalibrateHooksResult", "run_calibrate_hooks"],
     "workflows.calibrate_nets": ["CalibrateNetsResult", "run_calibrate_nets"],
@@ -66,6 +69,7 @@ _HOMES = {
     "workflows.project.init": ["InitResult", "run_init"],
     "workflows.project.run": ["ProjectResult", "run_project"],
     "workflows.reading": ["load_published", "read_layer", "read_table"],
+    "workflows.reference_points": ["ReferencePointsResult", "run_reference_points"],
     "workflows.sentinel": ["SentinelResult", "run_sentinel"],
     "workflows.trawl": ["TrawlResult", "run_trawl"],
 }
@@ -74,6 +78,7 @@ __all__ = [
     "AcousticResult",
     "AmbiguousInputError",
     "AreasResult",
+    "AssessResult",
     "CalibrateCpueResult",
     "CalibrateHooksResult",
     "CalibrateNetsResult",
@@ -97,6 +102,7 @@ __all__ = [
     "PlanResult",
     "ProjectResult",
     "ReadOptions",
+    "ReferencePointsResult",
     "SentinelResult",
     "Thresholds",
     "TrawlResult",
@@ -107,6 +113,7 @@ __all__ = [
     "read_table",
     "run_acoustic",
     "run_areas",
+    "run_assess",
     "run_calibrate_cpue",
     "run_calibrate_hooks",
     "run_calibrate_nets",
@@ -122,6 +129,7 @@ __all__ = [
     "run_locate",
     "run_plan",
     "run_project",
+    "run_reference_points",
     "run_sentinel",
     "run_trawl",
 ]
