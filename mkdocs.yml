@@ -46,6 +46,8 @@ nav:
       - sentinel.md
       - calibration.md
       - cpue.md
+      - assessment.md
+      - advice.md
   - Reference:
       - commands.md
       - inputs.md

@@ -184,10 +184,9 @@ def acoustic(
     print_ending(result.notes, result.files)
 
 
+app.command()(echo.echo)
 for command in (gridding.grid, at_sea.check, at_sea.plan, *fishery.COMMANDS, *indices.COMMANDS):
     app.command()(command)
-
 app.add_typer(calibrating.app, name="calibrate")
-app.command()(echo.echo)
 for command in assessing.COMMANDS:
     app.command()(command)

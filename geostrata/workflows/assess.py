@@ -34,6 +34,7 @@ from geostrata.report.webmap import NO_MAP
 from geostrata.workflows.assess_inputs import read_model
 from geostrata.workflows.index_tables import Tables, csv_writers
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 
 if TYPE_CHECKING:
     from geostrata.assessment.estimate import Estimate
@@ -45,8 +46,8 @@ _RANGES = {
 _LEAST_DRAWS_A_CHAIN, _LEAST_INDEX_YEARS = 10, 3
 
 
-@dataclass(frozen=True, kw_only=True)
-class AssessResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AssessResult(Result):
     """The tables of ``run_assess``, described in ``docs/assessment.md`` and ``docs/advice.md``.
 
     ``failed`` names the checks that the fit failed. ``jitters`` and ``retrospective`` are None

@@ -107,12 +107,14 @@ def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
 
 def _examples(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
     from geostrata.workflows.demo_acoustic import acoustic_example
+    from geostrata.workflows.demo_assessment import assessment_example
     from geostrata.workflows.demo_calibration import calibration_example
     from geostrata.workflows.demo_catch import catch_example
     from geostrata.workflows.demo_echo import echo_example
     from geostrata.workflows.demo_indices import indices_example
 
-    makers = (acoustic_example, catch_example, indices_example, echo_example, calibration_example)
+    makers = [acoustic_example, catch_example, indices_example, echo_example]
+    makers += [calibration_example, assessment_example]
     examples = [make(seed) for make in makers]
     files = {name: write for own, _ in examples for name, write in own.items()}
     return files, {name: keys for _, own in examples for name, keys in own.items()}

@@ -32,13 +32,14 @@ from geostrata.workflows.assess import failure_banner, with_status
 from geostrata.workflows.assess_grids import require
 from geostrata.workflows.index_tables import csv_writers
 from geostrata.workflows.record import job, save_run
+from geostrata.workflows.result import Result
 
 _SPAN = re.compile(r"\s*(\d{4})\s*[-–:]\s*(\d{4})\s*")
 _UNFISHED_RATIO = (0.05, 200)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReferencePointsResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReferencePointsResult(Result):
     """The tables of ``run_reference_points``, each described in ``docs/advice.md``.
 
     ``per_recruit`` is None without ``at_age``.

@@ -10,7 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_project
+from geostrata.workflows.assess import copy_model
 from geostrata.workflows.project import jobs
+from geostrata.workflows.project.file import Heading, read_steps
+from geostrata.workflows.project.sources import Folders
 from geostrata.workflows.project.writing import Draft, Line, project_text
 from tests.helpers import cli, codes, commands
 from tests.project.small import HEAD, STEPS, edit, write_project
@@ -80,7 +83,7 @@ def test_every_flag_is_a_key_and_every_file_is_checksummed(job):
     parameters = inspect.signature(commands()[job]).parameters
     flags = {name: own for name, own in parameters.items() if name not in ("out", "report", "lang")}
     keys = {"column" if key == "columns" else key for key in jobs.job_keys(job)}
-    assert set(flags) - {"strict"} == keys
+    assert set(flags) - {"strict", "copy_to"} == keys
     kinds = {name: get_args(own.annotation) for name, own in flags.items()}
     files = {
         n for n, (kind, about) in kinds.items() if re.search("Path|FILE", f"{kind}{about.metavar}")
@@ -105,3 +108,22 @@ def test_a_choice_that_matches_nothing_is_not_ignored(project):
         InputError, match="names the input traits, but the inputs are: strata, tows"
     ):
         run_project(project)
+
+
+def test_a_model_runs_after_the_steps_whose_tables_it_names(tmp_path):
+    copy_model("sgsl_spring", tmp_path / "model")
+    edit(
+        tmp_path / "model" / "model.toml",
+        "spring_cpue_at_age.csv",
+        "../results/cpue/index_at_age.csv",
+    )
+    (tmp_path / "logbooks.csv").touch()
+    cpue = {"job": "calibrate cpue", "logbooks": "logbooks.csv", "season": "spring"}
+    heading = Heading(
+        format_version=1, steps={"assess": {"model": "model/model.toml"}, "cpue": cpue}
+    )
+    steps = read_steps(heading, Folders(tmp_path, tmp_path / "results"), "p", lambda *_: None)
+    assert [step.name for step in steps] == ["cpue", "assess"]
+    assert "model/spring_catch_at_age.csv" in [own.text for own in steps[1].named]
+    with pytest.raises(InputError, match="but this run writes to"):
+        read_steps(heading, Folders(tmp_path, tmp_path / "other"), "p", lambda *_: None)

@@ -226,6 +226,12 @@ def _nets(name: str, inputs: _Inputs) -> list[Draft]:
     return [Draft(name, "calibrate nets", [*lines, *inputs.parts()], tr("Experimental gillnets."))]
 
 
+def _assess(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("model", inputs.main), _off("mcmc", False, tr("for a quick look"))]
+    about = tr("The population model. It needs the models extra.")
+    return [Draft(name, "assess", lines, about, active=has_extra("models"))]
+
+
 _DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
     "echoes": ("echo", _echo),
     "transects": ("acoustic", _acoustic),
@@ -236,6 +242,7 @@ _DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
     "pairs": ("calibrate-tows", _pairs),
     "logbooks": ("calibrate-cpue", _logbooks),
     "nets": ("calibrate-nets", _nets),
+    "model": ("assess", _assess),
 }
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from geostrata.errors import GeostrataError, InputError
+from geostrata.extras import require_extra
 from geostrata.io.settings import Settings, check_settings
 from geostrata.language import current_language, tr
 from geostrata.notes import collect_notes, name_some, warn
@@ -118,7 +119,11 @@ def read_steps(
         is_named = _NAME.fullmatch(name)
         known = already_checked(name, {"job": job, **shared, **given}) if is_named else None
         keys = jobs.file_keys(job) if known is None else known
-        step = Step(name, job, given, shared, keys, list(named_files(given, keys, folders)))
+        try:
+            step = Step(name, job, given, shared, keys, list(named_files(given, keys, folders)))
+        except InputError as error:  # in a file that the step names
+            problems.append(tr("{name}: {text}", name=f"steps.{name}", text=error))
+            continue
         problems += _file_problems(step, list(heading.steps))
         problems += _option_problems(step) if known is None else ()
         steps.append(step)
@@ -209,6 +214,8 @@ def _option_problems(step: Step) -> list[str]:
     if problems := jobs.check_keys(step.job, step.given, f"steps.{step.name}")[1]:
         return problems
     try:
+        if step.job in jobs.NEEDING_MODELS:
+            require_extra("models", step.job)
         with suppress(_ReachedFile), collect_notes(pass_on=False):
             keywords = step.keywords(lambda key, text: _Unread())
             jobs.job_function(step.job)(**keywords, lang=current_language())

@@ -20,6 +20,7 @@ from geostrata.thresholds import Thresholds
 JOBS = (
     "plan", "echo", "check", "areas", "acoustic", "grid", "locate", "catch", "trawl", "sentinel",
     "calibrate tows", "calibrate hooks", "calibrate soak", "calibrate cpue", "calibrate nets",
+    "assess", "reference-points",
 )  # fmt: skip
 NEEDING_MODELS = ("calibrate tows", "calibrate hooks", "calibrate soak", "assess")
 _SET_BY_PROJECT = ("out", "report", "lang")

@@ -17,6 +17,7 @@ from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import read_record
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Match, Schema, header_key
+from geostrata.io.settings import parse_toml
 from geostrata.io.statlant import is_statlant
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.language import tr
@@ -30,7 +31,7 @@ _DATA = _WORKBOOKS | {
     ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".zip", ".parquet", ".shp", ".gpkg", ".geojson",
     ".json", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".mif", ".tab", ".gdb",
 }  # fmt: skip
-_ECHOES = {".xml", ".nc", ".zarr"}
+_OTHERS = {".xml", ".nc", ".zarr", ".toml"}  # exports and models, or else not data
 _LAND = re.compile(r"(?<![a-z])(land|coast\w*|terres?|c[oô]tes?|littoral)(?![a-z])", re.IGNORECASE)
 _NUMBER = r"-?[\d\s\u00a0\u202f]*[.,]?\d+([eE][+-]?\d+)?"
 _KINDS: tuple[tuple[str, Schema, str], ...] = (
@@ -94,7 +95,9 @@ def look_through(folder: Path) -> list[Found]:
                 if is_echo_export(path):
                     found.append(Found(path, "echoes"))
                     continue
-                if path.suffix.lower() in _ECHOES:
+                if path.suffix.lower() == ".toml" and _is_model(path):
+                    found.append(Found(path, "model"))
+                if path.suffix.lower() in _OTHERS:
                     continue
                 is_layer = vector.is_layer(path, ReadOptions())
                 found += [_recognise(path, part, is_layer) for part in _parts(path, is_layer)]
@@ -116,7 +119,7 @@ def _data_files(folder: Path) -> list[Path]:
         folders[:] = [name for name in folders if name[0] != "." and name not in names]
         wanted = (name for name in names if name[0] not in ".~" and name != "run.json")
         paths += [
-            Path(parent, name) for name in wanted if Path(name).suffix.lower() in _DATA | _ECHOES
+            Path(parent, name) for name in wanted if Path(name).suffix.lower() in _DATA | _OTHERS
         ]
         if len(paths) > _MOST_FILES:
             raise LimitError(
@@ -126,6 +129,12 @@ def _data_files(folder: Path) -> list[Path]:
                 )
             )  # fmt: skip
     return sorted(paths, key=Path.as_posix)
+
+
+def _is_model(path: Path) -> bool:
+    return {"years", "ages", "fleet"} <= parse_toml(
+        Reader().remember("model", path), path.name
+    ).keys()
 
 
 def _parts(path: Path, is_layer: bool) -> Sequence[str | None]:

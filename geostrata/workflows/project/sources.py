@@ -10,12 +10,14 @@ from typing import Any
 from geostrata.errors import InputError
 from geostrata.io.echo.finding import export_files
 from geostrata.io.vector import layer_files
+from geostrata.language import tr
 
 RESULTS = "results"
 _SHIPPED = {
     "land": ("gulf", "world", "none"),
     "zones": ("nafo_unit_areas", "nafo_divisions", "illustrative", "none"),
     "efficiency": ("published",),
+    "model": ("sgsl_spring",),
     "sites": ("illustrative",),
 }
 """Words that stand for a layer or a table that comes with geostrata, where a file could be."""
@@ -96,3 +98,24 @@ def named_files(
     found: list[NamedFile] = []
     with_paths(values, keys, lambda key, text: found.append(folders.find(key, text)))
     yield from found
+    for model in (own for own in found if own.key == "model" and own.path.is_file()):
+        yield from _tables_of(model, folders)
+
+
+def _tables_of(model: NamedFile, folders: Folders) -> Iterator[NamedFile]:
+    """Give the tables that a model file names, which may be other steps' outputs."""
+    from geostrata.io.model_file import model_inputs
+
+    for path in map(absolute, model_inputs(model.path)[1:]):
+        is_near = path.anchor == folders.home.anchor
+        text = Path(os.path.relpath(path, folders.home) if is_near else path).as_posix()
+        table = folders.find(model.key, text)
+        if table.path != path:  # assess would read an earlier run's table, and not this one's
+            raise InputError(
+                tr(
+                    "{file} reads {path}, but this run writes to {folder}. Leave out --out, or "
+                    "change that path.",
+                    file=model.text, path=text, folder=folders.out,
+                )
+            )  # fmt: skip
+        yield table
