@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from geostrata.errors import InputError
 from geostrata.language import tr
@@ -38,11 +40,17 @@ def read_result_table(path: Path) -> pd.DataFrame:
     return pd.DataFrame({name: _typed(str(name), texts) for name, texts in table.items()})
 
 
-def _typed(name: str, texts: pd.Series) -> pd.Series:
-    known = texts.dropna()
-    if name in LABELS or not known.str.fullmatch(_NUMBER).all():
-        if len(known) and name not in LABELS and known.isin(["True", "False"]).all():
-            return texts.map({"True": True, "False": False}).astype("boolean")
-        return texts.str.replace(r"^'([=+\-@\t\r])", r"\1", regex=True)
-    is_whole = len(known) == len(texts) and known.str.fullmatch(_WHOLE).all()
-    return texts.astype("int64" if is_whole and len(known) else "float64")
+def _typed(name: str, texts: pd.Series) -> object:
+    cells = pa.array(texts)
+
+    def are_all(pattern: str) -> bool:
+        return pc.all(pc.match_substring_regex(cells, f"^(?:{pattern})$"), min_count=0).as_py()
+
+    if name not in LABELS and are_all(_NUMBER):
+        is_whole = len(cells) > 0 and cells.null_count == 0 and are_all(_WHOLE)
+        return pc.cast(cells, pa.int64() if is_whole else pa.float64()).to_numpy(
+            zero_copy_only=False
+        )
+    if name not in LABELS and are_all("True|False"):
+        return pd.array(pc.equal(cells, "True").to_pylist(), dtype="boolean")
+    return pd.array(pc.replace_substring_regex(cells, r"^'([=+\-@\t\r])", r"\1"), dtype="str")

@@ -25,12 +25,14 @@ _UNITS = {
     r".*_db": "dB",
     r"(.*_)?(cv|share)|proportion|rule_difference": _FRACTION,
     r"(.*_)?number(_published|_numbers)?": _FISH,
-    r"(next_)?age": _YEARS,
-    r"z": _PER_YEAR,
+    r"(next_|last_)?age|years_to_rebuild": _YEARS,
+    r"(most_)?recruits(_ci_.*)?|count_[ab]": _FISH,
+    r"z|((scaled_)?rule_)?f|[fm](_ci_.*)?": _PER_YEAR,
+    r"p_.*": later("probability"),
 }
 _PLAIN = re.compile(r".*_(t|kg|g|km|m|cm|mm|min)")
 _MEANS = re.compile(
-    r"(design_based_|observed_|partial_)?(mean|se)(_as_observed|_without)?|ci_(low|high)|"
+    r"(design_based_|observed_|partial_)?(mean|se)(_before|_without)?|ci_(low|high)|"
     r"catch(_.*)?|observed|prediction|residual"
 )
 _TOTALS = re.compile(r"(.*_)?total(_.*)?")
@@ -48,10 +50,14 @@ def unit_of(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str 
     of_run = _BY_COMMAND.get(record["command"])
     if of_run and (unit := of_run(column, table, record)):
         return unit
+    return _named_unit(column)
+
+
+def _named_unit(name: str) -> str | None:
     for pattern, unit in _UNITS.items():
-        if re.fullmatch(pattern, column):
+        if re.fullmatch(pattern, name):
             return tr(unit)
-    return found[1] if (found := _PLAIN.fullmatch(column)) else None
+    return found[1] if (found := _PLAIN.fullmatch(name)) else None
 
 
 def _survey_index(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
@@ -85,7 +91,12 @@ def _survey_index(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -
 
 
 def _grid(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
-    unit = record["options"].get("unit") or tr("unit of {name}", name=record["options"]["value"])
+    named = "kg/m²" if record["options"]["value"] == "density_kg_m2" else None
+    unit = (
+        record["options"].get("unit")
+        or named
+        or tr("unit of {name}", name=record["options"]["value"])
+    )
     if column in ("variance", "nugget", "psill", "gamma", "gamma_robust"):
         return f"({unit})²"
     if "total_unit" in table and len(totals := table["total_unit"].dropna()):
@@ -95,8 +106,27 @@ def _grid(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | 
     return unit if _MEANS.fullmatch(column) or column in ("rmse", "mean_error") else None
 
 
+def _catch_rates(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    if column == "standard_effort":
+        return tr("standard hauls")
+    if "index" in table and column in ("index", "se", "ci_low", "ci_high", "raw_mean"):
+        return tr("{unit} per standard haul", unit=tr(_FISH) if "age" in table else "kg")
+    return None
+
+
+def _nets(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    return tr("fish per day") if column == "mean" else None
+
+
 def _catch(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
     return tr(_FISH) if column == "se" else None
 
 
-_BY_COMMAND = {"trawl": _survey_index, "sentinel": _survey_index, "grid": _grid, "catch": _catch}
+_BY_COMMAND = {
+    "trawl": _survey_index,
+    "sentinel": _survey_index,
+    "grid": _grid,
+    "catch": _catch,
+    "calibrate cpue": _catch_rates,
+    "calibrate nets": _nets,
+}

@@ -54,6 +54,7 @@ _MAIN = {
     "index.csv": "mean se total index",
     "catch_at_age.csv": "number",
     "efficiency.csv": "rho",
+    "reference_points.csv": "ssb_t f",
     "population.csv": "ssb_t recruits f",
 }
 """The results that go on to advice, by file."""

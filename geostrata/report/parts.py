@@ -13,7 +13,7 @@ from geostrata.report.numbers import rounded
 from geostrata.report.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500
-_MOST_LEADING = 2
+_MOST_LEADING = 4
 _CODED = ("method", "source", "reason")
 _SHARES = ("cv", "weight", "rule_difference")
 _BARE = ("year", "age", "first_row", "last_row", "course_deg")

@@ -89,7 +89,11 @@ def _with_reduced(line: Headline, survey: str, without: pd.DataFrame | None) -> 
         return line
     rows = without[(without["survey"] == survey) & (without["group"] == WHOLE)]
     said = [
-        tr("; without {names}: {total} t", names=row.without, total=rounded(row.biomass_t))
+        tr(
+            "; without {names}: {total} t",
+            names=row.without.replace(";", ","),
+            total=rounded(row.biomass_t),
+        )
         for row in rows.itertuples()
     ]
     return replace(line, detail=line.detail + "".join(said))

@@ -21,9 +21,31 @@ _NAMING = (
     "site", "area", "from_area", "area_a", "area_b", "gear", "from_gear", "to_gear", "vessel",
     "transect", "piece", "group", "age", "length_cm", "first_year", "last_year", "sample", "tow",
     "set", "station", "check", "filter", "use", "model", "direction_deg", "lag_m",
+    "mesh", "mesh_mm", "series", "peel", "start", "name", "curve", "year_class",
+    "resampling", "recruitment", "mortality", "unit", "hook",
 )  # fmt: skip
 """Columns that say which row this is, and not what was found for it."""
-_IF_NEEDED = ["method", "level", "rank", "sector", "source", "reason", "file", "row", "first_row"]
+_NAMING_BESIDE = {
+    "resampling": "catch_t",
+    "spr": "f",
+    "relative_rate": "soak_h",
+    "effect": "factor",
+}
+"""Columns that name a row only in the table that has another: a projection's catch is given."""
+_IF_NEEDED = [
+    "time_start",
+    "soak_h",
+    "bearing_deg",
+    "method",
+    "level",
+    "rank",
+    "sector",
+    "source",
+    "reason",
+    "file",
+    "row",
+    "first_row",
+]
 _ROW_NUMBERS = ("row", "rows", "first_row", "last_row")  # one row less in an input moves them all
 _ROUNDING = 1e-9
 _SHORT_SHA = 12
@@ -132,7 +154,8 @@ def table_changes(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def _keys(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     shared = [name for name in new if name in old]
-    keys = [name for name in shared if name in _NAMING]
+    naming = {*_NAMING, *(key for sign, key in _NAMING_BESIDE.items() if sign in shared)}
+    keys = [name for name in shared if name in naming]
     for name in (name for name in _IF_NEEDED if name in shared):
         if keys and not (old.duplicated(keys).any() or new.duplicated(keys).any()):
             break

@@ -10,10 +10,15 @@ import pytest
 
 from geostrata import run_project
 from geostrata.io import spreadsheet
-from geostrata.io.outputs import write_csv
+from geostrata.io.outputs import read_record, write_csv
 from geostrata.io.results import read_result_table
+from geostrata.notes import warn
 from geostrata.report.column_units import unit_of
+from geostrata.workflows import areas
+from geostrata.workflows.differences import table_changes
 from tests.project.small import BIOMASS_T, KG_PER_SA, edit
+
+UNNAMED_ROWS = ("calibrate-soak/residuals.csv",)  # a row a set, with no id
 
 
 def test_the_workbook_holds_every_table_with_its_units(first_run):
@@ -87,3 +92,28 @@ def test_a_trawl_index_is_in_the_unit_that_its_run_took(value, value_is, mean, t
     record = {"command": "trawl", "options": {"value": [value], "value_is": value_is}}
     table = pd.DataFrame({"mean": [1.0], "total": 1.0})
     assert [unit_of(name, table, record) for name in table] == [mean, total]
+
+
+def test_a_failed_fit_heads_the_report_and_the_workbook(project, monkeypatch):
+    """Any step may raise the warning: the model's own tests show when it does."""
+    measure = areas.measure
+    doubt = "The fit failed these checks: hessian."
+    monkeypatch.setattr(areas, "measure", lambda *a: (warn("fit_failed", doubt), measure(*a))[1])
+    results = run_project(project, force=True).out
+    page = (results / "report.html").read_text("utf-8")
+    assert page.index(f"areas: {doubt}") < page.index("<table>")
+    assert openpyxl.load_workbook(results / "results.xlsx").active["A1"].value.startswith(doubt)
+
+
+def test_the_demos_tables_name_their_rows_and_its_main_columns_have_units(demo):
+    out = demo[1].project.out
+    for path in out.glob("*/*.csv"):
+        table = read_result_table(path)
+        assert (
+            table_changes(table, table[::-1]).empty
+            or f"{path.parent.name}/{path.name}" in UNNAMED_ROWS
+        ), path
+        record = read_record(path.parent)
+        amounts = {"mean", "index", "total", "number", "recruits", "f", "ssb_t"} & set(table)
+        numbers = amounts & set(table.select_dtypes("number"))
+        assert [name for name in numbers if not unit_of(name, table, record)] == [], path

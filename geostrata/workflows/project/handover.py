@@ -47,6 +47,10 @@ def handover_writers(out: Path, steps: Sequence[str], title: str) -> dict[str, W
         for file, table in tables[name].items()
     ]
     warnings = [(name, one["message"]) for name in steps for one in records[name]["warnings"]]
+    failed = [
+        one for own in records.values() for one in own["warnings"] if one["code"] == "fit_failed"
+    ]
+    title = " – ".join([*(one["message"] for one in failed), title])
     writers: dict[str, Writer] = {"results.xlsx": partial(write_workbook, title, sheets, warnings)}
     layers = [own for name in steps for own in _layers(out / name, records[name], tables[name])]
     if layers:
@@ -120,7 +124,8 @@ def _land(layers: Sequence[Styled], records: Mapping[str, Mapping[str, Any]]) ->
     window = pad(tuple(shapely.total_bounds(shapes)), 0.3, 30_000)
     frame = gpd.GeoSeries([shapely.box(*window)], crs=crs).segmentize(20_000).to_crs(4326)
     with collect_notes(pass_on=False):  # the steps have said what there is to say of land
-        land = named_land(None, lonlat_bounds(*frame.get_coordinates().to_numpy().T), crs)
+        name = "gulf" if sources - {None} == {"gulf"} else None
+        land = named_land(name, lonlat_bounds(*frame.get_coordinates().to_numpy().T), crs)
     parts = shapely.make_valid(land.within(window))
     parts = shapely.get_parts(parts[~shapely.is_empty(parts)])
     parts = parts[shapely.get_dimensions(parts) == 2]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -83,9 +84,10 @@ def run_project(
             kept = ledger.keep_altered([*(step.name for step in steps), _WHOLE_PROJECT])
             reasons = run_steps(steps, folders, workers=workers, force=force)
             _name_leftovers(steps, folders.out)
+            records = [read_record(folders.out / step.name) for step in steps]
+            _pass_on(steps, records, only="fit_failed")  # it must head the report and the workbook
             title = heading.title or tr("Project report")
             files = _hand_over(steps, ledger, reader, notes, {"title": title, "lang": lang})
-            records = [read_record(folders.out / step.name) for step in steps]
         if kept:
             text = tr(
                 "Some results had been edited or damaged, and were written again. What they held "
@@ -93,9 +95,7 @@ def run_project(
                 names=name_some(kept),
             )
             warn("edited_results", text)
-        for step, record in zip(steps, records, strict=True):
-            for one in record["warnings"]:
-                warn(one["code"], tr("{name}: {text}", name=step.name, text=one["message"]))
+        _pass_on(steps, records)
     summary = pd.DataFrame({
         "step": [step.name for step in steps],
         "job": [step.job for step in steps],
@@ -104,6 +104,13 @@ def run_project(
         "n_warnings": [len(record["warnings"]) for record in records],
     })  # fmt: skip
     return ProjectResult(steps=summary, out=folders.out, lang=lang, notes=tuple(notes), files=files)
+
+
+def _pass_on(steps: Sequence[Step], records: Sequence[dict[str, Any]], only: str = "") -> None:
+    """Give the steps' warnings as the project's, whether they ran now or before."""
+    for step, record in zip(steps, records, strict=True):
+        for one in (one for one in record["warnings"] if only in ("", one["code"])):
+            warn(one["code"], tr("{name}: {text}", name=step.name, text=one["message"]))
 
 
 def _name_leftovers(steps: Sequence[Step], out: Path) -> None:
