@@ -16,6 +16,8 @@ from geostrata.language import tr
 from geostrata.notes import name_some, warn
 
 _MOST_OUTSIDE = 0.25
+_LARGE_STEP = np.log(2)
+_YEARS_EACH_SIDE = 3
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,40 @@ def before_and_after(
     }  # fmt: skip
     for at, (name, values) in enumerate(first.items(), 1):
         table.insert(at, name, values)
+    _doubt_direction(table)
     return table
+
+
+def _doubt_direction(table: pd.DataFrame) -> None:
+    """Warn where converting opens a large step at a change of gear, and 1 / ρ would close it."""
+    table = table[table["mean_before"] > 0]
+    spell = (table["gears"] != table["gears"].shift()).cumsum()
+    logs = np.log(table[["mean_before", "mean"]]).groupby(spell)
+    ends, starts = (own(_YEARS_EACH_SIDE).groupby(spell).mean() for own in (logs.tail, logs.head))
+    before, after = (starts - ends.shift()).to_numpy().T
+    turned = 2 * before - after
+    wrong = (np.abs(after) > _LARGE_STEP) & (np.abs(turned) < np.abs(after) / 3)
+    if wrong.any():
+        text = tr(
+            "The conversion widens the step in the index at {years}, and 1 / rho would close it. "
+            "Check its direction: a catch of from_gear times rho is one of to_gear.",
+            years=name_some(table["year"].groupby(spell).first()[wrong]),
+        )
+        warn("conversion_direction", text)
+
+
+def check_plus_group(chains: Chains, aged: AtAge, plus_group: int) -> None:
+    """Stop where the plus group holds ages of different ρ, which would all take its first's."""
+    if aged.ages[-2] < plus_group:
+        return
+    ages = np.arange(plus_group, max(link.at[-1] for link in chains.links if link.by == "age") + 1)
+    if len(changes := ages[1:][np.diff(chains.evaluate(ages)[0]).round(9).any(axis=0)]):
+        text = tr(
+            "The efficiency changes up to age {age:g}, and --plus-group {plus} would give all "
+            "older fish that of age {plus}. Give --plus-group {age:g} or more.",
+            age=changes[-1], plus=plus_group,
+        )  # fmt: skip
+        raise InputError(text)
 
 
 def convert_fish(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from geostrata.io import haul_columns as hauls
 from geostrata.io import vocabulary as v
-from geostrata.io.schema import Column, Schema
+from geostrata.io.schema import Column, Schema, header_key
 
 _TOW = {column.name: column for column in hauls.TOWS.columns}
 _PAIR = {column.name: column for column in v.SCHEMAS["paired_tows"].columns}
@@ -26,32 +26,42 @@ EFFORTS = {
 MOST_ERRORS = 60
 
 
-def of_gear(column: Column, gear: str) -> Column:
-    """Give a column of one gear of a pair, such as ``distance_a_nm`` or ``distance_nm_a``."""
+def of_gear(column: Column, gear: str, *names: str) -> Column:
+    """Give a column of gear ``a`` or ``b``, such as ``distance_a_nm`` or ``distance_nm_a``.
+
+    The gear's other ``names`` may stand for its letter.
+    """
     stem, _, unit = column.name.rpartition("_")
-    after = {
-        f"{alias}_{own}_{gear}": factor
-        for alias in column.aliases.split()
-        for own, factor in column.units.items()
-    }
-    aliases = " ".join(f"{alias}_{gear}" for alias in column.aliases.split())
-    return replace(column, name=f"{stem}_{gear}_{unit}", aliases=aliases, coded=after)
+    marks = [header_key(name) for name in (gear, *names)]
+    stems = [(alias, mark) for alias in column.aliases.split() for mark in marks]
+    after = {f"{a}_{own}_{mark}": f for a, mark in stems for own, f in column.units.items()}
+    aliases = " ".join(f"{alias}_{mark}" for alias, mark in stems)
+    name = f"{stem}_{gear}_{unit}" if column.units else f"{column.name}_{gear}"
+    return replace(column, name=name, aliases=aliases, coded=after)
 
 
-PAIRS = Schema(
-    "pairs",
-    (
-        _STATION, _TOW["year"], v.LENGTH_CM, hauls.SPECIES, Column("sex", "label", "sexe"),
-        *(replace(_PAIR[f"count_{g}"], kind="integer", fallbacks=f"n_{g}") for g in "ab"),
-        Column("offset", "number", "compensation", lowest=-20, highest=20),
-        *(Column(f"fraction_{g}", "number", f"sampled_fraction_{g}", lowest=0, highest=1)
-          for g in "ab"),
-        *(of_gear(column, gear) for column in EFFORTS.values() for gear in "ab"), *_PLACE,
-    ),
-    needs=("station", "length_cm", "count_a", "count_b"),
-    filled="station year length_cm count_a count_b offset species",
-    sparse_positions=True,
-)  # fmt: skip
+def pairs_of(gear_a: str, gear_b: str) -> Schema:
+    """Give the table of paired counts, whose headers mark a gear by its letter or its name."""
+    own = (
+        Column("count", "integer", "count nombre n", lowest=0),
+        Column("fraction", "number", "fraction sampled_fraction", lowest=0, highest=1),
+        *_SAMPLE, *EFFORTS.values(),
+    )  # fmt: skip
+    names = {"a": gear_a, "b": gear_b}
+    marks = {g: [n] if header_key(n) not in ("", *names) else [] for g, n in names.items()}
+    return Schema(
+        "pairs",
+        (
+            _STATION, _TOW["year"], v.LENGTH_CM, hauls.SPECIES, Column("sex", "label", "sexe"),
+            Column("offset", "number", "compensation", lowest=-20, highest=20),
+            *(of_gear(column, g, *marks[g]) for column in own for g in "ab"), *_PLACE,
+        ),
+        needs=("station", "length_cm", "count_a", "count_b"),
+        filled="station year length_cm count_a count_b offset species",
+        sparse_positions=True,
+    )  # fmt: skip
+
+
 STATIONS = Schema(
     "stations", (_STATION, _TOW["year"], *_PLACE), ("station",), "station", sparse_positions=True
 )
@@ -59,7 +69,7 @@ UNPAIRED = Schema(
     "pairs",
     (
         hauls.TOW, v.SURVEY, _TOW["year"], replace(v.VESSEL, fallbacks="gear engin"),
-        Column("pair", "id", "paire pair_id no_paire"), *_PLACE, *EFFORTS.values(),
+        Column("pair", "id", "paire pair_id no_paire"), *_PLACE, *EFFORTS.values(), *_SAMPLE,
     ),
     needs=("tow", "vessel", "pair | lon lat time"),
     filled="vessel",
@@ -116,7 +126,7 @@ NETS = Schema(
 )  # fmt: skip
 NET_FISH = Schema(
     "fish",
-    (_TOW["year"], _TOW["date"], _AREA, _REGION, hauls.SPECIES, v.LENGTH_CM, v.COUNT, v.AGE),
+    (*_DAY[:3], _AREA, _REGION, hauls.SPECIES, v.LENGTH_CM, v.COUNT, v.AGE),
     needs=("year | date", "length_cm", "age"),
     filled="count",
 )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import matplotlib as mpl
@@ -31,12 +32,12 @@ class CalibrationPlots(Plots):
     def _regions(
         self, rows: pd.DataFrame, heading: str, path: Path
     ) -> Iterator[list[tuple[Axes, str, pd.DataFrame]]]:
-        """Give a panel, a heading and the rows of each region."""
-        regions = list(rows.groupby("region"))[:_MOST_REGIONS]
+        """Give a panel, a heading and the rows of each region, and of each group in it."""
+        regions = list(rows.groupby(list(rows.filter(["region", "group"]))))[:_MOST_REGIONS]
         with self._panels(len(regions), path) as panels:
             yield [
-                (axes, _headed(heading, name), own)
-                for axes, (name, own) in zip(panels, regions, strict=True)
+                (axes, reduce(_headed, names, heading), own)
+                for axes, (names, own) in zip(panels, regions, strict=True)
             ]
 
     def at_length(
@@ -209,6 +210,7 @@ class CalibrationPlots(Plots):
                 axes.plot(mean.index, mean, "--", c=VERMILION, label=tr("Mean"))
                 axes.set_xlabel(tr("Age"))
                 finish_axes(axes, f"{heading}, {year}", tr("Selectivity"))
+                axes.set_xticks(wide.index, [age_label(age, self.plus_group) for age in wide.index])
 
 
 def _headed(heading: str, region: str) -> str:

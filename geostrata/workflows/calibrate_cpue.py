@@ -206,6 +206,14 @@ def _copies(table: Table) -> pd.Series:
             file=table.source, rows=name_rows(frame.index[doubtful]),
         )  # fmt: skip
         warn("repeated_rows", text)
+    trips = frame[named & ~alike & (frame["catch_kg"] > 0)].drop(columns="catch_kg")
+    if (split := trips.duplicated(keep=False)).any():
+        text = tr(
+            "{file}: {rows} give one trip and effort with different catches, and each counts that "
+            "effort. If they are parts of one landing, add them up.",
+            file=table.source, rows=name_rows(trips.index[split]),
+        )  # fmt: skip
+        warn("split_trip", text)
     return alike & named
 
 

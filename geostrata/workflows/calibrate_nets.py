@@ -28,6 +28,8 @@ from geostrata.workflows.survey_fish import AgeRules, age_rules
 _CELL = ["year", "region"]
 _BY_REGION = Pooling(({"year": "same", "region": "same"}, {"year": "same"}), 100)
 _MM_PER = {"mm": 1.0, "in": 25.4, "po": 25.4}
+_OPEN_END = 0.05
+_MOST_OUTSIDE = 0.05
 Curve = gillnets.MeshCurve | gillnets.MeshTable
 
 
@@ -83,6 +85,8 @@ def run_calibrate_nets(
         given = None if selectivity is None else _read_selectivity(reader, selectivity)
         reader.check_options_used()
         step(tr("Estimating"))
+        if given is not None:
+            _doubt_range(given, rows)
         panels = rows.drop_duplicates("panel")
         tables, curve = _catches(rows), given or _fit_curve(rows, panels)
         if curve is not None:
@@ -115,6 +119,22 @@ def _read_selectivity(reader: Reader, source: Source) -> gillnets.MeshTable:
     twice = table.frame.duplicated(["mesh_mm", "length_cm"])
     table.refuse("length_cm", twice, tr("is listed twice for this mesh. Keep one row."))
     return gillnets.MeshTable(table.frame)
+
+
+def _doubt_range(curve: gillnets.MeshTable, rows: pd.DataFrame) -> None:
+    """Warn where fish lie past an end of their mesh's curve that has not come down to 0."""
+    rows, curves = rows[rows["number"] > 0], curve.rows.sort_values("length_cm").groupby("mesh_mm")
+    outside = pd.Series(False, rows.index)
+    for end, sign in ((curves.first(), -1), (curves.last(), 1)):
+        last_cm = rows["mesh_mm"].map(end["length_cm"][end["selectivity"] > _OPEN_END])
+        outside |= sign * (rows["length_cm"] - last_cm) > 0
+    if (share := rows["number"][outside].sum() / rows["number"].sum()) > _MOST_OUTSIDE:
+        text = tr(
+            "{share:.0%} of the fish are outside the lengths of --selectivity, and took its end "
+            "values. Extend its curves, and check their unit.",
+            share=share,
+        )
+        warn("outside_selectivity", text)
 
 
 def _catches(rows: pd.DataFrame) -> Tables:

@@ -19,7 +19,7 @@ from geostrata.io.hauls import Hauls, read_hauls, refuse_several
 from geostrata.io.options import ReadOptions
 from geostrata.io.reader import Reader, Source
 from geostrata.language import later, tr
-from geostrata.notes import Note, inform, name_some, step, warn
+from geostrata.notes import Note, inform, name_rows, name_some, step, warn
 from geostrata.workflows.calibrate_hooks import refuse_rates
 from geostrata.workflows.calibrating import chosen_model, name_left_out, require, saved
 from geostrata.workflows.index_tables import Tables, as_list, key_headers
@@ -28,6 +28,7 @@ from geostrata.workflows.result import Result
 
 _SETS = replace(SETS, needs=("date | year month", "site", "soak_h"))
 _FEWEST_SOAKS = 4
+_ODD_SOAK = 4
 _REASONS = {
     "no soak": later("the soak time is blank or 0"),
     "no effort": later("the effort is blank or 0"),
@@ -130,6 +131,13 @@ def _rates(hauls: Hauls, add: float) -> pd.DataFrame:
             file=source,
         )
         raise InputError(text)
+    if (long := rows["soak_h"] > _ODD_SOAK * rows["soak_h"].quantile(0.95)).any():
+        text = tr(
+            "{file}: {rows}: a soak of up to {hours:g} h, far longer than the others, stretches "
+            "the curve. Correct it, or name it with --missing if it is a code.",
+            file=source, rows=name_rows(rows.index[long]), hours=rows["soak_h"].max(),
+        )  # fmt: skip
+        warn("long_soak", text)
     return rows.sort_values(list(rows), ignore_index=True)
 
 

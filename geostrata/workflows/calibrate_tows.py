@@ -18,7 +18,7 @@ from geostrata.io.ids import loose
 from geostrata.io.options import ReadOptions
 from geostrata.io.reader import Reader, Source
 from geostrata.language import tr
-from geostrata.notes import Note, inform, step, warn
+from geostrata.notes import Note, inform, name_some, step, warn
 from geostrata.workflows.calibrating import chosen_model, saved
 from geostrata.workflows.index_tables import Tables, key_headers
 from geostrata.workflows.pair_inputs import Pairs, read_pairs
@@ -30,6 +30,8 @@ from geostrata.workflows.trawl_inputs import ground_of, positions
 _COUNTS = ["count_a", "count_b"]
 _FEW_STATIONS = 15
 _MOST_LENGTHS = 1000
+_SURELY_SEEN = 5
+_MOST_UNMATCHED = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -96,7 +98,7 @@ def run_calibrate_tows(
         step(tr("Reading"))
         reader = Reader(reading)
         if lengths is None:
-            given = read_pairs(reader, pairs, stations, species)
+            given = read_pairs(reader, pairs, stations, species, (str(gear_a), str(gear_b)))
         elif stations is not None:
             raise InputError(tr("With --lengths the tows give the places. Leave out --stations."))
         else:
@@ -118,6 +120,7 @@ def _fit(pairs: Pairs, options: Mapping[str, Any]) -> Tables:
     rows = pairs.rows.groupby(["station", "length_cm", "offset"], as_index=False)[_COUNTS].sum()
     rows = rows[rows[_COUNTS].sum(axis=1) > 0].reset_index(drop=True)
     _check_enough(rows, pairs, options)
+    _doubt_classes(rows)
     experiment = Experiment(rows)
     fits = experiment.fit(options["models"] or MODELS)
     models = ranking(fits)
@@ -179,6 +182,25 @@ def _check_enough(rows: pd.DataFrame, pairs: Pairs, options: Mapping[str, Any]) 
         warn("few_stations", text)
     if n := len(pairs.stations) - len(caught):
         inform("empty_stations", tr("Stations with no fish, which tell nothing: {n:,}.", n=n))
+
+
+def _doubt_classes(rows: pd.DataFrame) -> None:
+    """Warn where one gear has many fish at lengths that the other skips, as wider classes do."""
+    fish = rows.groupby("length_cm")[_COUNTS].sum()
+    shares = fish / fish.sum()
+    for own, other in (_COUNTS, _COUNTS[::-1]):
+        seen = fish.index[fish[other] > 0]
+        between = shares[own][(fish.index > seen.min()) & (fish.index < seen.max())]
+        expected = between * min(fish.sum())
+        skipped = between[~between.index.isin(seen) & (expected >= _SURELY_SEEN)]
+        if skipped.sum() > _MOST_UNMATCHED:
+            text = tr(
+                "One gear has many fish at {names} cm and the other has none. If they were "
+                "measured in different classes, the fit is wrong: put both in the wider ones.",
+                names=name_some([f"{length:g}" for length in skipped.index]),
+            )
+            warn("other_classes", text)
+            return
 
 
 def _grid(length_cm: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from geostrata.io.gear_columns import EFFICIENCY, EFFORTS
 from geostrata.io.hauls import Hauls
 from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
+from geostrata.io.schema import header_key
 from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
@@ -21,6 +22,11 @@ from geostrata.notes import inform, name_some, warn
 _HOOKS = {
     "circle": r"(hamecons? )?(c|circ|circle|circular|circulaires?|cercle)( hooks?)?",
     "J": r"(hamecons? )?(en )?j([ -]hooks?)?",
+}
+_PER = {
+    header_key(name): per
+    for per, column in EFFORTS.items()
+    for name in (column.name, *column.aliases.split())
 }
 _PUBLISHED = pd.DataFrame(
     {"from_gear": "J", "to_gear": "circle", "age": [3, 4, 5, 9, 10],
@@ -114,7 +120,13 @@ class Conversions:
 
     def check_effort(self, used: str | None) -> None:
         """Warn where ρ is per distance and catches are per swept area, or the like."""
-        stated = {per for own in self.tables for per in own.frame.get("per", [])} & set(EFFORTS)
+        stated = set()
+        for table in (own for own in self.tables if "per" in own.frame):
+            written = table.frame["per"].astype("str")
+            per = written.map(lambda text: _PER.get(header_key(text)), na_action="ignore")
+            problem = tr("is not one of {names}. Correct it.", names=name_some(EFFORTS))
+            table.refuse("per", written.notna() & per.isna(), problem)
+            stated |= set(per.dropna())
         if used is not None and (others := sorted(stated - {used})):
             text = tr(
                 "The efficiency is per {other}, but catches were standardised by {used}. A "

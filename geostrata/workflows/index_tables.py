@@ -13,7 +13,7 @@ from geostrata.errors import InputError
 from geostrata.estimators.efficiency import Chains
 from geostrata.indices import at_age
 from geostrata.indices.caveats import name_years
-from geostrata.indices.conversion import Factors, convert_fish
+from geostrata.indices.conversion import Factors, check_plus_group, convert_fish
 from geostrata.indices.estimate import stack
 from geostrata.indices.lengths import (
     SENTINEL_POOLING,
@@ -120,6 +120,8 @@ def convert(
         )  # fmt: skip
     if fish is None:
         return None, Factors.flat(chains, gear)
+    if chains.by == "age" and fish.aged is not None:
+        check_plus_group(chains, fish.aged, fish.rules.plus_group)
     exponent = _weight_exponent(fish, header) if chains.by else np.zeros(len(gear))
     lengths, aged, factors = convert_fish(fish.lengths, fish.aged, chains, gear, exponent)
     unmeasured = (fish.lengths.numbers.sum(axis=1) == 0) & (hauls["catch"] > 0)

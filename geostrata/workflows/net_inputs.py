@@ -11,6 +11,7 @@ from geostrata.io.gear_columns import NET_FISH, NETS
 from geostrata.io.haul_keys import with_years
 from geostrata.io.ids import respell
 from geostrata.io.reader import Reader, Source
+from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, warn
 from geostrata.workflows.calibrating import region_of, require
@@ -67,13 +68,36 @@ def read_nets(
     return rows.sort_values(["panel", "length_cm"], ignore_index=True)
 
 
+def _of_season(table: Table, season: str) -> Table:
+    """Keep the aged fish of one season: by fall, a fish of the same age has grown."""
+    if "month" not in table.frame:
+        text = tr(
+            "{file} has no date or month, so all its fish are in the keys.", file=table.source
+        )
+        inform("fish_of_any_season", text)
+        return table
+    require(table, "month")
+    wanted = ((table.frame["month"] <= _LAST_SPRING_MONTH) == (season == "spring")).to_numpy()
+    if not wanted.any():
+        raise InputError(tr("{file} has no fish in the season asked for.", file=table.source))
+    if n := int((~wanted).sum()):
+        inform(
+            "fish_of_other_season", tr("Aged fish of the other season, left out: {n:,} rows.", n=n)
+        )
+    return table.keep(wanted)
+
+
 def read_net_fish(
     reader: Reader, source: Source, regions: Mapping[str, str] | None, nets: pd.DataFrame
 ) -> pd.DataFrame:
-    """Give the aged fish, each with its ``region`` if the file places it in one."""
-    table = with_years(reader.read(source, NET_FISH), reader.options)
+    """Give the aged fish of the nets' season, each with its ``region`` if the file places it."""
+    in_spring, table = nets["month"] <= _LAST_SPRING_MONTH, reader.read(source, NET_FISH)
+    is_one_season = in_spring.nunique() == 1
+    table = with_years(table, reader.options, days=is_one_season and "month" not in table.frame)
     refuse_several_species(table)
     require(table, "year")
+    if is_one_season:
+        table = _of_season(table, "spring" if in_spring.all() else "fall")
     table.refuse("age", table.frame["age"] == 99, tr("looks like a code. Use --missing 99."))
     table.refuse("length_cm", table.frame["length_cm"] == 0, tr("is not above 0. Correct it."))
     fish = table.frame.assign(count=table.frame.get("count", 1.0), region=WHOLE)

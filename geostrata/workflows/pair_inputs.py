@@ -1,13 +1,15 @@
 """Read both gears' counts at length by station, with their offsets."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.gear_columns import EFFORTS, PAIRS, STATIONS, of_gear
+from geostrata.io.gear_columns import EFFORTS, STATIONS, of_gear, pairs_of
 from geostrata.io.haul_keys import find_hauls, name_hauls
+from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
 from geostrata.io.table import Table
 from geostrata.language import tr
@@ -16,6 +18,8 @@ from geostrata.workflows.calibrating import one_species
 
 PLACE = ["lon", "lat", "depth_m", "time"]
 _ODD_OFFSET = np.log(100)
+_ROUNDING = 0.02
+_HEAVIEST_SAMPLE = 1.1
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,15 @@ class Pairs:
 
 
 def read_pairs(
-    reader: Reader, source: Source, stations: Source | None, species: str | None
+    reader: Reader,
+    source: Source,
+    stations: Source | None,
+    species: str | None,
+    gears: tuple[str, str],
 ) -> Pairs:
     """Read a row for each station and length. Sexes are added up."""
-    table = reader.read(source, PAIRS)
+    table = reader.read(source, pairs_of(*gears))
+    _refuse_crossed(table, gears)
     wanted, species = one_species(table, species)
     table = table.keep(wanted)
     frame = table.frame
@@ -50,7 +59,14 @@ def read_pairs(
                 file=table.source, rows=name_rows(frame.index[repeated]),
             )
         )  # fmt: skip
-    offset, per = _offsets(table)
+    for name in (of_gear(own, gear).name for own in EFFORTS.values() for gear in "ab"):
+        if name in frame:
+            varies = frame[name].groupby(name_hauls(frame, key)).transform("nunique") > 1
+            problem = tr(
+                "differs between the rows of one station. Correct it, or add a year column."
+            )
+            table.refuse(name, varies, problem)
+    offset, per = _stated_offsets(table) if "offset" in frame else _offsets(table)
     if (odd := offset.abs() > _ODD_OFFSET).any():
         text = tr(
             "{file}: {rows}: one gear's effort and sampled fraction come to over 100 times the "
@@ -65,35 +81,110 @@ def read_pairs(
     return Pairs(rows, places.rename_axis("station").reset_index(), species, per)
 
 
+def _refuse_crossed(table: Table, gears: tuple[str, str]) -> None:
+    """Stop where the counts of A have a header that names B, which would give 1 / ρ."""
+    for letter, own, other in zip("ab", gears, gears[::-1], strict=True):
+        header = table.fields[f"count_{letter}"].header
+        words = re.findall(r"[^\W_]+", loose(header))
+        if loose(other) in words and loose(own) not in words:
+            text = tr(
+                "{file}: column {header!r} was read as the catch of --gear-{letter} {gear}, which "
+                "would turn the conversion round. Swap --gear-a and --gear-b, or the columns.",
+                file=table.source, header=header, letter=letter, gear=own,
+            )  # fmt: skip
+            raise InputError(text)
+
+
+def _efforts(table: Table) -> tuple[list[str], str | None]:
+    """Give the two columns of the best measure of effort in a table, and its name."""
+    for per, column in EFFORTS.items():
+        if set(names := [of_gear(column, gear).name for gear in "ab"]) & set(table.frame):
+            return names, per
+    return [], None
+
+
+def _both(table: Table, names: list[str]) -> bool:
+    """Tell whether a table has some columns of both gears. One gear's alone is a fault."""
+    found = [name for name in names if name in table.frame]
+    if len(found) == 1:
+        raise InputError(
+            tr(
+                "{file} has {name} for one gear only. Add the other's.",
+                file=table.source, name=found[0],
+            )
+        )  # fmt: skip
+    return bool(found)
+
+
+def _log_ratio(table: Table, names: list[str]) -> pd.Series:
+    for name in names:
+        table.refuse(name, ~(table.frame[name] > 0), tr("is not above 0. Correct it."))
+    return np.log(table.frame[names[0]]) - np.log(table.frame[names[1]])
+
+
+def _weighed_fraction(table: Table, gear: str) -> pd.Series:
+    """Give sample weight / catch weight. With neither, the catch was measured whole or is none."""
+    names = [f"sample_{gear}_kg", f"catch_{gear}_kg"]
+    sample_kg, catch_kg = (table.frame[name] for name in names)
+    whole = ~(sample_kg > 0) & ~(catch_kg > 0)
+    for name in names:
+        problem = tr("is not a weight above 0. Fill it in.")
+        table.refuse(name, ~(table.frame[name] > 0) & ~whole, problem)
+    problem = tr("is more than the weight of the catch. Check that the two are not swapped.")
+    table.refuse(names[0], sample_kg > _HEAVIEST_SAMPLE * catch_kg, problem)
+    return (sample_kg / catch_kg).mask(whole, 1.0)
+
+
 def _offsets(table: Table) -> tuple[pd.Series, str | None]:
     """Give the log of A's effort × sampled fraction over B's."""
-    frame = table.frame
-    if "offset" in frame:
-        text = tr("The offset was taken as log(effort × sampled fraction) of A, less that of B.")
-        inform("offset", text)
-        return frame["offset"], None
-    both = {per: [of_gear(own, gear).name for gear in "ab"] for per, own in EFFORTS.items()}
-    per = next((per for per, names in both.items() if set(names) & set(frame)), None)
-    offset = pd.Series(0.0, frame.index)
-    for names in ([] if per is None else both[per], ["fraction_a", "fraction_b"]):
-        if len(found := [name for name in names if name in frame]) == 1:
-            raise InputError(
-                tr(
-                    "{file} has {name} for one gear only. Add the other's.",
-                    file=table.source, name=found[0],
-                )
-            )  # fmt: skip
-        for name, sign in zip(found, (1, -1), strict=False):
-            table.refuse(name, ~(frame[name] > 0), tr("is not above 0. Correct it."))
-            offset += sign * np.log(frame[name])
+    efforts, per = _efforts(table)
+    offset = pd.Series(0.0, table.frame.index)
+    if _both(table, efforts):
+        offset += _log_ratio(table, efforts)
     report_effort(table.source, per)
-    if "fraction_a" not in frame:
+    if _both(table, fractions := ["fraction_a", "fraction_b"]):
+        offset += _log_ratio(table, fractions)
+    elif _both(table, ["sample_a_kg", "sample_b_kg"]) and _both(
+        table, ["catch_a_kg", "catch_b_kg"]
+    ):
+        offset += np.log(_weighed_fraction(table, "a") / _weighed_fraction(table, "b"))
+    else:
         text = tr(
             "{file} has no fraction_a and fraction_b, so its fish were taken as the whole catch.",
             file=table.source,
         )
         warn("lengths_not_raised", text)
     return offset, per
+
+
+def _stated_offsets(table: Table) -> tuple[pd.Series, str | None]:
+    """Give the table's own offsets, checked against any efforts and fractions beside them."""
+    frame, (efforts, per) = table.frame, _efforts(table)
+    text = tr("The offset was taken as log(effort × sampled fraction) of A, less that of B.")
+    inform("offset", text)
+    positive = frame.filter([*efforts, "fraction_a", "fraction_b"])
+    logs = np.log(positive.where(positive > 0))
+    given = [n for n in (efforts, ["fraction_a", "fraction_b"]) if n and set(n) <= set(frame)]
+    if not given:
+        return frame["offset"], None
+    worked = sum(logs[a] - logs[b] for a, b in given)
+    if not (differs := (frame["offset"] - worked).abs() > _ROUNDING).any():
+        return frame["offset"], per if efforts in given else None
+    if not ((frame["offset"] + worked).abs() > _ROUNDING).any():
+        text = tr(
+            "{file}: by its efforts and fractions, the offset is that of B less that of A. Swap "
+            "the gears, change its sign, or remove it.",
+            file=table.source,
+        )
+        raise InputError(text)
+    text = tr(
+        "{file}: {rows}: the offset is not what {names} give. It was used in their place, so it "
+        "must hold both the effort and the sampled fraction.",
+        file=table.source, rows=name_rows(frame.index[differs]),
+        names=name_some([table.fields[name].header for both in given for name in both]),
+    )  # fmt: skip
+    warn("offset_differs", text)
+    return frame["offset"], None
 
 
 def report_effort(source: str, per: str | None) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ from geostrata.io.haul_keys import name_hauls
 from geostrata.io.hauls import Hauls, read_hauls
 from geostrata.io.ids import loose
 from geostrata.io.reader import Reader, Source
-from geostrata.language import tr
+from geostrata.io.table import Table
+from geostrata.language import later, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.units import parse_distance_m
-from geostrata.workflows.calibrating import one_species, require
+from geostrata.workflows.calibrating import name_left_out, one_species, require
 from geostrata.workflows.pair_inputs import Pairs, report_effort, with_time
 from geostrata.workflows.raising import sampled_inverse
 from geostrata.workflows.survey_fish import read_survey_fish
+
+_WEIGHTS = ("sample_kg", "catch_kg")
 
 
 def make_pairs(reader: Reader, tows: Source, lengths: Source, options: Mapping[str, Any]) -> Pairs:
@@ -39,6 +43,7 @@ def make_pairs(reader: Reader, tows: Source, lengths: Source, options: Mapping[s
     _report_unpaired(hauls, np.r_[a["haul"], b["haul"]], options)
     effort, per = _effort(hauls, np.r_[a["haul"], b["haul"]])
     counts, fraction, species = _counts(reader, hauls, lengths, options["species"])
+    a, b = _measured(hauls, a, b, fraction)
     metres, hours = apart(a, b)
     stations = a.drop(columns=["tow", "haul", "pair"]).assign(
         station=a["pair"] if "pair" in frame else a["tow"], tow_a=a["tow"],
@@ -130,6 +135,34 @@ def _effort(hauls: Hauls, paired: np.ndarray) -> tuple[np.ndarray, str | None]:
     return effort.where(counts, 1.0).to_numpy(), per
 
 
+def _measured(
+    hauls: Hauls, a: pd.DataFrame, b: pd.DataFrame, fraction: np.ndarray
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Leave out the pairs with a catch that was weighed and not measured, which is no zero."""
+    kept = (fraction[a["haul"]] > 0) & (fraction[b["haul"]] > 0)
+    rows = a.index[~kept].union(b.index[~kept])
+    said = later("a tow of the pair has a catch but no measured fish")
+    name_left_out(hauls.table.source, rows, "not measured", said)
+    hauls.set_aside(hauls.table.source, rows, "not measured")
+    return a[kept], b[kept]
+
+
+def _with_weights(lengths: Table, hauls: Hauls) -> tuple[Table, np.ndarray]:
+    """Take from the tows the weights that the lengths lack, and mark the tows with a catch."""
+    tows, haul = hauls.table, lengths.frame["haul"].to_numpy()
+    lacking = [name for name in _WEIGHTS if name not in lengths.frame]
+    caught = np.zeros(len(tows.frame), dtype=bool)
+    if not set(lacking) <= set(tows.frame):
+        return lengths, caught
+    frame, fields = lengths.frame.copy(), dict(lengths.fields)
+    for name in lacking:
+        own = tows.fields[name]
+        frame[name] = tows.frame[name].to_numpy()[haul]
+        fields[name] = replace(own, values=own.values.take(haul), rows=own.rows[haul])
+        caught |= (tows.frame[name] > 0).to_numpy()
+    return replace(lengths, frame=frame, fields=fields), caught
+
+
 def _counts(
     reader: Reader, hauls: Hauls, lengths: Source, species: str | None
 ) -> tuple[pd.DataFrame, np.ndarray, str | None]:
@@ -137,7 +170,12 @@ def _counts(
     fish = read_survey_fish(reader, hauls, lengths, None, by_month=False)
     assert fish is not None
     wanted, species = one_species(fish.lengths, species)
-    table = fish.lengths.keep(wanted & (fish.lengths.frame["count"] > 0).to_numpy())
+    table, caught = fish.lengths.keep(wanted), np.zeros(len(hauls.table.frame), dtype=bool)
+    if wanted.all():  # a tow's one weight cannot be that of each of several species
+        table, caught = _with_weights(table, hauls)
+    if "catch_kg" in table.frame:
+        caught[table.frame["haul"][table.frame["catch_kg"] > 0]] = True
+    table = table.keep((table.frame["count"] > 0).to_numpy())
     rows = table.frame
     require(table, "length_cm")
     if "count" in table.fields:
@@ -149,7 +187,7 @@ def _counts(
                 file=table.source, rows=name_rows(rows.index[copies]),
             )  # fmt: skip
             warn("repeated_rows", text)
-    if not {"sample_kg", "catch_kg"} <= set(rows):
+    if not set(_WEIGHTS) <= set(rows):
         text = tr(
             "{file} has no sample_kg and catch_kg, so its fish were taken as the whole catch.",
             file=table.source,
@@ -159,6 +197,6 @@ def _counts(
     if (varies := sampled.round(9).groupby(rows["haul"]).transform("nunique") > 1).any():
         problem = tr("gives this tow a second sampled fraction. Give paired counts with offsets.")
         table.refuse("sample_kg", varies, problem)
-    fraction = np.ones(len(hauls.table.frame))
+    fraction = np.where(caught, np.nan, 1.0)
     fraction[rows["haul"]] = sampled
     return rows[["haul", "length_cm", "count"]], fraction, species

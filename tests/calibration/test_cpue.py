@@ -110,6 +110,24 @@ def test_with_weights_the_index_at_age_weighs_the_index():
     )
 
 
+def test_spawning_groups_share_the_effort():
+    ages = AGES.assign(mean_weight_g=[200, 400, 250], group="spring")
+    both = spring(
+        catch_at_age=pd.concat([ages, ages.assign(group="fall", number=3 * AGES["number"])])
+    )
+    found = both.index_at_age.groupby("group")["index"].agg(list)
+    assert found["spring"] == pytest.approx([62.5, 31.25, 50])
+    assert found["fall"] == pytest.approx([187.5, 93.75, 150])
+    assert "one_group" in codes(spring(catch_at_age=ages)) - codes(both)
+
+
+def test_split_landings_and_numbers_in_thousands_are_named():
+    doubts = {"split_trip", "numbers_in_thousands"}
+    assert not doubts & codes(spring(TRIPS.assign(trip=[1, 2, 1, 2]), catch_at_age=AGES))
+    thousands = AGES.assign(number=AGES["number"] / 1000)
+    assert doubts <= codes(spring(TRIPS.assign(trip=1, nets=5), catch_at_age=thousands))
+
+
 def test_mixed_gears_are_named():
     assert "several_gears" in codes(spring(TRIPS.assign(engin=["filet", "senne"] * 2)))
 
@@ -130,7 +148,8 @@ def test_a_trip_written_twice_counts_once():
         (TRIPS, {"weeks": "22-9"}, "--weeks cannot be"),
         (TRIPS.assign(catch_kg=0), {}, "No row has both"),
         (TRIPS.assign(week=[18, None, 18, 18]), {}, "Fill it in"),
-        (TRIPS, {"catch_at_age": AGES.assign(group=list("xyx"))}, "several groups"),
+        (TRIPS, {"catch_at_age": AGES.assign(group=["all", "x", "x"])}, "other groups twice"),
+        (TRIPS, {"catch_at_age": AGES.assign(mean_weight_kg=200)}, "in grams"),
         (TRIPS, {"catch_at_age": pd.concat([AGES, AGES])}, "listed twice"),
         (TRIPS, {"catch_at_age": AGES.assign(year=AGES["year"] - 9)}, "in common"),
     ],
@@ -153,7 +172,7 @@ def test_the_command_writes_the_same_tables_in_any_order(tmp_path):
         )
     for name, header in (
         ("index", b"year,region,index,se,cv"),
-        ("index_at_age", b"year,region,age,index"),
+        ("index_at_age", b"year,region,group,age,index"),
     ):
         one, other = ((tmp_path / own / f"{name}.csv").read_bytes() for own in "ab")
         assert one == other

@@ -113,3 +113,8 @@ def test_the_commands_write_their_files(tmp_path, job, table, file):
     assert done.exit_code == 0
     written = {own.name for own in (tmp_path / "out").iterdir()}
     assert {"models.csv", f"{file}.csv", f"{file}.png", "report.html"} <= written
+
+
+def test_a_soak_that_looks_like_a_code_is_named():
+    sets = SOAKS.assign(soak_h=SOAKS["soak_h"].mask(SOAKS.index == 3, 999))
+    assert "long_soak" in codes(run_calibrate_soak(sets, value="cod"))

@@ -25,6 +25,21 @@ def test_days_are_averaged_with_the_empty_ones_then_aged():
     assert raised.at_length["mean"].tolist() == [35, 12.5]
 
 
+@pytest.mark.parametrize("when", [{"month": [9, 5]}, {"date": ["2020-09-01", "2020-05-01"]}])
+def test_fish_of_the_other_season_are_in_no_key(when):
+    fish = pd.concat([FISH, FISH.assign(age=FISH["age"] + 1)])
+    fish = fish.assign(**{name: np.repeat(own, 3) for name, own in when.items()})
+    shares = run_calibrate_nets(NETS, fish=fish).proportions_at_age["proportion"]
+    assert shares.tolist() == pytest.approx([25 / 30, 5 / 30])
+
+
+def test_curves_that_stop_short_of_the_fish_are_named():
+    short = run_calibrate_nets(NETS, selectivity=CURVES.assign(length_cm=[27, 30] * 2))
+    assert "outside_selectivity" in codes(short) - codes(
+        run_calibrate_nets(NETS, selectivity=CURVES)
+    )
+
+
 def test_selectivity_at_age_undoes_the_selection_of_the_aged_fish():
     # Before a 70 mm mesh caught them, the fish of age 3 were 40 of 25 cm and 5 of 30 cm.
     result = run_calibrate_nets(NETS, fish=FISH, selectivity=CURVES, fish_mesh="70mm")

@@ -34,10 +34,11 @@ def test_real_pairs_match_glmmtmb(species):
     result = run_calibrate_tows(
         real("surveys", "paired_tows", "counts_at_length.csv"), species=species,
         stations=real("surveys", "paired_tows", "stations.csv"), models=list(theirs.index),
-        reading=ReadOptions(columns={"count_a": "n_new", "count_b": "n_old", "time": "time_new"}),
+        gear_a="new", gear_b="old", reading=ReadOptions(columns={"time": "time_new"}),
     )  # fmt: skip
     ours = result.models.set_index("model").loc[theirs.index]
     assert ours["n_parameters"].tolist() == theirs["n_par"].tolist()
+    assert not {"other_classes", "offset_differs"} & codes(result)
     gain = ours["loglik"] - theirs["loglik"]
     if species == "thorny_skate":
         # glmmTMB stops at a lower peak. Ours is a straight line, where it too gives -296.3792.
@@ -96,6 +97,42 @@ def test_the_offset_is_effort_times_sampled_fraction():
     assert row[["rho", "se_log_rho"]].tolist() == pytest.approx([8, (1 / 40 + 1 / 20) ** 0.5], 1e-4)
     assert rho(SMALL.assign(offset=np.log(4))) == pytest.approx(0.5)
     assert {"no_effort", "lengths_not_raised"} <= codes(run_calibrate_tows(SMALL, models="BI0"))
+
+
+NAMED = SMALL.rename(columns={"count_a": "n_new", "count_b": "n_old"}).assign(
+    distance_nm_new=1, distance_old_km=3.704, fraction_new=0.5, fraction_old=1
+)
+NEW, OLD = {"gear_a": "new", "gear_b": "old"}, {"gear_a": "old", "gear_b": "new"}
+
+
+def test_headers_may_name_the_gears_and_weights_give_the_fraction():
+    assert [rho(NAMED, **NEW), rho(NAMED, **OLD)] == pytest.approx([8, 1 / 8])
+    weights = {"sample_a_kg": 5, "catch_a_kg": 10, "sample_b_kg": None, "catch_b_kg": 0}
+    assert rho(SMALL.assign(**weights)) == pytest.approx(4)
+    crossed = ReadOptions(columns={"count_a": "n_old", "count_b": "n_new"})
+    with pytest.raises(InputError, match="turn the conversion round"):
+        rho(NAMED, **NEW, reading=crossed)
+
+
+def test_an_offset_is_checked_against_the_columns_beside_it():
+    right, other = (
+        run_calibrate_tows(NAMED.assign(offset=np.log(own)), models="BI0", **NEW)
+        for own in (0.25, 0.5)
+    )
+    assert right.efficiency["per"][0] == "distance"
+    assert "offset_differs" in codes(other) - codes(right)
+    with pytest.raises(InputError, match="that of B less that of A"):
+        rho(NAMED.assign(offset=np.log(0.25)), **OLD)
+
+
+def test_gears_measured_in_different_classes_are_named():
+    fine = pd.DataFrame({"station": np.repeat([1, 2], 9), "length_cm": [*range(20, 29)] * 2})
+    fine, wide = (
+        fine.assign(count_a=10, count_b=10),
+        fine.assign(count_a=10, count_b=[30, 0, 0] * 6),
+    )
+    assert "other_classes" in codes(run_calibrate_tows(wide, models="BI0"))
+    assert "other_classes" not in codes(run_calibrate_tows(fine, models="BI0"))
 
 
 def test_swapping_the_gears_gives_the_inverse():
@@ -167,6 +204,8 @@ def test_gears_that_never_catch_the_same_sizes_have_no_smooth():
         (SMALL.assign(species=list("xyxy")), {}, "several species"),
         (SMALL.assign(species="x"), {"species": "cod"}, "no row of species cod"),
         (SMALL.assign(depth_m=[1, 2, 3, 3]), {}, "differs between the rows"),
+        (SMALL.assign(distance_a_nm=[1, 2, 3, 3], distance_b_nm=1), {}, "differs between the rows"),
+        (SMALL, {"gear_a": "B", "gear_b": "A"}, "turn the conversion round"),
         (SMALL, {"models": "BB9"}, "--models cannot be"),
         (SMALL, {"gear_a": "b"}, "two different gears"),
     ],
@@ -222,6 +261,18 @@ def test_stated_pairs_and_subsamples():
     options["lengths"].loc[:2, "catch_kg"] = 4.0
     result = run_calibrate_tows(tows.assign(pair=[1, 2, None, None, 2, 1, None, None]), **options)
     assert result.efficiency["rho"].item() == pytest.approx(4 * 2 * 30 / 9)
+
+
+def test_the_tows_may_hold_the_weights_and_an_unmeasured_catch_is_no_zero():
+    tows, options = unpaired()
+    options["lengths"] = options["lengths"].drop(columns="catch_kg")
+    result = run_calibrate_tows(tows.assign(catch_kg=[1, 1, 1, 0, 1, 1, 0, 1]), **options)
+    assert result.efficiency["rho"].item() == pytest.approx(2 * 30 / 10)
+    result = run_calibrate_tows(tows.assign(catch_kg=[4] * 4 + [1] * 4), **options)
+    assert result.efficiency["rho"].item() == pytest.approx(4 * 2 * 30 / 9)
+    assert (result.left_out["reason"] == "not measured").sum() == 2
+    with pytest.raises(InputError, match=r"pairs table, row .*column 'catch_kg'"):
+        run_calibrate_tows(tows.assign(catch_kg=[4, None, 4, 0, 1, 1, 0, 1]), **options)
 
 
 def test_the_command_writes_the_same_files_whatever_the_order_and_format(tmp_path):

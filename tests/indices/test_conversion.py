@@ -183,6 +183,27 @@ def sentinel(efficiency, **options):
     )  # fmt: skip
 
 
+def test_a_plus_group_may_not_hide_ages_of_another_efficiency():
+    fish = FISH.assign(age=[3, 12] * 2)
+    result = sentinel("published", fish=fish, plus_group=10, z_ages="3-5")
+    assert result.index["mean"][0] == pytest.approx(15 * (0.9 + 1.15))
+    with pytest.raises(InputError, match="Give --plus-group 10 or more"):
+        sentinel("published", fish=fish, plus_group=6, z_ages="3-5")
+
+
+def test_a_table_written_the_wrong_way_round_is_doubted():
+    tows = TOWS.assign(cod_n=[10, 20, 30, 50])
+    right, wrong = (codes(trawl(flat(rho=rho), tows)) for rho in (2.5, 0.4))
+    assert "conversion_direction" in wrong - right
+
+
+def test_the_effort_of_a_table_is_read_in_any_spelling():
+    options = {"tows": TOWS.assign(distance_nm=1), "value_is": "raw"}
+    assert "other_effort" in codes(trawl(flat(per="Aire balayée"), **options))
+    with pytest.raises(InputError, match="is not one of swept_area"):
+        trawl(flat(per="tow"), **options)
+
+
 def test_sentinel_applies_the_published_hook_conversion_by_age():
     result = sentinel("published", fish=FISH)
     assert result.at_age["mean"].tolist() == pytest.approx([13.5, 0, 17.4, 20, 0, 20])
