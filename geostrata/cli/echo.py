@@ -100,5 +100,5 @@ def echo(
     print_notes(result.notes)
     shown = result.transects.drop(columns=["time_start", "time_end", "mean_sa"])
     if len(shown):
-        print_table(shown.dropna(axis=1, how="all"), tr("Transects"), "transects.csv")
+        print_table(shown.dropna(axis=1, how="all"), tr("Transects"), "transect_summary.csv")
     print_ending(result.notes, result.files)

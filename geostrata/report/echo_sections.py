@@ -57,7 +57,7 @@ def echo_section(
         table(
             _for_people(transects),
             f"{ids} {stretch} {shares}",
-            "transects.csv",
+            "transect_summary.csv",
             tr("Transects"),
             labels,
         ),
@@ -65,7 +65,7 @@ def echo_section(
         table(
             files,
             "file format status frequencies_khz n_cells message",
-            "files.csv",
+            "exports.csv",
             tr("Exports"),
             labels,
         ),

@@ -39,7 +39,7 @@ _ROWS_AT_ONCE = 100_000
 class EchoResult(Result):
     """The tables of ``run_echo``, each described in ``docs/echo.md``.
 
-    ``intervals`` is what ``run_acoustic`` takes. ``exports`` is ``files.csv``.
+    ``intervals`` is what ``run_acoustic`` takes. ``transects`` is ``transect_summary.csv``.
     """
 
     intervals: pd.DataFrame
@@ -128,7 +128,7 @@ def run_echo(
             intervals=echo_tables.intervals_table(track, line, lines, entries, khz),
             transects=echo_tables.transects_table(track.intervals, line, lines),
             left_out=echo_tables.left_out_table(track, line, entries),
-            exports=echo_tables.files_table(entries, track.intervals["file"]),
+            exports=echo_tables.exports_table(entries, track.intervals["file"]),
         )
         if out is not None:
             writers, page = _writers(result), None
@@ -233,7 +233,11 @@ def _name(
 
 
 def _writers(result: EchoResult) -> dict[str, Writer]:
-    tables = {"transects": result.transects, "left_out": result.left_out, "files": result.exports}
+    tables = {
+        "transect_summary": result.transects,
+        "left_out": result.left_out,
+        "exports": result.exports,
+    }
     return {"intervals.parquet": partial(_write_parquet, result.intervals)} | {
         f"{name}.csv": partial(write_csv, table) for name, table in tables.items()
     }

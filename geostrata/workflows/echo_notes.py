@@ -56,7 +56,7 @@ _REMARKS = {
     "where": later("{names}: rows left out by --where: {n:,}."),
 }
 _STATUSES = {
-    "unreadable": later("Skipped as unreadable: {names}. files.csv says why."),
+    "unreadable": later("Skipped as unreadable: {names}. exports.csv says why."),
     "given twice": later("Given twice, and counted once: {names}."),
     "not an export": later("Not exports, and not read: {names}."),
     "other frequency": later("At another frequency, and not integrated: {names}."),

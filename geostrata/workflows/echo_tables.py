@@ -99,7 +99,7 @@ def _stretches(rows: Arrays, opens: np.ndarray, reason: str) -> pd.DataFrame:
     return table.assign(length_m=runs["length_m"].sum(min_count=1), reason=reason)
 
 
-def files_table(entries: Sequence[Entry], file: np.ndarray) -> pd.DataFrame:
+def exports_table(entries: Sequence[Entry], file: np.ndarray) -> pd.DataFrame:
     """Say what each file is, and what became of it."""
     n_intervals = np.bincount(file, minlength=len(entries))
     rows = [

@@ -259,7 +259,7 @@ def test_the_command_records_its_inputs_and_writes_the_same_files_anywhere(tmp_p
         for _ in range(2):  # the results lie in the folder that is read
             done = cli("echo", tmp_path / name, "--out", out, "--no-maps", "--lang", lang)
             assert done.exit_code == 0, done.output
-    for file in ("intervals.parquet", "transects.csv", "left_out.csv", "files.csv"):
+    for file in ("intervals.parquet", "transect_summary.csv", "left_out.csv", "exports.csv"):
         first, second = (tmp_path / name / "results" / file for name in "ab")
         assert first.read_bytes() == second.read_bytes()
     (entry,) = json.loads((out / "run.json").read_bytes())["inputs"]
