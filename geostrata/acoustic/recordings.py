@@ -96,7 +96,13 @@ def _conflict(intervals: Arrays, own: slice, rows: np.ndarray, covered: np.ndarr
     is_twin = time[twin] == time[rows[covered]]
     is_equal = np.isclose(sa[twin], sa[rows[covered]], rtol=1e-3, atol=0, equal_nan=True)
     if is_twin.mean() > 0.5:
-        return bool((is_twin & ~is_equal).sum() > min(2, (is_twin.sum() - 1) // 2))
+        # Only an interval that one export cuts, and that the other runs on past, may differ.
+        ours, theirs = time[own], time[rows]
+        is_cut = (rows[covered] == rows[0]) & (theirs[0] > ours[0])
+        is_cut |= (rows[covered] == rows[-1]) & (theirs[-1] < ours[-1])
+        is_cut |= (twin == own.stop - 1) & (theirs[-1] > ours[-1])
+        differs = is_twin & ~is_equal
+        return bool((differs & ~is_cut).any() or 2 * differs.sum() >= is_twin.sum())
     return bool(covered.mean() > 0.5 or len(time[own]) == 1)
 
 

@@ -211,6 +211,8 @@ def _name(
         line, offered = echo_track.name_from_files(intervals, entries, by_name=way == "file-name")
     line, lines = echo_track.distinct_lines(line, offered)
     echo_track.fix_to_fix(intervals, line)
+    if way in ("region", "file-name"):
+        echo_track.warn_of_shared_names(intervals, line, lines)
     unsailed = sorted(set(offered["transect"]) - set(lines["transect"]))
     if lines.empty:
         warn(

@@ -28,6 +28,14 @@ _WARNINGS = {
         "{names}: no Thickness_mean, so cells were given their layer's full height. That "
         "overstates those cut by the seabed."
     ),
+    "too_thick": later(
+        "{names}: cells are much thicker than their layer ({n:,}). Check the thickness for a code "
+        "or another unit, since it multiplies Sv."
+    ),
+    "skipped": later(
+        "{names}: interval numbers are skipped ({n:,}). That water counts as not surveyed, so the "
+        "means are too high if it had no fish. Keep every interval in the export."
+    ),
     "coarse_cut": later(
         "{names}: the depth range cuts through thick layers ({n:,}), whose fish were taken to be "
         "evenly spread."
@@ -90,6 +98,7 @@ def settle_choices(entries: Sequence[Entry], rules: Rules) -> float | None:
         )  # fmt: skip
         (warn if khz else inform)("unstated_frequency", text)
     _check_categories([part for _, part in read], rules.wanted.categories)
+    _tell_of_other_categories(read, rules.wanted.categories)
     if rules.wanted.categories and (
         whole := [e for e, part in read if not (part.seen.categories or part.seen.is_sparse)]
     ):
@@ -118,6 +127,23 @@ def _check_categories(parts: Sequence[Part], asked: Sequence[str]) -> None:
                 name=absent[0], names=name_some(found, 60) or "–",
             )
         )  # fmt: skip
+
+
+def _tell_of_other_categories(read: Sequence[tuple[Entry, Part]], asked: Sequence[str]) -> None:
+    """A file that lacks the chosen category gives zeros, wrongly if it has another name for it."""
+    chosen = {loose(name) for name in asked}
+    held = [(e, {loose(n): n for n in p.seen.categories}) for e, p in read if p.seen.is_sparse]
+    beside = {key for _, own in held if chosen & set(own) for key in own}
+    lacking = [(e, own) for e, own in held if not chosen & set(own) and set(own) - beside]
+    if chosen and lacking:
+        others = {name for _, own in lacking for key, name in own.items() if key not in beside}
+        text = tr(
+            "{names}: no {category}, so no fish. If it goes by another name there ({others}), add "
+            "that with --category.",
+            names=_labels([entry for entry, _ in lacking]), category=name_some(asked),
+            others=name_some(sorted(others)),
+        )  # fmt: skip
+        warn("category_absent", text)
 
 
 def _labels(entries: Sequence[Entry]) -> str:

@@ -36,7 +36,10 @@ class Shelf:
 
     def key(self, stage: str, task: Task) -> str:
         """Name a task's part."""
-        files = [(khz, k.export.label, k.sha256) for khz, k in ((0, task.known), *task.others)]
+        files = [
+            (khz, known.export.label, known.export.khz, known.sha256)
+            for khz, known in ((0, task.known), *task.others)
+        ]
         text = repr((stage, files, self._rules, fingerprint()))
         self._used.add(key := hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:32])
         return key
@@ -50,6 +53,8 @@ class Shelf:
             (self._folder / f"{key}.npz").open("rb") as file,
             np.load(file) as kept,
         ):
+            if kept.zip.testzip() is not None:  # the sketch is read only later
+                return None
             plain = json.loads(kept["plain"].item())
             seen = plain.pop("seen")
             seen |= {name: set(seen[name]) for name in ("khz", "categories", "used")}

@@ -23,6 +23,7 @@ from geostrata.units import parse_distance_m
 from geostrata.workflows.echo_running import Entry
 
 IDS = ["survey", "stratum", "transect"]
+_WEEK = pd.Timedelta(7, "D")
 
 
 @dataclass
@@ -74,7 +75,8 @@ def _repeats(intervals: Arrays, edges: np.ndarray, labels: list[str]) -> np.ndar
                 tr(
                     "{file} and {other} cover the same water from {time}, with different values "
                     "or intervals. Give one of them. If they are two frequencies, put these in "
-                    "their names, as in T01_38kHz.csv.",
+                    "their names, as in T01_38kHz.csv. If they are two depth ranges or two "
+                    "classes, export these together.",
                     file=names[0], other=names[1],
                     time=str(intervals["time"][overlap.rows[0]])[:19].replace("T", " "),
                 )
@@ -206,6 +208,29 @@ def distinct_lines(line: np.ndarray, lines: pd.DataFrame) -> tuple[np.ndarray, p
     rank = np.full(len(group), -1, np.int32)
     rank[sailed] = np.arange(len(sailed))
     return rank[line], lines.drop_duplicates().iloc[sailed].reset_index(drop=True)
+
+
+def warn_of_shared_names(intervals: Arrays, line: np.ndarray, lines: pd.DataFrame) -> None:
+    """Tell of a name that two vessels or two surveys both use, since their lines become one."""
+    edges = np.flatnonzero(np.diff(line, prepend=-2) | np.diff(intervals["vessel"], prepend=-1))
+    time = intervals["time"]
+    runs = pd.DataFrame({
+        "vessel": intervals["vessel"][edges], "first": np.minimum.reduceat(time, edges),
+        "last": np.maximum.reduceat(time, edges),
+    }).groupby(line[edges])  # fmt: skip
+    is_shared = (runs["vessel"].nunique() > 1) | (runs["last"].max() - runs["first"].min() > _WEEK)
+    if "time_end" in intervals:  # one vessel cannot be in two regions at once
+        pieces = pd.DataFrame({"line": line, "start": time, "end": intervals["time_end"]})
+        pieces = pieces.sort_values("start")
+        is_early = pieces["start"] < pieces.groupby("line")["end"].shift()
+        is_shared |= is_early.groupby(pieces["line"]).any()
+    if shared := [lines["transect"][at] for at in is_shared.index[is_shared] if at >= 0]:
+        warn(
+            "shared_name",
+            tr("Transect {names}: one name for several vessels, or for dates over a week apart. "
+               "They were put together. Rename them, or run each vessel or survey on its own.",
+               names=name_some(shared)),
+        )  # fmt: skip
 
 
 def fix_to_fix(intervals: Arrays, line: np.ndarray) -> None:

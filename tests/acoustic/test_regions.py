@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geostrata import InputError, ReadOptions, run_acoustic, run_areas, run_check
+from geostrata import InputError, ReadOptions, run_acoustic, run_areas, run_check, run_echo
 from tests.echo.exports import cells, levels
-from tests.helpers import ends_table, ladder
+from tests.helpers import codes, ends_table, ladder
 
 ENDS = ends_table(ladder(3))
 REGIONS = pd.DataFrame(
@@ -63,3 +63,18 @@ def test_classes_schools_and_layers_are_not_averaged_as_transects():
     assert len(lines(herring, reading=ReadOptions(columns={"transect": "Region_name"}))) == 3
     with pytest.raises(InputError, match="Integrate it with geostrata echo"):
         lines(cells(levels()))
+
+
+def test_a_region_exported_twice_is_not_averaged():
+    twice = pd.concat([REGIONS, REGIONS.assign(Process_ID=8, Sv_mean=-50)])
+    with pytest.raises(InputError, match="give the same water different values"):
+        lines(twice)
+    chosen = lines(twice, reading=ReadOptions(where={"Process_ID": "7"}))
+    assert chosen["mean_sa"].tolist() == pytest.approx([5e-6, 5e-5, 0])
+
+
+def test_echo_points_out_regions_of_one_name_sailed_at_once():
+    table = REGIONS.assign(Region_name="T1", Date_E=20211003)
+    in_turn = table.assign(Time_E=["20:50:00", "21:50:00", "22:50:00"])
+    assert "shared_name" not in codes(run_echo(in_turn))
+    assert "shared_name" in codes(run_echo(table.assign(Time_E="23:00:00")))

@@ -265,3 +265,36 @@ def test_the_command_records_its_inputs_and_writes_the_same_files_anywhere(tmp_p
     (entry,) = json.loads((out / "run.json").read_bytes())["inputs"]
     assert (entry["role"], entry["name"], len(entry["sha256"])) == ("cells", "x.csv", 64)
     assert "Écho-intégration" in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("edited", [0, 30, 59])
+def test_a_second_export_with_one_interval_corrected_is_refused(edited):
+    spiked = LEVELS.copy()
+    spiked[edited, -1] = -25
+    with pytest.raises(InputError, match="cover the same water"):
+        run_echo([cells(spiked), TABLE])
+
+
+def test_a_folder_states_the_frequency_even_after_a_run_under_another_name(tmp_path):
+    options = {"out": tmp_path / "out", "maps": False, "report": False}
+    save(TABLE, tmp_path / "38kHz" / "a.csv")
+    assert run_echo(tmp_path / "38kHz", **options).intervals["frequency_khz"][0] == 38
+    folder = (tmp_path / "38kHz").rename(tmp_path / "120 kHz")
+    assert run_echo(folder, **options).intervals["frequency_khz"][0] == 120
+    save(cells(LEVELS, first=100), tmp_path / "38kHz" / "b.csv")
+    with pytest.raises(InputError, match="several frequencies: 38, 120 kHz"):
+        run_echo(tmp_path)
+
+
+def test_a_category_under_another_name_is_not_silently_no_fish(tmp_path):
+    for day, names in enumerate([("HER", "MAC"), ("MAC",), ("12",)], 3):
+        text = ices_xml([("V", [(38, 10, name, 5) for name in names])])
+        (tmp_path / f"{day}.xml").write_text(text.replace("10-03", f"10-0{day}"), "utf-8")
+    assert message(run_echo(tmp_path, category="HER"), "category_absent").startswith("5.xml: no")
+    assert "category_absent" not in codes(run_echo(tmp_path, category=["HER", "12"]))
+
+
+def test_one_name_for_two_vessels_or_two_years_is_pointed_out():
+    next_year = TABLE.assign(Date_M=TABLE["Date_M"].str.replace("2021", "2022"))
+    for other in (next_year, cells(LEVELS, lon=-62.01)):
+        assert "T1" in message(run_echo([TABLE, other]), "shared_name")

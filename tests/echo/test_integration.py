@@ -196,3 +196,40 @@ def test_acoustic_reads_the_intervals(water, tmp_path):
     truth = (water.true_sa("herring") + water.true_sa("krill"))[water.track["transect"].notna()]
     assert result.strata["mean_sa"].item() == pytest.approx(truth.mean(), rel=1e-4)
     assert codes(result) == set()
+
+
+def test_a_thickness_of_999_or_no_good_sample_is_no_data():
+    table = cells([[-60], [-999], [-999]], Thickness_mean=[999, 2, 2], Good_samples=[9, 0, 9])
+    np.testing.assert_array_equal(run_echo(table).intervals["sa"], [np.nan, np.nan, 0])
+
+
+def test_another_unit_of_thickness_is_refused_or_doubted():
+    table = cells([[-60], [-60]])
+    with pytest.raises(InputError, match="Echoview's own units"):
+        run_echo(table.rename(columns={"Thickness_mean": "Thickness_mean (ft)"}))
+    assert not codes(run_echo(table.rename(columns={"Thickness_mean": "Thickness_mean (m)"})))
+    assert codes(run_echo(table.assign(Thickness_mean=6.56))) == {"too_thick"}
+
+
+@pytest.mark.parametrize(("header", "is_read"), [("NASC (m2/nmi2)", True), ("NASC (m²/m²)", False)])
+def test_nasc_must_be_in_its_own_unit(header, is_read):
+    table = cells([[-60]]).drop(columns="Sv_mean").assign(**{header: 5.0})
+    if is_read:
+        assert run_echo(table).intervals["nasc"].item() == pytest.approx(5)
+    else:
+        with pytest.raises(InputError, match="Echoview's own units"):
+            run_echo(table)
+
+
+def test_a_log_in_kilometres_is_not_taken_for_miles():
+    table = cells(levels(5))
+    result = run_echo(table.assign(Dist_M=table["Dist_M"] / 1000))
+    assert result.transects["length_m"].item() == pytest.approx(100, rel=1e-3)
+    assert codes(result) == {"log_unused"}
+
+
+def test_skipped_intervals_are_pointed_out_and_lengthen_no_other():
+    table = cells(levels(9))
+    result = run_echo(table[table["Interval"].isin([1, 4, 5, 9])])
+    assert result.intervals["length_m"].tolist() == pytest.approx([25] * 4)
+    assert "(5)" in message(result, "skipped")

@@ -7,10 +7,12 @@ from PIL import Image
 
 import geostrata
 from geostrata import InputError, run_echo
+from geostrata.io.echo.blocks import Seen
 from geostrata.io.echo.finding import RESUME_FOLDER
 from geostrata.notes import watch_steps
 from geostrata.workflows import echo_parts
 from geostrata.workflows.demo_echo import echo_example
+from geostrata.workflows.echo_resume import Shelf
 from tests.echo.cluster import local_cluster
 from tests.echo.exports import cells, levels, sa_of, save
 from tests.helpers import codes, message
@@ -132,3 +134,13 @@ def test_the_demo_draws_every_picture_and_reaches_a_biomass(tmp_path, monkeypatc
     for file in pictures:
         with Image.open(file) as picture:
             assert np.ptp(np.asarray(picture, int), axis=2).max() > 100  # something is in colour
+
+
+def test_kept_cells_for_the_pictures_are_checked_too(tmp_path):
+    rules = echo_parts.Rules(None, None, None, sketches=True, lang="en")
+    shelf, sv = Shelf(tmp_path, rules), np.arange(5000.0)
+    shelf.save("a", echo_parts.Part(Seen(), {"sa": np.ones(2)}, {"sv": sv}))
+    assert shelf.load("a") is not None
+    path = tmp_path / RESUME_FOLDER / "a.npz"
+    path.write_bytes(path.read_bytes().replace(sv[-1].tobytes(), bytes(8)))
+    assert shelf.load("a") is None

@@ -45,6 +45,7 @@ class Seen:
 
     ``is_sparse`` marks a format that leaves out cells with no fish. ``is_pieces`` marks rows that
     are whole stretches of track. ``used`` names the ``--column`` and ``--where`` that applied.
+    ``is_numbered`` marks intervals whose numbers go up by one.
     """
 
     khz: set[float] = field(default_factory=set)
@@ -53,6 +54,7 @@ class Seen:
     used: set[str] = field(default_factory=set)
     is_sparse: bool = False
     is_pieces: bool = False
+    is_numbered: bool = False
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,9 @@ def read_echoview(
     )
     columns = plan.columns | filter_columns(layout.headers, wanted.options, category)
     blank = Rows(export.label, {n: layout.headers[i] for n, i in columns.items()}, wanted.options)
+    ev.refuse_other_units(blank.headers, export.label)
     seen.is_pieces, seen.is_sparse = "interval" not in found, plan.are_schools
+    seen.is_numbered = "interval" in found
     tables = read_chunks(export, layout, columns, plan.numeric, wanted.options)
     regions: set[int] = set()
     numbers = []
@@ -119,7 +121,9 @@ def _plan(found: Mapping[str, int], label: str, *, are_transects: bool) -> _Plan
     layer = depths[:1] if len(depths) == 2 else present("layer") or depths
     is_proportioned = values[0] in ev.PROPORTIONED
     pings = present("ping_s", "ping_e") if region and by_cells and not is_proportioned else []
-    numeric = [*values, *depths, *heights, *layer, *present("interval"), *pings]
+    # A school's samples are its own, and an empty cell beside it has none.
+    samples = [] if are_schools else present("good_samples")
+    numeric = [*values, *depths, *heights, *layer, *present("interval"), *pings, *samples]
     at = next(end for end in "mse" if len(present(f"date_{end}", f"time_{end}")) == 2)
     times = [
         f"{part}_{end}" for part in ("date", "time") for end in {at, *("" if by_cells else "se")}
@@ -166,10 +170,12 @@ def _block(
 def _cells(rows: Rows, starts: np.ndarray, plan: _Plan, seen: Seen) -> Arrays:
     head = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
     height = ev.first_of(rows.headers, *ev.HEIGHTS)
-    thickness = without_codes(rows.numbers(height))
+    thickness = ev.thicknesses_m(rows)
     if _BOUNDS[0] in rows:
         top, lower = (without_codes(rows.numbers(name)) for name in _BOUNDS)
         thickness = thickness if height else lower - top
+        # A cell holds whole samples, so it may pass its layer's height by one of them.
+        seen.tally["too_thick"] += int((thickness > 1.5 * (lower - top) + 0.5).sum())
         seen.tally["nominal_thickness"] += len(rows) * (plan.value == "sv_mean" and not height)
     else:
         middle = without_codes(rows.numbers("depth_mean"))

@@ -24,6 +24,8 @@ RESUME_FOLDER = ".echo-resume"
 Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".nc", ".nc4", ".gz", ".zip", ".xlsx", ".xls"}
+_KHZ = re.compile(r"(?<!\d)(\d{2,3})[ _-]?khz", re.IGNORECASE)
+_USUAL_KHZ = re.compile(r"(?<!\d)(18|38|70|120|200|333)(?!\d)")
 _ZARR_MARKS = ("zarr.json", ".zgroup")
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
@@ -49,9 +51,17 @@ class Export:
 
     @property
     def khz(self) -> float | None:
-        """The frequency that the name states, as in ``T01_38kHz.csv``."""
-        found = set(re.findall(r"(?<!\d)(\d{2,3})[ _-]?khz", self.stem, re.IGNORECASE))
-        return float(found.pop()) if len(found) == 1 else None
+        """The frequency that the name states, as in ``T01_38kHz.csv``, or else its folder's.
+
+        >>> [Export("a.csv", Path(f, "a.csv")).khz for f in ("120 kHz", "38 and 120 kHz")]
+        [120.0, None]
+        """
+        if found := set(_KHZ.findall(self.stem)):
+            return float(found.pop()) if len(found) == 1 else None
+        folder = (self.path / (self.member or "")).parent.name
+        found = {*_KHZ.findall(folder)}
+        is_alone = len(found | {*_USUAL_KHZ.findall(folder)}) == 1
+        return float(found.pop()) if found and is_alone else None
 
     @contextmanager
     def open(self, *, unpacked: bool = True) -> Iterator[Any]:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.cells import Cells
 from geostrata.io.echo import variables as ev
-from geostrata.io.echo.blocks import Seen, without_codes
+from geostrata.io.echo.blocks import Seen
 from geostrata.io.echo.rows import Rows
 from geostrata.io.options import ReadOptions
 from geostrata.io.schema import Schema
@@ -48,6 +49,8 @@ def as_transects(
     own = _own_names(headers) | {"length_m": ""}
     if schema.column_for("sa") and not taken & {*_SCALES}:
         values = ev.value_columns(found, proportioned=False)
+        ev.refuse_other_units({name: headers[name] for name in values}, rows.label)
+        _refuse_second_values(rows, values)
         derived["sa"] = (f"sa ({' × '.join(headers[n] for n in values)})", _sa(rows, values))
         own |= {"nasc": "", "sa_db": ""}
     own |= {name: header for name, (header, _) in derived.items()}
@@ -118,6 +121,26 @@ def _refuse_schools(rows: Rows, *, is_confirmed: bool) -> None:
         )  # fmt: skip
 
 
+def _refuse_second_values(rows: Rows, values: list[str]) -> None:
+    """One region exported twice, at another threshold or frequency, is not two passes of a line."""
+    at = next((end for end in "sme" if {f"time_{end}", f"lon_{end}"} <= set(rows.headers)), None)
+    if at is None:
+        return
+    names = (f"date_{at}", f"time_{at}", f"lon_{at}", f"lat_{at}", "region_name", "frequency")
+    table = pd.DataFrame({"key": rows.hashes(name for name in names if name in rows)})
+    table = table.assign(row=rows.table["row"].to_numpy(), **{n: rows.numbers(n) for n in values})
+    table = table.drop_duplicates(["key", *values])
+    if (again := table["key"].duplicated()).any():
+        first, second = table["row"][table["key"] == table["key"][again].iloc[0]][:2]
+        raise AmbiguousInputError(
+            tr(
+                "{file}: rows {first} and {second} give the same water different values. Keep one "
+                'export, as with --where "Process_ID=VALUE".',
+                file=rows.label, first=first, second=second,
+            )
+        )  # fmt: skip
+
+
 def _lengths_m(rows: Rows) -> np.ndarray | None:
     if not {"dist_s", "dist_e", "lon_s", "lat_s", "lon_e", "lat_e"} <= set(rows.headers):
         return None
@@ -154,7 +177,7 @@ def _sa(rows: Rows, values: list[str]) -> np.ndarray:
                 file=rows.label,
             )
         )
-    thickness_m = without_codes(rows.numbers(ev.first_of(rows.headers, *ev.HEIGHTS)))
+    thickness_m = ev.thicknesses_m(rows)
     seen = Seen()
     sa = ev.area_backscatter(rows, values[0], thickness_m, seen)
     if seen.tally["zero_db"]:

@@ -25,6 +25,8 @@ def place_intervals(heads: Arrays, seen: Seen) -> Arrays:
     lon, lat = between_fixes(heads["time"], lon, lat, source)
     step_m = distances_m(lon[:-1], lat[:-1], lon[1:], lat[1:])
     follows = source[1:] == source[:-1]
+    if seen.is_numbered and not seen.tally["where"]:
+        seen.tally["skipped"] += int((np.diff(heads["number"])[follows] - 1).clip(0).sum())
     length_m = heads["length_m"]
     if np.isnan(length_m).any():
         logged_m = _logged_m(heads, np.where(follows, step_m, np.nan), across_m, follows, seen)
@@ -90,12 +92,15 @@ def _logged_m(
             (step_m[step > 0] > 0).any() or (across_m[own > 0] > 0).any()
         )
         return np.full(len(log), np.nan)
-    follows = follows & (np.diff(heads["number"]) == 1) & (step >= 0)
+    n_steps = np.diff(heads["number"])
+    # An interval whose neighbours are both absent does not stand for their water too.
+    each = np.where(follows & (n_steps > 1) & (step >= 0), step / np.maximum(n_steps, 1), np.nan)
+    follows = follows & (n_steps == 1) & (step >= 0)
     # Both ends are pings, so the way from the last to the next interval's first is in neither.
     onward = np.append(np.where(follows, step, np.nan), np.nan)
     own = np.where((onward >= own) & (onward <= 2 * own), onward, own)
     return unit_m * _first_known(
-        np.where(own > 0, own, np.nan), _halfway(_without_gaps(step, follows))
+        np.where(own > 0, own, np.nan), _halfway(_without_gaps(step, follows)), _halfway(each)
     )
 
 

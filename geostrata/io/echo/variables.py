@@ -6,10 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pyproj
 
+from geostrata.errors import InputError
 from geostrata.io.echo.blocks import Seen, from_db, from_linear, without_codes
 from geostrata.io.echo.rows import Rows
 from geostrata.io.schema import Column, Schema
 from geostrata.io.vocabulary import TRANSECT
+from geostrata.language import tr
 from geostrata.units import NASC_PER_SA, NAUTICAL_MILE_M
 
 ELLIPSOID = pyproj.Geod(ellps="WGS84")
@@ -19,6 +21,7 @@ HEIGHTS = ("thickness_mean", "height_mean")
 _NAMES = (
     *SCALES, *HEIGHTS, "sv_mean", "interval", "layer", "process_id", "region_id", "region_name",
     "region_class", "layer_depth_min", "layer_depth_max", "depth_mean", "frequency",
+    "good_samples",
     "exclude_below_line_depth_mean", "exclude_below_line_range_mean",
     *(f"{name}_{end}" for name in ("date", "time", "lon", "lat", "dist", "ping") for end in "sme"),
 )  # fmt: skip
@@ -31,6 +34,13 @@ ECHOVIEW = Schema(
         "lon_m lat_m | lon_s lat_s | lon_e lat_e",
     ),
 )
+_NOT_METRES = r"ft|feet|foot|pi|pieds?|fm|fathoms?|brasses?|[cdmk]m"
+_OTHER_UNITS = {
+    **dict.fromkeys((name for name in _NAMES if re.search("depth|range", name)), _NOT_METRES),
+    **dict.fromkeys(HEIGHTS, _NOT_METRES),
+    **dict.fromkeys(("nasc", "prc_nasc"), r"db|m\W?[2²]\W*k?m\W*[2²]"),
+    **dict.fromkeys(("abc", "prc_abc"), r"db|nmi?|mn|km"),
+}
 _TRANSECTS = re.compile(r"(on.?)?(transect|radiale)s?")
 _A_LINE = re.compile(r"(.*[^a-z])?(t|tr|transect|radiale|line|ligne)[ _-]?\d+[a-z]?")
 
@@ -38,6 +48,20 @@ _A_LINE = re.compile(r"(.*[^a-z])?(t|tr|transect|radiale|line|ligne)[ _-]?\d+[a-
 def find_variables(headers: Sequence[str], stated: Mapping[str, str], label: str) -> dict[str, int]:
     """Give the index of each variable among a file's headers."""
     return {name: match.index for name, match in ECHOVIEW.match(headers, stated, label).items()}
+
+
+def refuse_other_units(headers: Mapping[str, str], label: str) -> None:
+    """Stop at a header that states a unit other than Echoview's, as ``Thickness_mean (ft)``."""
+    for name, header in headers.items():
+        units = _OTHER_UNITS.get(name)
+        if units and re.search(rf"(?<![a-z])({units})(?![a-z])", header.casefold()):
+            raise InputError(
+                tr(
+                    "{file}, column {header!r}: Echoview's own units are needed (depths in m, NASC "
+                    "in m²/nmi², ABC in m²/m²). Convert it, and correct the header.",
+                    file=label, header=header,
+                )
+            )  # fmt: skip
 
 
 def is_echoview(headers: Sequence[str], stated: Mapping[str, str]) -> bool:
@@ -64,6 +88,12 @@ def value_columns(found: Collection[str], *, proportioned: bool) -> list[str]:
     return [first_of(found, *SCALES) or "sv_mean"]
 
 
+def thicknesses_m(rows: Rows) -> np.ndarray:
+    """Give each row's thickness, NaN for a code or where the file has none."""
+    values = without_codes(rows.numbers(first_of(rows.headers, *HEIGHTS)))
+    return np.where(values == 999, np.nan, values)
+
+
 def area_backscatter(rows: Rows, name: str, thickness_m: np.ndarray, seen: Seen) -> np.ndarray:
     """Give each row's sa in m²/m². A cell of no thickness holds no sample, and so no data."""
     values, origin = rows.numbers(name), rows.field(name)
@@ -74,6 +104,8 @@ def area_backscatter(rows: Rows, name: str, thickness_m: np.ndarray, seen: Seen)
     else:
         sa = from_linear(values, origin, NASC_PER_SA if name.endswith("nasc") else 1.0, 999)
     sa[thickness_m <= 0] = np.nan
+    if "good_samples" in rows:  # with none, -999 dB or a NASC of 0 is not a measure of no fish
+        sa[rows.numbers("good_samples") == 0] = np.nan
     return sa
 
 
@@ -117,7 +149,9 @@ def log_unit_m(log: np.ndarray, straight_m: np.ndarray) -> float | None:
     if not known.any():
         return None
     ratio = np.median(log[known] / straight_m[known])
-    return next((unit for unit in (1.0, NAUTICAL_MILE_M) if 0.7 < ratio * unit < 3), None)
+    # Kilometres, taken for miles, would pass for a track that winds 1.85 times its straight line.
+    most = {1.0: 3.0, NAUTICAL_MILE_M: 1.6}
+    return next((unit for unit, limit in most.items() if 0.7 < ratio * unit < limit), None)
 
 
 def distances_m(
