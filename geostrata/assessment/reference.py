@@ -17,6 +17,7 @@ from geostrata.notes import inform, name_some, warn
 
 _LIMIT, _UPPER, _OF_B0 = 0.4, 0.8, 0.2
 _PRODUCTIVE_YEARS, _LOWEST_YEARS = 7, 4
+_FAR = 10
 _COLUMNS = ["kind", "name", "first_year", "last_year", "ssb_t", "f", "basis_t", "status"]
 
 Span = tuple[int, int]
@@ -72,6 +73,7 @@ def find_references(
         *_from_recruits(pairs, curves, rules.large_quantile),
         *_per_recruit(series["recruits"].dropna(), life, f01),
     ]
+    _doubt_stated(series["ssb_t"], rules)
     adopted = _adopt(candidates, series["f"], rules.removal_years or productive, rules)
     limit, upper, target, removal = adopted
     zones = Zones(limit["ssb_t"], upper["ssb_t"], target["ssb_t"], removal["f"])
@@ -117,6 +119,10 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
     last = int(means.idxmax())
     best = last - _PRODUCTIVE_YEARS + 1, last
     text = tr("Production is highest over the years {first} to {last}.", first=best[0], last=last)
+    if len(gaps := production_t.index[:-1][production_t.isna()[:-1]]):
+        unknown = tr("It is unknown in {names}, so no run with those years was tried.",
+                     names=name_some(gaps))  # fmt: skip
+        text = f"{text} {unknown}"
     if stated:
         inform("productive_years", text)
     else:
@@ -129,6 +135,9 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
 
 def _from_biomass(ssb_t: pd.Series, productive: Span | None, recover: Span | None) -> list[Row]:
     lowest = _within(ssb_t, recover).nsmallest(_LOWEST_YEARS)
+    if 0 < len(lowest) < _LOWEST_YEARS:
+        text = tr("recover_years has under four years, so b_recover is the mean of them all.")
+        warn("few_recover_years", text)
     peak = int(ssb_t.idxmax())
     return [
         _candidate("bmsy_productive", _within(ssb_t, productive).mean(), _LIMIT, productive),
@@ -175,6 +184,19 @@ def _per_recruit(recruits: pd.Series, life: LifeHistory | None, f01: float) -> I
         yield _candidate(name, basis_t, share, _span(recruits), life is not None)
 
 
+def _doubt_stated(ssb_t: pd.Series, rules: ReferenceRules) -> None:
+    """A limit given in kilotonnes would put any stock in the healthy zone."""
+    low, high = ssb_t.min(), ssb_t.max()
+    for name, value in (("limit_t", rules.limit_t), ("upper_t", rules.upper_t)):
+        if value and not low / _FAR <= value <= high * _FAR:
+            text = tr(
+                "{name} is {value:,.6g} t, far from the SSB of {low:,.0f} to {high:,.0f} t. Check "
+                "that both are in tonnes.",
+                name=name, value=value, low=low, high=high,
+            )  # fmt: skip
+            warn("far_reference", text)
+
+
 def _adopt(
     candidates: list[Row], f: pd.Series, removal_years: Span | None, rules: ReferenceRules
 ) -> list[Row]:
@@ -214,6 +236,13 @@ def _adopt(
                 names=name_some(lacking),
             ),
         )
+    if "limit" in lacking and rules.limit != "bmsy_productive":
+        needs = {"b_recover": "recover_years", "b0": "--at-age", "bmsy_f01": "--at-age"}
+        if limit["status"] == "no_data" and rules.limit in needs:
+            text = tr("The limit {name} needs {key}.", name=rules.limit, key=needs[rules.limit])
+        else:
+            text = tr("These data do not determine {name}. Choose another limit.", name=rules.limit)
+        warn("no_limit", text)
     if rows[0]["status"] == "extrapolated":
         warn(
             "extrapolated_limit", tr("The limit lies outside the biomasses that it was fitted to.")

@@ -50,6 +50,12 @@ class TableEntry(Settings):
     def _from_path(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
 
+    @model_validator(mode="after")
+    def _check_path(self) -> Self:
+        if min(self.file, default=" ") < " ":  # TOML reads the \n of "data\new.csv" as a new line
+            raise ValueError(tr("Write the path with /, or between single quotes."))
+        return self
+
     def path(self, folder: Path) -> Path:
         """Give the file's place. A model written on Windows then runs anywhere."""
         return folder / self.file.replace("\\", "/")

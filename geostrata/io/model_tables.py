@@ -77,7 +77,7 @@ POPULATION = _schema(
     Column("recruits", "number", "recruits recruitment recrues recrutement", _MANY, lowest=0),
     optional=[
         _CATCH_T, Column("biomass_t", "number", "biomass biomasse", _TONNES, lowest=0), _M,
-        Column("f", "number", "fishing_mortality mortalite_par_peche", lowest=0, highest=20),
+        Column("f", "number", "fbar fishing_mortality mortalite_par_peche", lowest=0, highest=20),
         Column("fit_status", "words"),
     ],
     filled="year ssb_t",
@@ -108,13 +108,25 @@ def read_entry(
         table = own.read(path, schema)
     # The other commands' tables have many more columns and groups, as the model file expects.
     for note in (note for note in notes if note.code not in ("unused_columns", "where")):
-        (warn if note.level == "warning" else inform)(note.code, note.message)
+        if note.code == "where_absent":  # a misspelt gear would take its catch out of the stock
+            raise InputError(note.message)
+        (warn if note.level == "warning" else inform)(note.code, as_keys(note.message))
     own.check_options_used()
     check_units(table, schema, entry.columns)
     chosen = [c.name for name in where if (c := schema.column_for(name)) and c.name in IDS]
     summed = chosen if schema in (CATCH, AT_AGE, TOTAL) else []
     keys = refuse_mixtures(table, by, summed, 'where = {{ {name} = "{value}" }}')
     return replace(table, frame=table.frame.sort_values(keys, key=_sortable))
+
+
+def as_keys(text: str) -> str:
+    """Reword the reader's options as a model file gives them.
+
+    >>> as_keys("Rename one, or use --column age=HEADER.")
+    'Rename one, or use columns = { age = "HEADER" }.'
+    """
+    text = re.sub(r'--column (\w+)=(?:"([^"]*)"|([\w-]+))', r'columns = { \1 = "\2\3" }', text)
+    return text.replace("--where", "where").replace("--column", "columns")
 
 
 def _sortable(values: pd.Series) -> pd.Series:

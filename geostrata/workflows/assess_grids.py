@@ -10,8 +10,9 @@ from geostrata.assessment.model import fill_from_nearest_years, mean_weights
 from geostrata.errors import InputError
 from geostrata.io.model_tables import refuse_rows
 from geostrata.io.table import Table
-from geostrata.language import count, tr
+from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_some, warn
+from geostrata.workflows import assess_checks as checks
 
 _MUCH = 0.05
 
@@ -46,6 +47,7 @@ def numbers_at_age(
     Older fish join the plus group. Unaged fish are shared among their year's ages.
     """
     require(table, "year", years, remedy)
+    checks.check_ages(table, value, years, ages, plus_group)
     require(table, "age", ages, _other_ages())
     rows = table.frame[table.frame["year"].isin(years)]
     age = rows["age"].clip(upper=plus_group)
@@ -71,12 +73,7 @@ def numbers_at_age(
     sums = cells.sum()
     mean = (sums["nw"] / sums["weighed"]).fillna(cells["w"].mean())
     numbers = on_grid(sums["n"], years, ages)
-    if absent := int(np.isnan(numbers).sum()):
-        text = tr(
-            "{file}: no fish are counted in {count} of year and age with no row.",
-            file=table.source, count=count(absent, "cell", "cells"),
-        )  # fmt: skip
-        inform("absent_ages", text)
+    checks.tell_of_absent_ages(numbers, years, ages, table.source)
     return np.nan_to_num(numbers), on_grid(mean, years, ages)
 
 
@@ -111,6 +108,9 @@ def check_catch(table: Table, years: np.ndarray, first_age: int) -> None:
             refuse_rows(
                 table, "catch_t", (frame["catch_t"] > 0) & ((ratio < 0.2) | (ratio > 5)), text
             )
+    if text := checks.absent_parts(table, years):
+        advice = tr("It counts as no catch. Write 0 if that is so.")
+        warn("absent_part", f"{text} {advice}")
     inside = frame["year"].isin(years)
     if not inside.all():
         names = name_some(sorted({int(year) for year in frame["year"][~inside]}))
@@ -141,6 +141,7 @@ def complete_weights(
                 name=name, names=name_some(ages[never]),
             )
         )  # fmt: skip
+    checks.check_weights(weights, weights, years, ages, name)
     if gaps.any():
         cells = [f"{years[t]} ({ages[a]})" for t, a in np.argwhere(gaps)]
         (warn if gaps.mean() > 0.25 else inform)(

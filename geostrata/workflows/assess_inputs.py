@@ -1,5 +1,6 @@
 """From a model file and its tables to the arrays of the model."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from geostrata.io.schema import Schema
 from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some
+from geostrata.workflows import assess_checks as checks
 from geostrata.workflows import assess_grids as grids
 
 _LEAST_SELECTIVITY = 1e-6
@@ -72,6 +74,9 @@ class _Builder:
                     indices.append(self._index(entry, regions, WHOLE))
                 else:
                     indices += [self._index(entry, [r], self.regions[r]) for r in regions]
+        for series in (*fleets, *indices):
+            checks.tell_of_steps(series, self.years, _name(series.name, series.region))
+        checks.tell_of_twins(indices)
         priors, n_ages = self.file.priors, len(self.ages)
         return Model(
             biology=self._biology(), fleets=tuple(fleets), indices=tuple(indices),
@@ -88,7 +93,8 @@ class _Builder:
             yield
         except InputError as error:
             name = f"{self.path.name}, {place}"
-            raise type(error)(tr("{name}: {text}", name=name, text=error)) from None
+            text = tables.as_keys(str(error))
+            raise type(error)(tr("{name}: {text}", name=name, text=text)) from None
 
     def _read(
         self, entry: TableEntry, schema: Schema, region: str, by: Sequence[str] = ()
@@ -116,6 +122,7 @@ class _Builder:
         if entry.weights:
             table = self._read(entry.weights, tables.WEIGHTS, region)
             given = grids.weights_at_age(table, self.years, self.ages)
+            checks.check_weights(given, weights, self.years, self.ages, table.source)
             weights = np.where(np.isnan(given), weights, given)
         name = _name(entry.name, region)
         if not numbers.any():
@@ -157,6 +164,9 @@ class _Builder:
                 )  # fmt: skip
                 raise InputError(text)
             tables.refuse_totals_with_parts(pd.concat([other.frame, table.frame]), table.source)
+        for others in (own for own in self.counted.values() if own is not earlier):
+            for other in others:
+                checks.refuse_copy(table, other)
         earlier.append(table)
 
     def _refuse_other_regions(self, table: Table) -> None:
@@ -185,6 +195,7 @@ class _Builder:
         remedy = tr("Correct the table, or list the year in skip_years.")
         if entry.at_age:
             table = self._own(entry, entry.at_age, tables.AT_AGE, region)
+            checks.check_index_years(table, _span(entry.years), years, remedy)
             numbers, _ = grids.numbers_at_age(table, "index", years, ages, self.ages[-1], remedy)
             _refuse_zeros(numbers.sum(axis=1), years, table, remedy)
             if entry.measure != "proportions" and not entry.total:
@@ -194,6 +205,8 @@ class _Builder:
             at_age[cells] = numbers
         if entry.total:
             table = self._own(entry, entry.total, tables.TOTAL, region)
+            checks.check_index_years(table, _span(entry.years), years, remedy)
+            _refuse_other_measure(table, entry.measure)
             total[years - self.years[0]] = _totals(table, years, remedy)
         return Series(
             **self._common(entry, region, years, ages, at_age), regions=tuple(regions),
@@ -236,6 +249,7 @@ class _Builder:
                 with self._entry("stock_weights"):
                     table = self._read(self.file.stock_weights, tables.WEIGHTS, region)
                     given = grids.weights_at_age(table, self.years, self.ages)
+                    checks.check_weights(given, caught[at], self.years, self.ages, table.source)
                     jan1[at] = grids.complete_weights(given, self.years, self.ages, table.source)
         return Biology(
             years=self.years, ages=self.ages, regions=self.regions, f_ages=self.file.f_ages,
@@ -252,6 +266,19 @@ def _totals(table: Table, years: np.ndarray, remedy: str) -> np.ndarray:
     totals = rows.groupby("year")["index"].sum().to_numpy()
     _refuse_zeros(totals, years, table, remedy)
     return totals
+
+
+def _refuse_other_measure(table: Table, measure: str) -> None:
+    header = table.fields["index"].header
+    other = "biomass" if measure == "number" else "number|nombre"
+    if re.match(other, header, re.IGNORECASE):
+        raise InputError(
+            tr(
+                '{file}: the total is read from {header!r}, but measure is "{measure}". Change '
+                "measure, or choose another with columns.",
+                file=table.source, header=header, measure=measure,
+            )
+        )  # fmt: skip
 
 
 def _refuse_zeros(totals: np.ndarray, years: np.ndarray, table: Table, remedy: str) -> None:

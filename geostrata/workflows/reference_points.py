@@ -155,6 +155,14 @@ def _read(reader: Reader, source: Source, schema: Schema, by: str) -> Table:
     """Read a table that has one row for each value of ``by``, with none skipped."""
     table = reader.read(source, schema)
     tables.check_units(table, schema, reader.options.columns)
+    for header in (table.fields[name].header for name in ("f", "m") if name in table.fields):
+        if "%" in header:
+            text = tr(
+                "{file}: {header!r} must be an instantaneous rate, and not a percentage. For a "
+                "share u that dies in a year, it is about −ln(1 − u).",
+                file=table.source, header=header,
+            )  # fmt: skip
+            raise InputError(text)
     tables.refuse_mixtures(table, (), (), "--where {name}={value}")
     values = table.frame[by]
     table.refuse(by, values.duplicated(), tr("is repeated. Keep one row."))

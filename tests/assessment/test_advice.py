@@ -186,6 +186,7 @@ def test_units_and_french_headers_give_the_same_points(tmp_path):
         (SERIES, {"at_age": AT_AGE[1:]}, "starts at age 2"),
         (SERIES, {"productive_years": "1988-1994"}, "--productive-years: 1988 is outside"),
         (SERIES, {"removal_years": "soon"}, "--removal-years cannot be"),
+        (SERIES.rename(columns={"f": "F (%)"}), {}, "not a percentage"),
         (SERIES, {"limit": "best"}, "--limit cannot be"),
         (SERIES, {"limit_t": 90, "upper_t": 80}, "not below the upper"),
         (
@@ -198,6 +199,22 @@ def test_units_and_french_headers_give_the_same_points(tmp_path):
 def test_a_wrong_series_is_named(series, options, said):
     with pytest.raises(InputError, match=said):
         run_reference_points(series, recruit_age=1, **options)
+
+
+@pytest.mark.filterwarnings("ignore::geostrata.GeostrataWarning")
+@pytest.mark.parametrize(
+    ("options", "code", "said"),
+    [
+        ({"limit_t": 0.04}, "far_reference", "limit_t is 0.04 t"),
+        ({"recover_years": "2002-2003"}, "few_recover_years", "under four"),
+        ({"limit": "b_recover"}, "no_limit", "needs recover_years"),
+        ({}, "productive_years", "unknown in 2001"),
+    ],
+)
+def test_a_doubtful_choice_is_named(options, code, said):
+    series = SERIES.assign(catch_t=[np.nan, *[5] * 11])
+    notes = run_reference_points(series, recruit_age=1, **options).notes
+    assert said in {note.code: note.message for note in notes}[code]
 
 
 def test_the_command_needs_no_jax_and_carries_on_a_failed_fit(tmp_path):

@@ -207,3 +207,56 @@ def test_the_shipped_model_is_copied_but_never_over_an_edited_one(tmp_path):
     np.testing.assert_array_equal(copy.fleets[0].total, shipped.fleets[0].total)
     with pytest.raises(OutputError, match=r"holds model\.toml"):
         copy_model("sgsl_spring", tmp_path)
+
+
+GEARS = pd.concat([CATCH.assign(gear="fixed"), CATCH.assign(gear="mobile", number=1000.0)])
+BOTH_GEARS = catch_entry('{ file = "catch.csv", where = { gear = ["fixed", "mobile"] } }')
+GRAMS = CATCH.assign(mean_weight_kg=CATCH["mean_weight_kg"] * 1000)
+SUMS = CATCH.groupby("year", as_index=False)["number"].sum()
+WITH_TOTAL = SPRING + 'total = { file = "t.csv", where = { group = ["a", "b"] } }\nmeasure = '
+TOTALS = pd.concat(SUMS.assign(group=group, biomass_t=2.0) for group in "ab")
+
+
+def with_age(table, age, written):
+    return table.assign(age=table["age"].astype(str).replace(str(age), written))
+
+
+@pytest.mark.parametrize(
+    ("text", "tables", "said"),
+    [
+        (SPRING, {"catch": pd.concat([CATCH, SUMS])}, "row 422.*sum of its year's ages"),
+        (SPRING, {"catch": changed(CATCH, 2019, "mean_weight_kg", 150)}, "150 kg in 2019"),
+        ('stock_weights = "w.csv"\n' + SPRING, {"w": GRAMS}, "w.csv: a fish of age 2 weighs"),
+        (catch_entry('"catch.csv"\nweights = "w.csv"'), {"w": GRAMS}, "w.csv: a fish of age 2"),
+        (catch_entry('["catch.csv", "b.csv"]'), {"b": CATCH}, "b.csv repeats .* catch.csv"),
+        (SPRING, {"cpue": with_age(CPUE, 10, "10+")}, r"'10\+' is a plus group"),
+        (SPRING, {"catch": with_age(CATCH, 2, "99")}, "'99' looks like a code"),
+        (BOTH_GEARS.replace("mobile", "mobil"), {"catch": GEARS}, ": where gear asks for mobil"),
+        (WITH_TOTAL + '"number"', {"t": TOTALS}, "read from 'biomass_t', but measure"),
+        (WITH_TOTAL + '"biomass"', {"t": TOTALS[:-1]}, r"b \(2019\).*skip_years"),
+        (catch_entry(r'"data\new.csv"'), {}, "Write the path with /"),
+        (SPRING, {"cpue": CPUE.rename(columns={"age": "x"})}, 'columns = { age = "HEADER" }'),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_would_give_a_wrong_stock_is_refused(tmp_path, text, tables, said):
+    with pytest.raises(InputError, match=said):
+        read(tmp_path, text, **tables)
+
+
+@pytest.mark.parametrize(
+    ("text", "tables", "code", "said"),
+    [
+        (BOTH_GEARS, {"catch": GEARS[:-10]}, "absent_part", "mobile (2019)"),
+        (SPRING, {"catch": changed(CATCH, 2019, "number", 1e11)}, "unit_step", "in 2019"),
+        (SPRING, {"acoustic": CPUE}, "same_index", "cpue and acoustic"),
+        (SPRING.replace("1994, 2019", "1994, 2018"), {}, "other_index_years", "out 2019"),
+    ],
+    ids=["gear", "unit", "twins", "years"],
+)
+def test_what_may_give_a_wrong_stock_is_named(tmp_path, text, tables, code, said):
+    assert said in read(tmp_path, text, **tables)[1][code]
+
+
+def test_clean_tables_raise_no_doubt(tmp_path):
+    assert set(read(tmp_path, BOTH_GEARS, catch=GEARS)[1]) <= {"catch_scale", "last_age"}
