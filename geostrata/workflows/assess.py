@@ -31,6 +31,7 @@ from geostrata.report import assessment_sections as sections
 from geostrata.report.assessment_words import NOT_ADVICE
 from geostrata.report.document import Report
 from geostrata.report.webmap import NO_MAP
+from geostrata.workflows.assess_checks import tell_of_drifts
 from geostrata.workflows.assess_inputs import read_model
 from geostrata.workflows.index_tables import Tables, csv_writers
 from geostrata.workflows.record import job, save_run
@@ -115,6 +116,7 @@ def run_assess(
         checks = fit.tables["diagnostics"]
         failed = tuple(checks["check"][checks["result"] == "failed"])
         banner = _announce(failed, fit.interval, notes)
+        tell_of_drifts(fit.tables["fits"])
         advice, zones = _advice(fit, file, seed)
         tables = with_status(fit.tables | advice, failed)
         result = AssessResult(**tables, failed=failed)

@@ -1,20 +1,22 @@
-"""Faults of a model's tables that read well, and would still give a wrong stock."""
+"""Faults of a model's tables and fit that raise no error, and would still give a wrong stock."""
 
 import numpy as np
 import pandas as pd
+from scipy.stats import linregress
 
 from geostrata.assessment.model import Series
 from geostrata.errors import InputError
 from geostrata.io.model_tables import IDS, refuse_rows
 from geostrata.io.table import Table
 from geostrata.language import tr
-from geostrata.notes import inform, name_some, warn
+from geostrata.notes import WHOLE, inform, name_some, warn
 
 _AGE_CODES = (99, 999)
 _USUAL_SHARE = 0.1
 # A wrong unit is a factor of 1,000. These are well short of it, and beyond what nature does.
 _WEIGHT_FACTOR, _STEP_FACTOR = 30, 200
 _LEAST_COPIED_ROWS = 10
+_DRIFT_FACTOR, _DRIFT_P, _LEAST_DRIFT_YEARS = 2, 0.01, 5
 
 
 def _parts(frame: pd.DataFrame) -> list[str]:
@@ -152,3 +154,20 @@ def tell_of_twins(indices: list[Series]) -> None:
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:
     both = (one > 0) & (other > 0)
     return both.sum() > 2 and np.array_equal(one[both], other[both])
+
+
+def tell_of_drifts(fits: pd.DataFrame) -> None:
+    """Warn of an index whose trend the fit does not follow. Such a fit may pass every check."""
+    for (name, region), own in fits.groupby(["series", "region"], sort=False):
+        rows = own[np.isfinite(own["residual"])]
+        if len(rows) < _LEAST_DRIFT_YEARS:
+            continue
+        line = linregress(rows["year"], rows["residual"])
+        drift = abs(line.slope) * (rows["year"].max() - rows["year"].min())
+        if drift > np.log(_DRIFT_FACTOR) and line.pvalue < _DRIFT_P:
+            text = tr(
+                "The fit does not follow the trend of {name}: they drift apart by a factor of "
+                "{factor:.1f}. See fits.csv before you use the stock's trend.",
+                name=name if region == WHOLE else f"{name} ({region})", factor=np.exp(drift),
+            )  # fmt: skip
+            warn("index_drift", text)

@@ -10,6 +10,7 @@ from geostrata.io.reader import Reader
 from geostrata.notes import collect_notes
 from geostrata.simulation.population import fall_form, spring_form
 from geostrata.workflows.assess import copy_model
+from geostrata.workflows.assess_checks import tell_of_drifts
 from geostrata.workflows.assess_inputs import read_model
 from tests.assessment.stocks import FALL, SPRING, write_stock
 from tests.helpers import cli
@@ -260,3 +261,16 @@ def test_what_may_give_a_wrong_stock_is_named(tmp_path, text, tables, code, said
 
 def test_clean_tables_raise_no_doubt(tmp_path):
     assert set(read(tmp_path, BOTH_GEARS, catch=GEARS)[1]) <= {"catch_scale", "last_age"}
+
+
+def test_an_index_whose_trend_is_not_fitted_is_named():
+    residuals = {
+        "falling": np.linspace(0.5, -0.5, 11) * np.log(3),
+        "slight": np.linspace(0.1, -0.1, 11),
+        "noisy": np.resize([2.0, -2.0], 11) + np.linspace(0, 1, 11),
+    }
+    fits = pd.DataFrame(residuals).assign(year=range(2010, 2021), region="all")
+    with collect_notes(pass_on=False) as notes:
+        tell_of_drifts(fits.melt(["year", "region"], var_name="series", value_name="residual"))
+    (note,) = notes
+    assert "falling: they drift apart by a factor of 3.0" in note.message
