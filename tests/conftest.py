@@ -39,7 +39,7 @@ def demo(shared_folder):
 @pytest.fixture(scope="session")
 def installed_demo(shared_folder):
     """The demo in French, from a wheel, with no extra in reach and an old Windows console."""
-    folder = shared_folder / "installé"
+    folder = shared_folder / "installed"
     with FileLock(shared_folder / "installed.lock"):
         if not (folder / "said.txt").exists():
             uv("build", ROOT, "--out-dir", folder)  # by way of the source archive

@@ -2,3 +2,5 @@
 
 Only ``objective``, ``fitting``, ``estimate``, ``coordinates`` and ``sampling`` need JAX.
 """
+
+__all__: list[str] = []

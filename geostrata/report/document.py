@@ -190,7 +190,7 @@ def _findings(findings: gpd.GeoDataFrame) -> dict[str, Any]:
 
 def _pictures(figures: Sequence[Path], *, compress: bool) -> dict[str, str]:
     """Take in the figures that fit, so that the report can still be sent by email."""
-    pictures, room = {}, _MOST_FIGURE_BYTES // (2 if compress else 1)
+    pictures, room = {}, _MOST_FIGURE_BYTES
     for path in figures:
         data = _with_palette(path) if compress else path.read_bytes()
         if len(data) <= room:

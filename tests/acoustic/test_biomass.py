@@ -76,7 +76,9 @@ def test_target_strengths():
 def test_biomass_scales_with_backscatter(factor):
     columns = ["biomass_t", "se_t", "ci_high_t", "boot_se_t"]
     base, scaled = (
-        run_acoustic(LINES.assign(sa=LINES["sa"] * f), fish=FISH, bootstrap=50, check=False).totals
+        run_acoustic(
+            LINES.assign(sa=LINES["sa"] * f), fish=FISH, bootstrap=50, check=False, land="none"
+        ).totals
         for f in (1, factor)
     )
     np.testing.assert_allclose(scaled[columns], base[columns] * factor, rtol=1e-9)

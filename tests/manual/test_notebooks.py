@@ -1,4 +1,5 @@
 import shutil
+import sys
 import warnings
 
 import nbformat
@@ -20,8 +21,9 @@ SAYS = {
 def test_a_notebook_runs_and_shows_a_table_and_a_picture(path, demo, tmp_path, monkeypatch, capsys):
     shutil.copytree(demo[0], tmp_path / "demo", ignore=shutil.ignore_patterns("results"))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # IPython replaces it
     book = nbformat.read(path, 4)
-    shell = InteractiveShell(Config(HistoryManager={"enabled": False}), ipython_dir=str(tmp_path))
+    shell = InteractiveShell(str(tmp_path), config=Config(HistoryManager={"enabled": False}))
     shown = []
     for cell in (cell for cell in book.cells if cell.cell_type == "code"):
         assert cell.outputs == []

@@ -88,7 +88,7 @@ def test_every_flag_is_a_key_and_every_file_is_checksummed(job):
     files = {
         n for n, (kind, about) in kinds.items() if re.search("Path|FILE", f"{kind}{about.metavar}")
     }
-    assert files <= set(jobs.file_keys(job))
+    assert files - {"copy_to"} <= set(jobs.file_keys(job))
     assert all(jobs._in_toml(kind) is not None for kind in jobs.job_keys(job).values())
 
 

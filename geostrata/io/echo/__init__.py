@@ -1,1 +1,3 @@
 """Echosounder exports, streamed: Echoview, ICES, LSSS and echopype."""
+
+__all__: list[str] = []

@@ -75,7 +75,7 @@ def read_chunks(
     """Give the named columns, as numbers or as text, and ``row``, the number of each line."""
     parser = _Parser(export.label, layout, columns, numeric, options)
     row, to_skip = len(layout.above) + 2, len(layout.above) + 1
-    with export.open() as stream:
+    with export.stream() as stream:
         for chunk in _chunks(_as_narrow(stream, options.encoding)):
             while to_skip:
                 end = _LINE_END.search(chunk)

@@ -72,7 +72,7 @@ def _opened(export: Export, form: str) -> Iterator[Any]:
         path = export.path
         if form == "netcdf" and (export.member is not None or path.suffix == ".gz"):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "export.nc"
-            with export.open() as stream, path.open("wb") as copy:
+            with export.stream() as stream, path.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
         stack.enter_context(_HDF5)
         stack.enter_context(warnings.catch_warnings(action="ignore"))

@@ -64,7 +64,7 @@ class Export:
         return float(found.pop()) if found and is_alone else None
 
     @contextmanager
-    def open(self, *, unpacked: bool = True) -> Iterator[Any]:
+    def stream(self, *, unpacked: bool = True) -> Iterator[Any]:
         """Give a binary stream, and a clear error if it breaks off while it is read."""
         try:
             with ExitStack() as stack:
@@ -99,7 +99,7 @@ class Export:
                 name = file.relative_to(self.path).as_posix()
                 whole.update(f"{name} {Export(self.label, file).sha256()}\n".encode())
             return whole.hexdigest()
-        with self.open(unpacked=False) as stream:
+        with self.stream(unpacked=False) as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 
     def stamp(self) -> tuple[int, int]:

@@ -37,7 +37,7 @@ def _shows_echoes(export: Export) -> bool:
     form = format_of(export, ReadOptions())
     if form != "netcdf":
         return form is not None
-    with export.open() as stream:
+    with export.stream() as stream:
         return b"ping_time" in stream.read(HEAD_BYTES)
 
 
@@ -70,7 +70,7 @@ def format_of(export: Export, options: ReadOptions) -> str | None:
 
 
 def _head(export: Export) -> bytes:
-    with export.open() as stream:
+    with export.stream() as stream:
         return bytes(stream.read(HEAD_BYTES))
 
 

@@ -87,7 +87,7 @@ def _elements(export: Export, tags: set[str]) -> Iterator[tuple[int, Element]]:
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.StartDoctypeDeclHandler = refuse_doctype
-    with export.open() as stream:
+    with export.stream() as stream:
         for data in chain(iter(lambda: stream.read(1 << 18), b""), [b""]):
             try:
                 parser.Parse(data, not data)

@@ -158,4 +158,4 @@ def _end_with_parent() -> None:
 
 def step_folders(out: Path) -> list[str]:
     """List the folders of results in a project's own."""
-    return sorted(path.parent.name for path in out.glob(f"*/{RECORD}"))
+    return sorted(path.parent.name for path in out.glob(f"[!.]*/{RECORD}"))
