@@ -1,4 +1,4 @@
-"""The figures of the validation in docs/assessment.md and docs/advice.md.
+"""The figures of the validation of the population model and its advice.
 
 python -m tests.benchmarks.assessment recovery spring|spring-weighted|fall|fall-m STOCKS [mcmc]
 python -m tests.benchmarks.assessment choices|published|replay|speed

@@ -37,7 +37,7 @@ _NUMBER = r"-?[\d\s\u00a0\u202f]*[.,]?\d+([eE][+-]?\d+)?"
 _KINDS: tuple[tuple[str, Schema, str], ...] = (
     ("exclusions", SCHEMAS["exclusions"], "!lon !lon_start !wkt"),
     ("transects", SCHEMAS["transects"], "sa|nasc|sa_db"),
-    ("pairs", gear_columns.PAIRS, ""),
+    ("pairs", gear_columns.pairs_of("A", "B"), ""),
     ("nets", gear_columns.NETS, ""),
     ("logbooks", gear_columns.LOGBOOKS, "!site"),
     ("port_samples", FISHERY["fish"], "gear month|date area|lon|port"),
