@@ -14,13 +14,12 @@ _LEAST_SCALE, _MOST_SCALE = 0.5, 1.5
 class Zones:
     """The adopted reference points. One that could not be found is NaN.
 
-    >>> Zones(40, 80, 100, 0.2).rule_f(np.array([30, 60, 90])).tolist()
+    >>> Zones(40, 80, 0.2).rule_f(np.array([30, 60, 90])).tolist()
     [0.0, 0.1, 0.2]
     """
 
     limit_t: float
     upper_t: float
-    target_t: float
     removal_f: float
 
     def zone(self, ssb_t: np.ndarray) -> np.ndarray:

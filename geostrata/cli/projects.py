@@ -32,7 +32,7 @@ def _print_steps(project: "ProjectResult") -> None:
 def demo(
     out: o.Out = Path("demo"),
     seed: o.Seed = 1,
-    models: Annotated[bool, o.option("Fit the models too, with the models extra.")] = True,
+    fits: Annotated[bool, o.option("Fit the models too, with the models extra.")] = True,
     run: Annotated[bool, o.option("Run the project once it is written.")] = True,
     workers: Workers = None,
     crs: o.Crs = None,
@@ -44,7 +44,7 @@ def demo(
         from geostrata.workflows.demo import run_demo
 
         result = run_demo(
-            out=out, seed=seed, models=models, run=run, workers=_workers(workers), crs=crs,
+            out=out, seed=seed, fits=fits, run=run, workers=_workers(workers), crs=crs,
             maps=maps, lang=lang,
         )  # fmt: skip
     typer.echo(tr("The strata are illustrative, and the fish and echoes are simulated."))

@@ -11,7 +11,7 @@ from geostrata.io.containers import read_bytes
 from geostrata.io.ids import loose
 from geostrata.io.model_keys import FleetEntry, IndexEntry, ModelFile, ReferenceEntry
 from geostrata.io.options import ReadOptions
-from geostrata.io.settings import check_settings, parse_toml
+from geostrata.io.settings import check_settings, parse_toml, refuse_newer
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some
 
@@ -44,15 +44,7 @@ def shipped_model(name: str) -> Path:
 def parse_model(data: bytes, source: str) -> ModelFile:
     """Check the bytes of a model file."""
     given = parse_toml(data, source)
-    version = given.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            tr(
-                "{file} has format_version {version}, and this geostrata reads models up to "
-                "{known}. Install a newer geostrata.",
-                file=source, version=version, known=FORMAT_VERSION,
-            )
-        )  # fmt: skip
+    refuse_newer(given, FORMAT_VERSION, source)
     settings = check_settings(ModelFile, given, source)
     if problems := [tr("{name}: {text}", name=k, text=t) for k, t in _conflicts(settings)]:
         raise InputError(tr("{name}: {text}", name=source, text=" ".join(problems)))

@@ -46,6 +46,25 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
         raise InputError(text) from None
 
 
+def refuse_newer(given: Mapping[str, Any], known: int, source: object) -> None:
+    """Stop at a ``format_version`` above ours, before any other key: those may mean anything."""
+    version = given.get("format_version")
+    if isinstance(version, int | float) and version > known:
+        raise InputError(
+            tr(
+                "{file} is in format {version}, from a newer geostrata. This one reads up to "
+                "format {known}. Upgrade geostrata.",
+                file=source, version=version, known=known,
+            )
+        )  # fmt: skip
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Give a sentence to append that offers the closest name, if one is close."""
+    close = get_close_matches(name, list(known), 1)
+    return " " + tr("Did you mean {name}?", name=close[0]) if close else ""
+
+
 def unknown_key(key: str, known: Iterable[str], within: str = "") -> str:
     """Say that a key is unknown, and which one was probably meant.
 
@@ -54,9 +73,8 @@ def unknown_key(key: str, known: Iterable[str], within: str = "") -> str:
     """
     known = list(known)
     text = tr("The key {name} is unknown.", name=f"{within}.{key}" if within else key)
-    if close := get_close_matches(key.lower().replace("-", "_"), known, 1):
-        return f"{text} {tr('Did you mean {name}?', name=close[0])}"
-    return f"{text} {tr('The keys are: {names}.', names=name_some(known, 40))}"
+    listed = " " + tr("The keys are: {names}.", names=name_some(known, 40))
+    return text + (suggestion(key.lower().replace("-", "_"), known) or listed)
 
 
 def check_settings(model: type[_S], given: Mapping[str, Any], source: str) -> _S:

@@ -201,7 +201,7 @@ def _advice(fit: "Estimate", file: ModelFile, seed: int) -> tuple[Tables, Zones]
             ReferenceRules(**reference.model_dump()),
         )  # fmt: skip
         # Without a spread of draws, a probability would be too sure.
-        zones = found.zones if fit.interval != "none" else Zones(*[np.nan] * 4)
+        zones = found.zones if fit.interval != "none" else Zones(*[np.nan] * 3)
         risk = outlook.risk_table(fit.draws, zones, rules, luck)
         scenarios, rebuilding = outlook.rebuilding_tables(fit.draws, older, zones, rules, luck)
         above = outlook.share_above(fit.draws.yearly()["ssb_t"][:, -1], zones.limit_t)

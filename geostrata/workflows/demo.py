@@ -42,7 +42,7 @@ def run_demo(
     *,
     out: str | os.PathLike[str],
     seed: int = 1,
-    models: bool = True,
+    fits: bool = True,
     run: bool = True,
     workers: int = 1,
     crs: object = None,
@@ -51,15 +51,15 @@ def run_demo(
 ) -> DemoResult:
     """Write ``project.toml`` and simulated ``inputs`` to ``out``, and ``results`` beside them.
 
-    With ``models=False``, or without the ``models`` extra, the steps that fit models are left out.
+    With ``fits=False``, or without the ``models`` extra, the steps that fit models are left out.
     """
     out = Path(out)
     with job(lang) as notes:
         check_seed(seed)
         options = {"seed": seed, "crs": crs and str(crs), "maps": maps, "lang": lang}
-        left_out = _write_project(out, options | {"models": models and has_extra("models")})
+        left_out = _write_project(out, options | {"fits": fits and has_extra("models")})
         if left_out:
-            remedy = tr('They need the models extra: pip install ".[models]"') if models else ""
+            remedy = tr('They need the models extra: pip install ".[models]"') if fits else ""
             text = tr("These steps were left out: {names}.", names=name_some(left_out, 20))
             warn("steps_left_out", f"{text} {remedy}".strip())
         project = run_project(out, workers=workers) if run else None
@@ -90,7 +90,7 @@ def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
 
     step(tr("Simulating"))
     files, steps = _examples(options["seed"])
-    left_out = [] if options["models"] else _needing_models(steps)
+    left_out = [] if options["fits"] else _needing_models(steps)
     drafts = [
         Draft(name, keys.pop("job"), [Line(*key) for key in keys.items()], "", name not in left_out)
         for name, keys in steps.items()

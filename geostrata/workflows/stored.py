@@ -12,6 +12,7 @@ from geostrata.errors import InputError
 from geostrata.io.outputs import RECORD, checksum, damaged, read_record
 from geostrata.io.reader import Reader
 from geostrata.io.results import read_result_table
+from geostrata.io.settings import refuse_newer
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
 from geostrata.workflows.project.ledger import Ledger
@@ -75,15 +76,7 @@ def open_results(reader: Reader, role: str, place: str | os.PathLike[str]) -> di
 
 def _open(reader: Reader, role: str, folder: Path) -> StoredRun:
     record = read_record(folder)
-    version = record.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            tr(
-                "{file} is in format {version}, from a newer geostrata. This one reads up to "
-                "format {known}. Upgrade geostrata.",
-                file=folder / RECORD, version=version, known=FORMAT_VERSION,
-            )
-        )  # fmt: skip
+    refuse_newer(record, FORMAT_VERSION, folder / RECORD)
     if not all(isinstance(record.get(key), kind) for key, kind in _KEYS.items()):
         raise InputError(
             tr(

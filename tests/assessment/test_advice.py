@@ -296,7 +296,7 @@ def rules(**changes):
 def test_a_catch_larger_than_the_stock_is_capped_and_flagged():
     luck = Luck.draw(6, 10, np.random.default_rng(1))
     with pytest.warns(UserWarning, match="cannot always yield 1,000,000 t"):
-        table = outlook.risk_table(history(), Zones(1, 2, 3, 1), rules(catches_t=(10, 1e6)), luck)
+        table = outlook.risk_table(history(), Zones(1, 2, 1), rules(catches_t=(10, 1e6)), luck)
     assert table.groupby("catch_t")["capped_share"].mean().tolist() == [0, 1]
     huge = table[table["catch_t"] == 1e6]
     assert huge["f"].tolist() == pytest.approx([5] * 20)
@@ -309,7 +309,7 @@ def test_the_nine_scenarios_take_their_own_recruits_and_mortality():
     past.numbers[:, :, :2, 0] = 3000
     own = rules(high_years=(2001, 2002), rebuilding_years=120, lower_m=0.99)
     luck = Luck.draw(6, 120, np.random.default_rng(1))
-    paths, ends = outlook.rebuilding_tables(past, (4, 4), Zones(2e3, 3e3, 4e3, 1), own, luck)
+    paths, ends = outlook.rebuilding_tables(past, (4, 4), Zones(2e3, 3e3, 1), own, luck)
     ssb_t = paths.set_index(["recruitment", "mortality", "year"])["ssb_t"].sort_index()
     for m, name in ((0.3, "recent"), (0.375, "higher")):
         s = np.exp(-m)

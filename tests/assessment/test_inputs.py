@@ -34,7 +34,7 @@ def catch_entry(entry):
     ("old", "new", "said"),
     [
         ("q_walk_sd", "q_wlak_sd", r"index\[1\].q_wlak_sd is unknown. Did you mean q_walk_sd"),
-        ("format_version = 1", "format_version = 2\nnew = 1", "format_version 2.*newer geostrata"),
+        ("format_version = 1", "format_version = 2\nnew = 1", "format 2.*newer geostrata"),
         ("format_version = 1", "", "format_version is missing"),
         ("ages = [4, 10]", "ages = [4, 12]", r"index\[1\].ages: 12 is outside 2 to 11"),
         ("ages = [7, 11]", "ages = [6, 11]", "mortality: .*each age of the model once"),

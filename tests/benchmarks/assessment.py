@@ -141,7 +141,7 @@ def replay():
         np.broadcast_to(own.reshape(42, 10), (4000, 1, 42, 10))
         for own in (1e3 * numbers[:, 2], f[:, 2], m)
     )
-    history, zones = History(model.biology, *arrays), Zones(47_250, 132_546, np.nan, np.nan)
+    history, zones = History(model.biology, *arrays), Zones(47_250, 132_546, np.nan)
     rules = outlook.OutlookRules(**file.projections.model_dump())
     table = outlook.risk_table(history, zones, rules, Luck.draw(4000, 10, np.random.default_rng(1)))
     print(table.query("year in (2020, 2021, 2022, 2029)").iloc[:, [0, 1, 2, 3, 6, 11]].to_string())
@@ -172,7 +172,7 @@ def speed():
     draws = estimating.estimate(model, replace(QUICK, draws=4000)).draws
     rules, zones = (
         outlook.OutlookRules(**file.projections.model_dump()),
-        Zones(6e4, 12e4, 15e4, 0.2),
+        Zones(6e4, 12e4, 0.2),
     )
     luck = Luck.draw(4000, 30, np.random.default_rng(1))
     timed("9 scenarios", lambda: outlook.rebuilding_tables(draws, (7, 11), zones, rules, luck))

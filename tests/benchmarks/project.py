@@ -21,7 +21,7 @@ def main():
     for _ in range(3):
         with tempfile.TemporaryDirectory() as out:
             runs["imports"].append(seconds("-c", "import geopandas, matplotlib.figure"))
-            runs["demo"].append(seconds("-m", "geostrata", "demo", "--no-models", "--out", out))
+            runs["demo"].append(seconds("-m", "geostrata", "demo", "--no-fits", "--out", out))
             runs["rerun"].append(seconds("-m", "geostrata", "run", out))
     peer = statistics.median(runs["imports"])
     for name, own in runs.items():

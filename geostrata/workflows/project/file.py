@@ -6,14 +6,13 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, Literal
 
 from geostrata.errors import GeostrataError, InputError
 from geostrata.extras import require_extra
-from geostrata.io.settings import Settings, check_settings
+from geostrata.io.settings import Settings, check_settings, refuse_newer, suggestion
 from geostrata.language import current_language, tr
 from geostrata.notes import collect_notes, name_some, warn
 from geostrata.workflows.project import jobs
@@ -35,7 +34,7 @@ _NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.
 class Heading(Settings):
     """The keys at the top of the file."""
 
-    format_version: int
+    format_version: Literal[1]
     title: str | None = None
     lang: Literal["en", "fr"] | None = None
     crs: str | int | None = None
@@ -70,17 +69,9 @@ class Step:
 
 
 def check_heading(given: Mapping[str, Any], source: str) -> Heading:
-    """Check the format version first: a newer file's other keys may mean anything."""
-    version = given.get("format_version")
-    if isinstance(version, int | float) and version > PROJECT_FORMAT:
-        raise InputError(
-            tr(
-                "{file} is in format {version}, from a newer geostrata. This one reads up to "
-                "format {known}. Upgrade geostrata.",
-                file=source, version=version, known=PROJECT_FORMAT,
-            )
-        )  # fmt: skip
-    if version is None and not get_close_matches("format_version", given, 1):
+    """Check the keys at the top of the file."""
+    refuse_newer(given, PROJECT_FORMAT, source)
+    if not suggestion("format_version", given):
         text = tr(
             "{file} is not a project: its first line should be format_version = 1. geostrata "
             "init writes a project.",
@@ -174,9 +165,8 @@ def _unknown_job(name: str, job: str, *, is_stated: bool) -> str:
     text = tr('steps.{name} needs a job, as in job = "acoustic".', name=name)
     if is_stated:
         text = tr("steps.{name}.job cannot be {job!r}.", name=name, job=job)
-    if close := get_close_matches(job.lower(), jobs.JOBS, 1):
-        return f"{text} {tr('Did you mean {name}?', name=close[0])}"
-    return f"{text} {tr('The jobs are: {names}.', names=name_some(jobs.JOBS, 30))}"
+    listed = " " + tr("The jobs are: {names}.", names=name_some(jobs.JOBS, 30))
+    return text + (suggestion(job.lower(), jobs.JOBS) or listed)
 
 
 def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
@@ -192,12 +182,6 @@ def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
             beside = [path.name for path in own.path.parent.glob("*")]
             text = tr("{name} names {path}, which was not found.", name=entry, path=own.text)
             yield text + suggestion(own.path.name, beside)
-
-
-def suggestion(name: str, known: Sequence[str]) -> str:
-    """Give a sentence that offers the closest name, if one is close."""
-    close = get_close_matches(name, known, 1)
-    return " " + tr("Did you mean {name}?", name=close[0]) if close else ""
 
 
 class _ReachedFile(BaseException):

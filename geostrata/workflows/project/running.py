@@ -12,11 +12,12 @@ from pathlib import Path
 
 from geostrata.errors import GeostrataError, InputError
 from geostrata.io.outputs import RECORD, checksum, own_folder, read_record
+from geostrata.io.settings import suggestion
 from geostrata.language import current_language, speaking, tr
 from geostrata.notes import Note, collect_notes, name_some, warn
 from geostrata.notes import step as show_step
 from geostrata.report.document import chapter_of
-from geostrata.workflows.project.file import Step, in_project_words, suggestion
+from geostrata.workflows.project.file import Step, in_project_words
 from geostrata.workflows.project.jobs import job_function
 from geostrata.workflows.project.ledger import Entry, Ledger
 from geostrata.workflows.project.sources import Folders
