@@ -75,7 +75,7 @@ def find_references(
     ]
     _doubt_stated(series["ssb_t"], rules)
     adopted = _adopt(candidates, series["f"], rules.removal_years or productive, rules)
-    limit, upper, target, removal = adopted
+    limit, upper, _, removal = adopted
     zones = Zones(limit["ssb_t"], upper["ssb_t"], removal["f"])
     per_recruit = {"kind": "per_recruit", "name": "f01", "f": f01}
     rows = [*adopted, *candidates, per_recruit | {"status": _status(f01, life is not None)}]
