@@ -39,7 +39,7 @@ def style_of(name: str, layer: gpd.GeoDataFrame) -> str:
             (f"\"severity\" = '{kind}'", tr(VALUES[kind]), _dot(colour, 2.8), True)
             for kind, colour in _SEVERITIES.items()
         ]
-        return _qml(_by_period(layer, rules))
+        return _qml(rules)  # of every survey, so that none is hidden
     if name == "biomass":
         fills = [("fill", {"color": colour, "outline_color": _BLUE}) for colour in _RAMP]
         classes = _classes(layer, "density_kg_m2", fills, " kg/m²")

@@ -57,7 +57,10 @@ class Result:
         first = "totals" if "totals" in tables else next(iter(tables), None)
         for name in sorted(tables, key=lambda name: name != first):
             table = pd.DataFrame(tables[name].drop(columns="geometry", errors="ignore"))
-            shown = table.to_html(index=False, max_rows=_MOST_ROWS, na_rep="", float_format=_short)
+            shown = table.to_html(
+                index=False, max_rows=_MOST_ROWS, na_rep="", float_format=_short,
+                col_space={"message": "28em"} if "message" in table else None,
+            )  # fmt: skip
             parts.append(
                 f"<details{' open' * (name == first)}><summary><code>.{name}</code> "
                 f"{len(table):,} × {table.shape[1]}</summary>{shown}</details>"
