@@ -10,6 +10,7 @@ from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, running
 from geostrata.language import speaking, tr
 from geostrata.notes import WHOLE
+from geostrata.report.numbers import rounded
 
 if TYPE_CHECKING:
     from geostrata.workflows.project.run import ProjectResult
@@ -144,8 +145,12 @@ def compare(
             )
         main = main[~main["step"].isin(result.revision["step"])]
     if len(main):
-        columns = ["step", "key", "column", "old_value", "new_value", "ratio"]
-        print_table(main[columns], tr("Main results"), "changes.csv")
+        shown = main[["step", "key", "column"]].assign(
+            old=main["old_text"].fillna(main["old_value"].map(rounded)),
+            new=main["new_text"].fillna(main["new_value"].map(rounded)),
+            ratio=main["ratio"].map(lambda ratio: rounded(ratio, 5)),
+        )
+        print_table(shown, tr("Main results"), "changes.csv")
     print_ending(result.notes, result.files)
 
 

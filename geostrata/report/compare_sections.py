@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from geostrata.acoustic.revision import CAUSES
@@ -24,6 +25,8 @@ LABELS = {
     "column": later("Column"),
     "old_value": later("Old"),
     "new_value": later("New"),
+    "old_text": later("Old"),
+    "new_text": later("New"),
     "change": later("Change"),
     "ratio": later("New / old"),
     "factor": later("New / old"),
@@ -49,22 +52,29 @@ _VALUES = {
     "removed": later("removed"),
 }
 _MAIN = {
+    "stock_status.csv": "zone",
+    "reference_points.csv": "ssb_t f",
     "areas.csv": "area_km2",
     "totals.csv": "biomass_t se_t total total_se",
     "index.csv": "mean se total index",
     "catch_at_age.csv": "number",
     "efficiency.csv": "rho",
-    "reference_points.csv": "ssb_t f",
     "population.csv": "ssb_t recruits f",
+    "rebuilding.csv": "status years_to_rebuild",
 }
 """The results that go on to advice, by file."""
 _MOST_HEADLINES = 4
 
 
 def main_changes(changes: pd.DataFrame) -> pd.DataFrame:
-    """Keep the changes to the results that go on to advice."""
+    """Keep the changes to the results that go on to advice, the latest years first."""
     wanted = [(file, column) for file, columns in _MAIN.items() for column in columns.split()]
-    return changes[pd.MultiIndex.from_frame(changes[["file", "column"]]).isin(wanted)]
+    main = changes[pd.MultiIndex.from_frame(changes[["file", "column"]]).isin(wanted)]
+    is_adopted = main["key"].str.contains(r"name=(?:limit|upper|target|removal)$")
+    main = main[is_adopted | (main["file"] != "reference_points.csv")]
+    year = main["key"].str.extract(r"\b(?:year|survey)=(\d{4})", expand=False).astype(float)
+    order = np.lexsort([main["file"].map(list(_MAIN).index), -year.fillna(np.inf)])
+    return main.iloc[order]
 
 
 def compare_report(tables: Mapping[str, pd.DataFrame], title: str | None) -> Report:
@@ -90,7 +100,7 @@ def compare_report(tables: Mapping[str, pd.DataFrame], title: str | None) -> Rep
     ]
     if "revision" in tables:
         sections.append(_revision(tables["revision"], tables["revision_by_stratum"]))
-    columns = "step file key column old_value new_value change ratio"
+    columns = "step file key column old_value new_value change ratio old_text new_text"
     shown = _shown(main_changes(tables["changes"]), columns, "changes.csv", tr("Main results"))
     columns = "step file status n_changed n_added n_removed"
     shown += _shown(changed, columns, "outputs.csv", tr("Results that differ"))

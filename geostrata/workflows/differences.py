@@ -19,7 +19,7 @@ CHANGES = [
 _NAMING = (
     "strata_set", "species", "survey", "year", "month", "region", "stratum", "zone", "block",
     "site", "area", "from_area", "area_a", "area_b", "gear", "from_gear", "to_gear", "vessel",
-    "transect", "piece", "group", "age", "length_cm", "first_year", "last_year", "sample", "tow",
+    "transect", "piece", "group", "age", "length_cm", "sample", "tow",
     "set", "station", "check", "filter", "use", "model", "direction_deg", "lag_m",
     "mesh", "mesh_mm", "series", "peel", "start", "name", "curve", "year_class",
     "resampling", "recruitment", "mortality", "unit", "hook",
@@ -32,20 +32,11 @@ _NAMING_BESIDE = {
     "effect": "factor",
 }
 """Columns that name a row only in the table that has another: a projection's catch is given."""
-_IF_NEEDED = [
-    "time_start",
-    "soak_h",
-    "bearing_deg",
-    "method",
-    "level",
-    "rank",
-    "sector",
-    "source",
-    "reason",
-    "file",
-    "row",
-    "first_row",
-]
+_IF_NEEDED = (
+    "time_start", "soak_h", "bearing_deg", "method", "first_year", "last_year", "level", "rank",
+    "sector", "source", "reason", "file", "row", "first_row",
+)  # fmt: skip
+"""Columns that name only the rows that nothing else tells apart."""
 _ROW_NUMBERS = ("row", "rows", "first_row", "last_row")  # one row less in an input moves them all
 _ROUNDING = 1e-9
 _SHORT_SHA = 12
@@ -91,6 +82,9 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, st
     for name, value in values.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            items = {f"{name}[{at}]": item for at, item in enumerate(value, 1)}
+            yield from _flat(items, prefix)
         elif isinstance(value, float) and value.is_integer():
             yield prefix + name, str(int(value))
         elif value not in (None, []):
@@ -139,7 +133,8 @@ def table_changes(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     2  year=2020  removed    NaN
     """
     keys = _keys(old, new)
-    before, after = (own.drop(columns=keys).set_axis(_row_names(own, keys)) for own in (old, new))
+    named = zip((old, new), _row_names(old, new, keys), strict=True)
+    before, after = (own.drop(columns=keys).set_axis(names) for own, names in named)
     both = after.index.intersection(before.index, sort=False)
     columns = list(dict.fromkeys(name for name in (*after, *before) if name not in _ROW_NUMBERS))
     was, now = (own.reindex(index=both, columns=columns) for own in (before, after))
@@ -155,19 +150,24 @@ def table_changes(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 def _keys(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     shared = [name for name in new if name in old]
     naming = {*_NAMING, *(key for sign, key in _NAMING_BESIDE.items() if sign in shared)}
-    keys = [name for name in shared if name in naming]
-    for name in (name for name in _IF_NEEDED if name in shared):
-        if keys and not (old.duplicated(keys).any() or new.duplicated(keys).any()):
-            break
-        keys.append(name)
-    return keys
+    if "limit_ratio" in shared:  # a stock's zone is a result, where a sentinel zone is a place
+        naming.remove("zone")
+    return [name for name in shared if name in naming]
 
 
-def _row_names(table: pd.DataFrame, keys: list[str]) -> pd.Index:
-    """Name each row by its keys, and number those that the keys do not tell apart."""
-    names = pd.Series("", index=table.index, dtype="str")
-    for key in keys:
-        names += ("; " + key + "=" + _texts(table[key])).fillna("")
+def _row_names(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> list[pd.Index]:
+    """Name each row by its keys, by more columns where those leave a doubt, and last by number."""
+    spare = [name for name in _IF_NEEDED if name in old and name in new and name not in keys]
+    names = [pd.Series("", index=table.index, dtype="str") for table in (old, new)]
+    for key in (*keys, *spare):
+        doubtful = pd.concat([own[own.duplicated() | (own == "")] for own in names])
+        for at, table in enumerate((old, new)):
+            part = ("; " + key + "=" + _texts(table[key])).fillna("")
+            names[at] += part if key in keys else part.where(names[at].isin(doubtful), "")
+    return [_numbered(own) for own in names]
+
+
+def _numbered(names: pd.Series) -> pd.Index:
     repeat = names.groupby(names).cumcount() + 1
     names += ("; #" + repeat.astype("str")).where((repeat > 1) | (names == ""), "")
     return pd.Index(names.str.removeprefix("; "))

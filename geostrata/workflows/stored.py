@@ -90,6 +90,9 @@ def _open(reader: Reader, role: str, folder: Path) -> StoredRun:
 
 
 def _checked(run: StoredRun) -> StoredRun:
+    for one in run.record.get("warnings", ()):
+        if one["code"] == "fit_failed":
+            warn("fit_failed", tr("{name}: {text}", name=run.folder, text=one["message"]))
     compared = {n: sha for n, sha in run.record["outputs"].items() if not is_picture(n)}
     if altered := damaged(run.folder, compared):
         text = tr(

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -6,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geostrata import InputError, run_acoustic, run_compare, run_project
+from geostrata import InputError, run_acoustic, run_compare, run_project, run_reference_points
 from geostrata.acoustic.revision import CAUSES, revise_strata, revise_totals
+from geostrata.report.compare_sections import main_changes
 from geostrata.workflows.differences import table_changes
 from tests.helpers import cli, codes, ends_table, ladder, whole
 from tests.project.small import BIOMASS_T, KG_PER_SA, edit, fish, lines, strata
@@ -160,3 +162,22 @@ def test_a_row_less_in_an_input_is_one_change():
     old = pd.DataFrame({"row": [2, 3, 4], "tow": list("abc"), "catch": [1, 2, 3]})
     found = table_changes(old, old[1:].assign(row=[2, 3]))
     assert found[["key", "status"]].to_numpy().tolist() == [["tow=a", "removed"]]
+
+
+def test_a_new_limit_and_the_zone_that_it_changes_lead_the_main_results(demo, tmp_path):
+    series = demo[0] / "inputs" / "simulated_population.csv"
+    options = {"recruit_age": 2, "productive_years": "1984-1990", "regimes": [2000], "maps": False}
+    old = run_reference_points(series, out=tmp_path / "old", **options)
+    run_reference_points(series, limit_t=100_000, out=tmp_path / "new", **options)
+    main = main_changes(run_compare(tmp_path / "old", tmp_path / "new").changes)
+    assert main.iloc[0][["key", "new_value"]].tolist() == ["name=limit", 100_000]
+    zone = main.query("column == 'zone'").iloc[0]
+    assert old.stock_status["zone"].iloc[-1] == "cautious"
+    assert zone[["key", "old_text", "new_text"]].tolist() == ["year=2019", "cautious", "critical"]
+    done = cli("compare", tmp_path / "old", tmp_path / "new", "--out", tmp_path / "out")
+    assert re.search("year=2019 +zone +cautious +critical", done.stdout)
+
+
+def test_a_failed_fit_is_not_compared_in_silence(first_run, project):
+    edit(project / "results" / "acoustic" / "run.json", '"unsampled_stratum"', '"fit_failed"')
+    assert "fit_failed" in codes(run_compare(first_run[0], project))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, OutputError, run_init, run_project
+from geostrata.workflows.assess import copy_model
 from tests.helpers import boxes, cli, codes, message, real, whole
 from tests.project.small import BIOMASS_T, edit, fish, lines, ran, strata
 
@@ -151,3 +152,13 @@ def test_exports_start_an_echo_step_that_a_new_file_reruns(demo, tmp_path):
     assert len(ran(run_project(tmp_path))) == 2
     shutil.copy(tmp_path / "exports" / "a.csv", tmp_path / "exports" / "b.csv")
     assert ran(run_project(tmp_path))[0] == "echo"
+
+
+def test_paired_tows_and_a_model_are_recognised_with_what_they_name(tmp_path):
+    pairs = pd.DataFrame({"station": [1], "length_cm": 30, "n_Cabot": 2, "n_Teleost": 3})
+    pairs.to_csv(tmp_path / "pairs.csv", index=False)
+    copy_model("sgsl_spring", tmp_path / "spring")
+    assert run_init(tmp_path).found["kind"].tolist() == ["pairs", "model"]
+    written = steps(tmp_path)
+    assert [written["calibrate-tows"][f"gear_{own}"] for own in "ab"] == ["Cabot", "Teleost"]
+    assert written["assess"]["model"] == "spring/model.toml"

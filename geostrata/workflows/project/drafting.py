@@ -19,6 +19,7 @@ from geostrata.workflows.project.recognising import Found
 from geostrata.workflows.project.writing import Draft, Line
 
 _ROLES = {"exclude": "exclusions"}
+_TOW_TYPE = re.compile(r"type?_?(de_)?trait|tow_?type|set_?type", re.IGNORECASE)
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
@@ -177,6 +178,10 @@ def _trawl(name: str, inputs: _Inputs) -> list[Draft]:
         *inputs.take("tows", inputs.main),
         *inputs.seek("strata", "strata", "strata.csv"),
         *_value(inputs),
+        *(
+            _off("where", {name: 1}, tr("Every tow counts, unless you choose its valid types."))
+            for name in [own for own in inputs.main.amounts if _TOW_TYPE.fullmatch(own)][:1]
+        ),
         _off("standard_tow", "0.75nmi", tr("State your survey's own.")),
         _off("wing_spread", "16.94m"),
         _off("strata_sets", ["ngsl_cod"], tr("the strata of the northern Gulf cod index")),
@@ -206,8 +211,9 @@ def _catch(name: str, inputs: _Inputs) -> list[Draft]:
 
 
 def _pairs(name: str, inputs: _Inputs) -> list[Draft]:
+    a, b = inputs.main.amounts or "AB"
     named = tr("as in the survey's vessel column")
-    lines = [*inputs.take("pairs", inputs.main), Line("gear_a", "A", named), Line("gear_b", "B")]
+    lines = [*inputs.take("pairs", inputs.main), Line("gear_a", a, named), Line("gear_b", b)]
     about = tr("One gear's efficiency against another's. It needs the models extra.")
     lines += [_off("species", "cod"), *inputs.parts()]
     return [Draft(name, "calibrate tows", lines, about, active=has_extra("models"))]

@@ -13,6 +13,7 @@ from geostrata.io import gear_columns, haul_columns, vector, workbook
 from geostrata.io.cells import Cells
 from geostrata.io.containers import unpack
 from geostrata.io.echo.formats import is_echo_export
+from geostrata.io.model_file import model_inputs
 from geostrata.io.options import ReadOptions
 from geostrata.io.outputs import read_record
 from geostrata.io.reader import Reader
@@ -22,8 +23,10 @@ from geostrata.io.statlant import is_statlant
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import collect_notes, step
+from geostrata.workflows.project.sources import absolute
 
 _MOST_FILES = 5000
+_COUNT_OF_GEAR = re.compile(r"(?:n|count|nombre)[ _](\w\w+)", re.IGNORECASE)
 _LENGTH_CLASS, _LEAST_CLASSES = r"\D{0,8}\d{1,3}([.,_]\d)?\D{0,3}", 8
 _MOST_OTHER_COLUMNS = 5
 _WORKBOOKS = {".xls", ".xlsx", ".xlsm", ".ods"}
@@ -62,7 +65,8 @@ class Found:
     """A table or a layer. ``part`` is its sheet or layer, where its file has several.
 
     ``kind`` is None if it was not recognised, and ``remark`` may say why. ``amounts`` are its
-    columns of numbers that the kind does not name, among which the catches are.
+    columns of numbers that the kind does not name, among which the catches are; for paired
+    tows, the gears that its headers name.
     """
 
     path: Path
@@ -103,6 +107,8 @@ def look_through(folder: Path) -> list[Found]:
                 found += [_recognise(path, part, is_layer) for part in _parts(path, is_layer)]
             except (GeostrataError, pyogrio.errors.DataSourceError) as error:
                 found.append(Found(path, None, remark=str(error).replace(str(path), path.name)))
+    tables = {table for own in found if own.kind == "model" for table in _tables_of(own.path)}
+    found = [own for own in found if own.kind == "model" or own.path not in tables]
     # A year, a stratum and a number may be tows, but beside real tows they are a summary.
     bare = None if any(own.kind == "tows" for own in found) else "tows"
     return [replace(own, kind=bare) if own.kind == "bare_tows" else own for own in found]
@@ -137,6 +143,13 @@ def _is_model(path: Path) -> bool:
     ).keys()
 
 
+def _tables_of(model: Path) -> list[Path]:
+    try:
+        return [absolute(path) for path in model_inputs(model)]
+    except GeostrataError:  # the run will say what is wrong with it
+        return []
+
+
 def _parts(path: Path, is_layer: bool) -> Sequence[str | None]:
     names, options = [], ReadOptions()
     if is_layer and path.suffix.lower() in (".gpkg", ".gdb"):
@@ -161,6 +174,9 @@ def _recognise(path: Path, part: str | None, is_layer: bool) -> Found:
     headers = [*table.cells.headers, *(["wkt"] if is_layer else [])]
     if sum(bool(re.fullmatch(_LENGTH_CLASS, header)) for header in headers) >= _LEAST_CLASSES:
         headers += ["length_cm", "count"]  # a column a length
+    gears = [found[1] for header in headers if (found := _COUNT_OF_GEAR.fullmatch(header))]
+    if len(gears) == 2 and _matched(gear_columns.pairs_of(*gears), headers) is not None:
+        return Found(path, "pairs", part, amounts=tuple(gears))
     known = set(_keys(headers))
     for kind, schema, needs in _KINDS:
         matched = _matched(schema, headers)
@@ -168,7 +184,8 @@ def _recognise(path: Path, part: str | None, is_layer: bool) -> Found:
             used = {own.index for own in matched.values()}
             if kind == "strata" and len(headers) - len(used) > _MOST_OTHER_COLUMNS:
                 continue  # results by stratum, and not a design
-            return Found(path, kind, part, is_layer, tuple(_amounts(table.cells, used)))
+            amounts = () if kind == "pairs" else tuple(_amounts(table.cells, used))
+            return Found(path, kind, part, is_layer, amounts)
     return Found(path, None, part, is_layer)
 
 
