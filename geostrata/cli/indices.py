@@ -133,9 +133,7 @@ def sentinel(
     *,
     index: Annotated[
         str,
-        o.option(
-            "summer-longline, autumn-longline, gillnet or a .toml.", "NAME", _INDEX, "--index"
-        ),
+        o.option("summer-longline, fall-longline, gillnet or a .toml.", "NAME", _INDEX, "--index"),
     ],
     value: Annotated[str, o.option("The catch column.", "COLUMN", _CATCH, "--value")],
     sites: Annotated[

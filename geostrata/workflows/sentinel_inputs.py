@@ -27,7 +27,7 @@ from geostrata.language import number, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
 from geostrata.spatial.projection import ELLIPSOID
 
-PRESETS = ("summer-longline", "autumn-longline", "gillnet")
+PRESETS = ("summer-longline", "fall-longline", "gillnet")
 Index = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -54,7 +54,7 @@ def read_definition(reader: Reader, index: Index) -> Definition:
 
 
 def _preset(name: str) -> str:
-    return name.lower().replace("_", "-").replace(" ", "-").replace("fall-", "autumn-")
+    return name.lower().replace("_", "-").replace(" ", "-").replace("autumn-", "fall-")
 
 
 def spell_as(ids: pd.Series, known: Iterable[str]) -> pd.Series:

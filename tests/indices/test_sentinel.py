@@ -48,7 +48,7 @@ def test_autumn_longline_by_hand():
             (2021, day, 2, 9, [999]), (2021, day, 3, 8, [999]),
         )
     ]  # fmt: skip
-    row = run(sets(cells), "autumn-longline").index.squeeze()
+    row = run(sets(cells), "fall-longline").index.squeeze()
     assert row["mean"] == pytest.approx((10 * 10 + 21 * (20 + 30 + 40) + 22 * 50) / 95)
     assert row["se"] ** 2 == pytest.approx((10**2 + 3 * 21**2 + 22**2) / 95**2 * 3)
 
@@ -166,7 +166,7 @@ def test_a_simulated_programme_is_unbiased(index, gear, zones, sets_a_site, bias
     ("index", "gear", "blocks"),
     [
         ("summer-longline", LONGLINE, [(210, 270)]),
-        ("autumn-longline", LONGLINE, [(271, 280), (281, 301), (302, 322), (323, 343), (344, 365)]),
+        ("fall-longline", LONGLINE, [(271, 280), (281, 301), (302, 322), (323, 343), (344, 365)]),
         ("gillnet", GILLNET, [(165, 195), (196, 226), (227, 257)]),
     ],
 )
@@ -276,7 +276,7 @@ def test_bad_definitions_are_refused(index, said):
         run(sets([(2021, 230, 1, 1, [9, 11]), (2021, 230, 2, 1, [19, 21])]), index)
 
 
-@pytest.mark.parametrize("index", ["summer-longline", "autumn-longline", "gillnet"])
+@pytest.mark.parametrize("index", ["summer-longline", "fall-longline", "gillnet"])
 def test_ages_add_up_to_the_index_through_both_imputations(index):
     sites = pd.read_csv(
         ROOT / "data/example/illustrative_sentinel_sites.csv", dtype={"zone": "str"}

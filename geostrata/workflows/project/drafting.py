@@ -191,7 +191,7 @@ def _trawl(name: str, inputs: _Inputs) -> list[Draft]:
 
 
 def _sentinel(name: str, inputs: _Inputs) -> list[Draft]:
-    choices = "summer-longline, autumn-longline, gillnet, FILE.toml"
+    choices = "summer-longline, fall-longline, gillnet, FILE.toml"
     index = Line("index", "", tr("Choose one of: {names}.", names=choices))
     lines = [*inputs.take("sets", inputs.main), index, *_value(inputs), *_ages(inputs)]
     return [Draft(name, "sentinel", [*lines, *inputs.parts()], tr("A sentinel index."))]
