@@ -8,7 +8,7 @@ import typer
 
 from geostrata.cli import options as o
 from geostrata.cli.printing import print_ending, print_notes, print_table, running
-from geostrata.language import speaking, tr
+from geostrata.language import number, speaking, tr
 from geostrata.notes import WHOLE
 from geostrata.report.numbers import rounded
 
@@ -139,7 +139,7 @@ def compare(
             unused = [name for name in whole.filter(like="_strata_t") if not whole[name].any()]
             shown = whole.drop(columns=[*unused, *whole.filter(like="_factor")])
             print_table(
-                shown.assign(factor=whole["factor"].map("{:.4f}".format)),
+                shown.assign(factor=whole["factor"].map(lambda own: number(own, ".4f"))),
                 tr("Revision"),
                 "revision.csv",
             )
