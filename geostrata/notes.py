@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from geostrata.errors import GeostrataWarning
-from geostrata.language import current_language, number, speaking, tr
+from geostrata.language import current_language, current_spelling, number, speaking, tr
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -70,10 +70,10 @@ def collect_notes(*, pass_on: bool = True) -> Iterator[list[Note]]:
 def map_in_threads(work: Callable[[_T], _U], items: Iterable[_T]) -> list[_U]:
     """Work on items side by side. Notes and errors come in the items' order all the same."""
 
-    language = current_language()
+    language, spelling = current_language(), current_spelling()
 
     def noted(item: _T) -> tuple[_U, list[Note]]:
-        with speaking(language), collect_notes(pass_on=False) as notes:
+        with speaking(language, spelling), collect_notes(pass_on=False) as notes:
             return work(item), notes
 
     results = []

@@ -2,9 +2,10 @@
 
 import math
 import re
+from numbers import Real
 
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 
 NAUTICAL_MILE_M = 1852.0
 NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
@@ -15,12 +16,14 @@ KM2_PER = {f"{unit}2": (metres / 1000) ** 2 for unit, metres in METRES_PER.items
 _METRES_IN_OPTIONS = METRES_PER | {"ft": 0.3048, "pi": 0.3048, "mn": NAUTICAL_MILE_M}
 
 
-def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
-    """Read a positive distance with its unit, in metres.
+def parse_distance_m(text: str | float, option: str, most_m: float = 1e6) -> float:
+    """Read a positive distance in metres: text with its unit, or a number of metres.
 
-    >>> parse_distance_m("5nmi", "--spacing"), parse_distance_m("2,5 km", "--spacing")
+    >>> parse_distance_m("5nmi", "spacing"), parse_distance_m("2,5 km", "spacing")
     (9260.0, 2500.0)
     """
+    if isinstance(text, Real) and not isinstance(text, bool) and 0 < float(text) <= most_m:
+        return float(text)
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d{1,2})\s*([a-z]+)", str(text).strip().lower())
     if found and found[2] in _METRES_IN_OPTIONS:
         metres = float(found[1].replace(",", ".")) * _METRES_IN_OPTIONS[found[2]]
@@ -30,7 +33,7 @@ def parse_distance_m(text: str, option: str, most_m: float = 1e6) -> float:
         tr(
             "{option} cannot be {text!r}. Give a distance above 0 and up to 1000 km with its "
             "unit, such as 500m, 2.5km or 5nmi.",
-            option=option,
+            option=name_option(option),
             text=text,
         )
     )
@@ -48,7 +51,7 @@ def parse_length_class_cm(text: str) -> float:
             return class_cm
     raise InputError(
         tr(
-            "--length-class cannot be {text!r}. Give 1mm to 50cm with its unit, such as 1cm.",
+            "{@length_class} cannot be {text!r}. Give 1mm to 50cm with its unit, such as 1cm.",
             text=text,
         )
     )

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from geostrata import load_layer, load_published
-from geostrata.bundled import bundled_path
-from geostrata.spatial.projection import project
+from geostrata.crs import project
+from geostrata.io.bundled import bundled_path
 
 # Longitude and latitude of each base line's ends, with the sea on its left, and whether
 # transects run along it rather than square to it. Bays come first, to claim their water.

@@ -12,19 +12,13 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.bundled import bundled_path
-from geostrata.report.fishery_maps import AreaMaps
+from geostrata.crs import ELLIPSOID, GULF, QUEBEC_LAMBERT, geodesic_km2, project_shapes
+from geostrata.io.bundled import bundled_path
+from geostrata.plot.fishery_maps import AreaMaps
 from geostrata.spatial import adjacency, gshhg
 from geostrata.spatial.land import named_land
 from geostrata.spatial.layers import COASTLINE_BOUNDS
 from geostrata.spatial.locating import Areas
-from geostrata.spatial.projection import (
-    ELLIPSOID,
-    GULF,
-    QUEBEC_LAMBERT,
-    geodesic_km2,
-    project_shapes,
-)
 
 CRS = pyproj.CRS(QUEBEC_LAMBERT)
 MERCATOR = pyproj.Transformer.from_crs(4326, 3395, always_xy=True)

@@ -13,7 +13,7 @@ from babel.messages.pofile import read_po, write_po
 
 PACKAGE = Path(__file__).parents[1] / "geostrata"
 FRENCH = PACKAGE / "locale" / "fr"
-_TEXT_ARGUMENTS = {"tr": slice(0, 1), "later": slice(0, 1), "count": slice(1, 3)}
+_TEXT_ARGUMENTS = {"tr": slice(0, 1), "N_": slice(0, 1), "count": slice(1, 3)}
 _HEADER = rb"""msgid ""
 msgstr ""
 "Language: fr\n"
@@ -24,7 +24,7 @@ msgstr ""
 
 
 def messages() -> Iterator[str | tuple[str, ...]]:
-    """Give the text of each call to ``tr`` or ``later``, and the two forms of each ``count``."""
+    """Give the text of each call to ``tr`` or ``N_``, and the two forms of each ``count``."""
     for path in sorted(PACKAGE.rglob("*.py")):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         calls = [n for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]

@@ -15,9 +15,13 @@ from tests.installing import run_installed, uv
 gc.set_threshold(100_000)
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=40,
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
     suppress_health_check=list(HealthCheck),
-)  # fmt: skip
+)
 settings.load_profile("seeded")
 
 

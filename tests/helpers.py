@@ -11,8 +11,9 @@ import pytest
 import shapely
 from typer.testing import CliRunner
 
-from geostrata.cli.commands import app
+from geostrata.cli.app import make_app
 
+app = make_app()
 ROOT = Path(__file__).parents[1]
 REAL = Path(os.environ.get("GEOSTRATA_REAL_DATA", ROOT.parent / "shared" / "data" / "real"))
 KM2_PER_NMI2 = 1.852**2

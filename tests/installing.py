@@ -24,8 +24,11 @@ def run_installed(source, folder, *arguments):
     site = folder / "site"
     uv("pip", "install", "--python", sys.executable, "--no-deps", "--target", site, source)
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM, *arguments], cwd=folder, capture_output=True, check=False,
+        [sys.executable, "-c", PROGRAM, *arguments],
+        cwd=folder,
+        capture_output=True,
+        check=False,
         env=os.environ | OLD_CONSOLE | {"PYTHONPATH": str(site), "PYTHONCOERCECLOCALE": "0"},
-    )  # fmt: skip
+    )
     assert done.returncode == 0, done.stderr.decode("cp1252")
     return done.stdout.decode("cp1252")

@@ -1,4 +1,5 @@
 import ast
+import inspect
 import re
 import runpy
 import string
@@ -6,8 +7,12 @@ import string
 import pandas as pd
 import pytest
 
-from geostrata import InputError, run_acoustic, run_check
+import geostrata
+from geostrata import InputError, ReadOptions, Thresholds, run_acoustic, run_check
+from geostrata.cli.projects import PROJECT_COMMANDS
+from geostrata.jobs.registry import JOBS
 from geostrata.language import catalogue
+from geostrata.options import declared
 from tests.helpers import ROOT, cli, ends_table, ladder
 
 MESSAGES = set(runpy.run_path(ROOT / "scripts" / "update_catalogue.py")["messages"]())
@@ -17,7 +22,12 @@ SURVEY = ends_table(
 
 
 def fields(text):
-    return {part[1:] for part in string.Formatter().parse(text) if part[1] is not None}
+    """The values and the options that a message names. An option's example may be translated."""
+    found = set()
+    for _, name, form, conversion in string.Formatter().parse(text):
+        if name is not None:
+            found |= {(name,), *fields(form)} if name[0] == "@" else {(name, form, conversion)}
+    return found
 
 
 def test_every_message_is_in_french_with_the_same_values():
@@ -27,10 +37,25 @@ def test_every_message_is_in_french_with_the_same_values():
         if isinstance(own, str):
             assert own, english
             assert fields(own) == fields(english), english
-            assert set(re.findall(r"--[a-z-]+", own)) == set(re.findall(r"--[a-z-]+", english))
         else:
             assert len(own) == 2
             assert all(own), english
+
+
+def test_messages_name_options_by_placeholders_that_exist():
+    classes = [job.options for job in JOBS] + [job.options for job, _ in PROJECT_COMMANDS]
+    known = {option.name for own in classes for option in declared(own)}
+    known |= {f"reading.{option.name}" for option in declared(ReadOptions)}
+    known |= {f"thresholds.{option.name}" for option in declared(Thresholds)}
+    for package in ("spatial", "acoustic", "grids", "catch", "indices", "plot"):
+        steps = getattr(geostrata, package)
+        for function in filter(inspect.isfunction, (getattr(steps, n) for n in steps.__all__)):
+            known |= set(inspect.signature(function).parameters)
+    texts = [own for pair in catalogue("fr").items() for own in pair if isinstance(own, str)]
+    assert [text for text in texts if re.search(r"(?<![\w-])--[a-z{]", text)] == []
+    named = {name for text in texts for name in re.findall(r"\{@([\w.]+)", text)}
+    assert len(named) > 100
+    assert named - known == set()
 
 
 def test_no_message_is_written_past_the_translation():

@@ -37,7 +37,7 @@ def faults(source):
                 or ("text" in keywords and name in ("run", "Popen", "check_output"))
                 or (name == "open" and bool({"r", "w", "a", "x"} & set(texts)))
                 or (name == "open" and not node.args and not keywords)
-            )  # fmt: skip
+            )
             if name in ONLY_POSIX_CALLS or (is_text and "encoding" not in keywords):
                 yield name
             if name == "strftime" and any("%-" in text for text in texts):
@@ -78,9 +78,14 @@ def test_jobs_feed_each_other_in_such_a_folder_and_leave_no_file_open(folder, st
     )
     assert result.areas[["stratum", "design_km2"]].iloc[0].tolist() == ["Île œ", pytest.approx(80)]
     gridded = run_grid(
-        first / "densities.parquet", value="density_kg_m2", strata=first / "areas.gpkg",
-        cell="1km", method="nearest", out=folder / "grille é", **bare,
-    )  # fmt: skip
+        first / "densities.parquet",
+        value="density_kg_m2",
+        strata=first / "areas.gpkg",
+        cell="1km",
+        method="nearest",
+        out=folder / "grille é",
+        **bare,
+    )
     assert gridded.totals["total"].item() == pytest.approx(result.totals["biomass_t"].item(), 0.01)
     assert open_files(folder) == []
 
@@ -126,9 +131,11 @@ def test_an_old_console_stops_nothing_and_changes_no_file(folder):
     """Code page 850, that of a French console, has no œ."""
     arguments = ["areas", "données.csv", "--lang", "fr", "--no-maps", "--out", "sortie é"]
     done = subprocess.run(
-        [sys.executable, "-m", "geostrata", *arguments], cwd=folder, capture_output=True,
+        [sys.executable, "-m", "geostrata", *arguments],
+        cwd=folder,
+        capture_output=True,
         env=os.environ | {"PYTHONIOENCODING": "cp850"},
-    )  # fmt: skip
+    )
     assert (done.returncode, done.stderr) == (0, b"")
     assert "Île ?" in done.stdout.decode("cp850")
     run_areas(folder / "données.csv", lang="fr", maps=False, out=folder / "python")

@@ -1,5 +1,6 @@
 """Target strength, fish samples and biomass."""
 
-from geostrata.acoustic.target_strength import FOOTE, ONA, TargetStrength
+import lazy_loader
 
-__all__ = ["FOOTE", "ONA", "TargetStrength"]
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

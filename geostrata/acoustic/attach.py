@@ -43,7 +43,7 @@ def attach_samples(
             raise InputError(
                 tr(
                     "Survey {survey} has no fish sample. Add its fish, or leave it out with "
-                    "--where.",
+                    "{@reading.where}.",
                     survey=survey,
                 )
             )
@@ -125,7 +125,7 @@ def _listed(table: pd.DataFrame | None, survey: str, stratum: str, ids: np.ndarr
             )
             raise InputError(
                 tr(
-                    "The --attach table, row {row}: sample {sample!r} of survey {survey} "
+                    "The {@attach} table, row {row}: sample {sample!r} of survey {survey} "
                     "{problem}. Correct the id, or add a survey column.",
                     row=row,
                     sample=sample,
@@ -160,7 +160,7 @@ def _report(attached: pd.DataFrame, samples: pd.DataFrame) -> None:
             warn(
                 code,
                 tr(
-                    "Stratum {names}: {problem}. See attachments.csv; --attach overrides it.",
+                    "Stratum {names}: {problem}. See attachments.csv; {@attach} overrides it.",
                     names=names,
                     problem=problem,
                 ),

@@ -62,8 +62,8 @@ def on_backscatter(
             "frequency",
             tr(
                 "The data are at {frequency_khz:g} kHz, but this target strength is for "
-                "{made_for:g} kHz. Give a relation for that frequency with --ts, or use "
-                "--ts-per-kg.",
+                "{made_for:g} kHz. Give a relation for that frequency with {@ts}, or use "
+                "{@ts_per_kg}.",
                 frequency_khz=frequency_khz,
                 made_for=made_for,
             ),
@@ -87,8 +87,8 @@ def refuse_without_area(strata: pd.DataFrame) -> None:
     if len(lacking := strata[strata["mean"].notna() & strata["area_km2"].isna()]):
         raise InputError(
             tr(
-                "Stratum {names} has one transect, which gives no area. Give --spacing, or design "
-                "areas with --strata.",
+                "Stratum {names} has one transect, which gives no area. Give {@spacing}, or "
+                "design areas with {@strata}.",
                 names=_name_strata(lacking),
             )
         )
@@ -101,10 +101,10 @@ def on_errors(strata: pd.DataFrame, totals: pd.DataFrame, *, resampled: bool) ->
         outcome = (
             tr(
                 "The total's standard error is left empty, and partial_se_t gives that of the "
-                "other strata. Choose a rule with --single-transect to fill it."
+                "other strata. Choose a rule with {@single_transect} to fill it."
             )
             if (totals["se_status"] == "partial").any()
-            else tr("The total's standard error follows the --single-transect rule.")
+            else tr("The total's standard error follows the {@single_transect} rule.")
         )
         warn(
             "unknown_variance",
@@ -144,8 +144,8 @@ def on_kriging(strata: pd.DataFrame) -> None:
         warn(
             "negative_biomass",
             tr(
-                "Stratum {names}: kriging gives a biomass below 0, beside denser water. Read it as "
-                "no fish, or give --negatives zero.",
+                "Stratum {names}: kriging gives a biomass below 0, beside denser water. Read it "
+                "as no fish, or give {@negatives:zero}.",
                 names=_name_strata(negative),
             ),
         )

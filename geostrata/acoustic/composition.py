@@ -47,8 +47,9 @@ def weigh_samples(
         if len(lacking := attached[pooled & density.isna()]):
             raise InputError(
                 tr(
-                    "Sample {name} is from no stratum with transects, so --sample-weights density "
-                    "has no backscatter to weigh it by. Give it a stratum, or choose another rule.",
+                    "Sample {name} is from no stratum with transects, so "
+                    "{@sample_weights:density} has no backscatter to weigh it by. Give it a "
+                    "stratum, or choose another rule.",
                     name=name_place(*lacking[["survey", "sample"]].iloc[0]),
                 )
             )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geostrata.spatial.projection import unproject
+from geostrata.crs import unproject
 from geostrata.spatial.transects import KEYS, Transects
 
 

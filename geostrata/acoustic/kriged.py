@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.acoustic.densities import along_track
+from geostrata.crs import north_deg
 from geostrata.errors import InputError
 from geostrata.grids import caveats
 from geostrata.grids.rules import GridRules
@@ -15,7 +16,6 @@ from geostrata.grids.surveys import Gridded, grid_surveys
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_place, name_some
 from geostrata.spatial.land import Land
-from geostrata.spatial.projection import north_deg
 from geostrata.spatial.transects import Transects
 
 _FEWEST_ROWS_A_LINE = 3
@@ -40,14 +40,14 @@ def krige_backscatter(
     if len(lacking := areas[~(areas.area > 0)]):
         raise InputError(
             tr(
-                "Stratum {names} has no outline to krige over. Give polygons in --strata, or "
-                "--spacing for one transect.",
+                "Stratum {names} has no outline to krige over. Give polygons in {@strata}, or "
+                "{@spacing} for one transect.",
                 names=name_some(map(name_place, lacking["survey"], lacking["stratum"])),
             )
         )
     if built.lines["n_rows"].median() < _FEWEST_ROWS_A_LINE:
         raise InputError(
-            tr("--estimator kriging needs a row for each interval, and not one for each transect.")
+            tr("{@estimator:kriging} needs a row for each interval, and not one for each transect.")
         )
     rows = along_track(built).rename(columns={"sa": "value", "length_m": "weight"})
     north = north_deg(tuple(areas.total_bounds), areas.crs)

@@ -26,7 +26,7 @@ class TargetStrength:
         if not (0 <= self.slope_db <= 60 and -160 <= self.intercept_db <= -20):
             raise InputError(
                 tr(
-                    "--ts {slope_db:g},{intercept_db:g} is not a target strength. Give a slope "
+                    "{@ts:{slope_db:g},{intercept_db:g}} is not a target strength. Give a slope "
                     "and a negative intercept in dB, such as 20,-71.2.",
                     slope_db=self.slope_db,
                     intercept_db=self.intercept_db,
@@ -59,7 +59,7 @@ def parse_target_strength(relation: str | TargetStrength) -> TargetStrength:
         return TargetStrength(float(found[1]), float(found[2]))
     raise InputError(
         tr(
-            "--ts cannot be {relation!r}. Choose ona or foote, or give a slope and an intercept "
+            "{@ts} cannot be {relation!r}. Choose ona or foote, or give a slope and an intercept "
             "in dB with decimal points, such as 20,-71.2.",
             relation=relation,
         )

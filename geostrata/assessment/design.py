@@ -86,24 +86,37 @@ def build_design(model: Model, peel: int = 0) -> Design:
     curve = _curves(series)
     q_level = np.eye(len(series))[:, (total > 0).any(axis=1) & (np.arange(len(series)) >= n_fleets)]
     mean, precision = _priors(
-        model, has_total[:n_fleets], curve.shape[-1], mortality["m_prior"].shape[1], m_sd,
-        q_level.shape[1], q_sd,
-    )  # fmt: skip
+        model,
+        has_total[:n_fleets],
+        curve.shape[-1],
+        mortality["m_prior"].shape[1],
+        m_sd,
+        q_level.shape[1],
+        q_sd,
+    )
     return Design(
-        ages=biology.ages.astype(float), region=region, curve=curve, **mortality,
+        ages=biology.ages.astype(float),
+        region=region,
+        curve=curve,
+        **mortality,
         relative=np.array([own.relative for own in series]),
         per_fish=np.array([own.per_fish for own in series]),
         timing=np.array([own.timing for own in model.indices]),
         first_share=first / (region[:n_fleets] @ (first @ region[:n_fleets])),
-        q_level=q_level, q_walk=q_walk, has_total=has_total,
+        q_level=q_level,
+        q_walk=q_walk,
+        has_total=has_total,
         log_total=np.log(np.where(has_total, total, 1.0)),
         sd=np.array([own.sd or own.min_sd for own in series]),
         is_sd_fixed=np.array([own.sd is not None for own in series]),
-        weight=np.array([own.weight for own in series], float), pool=pool, has_bin=has_bin,
+        weight=np.array([own.weight for own in series], float),
+        pool=pool,
+        has_bin=has_bin,
         log_proportion=np.log(np.where(has_bin, proportion, 1.0)),
         composition_weight=np.array([own.composition_weight for own in series], float),
-        prior_mean=mean, prior_precision=precision,
-    )  # fmt: skip
+        prior_mean=mean,
+        prior_precision=precision,
+    )
 
 
 def _bins(series: Series, model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -162,9 +175,14 @@ def _mortality(model: Model) -> tuple[dict[str, np.ndarray], np.ndarray]:
 
 
 def _priors(
-    model: Model, fished: np.ndarray, n_curves: int, n_m: int, m_sd: np.ndarray, n_q: int,
+    model: Model,
+    fished: np.ndarray,
+    n_curves: int,
+    n_m: int,
+    m_sd: np.ndarray,
+    n_q: int,
     q_sd: np.ndarray,
-) -> tuple[Parameters, Parameters]:  # fmt: skip
+) -> tuple[Parameters, Parameters]:
     """Give each parameter's normal prior. An infinite standard deviation is no prior."""
     n_regions, n_years, n_ages = model.biology.jan1_weight_kg.shape
     blocks = Parameters(

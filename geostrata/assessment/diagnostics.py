@@ -9,7 +9,7 @@ import pandas as pd
 
 from geostrata.assessment.design import Design
 from geostrata.assessment.model import Model
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import warn
 
 MOST_GRADIENT, LEAST_EIGENVALUE = 1e-3, 1e-3
@@ -26,22 +26,22 @@ class Check:
 
 
 CHECKS = {
-    "gradient": Check(later("Largest gradient"), highest=MOST_GRADIENT),
-    "hessian": Check(later("Least eigenvalue of the Hessian"), lowest=LEAST_EIGENVALUE),
-    "scale": Check(later("Largest standard error of log SSB"), highest=1.0),
-    "catch": Check(later("Largest misfit of a catch, in standard deviations"), highest=4.0),
-    "jitter": Check(later("Share of the starts that reach the best fit"), lowest=0.5),
-    "peels": Check(later("Peels that did not converge"), highest=0),
-    "rho_ssb": Check(later("Mohn's rho of SSB"), -0.3, 0.3),
-    "rho_f": Check(later("Mohn's rho of F")),
-    "rho_recruits": Check(later("Mohn's rho of recruits")),
-    "r_hat_ssb": Check(later("Largest R-hat of SSB"), highest=1.05),
-    "r_hat_f": Check(later("Largest R-hat of F"), highest=1.05),
-    "r_hat_m": Check(later("Largest R-hat of M"), highest=1.05),
-    "r_hat_recruits": Check(later("Largest R-hat of recruits"), highest=1.05),
-    "effective_size": Check(later("Least effective sample size"), lowest=100),
-    "divergences": Check(later("Divergent draws")),
-    "divergent_share": Check(later("Share of divergent draws"), highest=0.01),
+    "gradient": Check(N_("Largest gradient"), highest=MOST_GRADIENT),
+    "hessian": Check(N_("Least eigenvalue of the Hessian"), lowest=LEAST_EIGENVALUE),
+    "scale": Check(N_("Largest standard error of log SSB"), highest=1.0),
+    "catch": Check(N_("Largest misfit of a catch, in standard deviations"), highest=4.0),
+    "jitter": Check(N_("Share of the starts that reach the best fit"), lowest=0.5),
+    "peels": Check(N_("Peels that did not converge"), highest=0),
+    "rho_ssb": Check(N_("Mohn's rho of SSB"), -0.3, 0.3),
+    "rho_f": Check(N_("Mohn's rho of F")),
+    "rho_recruits": Check(N_("Mohn's rho of recruits")),
+    "r_hat_ssb": Check(N_("Largest R-hat of SSB"), highest=1.05),
+    "r_hat_f": Check(N_("Largest R-hat of F"), highest=1.05),
+    "r_hat_m": Check(N_("Largest R-hat of M"), highest=1.05),
+    "r_hat_recruits": Check(N_("Largest R-hat of recruits"), highest=1.05),
+    "effective_size": Check(N_("Least effective sample size"), lowest=100),
+    "divergences": Check(N_("Divergent draws")),
+    "divergent_share": Check(N_("Share of divergent draws"), highest=0.01),
 }
 
 
@@ -92,23 +92,32 @@ def fit_tables(model: Model, design: Design, fitted: Any, selectivity: np.ndarra
 
     s, t = total = np.nonzero(design.has_total)
     fits = rows(
-        s, t, observed=np.exp(design.log_total[total]), fitted=np.exp(fitted.log_total[total]),
+        s,
+        t,
+        observed=np.exp(design.log_total[total]),
+        fitted=np.exp(fitted.log_total[total]),
         residual=fitted.total_residual[total],
         q=np.where(s < len(model.fleets), np.nan, np.exp(fitted.log_q[total])),
-    )  # fmt: skip
+    )
     s, t, _ = bins = np.nonzero(design.has_bin)
     pool = design.pool[bins]
     residuals = rows(
-        s, t, age=ages[pool.argmax(axis=1)], last_age=ages[::-1][pool[:, ::-1].argmax(axis=1)],
-        observed=np.exp(design.log_proportion[bins]), fitted=fitted.proportion[bins],
+        s,
+        t,
+        age=ages[pool.argmax(axis=1)],
+        last_age=ages[::-1][pool[:, ::-1].argmax(axis=1)],
+        observed=np.exp(design.log_proportion[bins]),
+        fitted=fitted.proportion[bins],
         residual=fitted.bin_residual[bins],
-    )  # fmt: skip
+    )
     used = design.has_total | design.has_bin.any(axis=-1)
     s, t, a = cells = np.nonzero(used[..., None] & (design.relative > 0))
     return {
-        "fits": fits, "residuals": residuals, "series": _series_table(model, design, fitted),
+        "fits": fits,
+        "residuals": residuals,
+        "series": _series_table(model, design, fitted),
         "selectivity": rows(s, t, age=ages[a], selectivity=selectivity[cells]),
-    }  # fmt: skip
+    }
 
 
 def _series_table(model: Model, design: Design, fitted: Any) -> pd.DataFrame:
@@ -127,8 +136,9 @@ def _series_table(model: Model, design: Design, fitted: Any) -> pd.DataFrame:
                 tr(
                     "The model follows {name} ({region}) more closely than its min_sd. If its q "
                     "walks, the walk has absorbed it: lower q_walk_sd or weight, or give sd.",
-                    name=own.name, region=own.region,
+                    name=own.name,
+                    region=own.region,
                 ),
-            )  # fmt: skip
+            )
     columns = ["series", "region", "n_years", "residual_sd", "autocorrelation", "composition_sd"]
     return pd.DataFrame(rows, columns=columns)

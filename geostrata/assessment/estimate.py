@@ -102,9 +102,13 @@ def _best_mode(model: Model, design: Design, effort: Effort) -> tuple[Mode, dict
         inform("better_start", tr("A jittered start gave a better fit, which is the one reported."))
     ssb_t = history_of(model, design, np.array([mode.vector for mode in modes])).yearly()["ssb_t"]
     table = pd.DataFrame(
-        {"start": range(len(modes)), "objective": values, "ssb_t": ssb_t[:, -1, -1],
-         "max_gradient": [mode.max_gradient for mode in modes]}
-    )  # fmt: skip
+        {
+            "start": range(len(modes)),
+            "objective": values,
+            "ssb_t": ssb_t[:, -1, -1],
+            "max_gradient": [mode.max_gradient for mode in modes],
+        }
+    )
     return best, {"jitters": table}, checks | {"jitter": reached.mean()}
 
 
@@ -197,7 +201,12 @@ def _at_age(centre: History, draws: History, log_se: dict, interval: str) -> pd.
     )
     m, low, high = _summary(centre.m[0], draws.m, log_se["m_at_age"], interval)
     return cells.to_frame(index=False)[["year", "region", "age"]].assign(
-        number=centre.numbers.ravel(), f=centre.f.ravel(), m=m, m_ci_low=low, m_ci_high=high,
+        number=centre.numbers.ravel(),
+        f=centre.f.ravel(),
+        m=m,
+        m_ci_low=low,
+        m_ci_high=high,
         jan1_weight_kg=biology.jan1_weight_kg.ravel(),
-        catch_weight_kg=biology.catch_weight_kg.ravel(), interval=interval,
-    )  # fmt: skip
+        catch_weight_kg=biology.catch_weight_kg.ravel(),
+        interval=interval,
+    )

@@ -54,9 +54,11 @@ def risk_table(history: History, zones: Zones, rules: OutlookRules, luck: Luck) 
         last_t = float(np.median(past["catch_t"][:, -1, -1]))
         catches_t = tuple(float(f"{last_t * times:.2g}") for times in (0, 0.5, 1, 2))
     recent = Scenario(
-        m=_steady_m(history, rules.m_years, rules.years), max_f=rules.max_f,
-        recruit_years=np.arange(len(years))[-rules.recent_years :], recent_years=rules.recent_years,
-    )  # fmt: skip
+        m=_steady_m(history, rules.m_years, rules.years),
+        max_f=rules.max_f,
+        recruit_years=np.arange(len(years))[-rules.recent_years :],
+        recent_years=rules.recent_years,
+    )
     ways = ["numbers", *(["per_spawner"] if history.biology.ages[0] < len(years) else [])]
     tables = []
     for way in ways:
@@ -64,14 +66,17 @@ def risk_table(history: History, zones: Zones, rules: OutlookRules, luck: Luck) 
             own = project(history, replace(recent, per_spawner=way != "numbers"), catch_t, luck)
             before_t = np.c_[past["ssb_t"][:, -1, -1], own.ssb_t[:, :-1]]
             columns = {
-                "resampling": way, "catch_t": float(catch_t),
+                "resampling": way,
+                "catch_t": float(catch_t),
                 "year": years[-1] + 1 + np.arange(rules.years),
-                **_spread(own.ssb_t, "ssb", "_t"), **_spread(own.f, "f"),
+                **_spread(own.ssb_t, "ssb", "_t"),
+                **_spread(own.f, "f"),
                 "p_above_limit": share_above(own.ssb_t, zones.limit_t),
                 "p_above_upper": share_above(own.ssb_t, zones.upper_t),
                 "p_rise": (own.ssb_t > _RISE * before_t).mean(axis=0),
-                "mean_taken_t": own.catch_t.mean(axis=0), "capped_share": own.capped.mean(axis=0),
-            }  # fmt: skip
+                "mean_taken_t": own.catch_t.mean(axis=0),
+                "capped_share": own.capped.mean(axis=0),
+            }
             tables.append(pd.DataFrame(columns))
     table = pd.concat(tables, ignore_index=True)
     _tell_of_caps(table, rules.max_f)
@@ -85,10 +90,12 @@ def _tell_of_caps(table: pd.DataFrame, max_f: float) -> None:
             tr(
                 "With {way} resampling, the stock cannot always yield {names} t: F is capped at "
                 "{most:g} in up to {share:.1%} of the draws. See capped_share in projections.csv.",
-                way=way, most=max_f, share=own["capped_share"].max(),
+                way=way,
+                most=max_f,
+                share=own["capped_share"].max(),
                 names=name_some((number(c, ",.10g") for c in own["catch_t"].unique()), 8, " / "),
             ),
-        )  # fmt: skip
+        )
 
 
 def rebuilding_tables(
@@ -112,9 +119,14 @@ def rebuilding_tables(
                 "no_data" if np.isnan(zones.limit_t) else "rebuilt" if needed else "not_rebuilt"
             )
             ends.append(
-                ids | {"status": status, "years_to_rebuild": needed,
-                       "rebuilt_year": needed and years[-1] + needed, "p_highest": above.max()}
-            )  # fmt: skip
+                ids
+                | {
+                    "status": status,
+                    "years_to_rebuild": needed,
+                    "rebuilt_year": needed and years[-1] + needed,
+                    "p_highest": above.max(),
+                }
+            )
     whole = dict.fromkeys(["years_to_rebuild", "rebuilt_year"], "Int64")
     return pd.concat(paths, ignore_index=True), pd.DataFrame(ends).astype(whole)
 

@@ -12,7 +12,7 @@ from geostrata.assessment.harvest import Zones, productivity
 from geostrata.assessment.per_recruit import MOST_F, LifeHistory
 from geostrata.assessment.stock_recruit import CURVES, LEAST_PAIRS, Curve, fit_curve
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.notes import inform, name_some, warn
 
 _LIMIT, _UPPER, _OF_B0 = 0.4, 0.8, 0.2
@@ -98,10 +98,14 @@ def _candidate(
 ) -> Row:
     first, last = years or (None, None)
     return {
-        "kind": "candidate", "name": name, "first_year": first, "last_year": last,
-        "ssb_t": share * basis_t, "basis_t": basis_t if share < 1 else np.nan,
+        "kind": "candidate",
+        "name": name,
+        "first_year": first,
+        "last_year": last,
+        "ssb_t": share * basis_t,
+        "basis_t": basis_t if share < 1 else np.nan,
         "status": _status(basis_t, has_data and years is not None),
-    }  # fmt: skip
+    }
 
 
 def _span(table: pd.DataFrame | pd.Series) -> Span | None:
@@ -120,8 +124,9 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
     best = last - _PRODUCTIVE_YEARS + 1, last
     text = tr("Production is highest over the years {first} to {last}.", first=best[0], last=last)
     if len(gaps := production_t.index[:-1][production_t.isna()[:-1]]):
-        unknown = tr("It is unknown in {names}, so no run with those years was tried.",
-                     names=name_some(gaps))  # fmt: skip
+        unknown = tr(
+            "It is unknown in {names}, so no run with those years was tried.", names=name_some(gaps)
+        )
         text = f"{text} {unknown}"
     if stated:
         inform("productive_years", text)
@@ -192,8 +197,11 @@ def _doubt_stated(ssb_t: pd.Series, rules: ReferenceRules) -> None:
             text = tr(
                 "{name} is {value:,.6g} t, far from the SSB of {low:,.0f} to {high:,.0f} t. Check "
                 "that both are in tonnes.",
-                name=name, value=value, low=low, high=high,
-            )  # fmt: skip
+                name=name,
+                value=value,
+                low=low,
+                high=high,
+            )
             warn("far_reference", text)
 
 
@@ -209,18 +217,21 @@ def _adopt(
     removal = {"first_year": first, "last_year": last, "f": removal_f}
     rows: list[Row] = [
         {"ssb_t": rules.limit_t, "status": "stated"} if rules.limit_t else limit,
-        {"ssb_t": rules.upper_t, "status": "stated"} if rules.upper_t
+        {"ssb_t": rules.upper_t, "status": "stated"}
+        if rules.upper_t
         else bmsy | {"ssb_t": _UPPER * bmsy["basis_t"]},
         bmsy | {"ssb_t": bmsy["basis_t"]},
-        {"f": rules.removal_f, "status": "stated"} if rules.removal_f
+        {"f": rules.removal_f, "status": "stated"}
+        if rules.removal_f
         else removal | {"status": _status(removal_f, has_data=False)},
-    ]  # fmt: skip
+    ]
     if rows[0]["ssb_t"] >= rows[1]["ssb_t"]:
         text = tr(
             "The limit ({limit:,.0f} t) is not below the upper reference ({upper:,.0f} t). Give "
             "another limit_t or upper_t.",
-            limit=rows[0]["ssb_t"], upper=rows[1]["ssb_t"],
-        )  # fmt: skip
+            limit=rows[0]["ssb_t"],
+            upper=rows[1]["ssb_t"],
+        )
         if rules.limit_t and rules.upper_t:
             raise InputError(text)
         warn("limit_above_upper", text)
@@ -237,7 +248,11 @@ def _adopt(
             ),
         )
     if "limit" in lacking and rules.limit != "bmsy_productive":
-        needs = {"b_recover": "recover_years", "b0": "--at-age", "bmsy_f01": "--at-age"}
+        needs = {
+            "b_recover": "recover_years",
+            "b0": name_option("at_age"),
+            "bmsy_f01": name_option("at_age"),
+        }
         if limit["status"] == "no_data" and rules.limit in needs:
             text = tr("The limit {name} needs {key}.", name=rules.limit, key=needs[rules.limit])
         else:
@@ -264,11 +279,15 @@ def _stock_status(series: pd.DataFrame, zones: Zones) -> pd.DataFrame:
 def _curve_table(curves: list[tuple[pd.DataFrame, Curve]]) -> pd.DataFrame:
     rows = [
         (
-            curve.name, *(_span(own) or (None, None)), len(own),
-            *((curve.a, curve.b) if curve.is_determined else (np.nan, np.nan)), curve.sd,
-            curve.most_recruits, curve.half_ssb_t,
+            curve.name,
+            *(_span(own) or (None, None)),
+            len(own),
+            *((curve.a, curve.b) if curve.is_determined else (np.nan, np.nan)),
+            curve.sd,
+            curve.most_recruits,
+            curve.half_ssb_t,
         )
         for own, curve in curves
-    ]  # fmt: skip
+    ]
     columns = "curve first_year last_year n_years a b residual_sd most_recruits half_ssb_t"
     return pd.DataFrame(rows, columns=columns.split())

@@ -32,16 +32,22 @@ class Chains:
 
 
 def sample(
-    design: Design, mode: Mode, n_chains: int, n_warmup: int, n_draws: int,
+    design: Design,
+    mode: Mode,
+    n_chains: int,
+    n_warmup: int,
+    n_draws: int,
     generator: np.random.Generator,
-) -> Chains:  # fmt: skip
+) -> Chains:
     """Run chains side by side, each from its own draw of the normal approximation."""
     step(tr("Sampling: {share:.0%}", share=0))
     place = coordinates(design, mode)
     kernel = NUTS(
-        potential_fn=lambda z: potential(place(z), design), step_size=0.1,
-        adapt_mass_matrix=False, target_accept_prob=_ACCEPTANCE,
-    )  # fmt: skip
+        potential_fn=lambda z: potential(place(z), design),
+        step_size=0.1,
+        adapt_mass_matrix=False,
+        target_accept_prob=_ACCEPTANCE,
+    )
     begin = jax.jit(lambda key, z: kernel.init(key, n_warmup, z, (), {}))
     advance = jax.jit(lambda now: kernel.sample(now, (), {}))
 

@@ -125,7 +125,7 @@ def _quasi_poisson(
             break
         eta = design @ beta
     else:
-        text = tr("With its zeros kept, the model has no best fit. Give --zeros leave-out.")
+        text = tr("With its zeros kept, the model has no best fit. Give {@zeros:leave-out}.")
         raise InputError(text)
     spread = _weighted(design, (rate - mean) ** 2) * len(rate) / (len(rate) - len(beta))
     explained = _explained(kl_div(rate, mean).sum(), kl_div(rate, rate.mean()).sum())

@@ -146,12 +146,15 @@ def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """
     table = pd.DataFrame(
         {
-            "model": name, "loglik": fit.loglik if fit.converged else np.nan,
-            "n_parameters": len(fit.parameters), "aic": fit.aic if fit.converged else np.nan,
-            "converged": fit.converged, "problem": fit.problem or None,
+            "model": name,
+            "loglik": fit.loglik if fit.converged else np.nan,
+            "n_parameters": len(fit.parameters),
+            "aic": fit.aic if fit.converged else np.nan,
+            "converged": fit.converged,
+            "problem": fit.problem or None,
         }
         for name, fit in fits.items()
-    )  # fmt: skip
+    )
     table = table.sort_values("aic", kind="stable", ignore_index=True).astype({"problem": "str"})
     table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
     table.insert(6, "chosen", (table.index == 0) & table["converged"])

@@ -47,9 +47,10 @@ def tweedie_parameters(fit: Fit) -> dict[str, float]:
     """Give the power, the dispersion and the units' standard deviation."""
     own = fit.parameters
     return {
-        "power": 1 + expit(own["logit_power"]), "dispersion": np.exp(own["log_phi"]),
+        "power": 1 + expit(own["logit_power"]),
+        "dispersion": np.exp(own["log_phi"]),
         "sd_unit": abs(own["sd_unit"]),
-    }  # fmt: skip
+    }
 
 
 def fit_hooks(rows: pd.DataFrame, *, robust: bool = True) -> Fit:
@@ -112,8 +113,11 @@ class Soak:
         log_rate = design @ fit.effects
         se = np.sqrt(np.einsum("ij,jk,ik->i", design, fit.covariance, design).clip(0))
         columns = {
-            "soak_h": at, "relative_rate": np.exp(log_rate), "se_log_rate": se,
-            "ci_low": np.exp(log_rate - Z_95 * se), "ci_high": np.exp(log_rate + Z_95 * se),
+            "soak_h": at,
+            "relative_rate": np.exp(log_rate),
+            "se_log_rate": se,
+            "ci_low": np.exp(log_rate - Z_95 * se),
+            "ci_high": np.exp(log_rate + Z_95 * se),
             "proportional_rate": at / usual_h,
-        }  # fmt: skip
+        }
         return pd.DataFrame(columns)

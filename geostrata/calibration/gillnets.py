@@ -78,7 +78,7 @@ class MeshTable:
         """Give the selectivity, with a row a mesh and a column a length."""
         curves = dict(list(self.rows.sort_values("length_cm").groupby("mesh_mm")))
         if lacking := [mesh for mesh in mesh_mm if mesh not in curves]:
-            text = tr("--selectivity has no mesh of {mesh:g} mm. Add its rows.", mesh=lacking[0])
+            text = tr("{@selectivity} has no mesh of {mesh:g} mm. Add its rows.", mesh=lacking[0])
             raise InputError(text)
         return np.array(
             [

@@ -82,10 +82,14 @@ class Experiment:
         factor += [(k, k, "sd_station_smooth") for k in range(2, by_station.shape[1])]
         return Model(
             BINOMIAL if form.phi == NONE else BETA_BINOMIAL,
-            self.rows[["count_a", "count_b"]].to_numpy(float), self.rows["offset"].to_numpy(float),
-            fixed, shared, pd.factorize(self.rows["station"])[0], by_station,
+            self.rows[["count_a", "count_b"]].to_numpy(float),
+            self.rows["offset"].to_numpy(float),
+            fixed,
+            shared,
+            pd.factorize(self.rows["station"])[0],
+            by_station,
             [entry for entry in factor if entry[0] < by_station.shape[1]],
-        )  # fmt: skip
+        )
 
     def fit(self, names: Iterable[str]) -> dict[str, Fit]:
         """Fit some models. Those that they hold are fitted first, since each starts from them."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geostrata.spatial.projection import ELLIPSOID
+from geostrata.crs import ELLIPSOID
 
 
 def apart(a: pd.DataFrame, b: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -1,3 +1,6 @@
 """Landings, the allocation of samples to them, and the catch at age."""
 
-__all__: list[str] = []
+import lazy_loader
+
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -172,9 +172,13 @@ def keyed_compositions(
             share, kg, filled = _aged(at_length, key, a * lengths.mean_cm[:, None] ** b, lengths)
             seen = share[:, 0] > 1e-12
             yield Composition(
-                cells, key.classes[seen], share[seen], kg[seen] / share[seen],
-                min(len(own), len(measured)), filled,
-            )  # fmt: skip
+                cells,
+                key.classes[seen],
+                share[seen],
+                kg[seen] / share[seen],
+                min(len(own), len(measured)),
+                filled,
+            )
 
 
 def _aged(

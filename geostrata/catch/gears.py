@@ -18,8 +18,19 @@ SECTORS = {
     "large_seiner": "mobile", "small_seiner": "mobile", SEINER: "mobile", "tuck_seine": "mobile",
     "mobile": "mobile", "gillnet": "fixed", "trap": "fixed", "fixed": "fixed", "other": "other",
 }  # fmt: skip
-_OTHER_CODES = [3, 6, *range(9, 20), *range(21, 25), 32, *range(35, 41), 42, *range(44, 49),
-                *range(50, 61), *range(62, 97), 98]  # fmt: skip
+_OTHER_CODES = [
+    3,
+    6,
+    *range(9, 20),
+    *range(21, 25),
+    32,
+    *range(35, 41),
+    42,
+    *range(44, 49),
+    *range(50, 61),
+    *range(62, 97),
+    98,
+]
 _NAMES = {
     "large_seiner": "grand senneur, grands senneurs, large purse seiner, large purse seine, "
     "senneur > 65 pi, senneur > 65, seiner > 65 ft, seiner > 65",

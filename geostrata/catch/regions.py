@@ -64,7 +64,7 @@ def _tell(places: pd.DataFrame, shared: pd.Series) -> None:
         warn(
             "no_region",
             tr(
-                "--regions does not list {names}. Their {tonnes:,.1f} t form the region 'none'.",
+                "{@regions} does not list {names}. Their {tonnes:,.1f} t form the region 'none'.",
                 names=name_some(sorted(unlisted["area"].unique())),
                 tonnes=unlisted["landed_t"].sum(),
             ),

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 
-from geostrata.cli.commands import app
+from geostrata.cli.app import make_app
 
 __all__: list[str] = []
 
@@ -20,6 +20,6 @@ def main() -> None:
     # The jobs share out the cores themselves. On small matrices, BLAS's threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app(prog_name="geostrata")
+        make_app(sys.argv[1:])(prog_name="geostrata")
     finally:
         gc.freeze()  # or Python scans them all once more on its way out

@@ -1,192 +1,177 @@
-"""The commands. Each imports its job when it runs, so that ``--help`` is immediate."""
+"""Build a command from a job's declared options."""
 
+import functools
+import inspect
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from geostrata._version import __version__
-from geostrata.cli import assessing, at_sea, calibrating, echo, fishery, gridding, indices, projects
-from geostrata.cli import options as o
-from geostrata.cli.printing import print_ending, print_notes, print_table, print_totals, running
-from geostrata.io.options import ReadOptions
-from geostrata.language import tr
-from geostrata.thresholds import Thresholds
+from geostrata.cli.printing import print_ending, running, stopping_on_errors
+from geostrata.errors import InputError
+from geostrata.jobs.registry import JOBS, Job
+from geostrata.language import LANGUAGES, Language, speaking, tr
+from geostrata.options import Declared, conform, declared, flattened, nested
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-_BIOMASS = "Biomass"
+Show = Callable[[Job, Any, Any], None]
+"""Prints a run, given its job, its result and its options."""
+_LANG_VARIABLE = "GEOSTRATA_LANG"
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        typer.echo(f"geostrata {__version__}")
-        raise typer.Exit
+def as_flag(name: str, value: str = "") -> str:
+    """Write an option as the command line takes it.
+
+    >>> as_flag("land", "none"), as_flag("check", "false"), as_flag("reading.columns", "age=A")
+    ('--land none', '--no-check', '--column age=A')
+    """
+    name = name.rpartition(".")[2]
+    flag = _stated_flags().get(name) or "--" + name.replace("_", "-")
+    if value in ("true", "false"):
+        return flag if value == "true" else f"--no-{flag[2:]}"
+    return f"{flag} {value}".rstrip()
 
 
-@app.callback()
-def _about(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Plan, check and analyse fisheries surveys. Start with: geostrata demo"""
+@functools.cache
+def _stated_flags() -> dict[str, str | None]:
+    options = (option for job in JOBS for option in flattened(job.options).values())
+    return {option.name: option.about.flag for option in options if option.about.flag}
 
 
-for command in projects.COMMANDS:
-    app.command()(command)
+class PlainHelp:
+    """Shows no type beside ``--help``, as beside the other switches."""
+
+    def get_help_option(self, ctx: Any) -> Any:
+        """Blank the option's metavar."""
+        option = super().get_help_option(ctx)  # type: ignore[misc]
+        if option is not None:
+            option.metavar = ""
+        return option
 
 
-@app.command()
-@o.job
-def areas(
-    transects: o.Transects,
-    *,
-    strata: o.Strata = None,
-    land: o.Land = None,
-    design: o.Design = "systematic",
-    spacing: o.Spacing = None,
-    clip: o.Clip = False,
-    extend_ends: o.ExtendEnds = False,
-    repeat_distance: o.RepeatDistance = None,
-    events: o.Events = None,
-    crs: o.Crs = None,
-    exclude: o.Exclude = None,
-    check: o.Check = True,
-    plan: o.Plan = None,
-    out: o.Out = Path("results/areas"),
-    maps: o.Maps = True,
-    report: o.Report = True,
-    title: o.Title = None,
-    lang: o.Lang = "en",
-    thresholds: Thresholds,
-    reading: ReadOptions,
-) -> None:
-    """Compute the area that each stratum's transects cover."""
-    with running():
-        from geostrata.workflows.areas import run_areas
+class JobCommand(PlainHelp, TyperCommand):
+    """A command that refuses a second value for an option, where Typer would keep the last."""
 
-        result = run_areas(
-            transects, strata=strata, land=land, design=design, spacing=spacing, clip=clip,
-            extend_ends=extend_ends, repeat_distance=repeat_distance, events=events or ["transect"],
-            exclude=exclude, check=check, plan=plan, thresholds=thresholds, crs=crs,
-            reading=reading, out=out, maps=maps, report=report, title=title, lang=lang,
-        )  # fmt: skip
-    print_notes(result.notes)
-    print_table(result.areas.loc[:, "survey":"method"], tr("Areas"), "areas.csv")
-    print_ending(result.notes, result.files)
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse the arguments, then count how often each option was given."""
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        rest = super().parse_args(ctx, args)
+        for option, times in given.items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                lang = ctx.params.get("lang")
+                with speaking(lang if lang in LANGUAGES else "en"), stopping_on_errors():
+                    raise InputError(
+                        tr(
+                            "{option} takes one value, but was given {n} times. Keep one.",
+                            option=option.opts[0],
+                            n=times,
+                        )
+                    )
+        return rest
 
 
-@app.command()
-@o.job
-def acoustic(
-    transects: o.Transects,
-    *,
-    fish: Annotated[
-        Path | None, o.option("Fish, with lengths and weights.", "FILE", _BIOMASS)
-    ] = None,
-    ts: Annotated[
-        str | None,
-        o.option("Target strength: ona (default), foote, or 20,-71.2.", "RELATION", _BIOMASS),
-    ] = None,
-    ts_per_kg: Annotated[
-        float | None, o.number("A stated target strength, in dB/kg.", "DB", _BIOMASS)
-    ] = None,
-    attach: Annotated[
-        Path | None, o.option("Your own table of stratum and sample.", "FILE", _BIOMASS)
-    ] = None,
-    sample_weights: Annotated[
-        str, o.option("How samples are pooled: fish, equal or density.", "RULE", _BIOMASS)
-    ] = "fish",
-    areas: Annotated[
-        str, o.option("Which areas to use: covered or design.", "KIND", _BIOMASS)
-    ] = "covered",
-    geodesic: Annotated[
-        bool,
-        o.option("Use areas on the ellipsoid, not projected ones.", None, _BIOMASS, "--geodesic"),
-    ] = False,
-    without: Annotated[
-        list[str] | None, o.option("Also give totals without these: BI01,BI02.", "STRATA", _BIOMASS)
-    ] = None,
-    single_transect: Annotated[
-        str,
-        o.option("Variance of one transect: unknown, certainty, average or cv.", "RULE", _BIOMASS),
-    ] = "unknown",
-    bootstrap: Annotated[int, o.option("Number of replicates; 0 for none.", "N", _BIOMASS)] = 1000,
-    seed: o.Seed = 1,
-    estimator: Annotated[
-        str, o.option("Stratum means by transects, or by kriging.", "NAME", _BIOMASS)
-    ] = "transects",
-    variogram: gridding.Variogram = None,
-    neighbours: gridding.Neighbours = None,
-    support: gridding.Support = None,
-    negatives: gridding.Negatives = None,
-    barrier: gridding.Barrier = True,
-    strata: o.Strata = None,
-    land: o.Land = None,
-    design: o.Design = "systematic",
-    spacing: o.Spacing = None,
-    clip: o.Clip = False,
-    extend_ends: o.ExtendEnds = False,
-    repeat_distance: o.RepeatDistance = None,
-    events: o.Events = None,
-    crs: o.Crs = None,
-    exclude: o.Exclude = None,
-    check: o.Check = True,
-    plan: o.Plan = None,
-    out: o.Out = Path("results/acoustic"),
-    maps: o.Maps = True,
-    report: o.Report = True,
-    title: o.Title = None,
-    lang: o.Lang = "en",
-    thresholds: Thresholds,
-    reading: ReadOptions,
-) -> None:
-    """Estimate biomass from backscatter and fish samples."""
-    with running():
-        from geostrata.workflows.acoustic import run_acoustic
+def make_command(job: Job, show: Show) -> Callable[..., None]:
+    """Make the function that Typer calls for a job, with a parameter for each flag."""
 
-        result = run_acoustic(
-            transects, fish=fish, ts=ts, ts_per_kg=ts_per_kg, attach=attach,
-            sample_weights=sample_weights, areas=areas, geodesic=geodesic, without=without or (),
-            single_transect=single_transect, bootstrap=bootstrap, seed=seed, strata=strata,
-            land=land, design=design, spacing=spacing, clip=clip, repeat_distance=repeat_distance,
-            events=events or ["transect"], crs=crs, reading=reading, out=out, maps=maps,
-            extend_ends=extend_ends, exclude=exclude, check=check, plan=plan,
-            thresholds=thresholds, report=report, title=title, lang=lang, estimator=estimator,
-            variogram=variogram, neighbours=neighbours, support=support, negatives=negatives,
-            barrier=barrier,
-        )  # fmt: skip
-    print_notes(result.notes)
-    whole = result.strata[result.strata["group"] == "all"]
-    columns = [
-        "survey",
-        "stratum",
-        "area_km2",
-        "n_transects",
-        "mean_nasc",
-        "biomass_t",
-        "se_t",
-        "cv",
-        *whole.filter(like="design_based"),
-    ]
-    print_table(whole[columns], tr("Strata"), "strata.csv")
-    print_totals(result.totals, tr("Totals, with 95% limits"), "totals.csv")
-    if result.totals_without is not None:
-        heading = tr("Totals without {names}", names=result.totals_without["without"].iloc[0])
-        print_totals(result.totals_without, heading, "totals_without.csv")
-    print_ending(result.notes, result.files)
+    def command(*, strict: bool = False, copy_to: Path | None = None, **texts: Any) -> None:
+        with speaking("en", as_flag), stopping_on_errors():
+            lang = conform("lang", texts["lang"], Language | None) or "en"
+        with speaking(lang, as_flag), stopping_on_errors():
+            keywords = nested(job.options, dict(_values(job, texts)))
+            options = job.options(**keywords)
+            if job.copy_to and copy_to is not None:
+                shipped = str(keywords[job.inputs[0].name])
+                print_ending((), job.load(job.copy_to)(shipped, copy_to))
+                return
+            with running():
+                result = job.load(job.function)(**keywords)
+            show(job, result, options)
+            if strict and not result.passed:
+                raise typer.Exit(1)
+
+    with speaking("en", as_flag):
+        parameters = list(_parameters(job))
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {own.name: own.annotation for own in parameters}
+    return command
 
 
-app.command()(echo.echo)
-for command in (gridding.grid, at_sea.check, at_sea.plan, *fishery.COMMANDS, *indices.COMMANDS):
-    app.command()(command)
-app.add_typer(calibrating.app, name="calibrate")
-for command in assessing.COMMANDS:
-    app.command()(command)
+def _values(job: Job, texts: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Turn what Typer read into the job's values. Those not given keep the job's defaults."""
+    for name, option in flattened(job.options).items():
+        if (given := texts[name]) is None or given == []:
+            continue
+        if option.about.parse is not None:
+            given = option.about.parse(given)
+        elif option.is_path and not (option.about.split_path or option.about.reads):
+            paths = [
+                str(text) if str(text) in option.about.words else Path(text)
+                for text in (given if option.repeats else [given])
+            ]
+            given = paths if option.repeats else paths[0]
+        yield name, given
+
+
+def _parameters(job: Job) -> Iterator[inspect.Parameter]:
+    groups = (option for option in declared(job.options) if option.group and option.about.hidden)
+    hidden = {name for option in groups if option.group for name in flattened(option.group)}
+    for name, option in flattened(job.options).items():
+        default = option.command_default(job.name)
+        if option.default is not MISSING and (option.repeats or option.about.parse):
+            default = list(default) if default else None
+        elif default == ():
+            default = None
+        default = inspect.Parameter.empty if default is MISSING else default
+        yield _parameter(name, _text_type(option), _info(option, name in hidden), default)
+    if job.strict:
+        text = "Exit with 1 if there is an error or a warning."
+        yield _parameter("strict", bool, typer.Option("--strict", help=text, metavar=""), False)
+    if job.copy_to:
+        text = "Copy a shipped model and its tables here, and stop."
+        yield _parameter("copy_to", Path | None, typer.Option(help=text, metavar="DIR"), None)
+
+
+def _parameter(name: str, kind: Any, info: Any, default: object) -> inspect.Parameter:
+    kept_by = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kept_by, default=default, annotation=Annotated[kind, info])
+
+
+def _text_type(option: Declared) -> Any:
+    """Choose the type that Typer converts to. Choices stay text, for our own messages."""
+    one: Any = str
+    if option.about.parse is None and (str not in option.parts or not option.repeats):
+        one = next((kind for kind in (str, bool, int, float) if kind in option.parts), str)
+    if option.is_positional and not option.repeats:
+        one = Path
+    kind = list[one] if option.repeats else one
+    return kind if kind is bool else kind | None
+
+
+def _info(option: Declared, is_hidden: bool) -> Any:
+    text = option.help
+    if option.choices and option.name != "lang":
+        text += f" One of: {', '.join(option.choices)}."
+    if option.is_positional:
+        return typer.Argument(metavar=option.metavar, help=text)
+    flag = option.flag
+    if option.kind is bool and option.default:
+        flag += f"/--no-{flag[2:]}"
+    return typer.Option(
+        flag,
+        help=text + " Repeat it for more." * option.repeats,
+        metavar=option.metavar,
+        rich_help_panel=option.heading,
+        hidden=is_hidden or option.about.hidden,
+        parser=_parse_number if _text_type(option) == float | None else None,
+        # With no default of its own, the language is a project's, which the variable must not hide.
+        envvar=_LANG_VARIABLE if option.name == "lang" and option.default else None,
+    )
+
+
+def _parse_number(text: object) -> float:
+    """Read a number. A comma before three digits could be thousands, and is not guessed."""
+    return float(re.sub(r",(?!\d{3}$)", ".", str(text)))

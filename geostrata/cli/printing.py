@@ -7,20 +7,19 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from geostrata.errors import GeostrataError
-from geostrata.language import count, tr
+from geostrata.jobs.registry import Job
+from geostrata.language import count, rounded, tr
 from geostrata.notes import WHOLE, Note, collect_notes, watch_steps
-from geostrata.report.numbers import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 45
-_MOST_FINDINGS = 4
 _COLOURS = {"error": "red", "warning": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -68,8 +67,8 @@ def running() -> Iterator[None]:
 
 
 def print_notes(notes: Sequence[Note]) -> None:
-    """Print what the run settled, then what it doubts."""
-    for note in sorted(notes, key=lambda note: note.level):
+    """Print a failed fit before all else, then what the run settled, then its warnings."""
+    for note in sorted(notes, key=lambda note: (note.code != "fit_failed", note.level)):
         is_warning = note.level == "warning"
         _say(
             tr("Warning:") if is_warning else tr("Note:"),
@@ -107,41 +106,19 @@ def print_table(table: "pd.DataFrame", heading: str, file: str) -> None:
         )
 
 
-def print_totals(totals: "pd.DataFrame", heading: str, file: str) -> None:
-    """Print survey totals, with a partial standard error marked as such."""
-    shown = totals[["survey", "group", "biomass_t", "se_t", "cv", "ci_low_t", "ci_high_t"]]
-    if (totals["se_status"] == "partial").any():
-        shown = shown.assign(partial_se_t=totals["partial_se_t"])
-    print_table(shown.join(totals.filter(like="design_based")), heading, file)
+def print_job(job: Job, result: Any, options: object) -> None:
+    """Print a run's notes, its summary and where its files are."""
+    from geostrata.jobs.result import ConsoleTable
 
-
-def print_findings(findings: "pd.DataFrame") -> None:
-    """Print the first few findings of each kind, the gravest first, and count them all."""
-    from geostrata.report.words import VALUES, tally
-    from geostrata.spatial.checks.findings import CHECKS
-    from geostrata.workflows.checking import name_finding
-
-    for (severity, check), own in findings.groupby(["severity", "check"], sort=False):
-        title = f"{tr(CHECKS[check][1])} ({check})"
-        label = tr("{name}: {text}", name=tr(VALUES[severity]), text=title)
-        typer.secho(f"\n{label}", fg=_COLOURS.get(severity), bold=True)
-        for row in own.head(_MOST_FINDINGS).itertuples():
-            rows = (
-                f" [{tr('Rows')} {textwrap.shorten(row.rows, 40)}]"
-                if isinstance(row.rows, str)
-                else ""
-            )
-            _say(" ", tr("{name}: {text}", name=name_finding(row), text=row.message + rows), None)
-        if (more := len(own) - _MOST_FINDINGS) > 0:
-            typer.echo(
-                "  "
-                + tr(
-                    "... and {count} in {file}",
-                    count=count(more, "more row", "more rows"),
-                    file="findings.csv",
-                )
-            )
-    typer.secho(f"\n{tally(findings['severity'])}.", bold=True)
+    print_notes(result.notes)
+    for item in job.load(job.summary)(result, options) if job.summary else ():
+        if isinstance(item, ConsoleTable):
+            print_table(item.table, item.heading, item.file)
+        elif item.style == "item":
+            _say(" ", item.text, None)
+        else:
+            typer.secho(item.text, fg=_COLOURS.get(item.style), bold=item.style != "plain" or None)
+    print_ending(result.notes, result.files)
 
 
 def print_ending(notes: Sequence[Note], files: Sequence[Path]) -> None:

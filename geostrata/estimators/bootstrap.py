@@ -16,7 +16,7 @@ def check_seed(seed: object) -> None:
     """Refuse a seed that the random generator cannot take."""
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(
-            tr("--seed cannot be {seed}. Give a whole number of 0 or more.", seed=seed)
+            tr("{@seed} cannot be {seed}. Give a whole number of 0 or more.", seed=seed)
         )
 
 
@@ -27,7 +27,7 @@ def check_replicates(replicates: object, most: int) -> None:
     ):
         raise InputError(
             tr(
-                "--bootstrap cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
+                "{@bootstrap} cannot be {replicates}. Give 20 to {most_replicates:,}, or 0 for "
                 "none.",
                 replicates=replicates,
                 most_replicates=most,

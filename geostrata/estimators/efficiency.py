@@ -40,18 +40,25 @@ class Efficiency:
     def reversed(self) -> "Efficiency":
         """Give the conversion the other way: 1 / ρ, with the opposite error."""
         return replace(
-            self, from_gear=self.to_gear, to_gear=self.from_gear, log_rho=-self.log_rho,
+            self,
+            from_gear=self.to_gear,
+            to_gear=self.from_gear,
+            log_rho=-self.log_rho,
             errors=-self.errors,
-        )  # fmt: skip
+        )
 
     def table(self) -> pd.DataFrame:
         """Give a row for each length or age, with 95% limits and the parts of the error."""
         se = np.sqrt((self.errors**2).sum(axis=1))
         columns = {
-            "from_gear": self.from_gear, "to_gear": self.to_gear, self.by: self.at,
-            "rho": np.exp(self.log_rho), "se_log_rho": se,
-            "ci_low": np.exp(self.log_rho - Z_95 * se), "ci_high": np.exp(self.log_rho + Z_95 * se),
-        }  # fmt: skip
+            "from_gear": self.from_gear,
+            "to_gear": self.to_gear,
+            self.by: self.at,
+            "rho": np.exp(self.log_rho),
+            "se_log_rho": se,
+            "ci_low": np.exp(self.log_rho - Z_95 * se),
+            "ci_high": np.exp(self.log_rho + Z_95 * se),
+        }
         return pd.DataFrame(columns | {f"error_{k + 1}": e for k, e in enumerate(self.errors.T)})
 
 
@@ -83,8 +90,9 @@ class Chains:
             if {link.from_gear, link.to_gear} <= set(ways):
                 text = tr(
                     "The efficiency tables give two ways from {one} to {other}. Keep one.",
-                    one=link.from_gear, other=link.to_gear,
-                )  # fmt: skip
+                    one=link.from_gear,
+                    other=link.to_gear,
+                )
                 raise InputError(text)
             sign = 1 if link.to_gear in ways else -1
             new, known = (link.from_gear, link.to_gear)[::sign]
@@ -95,9 +103,11 @@ class Chains:
                 tr(
                     "No efficiency table leads from {names} to {gear}. The tables join: {links}. "
                     "Add one, with a rho of 1 if the gears fish alike, or correct the names.",
-                    names=name_some(lost), gear=to_gear, links=name_some(joined),
+                    names=name_some(lost),
+                    gear=to_gear,
+                    links=name_some(joined),
                 )
-            )  # fmt: skip
+            )
         signs = np.array([ways[gear] for gear in gears])
         used = np.flatnonzero(signs.any(axis=0))
         return cls(gears, to_gear, [links[k] for k in used.tolist()], signs[:, used])

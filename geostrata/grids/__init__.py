@@ -1,5 +1,6 @@
 """Variograms, interpolation over water, and totals with their estimation variance."""
 
-from geostrata.grids.variogram import Variogram
+import lazy_loader
 
-__all__ = ["Variogram"]
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

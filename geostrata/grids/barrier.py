@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.grids.sight import Shore, corners_seen, detours_m
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import Bounds
 
 _MOST_VERTICES = 3000
 _BUCKETS_A_SIDE = 96

@@ -39,7 +39,7 @@ def on_surfaces(gridded: Gridded, n_strata: dict[str, int]) -> None:
     if gridded.barrier is not None:
         text = tr(
             "Distances are over water, round a coastline simplified to about {metres:,.0f} m. "
-            "--no-barrier takes straight lines.",
+            "{@barrier:false} takes straight lines.",
             metres=float(f"{gridded.barrier.tolerance_m:.2g}"),
         )
         inform("barrier", text)
@@ -48,7 +48,7 @@ def on_surfaces(gridded: Gridded, n_strata: dict[str, int]) -> None:
 def _on_points(sample: Sample, surface: Surface, gridded: Gridded) -> Iterator[Said]:
     points = sample.points
     if sample.support_m is not None:
-        text = tr("Data were averaged over {metres:,.0f} m (--support).", metres=sample.support_m)
+        text = tr("Data were averaged over {metres:,.0f} m ({@support}).", metres=sample.support_m)
         yield False, "support", text
     if sample.n_repeats:
         text = tr(
@@ -61,7 +61,7 @@ def _on_points(sample: Sample, surface: Surface, gridded: Gridded) -> Iterator[S
         if (ashore := inland_m > _ASHORE_M + 2 * gridded.barrier.tolerance_m).any():
             text = tr(
                 "Data lie well inland, at rows {rows}. Their ways start at the nearest water. "
-                "Check the positions; for a lake, give --land FILE or --land none.",
+                "Check the positions; for a lake, give {@land:FILE} or {@land:none}.",
                 rows=name_some(np.sort(sample.first_row[ashore]), 5),
             )
             yield True, "points_on_land", text
@@ -71,7 +71,8 @@ def _on_points(sample: Sample, surface: Surface, gridded: Gridded) -> Iterator[S
         if closest_m > 3 * np.median(points.steps_m) and (surface.far.mean() > 0.5):
             text = tr(
                 "The points are much closer to each other than to most cells. If they lie along "
-                "transects, name those with --column transect=HEADER. Else give --support."
+                "transects, name those with {@reading.columns:transect=HEADER}. Else give "
+                "{@support}."
             )
             yield True, "clustered_points", text
 
@@ -79,7 +80,7 @@ def _on_points(sample: Sample, surface: Surface, gridded: Gridded) -> Iterator[S
 def _on_model(surface: Surface, gridded: Gridded) -> Iterator[Said]:
     model, variogram = surface.model, surface.model.interpolator.variogram
     if variogram is None:
-        text = tr("No variogram could be fitted, so errors are unknown. Give --variogram.")
+        text = tr("No variogram could be fitted, so errors are unknown. Give {@variogram}.")
         yield True, "no_variogram", text
     elif variogram.sill == 0 and np.ptp(model.points.values[:, -1]) == 0:
         text = tr("All values are equal, so the map is flat. Its error of 0 shows no precision.")
@@ -113,7 +114,7 @@ def _on_model(surface: Surface, gridded: Gridded) -> Iterator[Said]:
         )
         yield True, "drift_unused", text
     if gridded.barrier is not None and gridded.rules.neighbours == "all":
-        text = tr("Points far behind land are left out even with --neighbours all.")
+        text = tr("Points far behind land are left out even with {@neighbours:all}.")
         yield False, "behind_land", text
 
 
@@ -124,8 +125,10 @@ def _on_cells(surface: Surface, cell_km2: np.ndarray, gridded: Gridded) -> Itera
         text = tr(
             "Cells over {km:,.1f} km from any data hold {area:.1%} of the area and {total:.1%} of "
             "the total.",
-            km=min(surface.far_m / 1000, 40_000), area=shares[0], total=shares[1],
-        )  # fmt: skip
+            km=min(surface.far_m / 1000, 40_000),
+            area=shares[0],
+            total=shares[1],
+        )
         yield max(shares) > _FAR_SHARE, "far_cells", text
     values = surface.model.points.values
     negative = (surface.raw[:, -1] < -1e-12 * np.abs(values).max()) & (cell_km2 > 0)
@@ -138,8 +141,8 @@ def _on_cells(surface: Surface, cell_km2: np.ndarray, gridded: Gridded) -> Itera
         }
         text = (
             tr(
-                "Kriging went below 0 in {count}, kept so that the total is unbiased. --negatives "
-                "zero would raise it by {change}.",
+                "Kriging went below 0 in {count}, kept so that the total is unbiased. "
+                "{@negatives:zero} would raise it by {change}.",
                 **said,
             )
             if gridded.rules.negatives == "keep"
@@ -167,7 +170,7 @@ def on_totals(strata: pd.DataFrame, zones: pd.DataFrame, totals: pd.DataFrame) -
     if len(negative := regions[(regions["total"] < 0) & regions["survey"].isin(densities)]):
         text = tr(
             "The total is below 0 in {names}, beside denser water. Read it as no fish, or give "
-            "--negatives zero.",
+            "{@negatives:zero}.",
             names=name_some(map(name_place, negative["survey"], negative["stratum"])),
         )
         is_large = negative["total"].min() < -0.001 * totals["total"].max()

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.sparse import csr_array
 
-from geostrata.spatial.projection import Bounds
+from geostrata.crs import Bounds
 
 
 @dataclass(frozen=True)

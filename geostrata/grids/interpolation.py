@@ -175,9 +175,12 @@ class Interpolator:
         index, distance_m, _ = found
         variogram = self._unit_variogram
         shared = (
-            np.ascontiguousarray(self.points.xy), np.ascontiguousarray(targets), index, distance_m,
+            np.ascontiguousarray(self.points.xy),
+            np.ascontiguousarray(targets),
+            index,
+            distance_m,
             variogram.metric(self.points.north_deg),
-        )  # fmt: skip
+        )
         model = (variogram.kind, float(variogram.nugget), float(variogram.psill), 0.0)
         if self.method == "kriging":
             own = np.zeros(len(self.points.xy)) if self.drift is None else self.drift

@@ -120,7 +120,7 @@ def _empirical(
 
 
 def _too_few(points: Points, n_classes: int) -> InputError:
-    remedy = tr("State one with --variogram, or use --method idw.")
+    remedy = tr("State one with {@variogram}, or use {@method:idw}.")
     if len(points.xy) < FEWEST_TO_FIT:
         cause = tr(
             "A variogram cannot be fitted to {count}: it needs {least}.",
@@ -131,8 +131,8 @@ def _too_few(points: Points, n_classes: int) -> InputError:
         cause = tr("A variogram cannot be fitted to one transect.")
     else:
         cause = tr(
-            "A fit needs pairs of points in {least} lag classes, not {n}. Change --lag and "
-            "--cutoff.",
+            "A fit needs pairs of points in {least} lag classes, not {n}. Change {@lag} and "
+            "{@cutoff}.",
             n=n_classes,
             least=_FEWEST_CLASSES,
         )
@@ -156,8 +156,8 @@ def _neighbourhood(
     if n > (most := _MOST_AT_ONCE if can_be_unique else MOST_NEIGHBOURS):
         raise LimitError(
             tr(
-                "--neighbours all takes up to {most:,} points in this run, and there are {n:,}. "
-                "Give a number, such as --neighbours 64, or a longer --support.",
+                "{@neighbours:all} takes up to {most:,} points in this run, and there are {n:,}. "
+                "Give a number, such as {@neighbours:64}, or a longer {@support}.",
                 most=most,
                 n=n,
             )

@@ -75,9 +75,15 @@ class Neighbourhood:
                 if self._ways is not None and afloat is not None:
                     way_m = straight_m + self._ways.detours_m(afloat[rows], found)
                 index[rows], distance_m[rows] = _choose(
-                    found, straight_m, way_m, np.argsort(way_m, axis=1, kind="stable"),
-                    self._unit, hidden[rows], self.size, self._quota,
-                )  # fmt: skip
+                    found,
+                    straight_m,
+                    way_m,
+                    np.argsort(way_m, axis=1, kind="stable"),
+                    self._unit,
+                    hidden[rows],
+                    self.size,
+                    self._quota,
+                )
                 # In a bay with few points of its own, it is enough to be sure of the nearest.
                 is_shut_in = (way_m > BEHIND_LAND * straight_m).mean(axis=1) > 0.5
                 is_enough = is_shut_in & (k >= _LONGEST_SEARCH * self.size)

@@ -7,7 +7,7 @@ from typing import Any
 
 from geostrata.errors import InputError, LimitError, check_choice
 from geostrata.grids.variogram import Variogram, parse_variogram
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.units import parse_distance_m
 
 METHODS = ("kriging", "idw", "nearest")
@@ -39,27 +39,29 @@ class GridRules:
     totals_only: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("--method", self.method, METHODS)
-        check_choice("--negatives", self.negatives, ("keep", "zero"))
+        check_choice(name_option("method"), self.method, METHODS)
+        check_choice(name_option("negatives"), self.negatives, ("keep", "zero"))
         size = self.neighbours
         if size not in (None, "all") and not (
             isinstance(size, Integral) and 1 <= int(size) <= MOST_NEIGHBOURS
         ):
             raise InputError(
                 tr(
-                    "--neighbours cannot be {value!r}. Give 1 to {most}, or all.",
+                    "{@neighbours} cannot be {value!r}. Give 1 to {most}, or all.",
                     value=size,
                     most=MOST_NEIGHBOURS,
                 )
             )
         if not (isinstance(self.power, Real) and 0 < self.power <= 10):
             raise InputError(
-                tr("--power cannot be {value}. Give above 0 and up to 10.", value=self.power)
+                tr("{@power} cannot be {value}. Give above 0 and up to 10.", value=self.power)
             )
         if self.lag_m and self.cutoff_m and not 1 <= self.cutoff_m / self.lag_m <= _MOST_LAGS:
-            raise LimitError(tr("--cutoff must be 1 to {most} times --lag.", most=_MOST_LAGS))
+            raise LimitError(tr("{@cutoff} must be 1 to {most} times {@lag}.", most=_MOST_LAGS))
         if self.robust and isinstance(self.variogram, Variogram):
-            raise InputError(tr("--robust fits a variogram, but --variogram states one. Keep one."))
+            raise InputError(
+                tr("{@robust} fits a variogram, but {@variogram} states one. Keep one.")
+            )
 
 
 def grid_rules(options: Mapping[str, Any]) -> GridRules:
@@ -69,8 +71,8 @@ def grid_rules(options: Mapping[str, Any]) -> GridRules:
     if isinstance(size := given.get("neighbours"), str):
         given["neighbours"] = int(size) if size.strip().isdecimal() else size.strip().lower()
     for name in (name for name in _DISTANCES if options.get(name) is not None):
-        given[f"{name}_m"] = parse_distance_m(options[name], f"--{name}")
+        given[f"{name}_m"] = parse_distance_m(options[name], name)
     if (support := options.get("support")) is not None:
         is_none = str(support).lower() == "none"
-        given["support_m"] = 0.0 if is_none else parse_distance_m(support, "--support")
+        given["support_m"] = 0.0 if is_none else parse_distance_m(support, "support")
     return GridRules(variogram=parse_variogram(options.get("variogram") or "auto"), **given)

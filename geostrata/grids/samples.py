@@ -70,9 +70,9 @@ def _refuse_stacked(raw: Points) -> None:
     ):
         raise AmbiguousInputError(
             tr(
-                "Most places have several rows, with different values. If they are species, sizes, "
-                "layers or years, choose with --where or add them up, and give every place with "
-                "no fish its 0. To average them, give --support, such as 10m."
+                "Most places have several rows, with different values. If they are species, "
+                "sizes, layers or years, choose with {@reading.where} or add them up, and give "
+                "every place with no fish its 0. To average them, give {@support}, such as 10m."
             )
         )
 
@@ -88,8 +88,8 @@ def _side_by_side(rows: pd.DataFrame, groups: tuple[str, ...]) -> tuple[pd.DataF
         raise InputError(
             tr(
                 "The groups {names} do not each have a value at every place, so they cannot be "
-                "added. Write 0 for no fish, choose one with --where group=NAME, or set the column "
-                "aside with --column group=.",
+                "added. Write 0 for no fish, choose one with {@reading.where:group=NAME}, or set "
+                "the column aside with {@reading.columns:group=}.",
                 names=name_some(groups[:-1]),
             )
         )

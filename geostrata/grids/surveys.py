@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.crs import lies_within
 from geostrata.errors import InputError, LimitError
 from geostrata.grids.barrier import Barrier, barrier_among
 from geostrata.grids.cells import Cells
@@ -19,7 +20,6 @@ from geostrata.grids.total_error import Basins
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some, step
 from geostrata.spatial.land import Land
-from geostrata.spatial.projection import lies_within
 from geostrata.units import round_down
 
 _USUAL_CELLS = 8000
@@ -93,12 +93,17 @@ def grid_surveys(
         except InputError as error:
             text = str(error)
             if sample.support_m is not None and len(sample.points.xy) < FEWEST_TO_FIT:
-                text += " " + tr("A shorter --support would leave more points.")
+                text += " " + tr("A shorter {@support} would leave more points.")
             raise type(error)(of_survey(survey, text)) from None
         surfaces[survey] = estimate_surface(
-            model, cells, strata[survey], (zones or {}).get(survey, water[:0]), rules,
-            basins=basins, drift=drift,
-        )  # fmt: skip
+            model,
+            cells,
+            strata[survey],
+            (zones or {}).get(survey, water[:0]),
+            rules,
+            basins=basins,
+            drift=drift,
+        )
     return Gridded(cells, barrier, samples, surfaces, rules)
 
 
@@ -120,7 +125,7 @@ def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules
         raise LimitError(
             tr(
                 "The grid would have {n:,} cells over all its surveys and groups, past the limit "
-                "of {limit:,}. Give a larger --cell, or raise the limit with --max-cells.",
+                "of {limit:,}. Give a larger {@cell}, or raise the limit with {@max_cells}.",
                 n=cells.size * n_layers,
                 limit=rules.max_cells,
             )

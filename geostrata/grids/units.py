@@ -85,8 +85,8 @@ def density_unit(column: str, stated: str | None) -> DensityUnit:
     if not found or (n_areas := float((found[2] or "1").replace(",", "."))) == 0:
         raise InputError(
             tr(
-                "--unit cannot be {text!r}. Give an amount per area, such as t/km2, fish/nmi2 or, "
-                "for a catch per tow, kg/0.0235km2.",
+                "{@unit} cannot be {text!r}. Give an amount per area, such as t/km2, fish/nmi2 "
+                "or, for a catch per tow, kg/0.0235km2.",
                 text=stated,
             )
         )
@@ -102,13 +102,15 @@ def settle_unit(column: str, stated: str | None) -> DensityUnit:
     own, unit = density_unit(column, None), density_unit(column, stated)
     if unit.amount is None:
         text = tr(
-            "{name} states no unit, so totals are its values × km². Give --unit.", name=column
+            "{name} states no unit, so totals are its values × km². Give {@unit}.", name=column
         )
         inform("no_unit", text)
     elif own.amount is not None and own != unit:
         text = tr(
-            "--unit {unit} was used, though the header {name} says {other}.",
-            unit=unit.text, name=column, other=own.text,
-        )  # fmt: skip
+            "{@unit:{unit}} was used, though the header {name} says {other}.",
+            unit=unit.text,
+            name=column,
+            other=own.text,
+        )
         warn("unit_overruled", text)
     return unit

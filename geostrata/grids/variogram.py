@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geostrata.errors import InputError, check_choice
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.units import parse_distance_m
 
 MODELS = ("exponential", "spherical", "gaussian", "matern", "linear")
@@ -127,7 +127,7 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
         return _with_sill(text)
     model, _, rest = str(text).strip().lower().replace("é", "e").partition(":")
     model = _FRENCH.get(model, model)
-    check_choice("--variogram", model, ("auto", *MODELS))
+    check_choice(name_option("variogram"), model, ("auto", *MODELS))
     if not rest.strip():
         return model
     # A comma between two digits is a decimal comma.
@@ -136,16 +136,16 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
     if "range" in given:
         raise InputError(
             tr(
-                "--variogram takes no 'range', which programs read in different ways. Give "
+                "{@variogram} takes no 'range', which programs read in different ways. Give "
                 "scale= (the range of gstat), or practical_range= (that of PyKrige)."
             )
         )
     lengths = [name for name in ("scale", "practical_range") if name in given]
     if unknown := sorted(set(given) - {*_NUMBERS, *lengths, "smoothness"}):
         known = (*_NUMBERS, "scale", "practical_range", "smoothness")
-        check_choice(tr("A parameter of --variogram"), unknown[0], known)
+        check_choice(tr("A parameter of {@variogram}"), unknown[0], known)
     if ("ratio" in given) != ("bearing" in given):
-        raise InputError(tr("--variogram needs ratio and bearing together."))
+        raise InputError(tr("{@variogram} needs ratio and bearing together."))
     try:
         numbers = {
             _NUMBERS.get(name, name): float(re.sub(r",(?!\d{3}$)", ".", value))
@@ -159,13 +159,13 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
     if is_muddled or len(lengths) != 1 or "psill" not in numbers or model == "auto":
         raise InputError(
             tr(
-                "--variogram cannot be {text!r}. Write it as "
+                "{@variogram} cannot be {text!r}. Write it as "
                 "exponential:nugget=0.5,psill=2,scale=40km. It may also have smoothness=1.5, and "
                 "ratio=0.5,bearing=30.",
                 text=text,
             )
         )
-    length_m = parse_distance_m(given[lengths[0]], f"--variogram {lengths[0]}", most_m=1e8)
+    length_m = parse_distance_m(given[lengths[0]], "variogram", most_m=1e8)
     variogram = Variogram(model, scale_m=length_m, **numbers)
     if lengths == ["practical_range"]:
         variogram = replace(variogram, scale_m=length_m**2 / variogram.practical_range_m)
@@ -174,5 +174,5 @@ def parse_variogram(text: "str | Variogram") -> "str | Variogram":
 
 def _with_sill(variogram: Variogram) -> Variogram:
     if variogram.sill == 0:
-        raise InputError(tr("--variogram needs a nugget or a psill above 0."))
+        raise InputError(tr("{@variogram} needs a nugget or a psill above 0."))
     return variogram

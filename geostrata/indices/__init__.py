@@ -1,3 +1,6 @@
 """Abundance indices from stratified trawl surveys and from sentinel programmes."""
 
-__all__: list[str] = []
+import lazy_loader
+
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -117,7 +117,7 @@ def mortality_tables(
     table = table.astype(dict.fromkeys(["first_year", "last_year", "n_points", "n_zeros"], int))
     if table["n_zeros"].any():
         text = tr(
-            "Some ages of --z-ages have an index of 0, which has no logarithm. Leaving them out "
+            "Some ages of {@z_ages} have an index of 0, which has no logarithm. Leaving them out "
             "lowers Z. See n_zeros in mortality.csv."
         )
         warn("z_with_zeros", text)

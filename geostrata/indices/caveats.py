@@ -41,17 +41,20 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
             "Left out for want of data, and not counted as zero: {names}. The index stands for as "
             "little as {share:.0%} of the strata, so years may not compare. See {file}.",
             names=name_places(place[own], rows["year"][own]),
-            share=np.floor(100 * index["sampled_share"].min() + 1e-9) / 100, file=files,
-        )  # fmt: skip
+            share=np.floor(100 * index["sampled_share"].min() + 1e-9) / 100,
+            file=files,
+        )
         warn("strata_left_out", text)
     if (own := status == "imputed").any():
         most = index.loc[index["imputed_share"].idxmax()]
         text = tr(
             "Imputed from a model of nearby years: {names}. That makes up to {share:.1%} of the "
             "index, in {year}. See {file}.",
-            names=name_places(place[own], rows["year"][own]), share=most["imputed_share"],
-            year=int(most["year"]), file=files,
-        )  # fmt: skip
+            names=name_places(place[own], rows["year"][own]),
+            share=most["imputed_share"],
+            year=int(most["year"]),
+            file=files,
+        )
         warn("imputed", text)
     shift = (index["mean"] / index["observed_mean"] - 1).abs()
     if (own := (shift > _MOST_SHIFT).to_numpy()).any():
@@ -74,7 +77,7 @@ def on_surveys(hauls: pd.DataFrame) -> None:
     """Warn where a year holds several surveys, which may be of different seasons."""
     if "survey" in hauls and (mixed := hauls.groupby("year")["survey"].nunique() > 1).any():
         text = tr(
-            "Several surveys were taken together in {years}. To keep one, use --where.",
+            "Several surveys were taken together in {years}. To keep one, use {@reading.where}.",
             years=name_years(mixed.index[mixed]),
         )
         warn("mixed_surveys", text)
@@ -99,14 +102,15 @@ def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:
     if gaps == "impute":
         text = tr(
             "A single tow, and too few other data to impute from: {names}. The standard error is "
-            "unknown until you choose --gaps certainty, adjust, average or drop.",
+            "unknown until you choose {@gaps:certainty}, adjust, average or drop.",
             names=names,
         )
     else:
         text = tr(
-            "A single tow, whose variance comes from --gaps {rule}: {names}.",
-            rule=gaps, names=names,
-        )  # fmt: skip
+            "A single tow, whose variance comes from {@gaps:{rule}}: {names}.",
+            rule=gaps,
+            names=names,
+        )
     warn("single_tow", text)
 
 
@@ -126,6 +130,6 @@ def on_skew(index: pd.DataFrame, heaviest: pd.DataFrame, interval: str) -> None:
     if interval != "pooled" and (index["cv"] > 0.15).any():
         text = tr(
             "With skewed catches, 95% limits hold the truth less often than that, and mostly fall "
-            "too low. On cod, --interval pooled did best."
+            "too low. On cod, {@interval:pooled} did best."
         )
         inform("skewed_catches", text)

@@ -92,8 +92,9 @@ def before_and_after(
         "gears": table["year"].map(gears.agg(lambda own: " + ".join(sorted(set(own))))),
         "to_gear": to_gear,
         "converted_share": table["year"].map(gears.agg(lambda own: (own != to_gear).mean())),
-        "mean_before": before.total[:, 0], "se_before": np.sqrt(before.variance[:, 0]),
-    }  # fmt: skip
+        "mean_before": before.total[:, 0],
+        "se_before": np.sqrt(before.variance[:, 0]),
+    }
     for at, (name, values) in enumerate(first.items(), 1):
         table.insert(at, name, values)
     _doubt_direction(table)
@@ -125,19 +126,16 @@ def check_plus_group(chains: Chains, aged: AtAge, plus_group: int) -> None:
     ages = np.arange(plus_group, max(link.at[-1] for link in chains.links if link.by == "age") + 1)
     if len(changes := ages[1:][np.diff(chains.evaluate(ages)[0]).round(9).any(axis=0)]):
         text = tr(
-            "The efficiency changes up to age {age:g}, and --plus-group {plus} would give all "
-            "older fish that of age {plus}. Give --plus-group {age:g} or more.",
-            age=changes[-1], plus=plus_group,
-        )  # fmt: skip
+            "The efficiency changes up to age {age:g}, and {@plus_group:{plus}} would give all "
+            "older fish that of age {plus}. Give {@plus_group:{age:g}} or more.",
+            age=changes[-1],
+            plus=plus_group,
+        )
         raise InputError(text)
 
 
 def convert_fish(
-    lengths: AtLength,
-    aged: AtAge | None,
-    chains: Chains,
-    gear: np.ndarray,
-    exponent: np.ndarray,
+    lengths: AtLength, aged: AtAge | None, chains: Chains, gear: np.ndarray, exponent: np.ndarray
 ) -> tuple[AtLength, AtAge | None, Factors]:
     """Multiply the fish of each length, or each age, by the ρ of their haul's gear.
 
@@ -203,6 +201,8 @@ def _doubt_range(fitted: np.ndarray, length_cm: np.ndarray, number: np.ndarray) 
         text = tr(
             "{share:.0%} of the converted fish are outside the {first:g} to {last:g} cm of their "
             "efficiency table, and took its end values. Check the units and the species.",
-            share=share, first=fitted[0], last=fitted[-1],
-        )  # fmt: skip
+            share=share,
+            first=fitted[0],
+            last=fitted[-1],
+        )
         warn("outside_efficiency", text)

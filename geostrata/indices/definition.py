@@ -61,9 +61,11 @@ def parse_definition(given: Mapping[str, Any], source: str) -> Definition:
         raise InputError(
             tr(
                 "{file}: the key {name!r} is unknown. The keys are: {names}.",
-                file=source, name=unknown[0], names=name_some(["base", *known], 20),
+                file=source,
+                name=unknown[0],
+                names=name_some(["base", *known], 20),
             )
-        )  # fmt: skip
+        )
     parsed = {}
     for key, value in given.items():
         if key in _CHOICES:
@@ -79,9 +81,12 @@ def parse_definition(given: Mapping[str, Any], source: str) -> Definition:
             raise InputError(
                 tr(
                     "{file}: {name} cannot be {value}. Write it as in {name} = {example}.",
-                    file=source, name=key, value=value, example=example,
+                    file=source,
+                    name=key,
+                    value=value,
+                    example=example,
                 )
-            ) from None  # fmt: skip
+            ) from None
     return Definition(**parsed)
 
 

@@ -37,12 +37,7 @@ class Cells:
         return cls(n, mean, variance, n - 1.0, status, np.zeros(n.shape, dtype=bool))
 
     def fill(
-        self,
-        year: int,
-        places: np.ndarray,
-        mean: np.ndarray,
-        sd: np.ndarray,
-        shares: np.ndarray,
+        self, year: int, places: np.ndarray, mean: np.ndarray, sd: np.ndarray, shares: np.ndarray
     ) -> None:
         """Give some places an imputed mean and SD, split among the parts by ``shares``."""
         self.mean[year, places] = mean[:, None] * shares

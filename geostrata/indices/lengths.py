@@ -227,8 +227,9 @@ def _report_keys(keys: pd.DataFrame, enough: np.ndarray, class_cm: float, poolin
     if len(own := keys[(keys["level"] > 0) & ~enough]):
         text = tr(
             "In {years} a key holds fewer than {n} aged fish. See keys.csv.",
-            years=name_years(own["year"]), n=pooling.min_fish,
-        )  # fmt: skip
+            years=name_years(own["year"]),
+            n=pooling.min_fish,
+        )
         warn("small_key", text)
     if len(own := keys[(keys["level"] == len(pooling.levels)) & (keys["level"] > 1)]):
         text = tr(
@@ -239,6 +240,7 @@ def _report_keys(keys: pd.DataFrame, enough: np.ndarray, class_cm: float, poolin
     if len(own := keys[keys["class_cm"] > class_cm]):
         text = tr(
             "In {years} lengths were recorded in classes of {width:g} cm, and so is the key.",
-            years=name_years(own["year"]), width=own["class_cm"].max(),
-        )  # fmt: skip
+            years=name_years(own["year"]),
+            width=own["class_cm"].max(),
+        )
         inform("wider_classes", text)

@@ -136,9 +136,10 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
     weight = ratio(counted, counted.sum(axis=1, keepdims=True))
     w = weight.T[..., None]
     whole = sum_strata(
-        w * strata.mean.swapaxes(0, 1), w**2 * strata.variance.swapaxes(0, 1),
+        w * strata.mean.swapaxes(0, 1),
+        w**2 * strata.variance.swapaxes(0, 1),
         strata.freedom.T[..., None],
-    )  # fmt: skip
+    )
     site_weight = ratio(weight, n_sites)[:, programme.stratum_of]
     return SentinelEstimate(programme, sites, strata, observed, weight, site_weight, whole)
 
@@ -187,8 +188,9 @@ def _add_sites(programme: Programme, sites: Cells, n_sites: np.ndarray) -> Cells
     is_imputed = (programme.by_stratum(sites.status == IMPUTED) == n_sites) & (n_sites > 0)
     status = np.select(
         [n_sites == 0, is_imputed, programme.by_stratum(sites.status == SINGLE) > 0],
-        [UNSAMPLED, IMPUTED, SINGLE], SAMPLED,
-    )  # fmt: skip
+        [UNSAMPLED, IMPUTED, SINGLE],
+        SAMPLED,
+    )
     return Cells(
         n=programme.by_stratum(sites.n).astype(int),
         mean=np.stack([one.total for one in sums], axis=1),

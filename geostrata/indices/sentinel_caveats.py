@@ -7,17 +7,17 @@ from geostrata.errors import InputError
 from geostrata.indices.caveats import name_places, name_years, on_gaps, on_stray_years
 from geostrata.indices.definition import GEARS, Definition
 from geostrata.indices.lengths import SENTINEL_POOLING, Pooling
-from geostrata.language import later, number, tr
+from geostrata.language import N_, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 
 FILTERS = {
-    "gear": later("another gear"),
-    "no_site": later("no zone or no site"),
-    "zone": later("another zone or site"),
-    "days": later("outside the days"),
-    "effort": later("effort blank or out of range"),
-    "soak": later("soak time blank or out of range"),
-    "no_catch": later("blank catch"),
+    "gear": N_("another gear"),
+    "no_site": N_("no zone or no site"),
+    "zone": N_("another zone or site"),
+    "days": N_("outside the days"),
+    "effort": N_("effort blank or out of range"),
+    "soak": N_("soak time blank or out of range"),
+    "no_catch": N_("blank catch"),
 }
 _MOST_DRIFT = 1.25
 
@@ -32,25 +32,28 @@ def on_filters(
     )
     text = tr(
         "{file}: {n:,} of {total:,} sets count for this index.",
-        file=file, n=int(reason.isna().sum()), total=len(sets),
-    )  # fmt: skip
+        file=file,
+        n=int(reason.isna().sum()),
+        total=len(sets),
+    )
     if counts:
         text += " " + tr("Removed: {names}.", names=counts)
     for column, said in (
-        ("gear", later("Other gears: {names}.")),
-        ("zone", later("Zones left out, whole or in part: {names}.")),
+        ("gear", N_("Other gears: {names}.")),
+        ("zone", N_("Zones left out, whole or in part: {names}.")),
     ):
         if len(others := sets.loc[reason == column, column].dropna().unique()):
             text += " " + tr(said, names=name_some(sorted(others)))
     if reason.notna().all():
-        raise InputError(text + " " + tr("Check --index and the units of the columns."))
+        raise InputError(text + " " + tr("Check {@index} and the units of the columns."))
     inform("filters", text)
     if (odd := (reason == "gear") & sets["gear"].notna() & ~sets["gear"].isin(GEARS)).any():
         text = tr(
             "{file}: {rows} left out as another gear: {names}. Check the spelling.",
-            file=file, rows=name_rows(sets["row"][odd]),
+            file=file,
+            rows=name_rows(sets["row"][odd]),
             names=name_some(sorted(set(sets["gear"][odd]))),
-        )  # fmt: skip
+        )
         warn("unknown_gear", text)
     columns = {"gear": "gear", "effort": "effort", "soak": "soak_h", "days": "day_of_year"}
     blank = reason.isin(["no_site", "no_catch"])
@@ -59,8 +62,9 @@ def on_filters(
     if blank.any():
         text = tr(
             "{file}: {rows} left out for a blank, or for want of a site nearby. See left_out.csv.",
-            file=file, rows=name_rows(sets["row"][blank]),
-        )  # fmt: skip
+            file=file,
+            rows=name_rows(sets["row"][blank]),
+        )
         warn("incomplete_sets", text)
     if lost := set(sets["year"]) - set(sets["year"][reason.isna()]):
         warn("year_without_sets", tr("No set counts in {years}.", years=name_years(lost)))
@@ -110,16 +114,20 @@ def on_index(
                 "The index is per set, and a set's mean effort goes from {low:.4g} in {first} to "
                 "{high:.4g} in {second}. To correct for that, add standard_effort to the "
                 "definition.",
-                low=effort.min(), first=effort.idxmin(), high=effort.max(), second=effort.idxmax(),
-            )  # fmt: skip
+                low=effort.min(),
+                first=effort.idxmin(),
+                high=effort.max(),
+                second=effort.idxmax(),
+            )
             warn("effort_drifts", text)
     fished = sites.groupby(["zone", "site"])["year"].nunique()
     if definition.pool == "none" and (n := int(np.sum(fished < len(index)))):
         text = tr(
             "Sites not fished every year: {n:,} of {total:,}. A rich or a poor site that comes or "
             "goes moves its zone's mean.",
-            n=n, total=len(fished),
-        )  # fmt: skip
+            n=n,
+            total=len(fished),
+        )
         inform("sites_change", text)
 
 

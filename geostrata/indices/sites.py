@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geostrata.spatial.projection import ELLIPSOID
+from geostrata.crs import ELLIPSOID
 
 
 def nearest_site(

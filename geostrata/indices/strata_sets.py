@@ -30,11 +30,12 @@ def choose_strata(specs: Sequence[str], strata: np.ndarray) -> dict[str, np.ndar
         if not name or name in sets or not (members or name == WHOLE):
             raise InputError(
                 tr(
-                    "--strata-set cannot be {text!r}. Give each set once, as one of {names} or "
+                    "{@strata_sets} cannot be {text!r}. Give each set once, as one of {names} or "
                     "as NAME=801-824,830.",
-                    text=spec, names=name_some([WHOLE, *PRESETS]),
+                    text=spec,
+                    names=name_some([WHOLE, *PRESETS]),
                 )
-            )  # fmt: skip
+            )
         sets[name] = _members(name, members, strata) if members else np.ones(len(strata), bool)
     return sets
 
@@ -52,8 +53,9 @@ def _members(name: str, members: str, strata: np.ndarray) -> np.ndarray:
     if absent := sorted(wanted - set(known)):
         text = tr(
             "The set {name} lists stratum {names}, which the strata do not have.",
-            name=name, names=name_some(absent),
-        )  # fmt: skip
+            name=name,
+            names=name_some(absent),
+        )
         if len(absent) == len(wanted):
             raise InputError(text + " " + tr("They are: {names}.", names=name_some(strata)))
         warn("absent_strata", text)
@@ -87,12 +89,19 @@ def convert_series(
         se = converted * np.sqrt(np.expm1(log_se**2))
         low, high = log_limits(median, median * log_se, np.array(n - 2))
         fit |= {
-            "intercept": float(intercept), "slope": float(slope), "residual_sd": variance**0.5,
+            "intercept": float(intercept),
+            "slope": float(slope),
+            "residual_sd": variance**0.5,
             "r2": 1 - variance * (n - 2) / (n * y[used].var()),
-        }  # fmt: skip
+        }
     rows = {
-        "reduced": reduced, "full": full, "complete": complete, "converted": converted,
-        "converted_se": se, "ci_low": low, "ci_high": high,
+        "reduced": reduced,
+        "full": full,
+        "complete": complete,
+        "converted": converted,
+        "converted_se": se,
+        "ci_low": low,
+        "ci_high": high,
         "spliced": np.where(complete, full, converted),
-    }  # fmt: skip
+    }
     return pd.DataFrame(rows), fit

@@ -96,9 +96,11 @@ def estimate_trawl(survey: Survey, catches: np.ndarray, gaps: str) -> TrawlEstim
     of_total, of_mean = _single_tow_variances(survey, cells, gaps, covered)
     total, spread = (_add(cells, size, variances) for variances in (of_total, of_mean))
     per_tow = Sums(
-        ratio(total.total, covered), ratio(spread.variance, covered**2),
-        ratio(spread.partial_variance, covered**2), spread.freedom,
-    )  # fmt: skip
+        ratio(total.total, covered),
+        ratio(spread.variance, covered**2),
+        ratio(spread.partial_variance, covered**2),
+        spread.freedom,
+    )
     return TrawlEstimate(survey, cells, observed, total, per_tow)
 
 

@@ -18,7 +18,7 @@ from geostrata.indices.estimate import (
     summary,
 )
 from geostrata.indices.trawl import GAPS, INTERVALS, TrawlEstimate, bootstrap_limits
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 
 _TOWS_A_YEAR = 3
 _REPLICATES = (100, 100_000)
@@ -35,13 +35,13 @@ class TrawlRules:
     has_total: bool = True
 
     def __post_init__(self) -> None:
-        check_choice("--gaps", self.gaps, GAPS)
-        check_choice("--interval", self.interval, INTERVALS)
+        check_choice(name_option("gaps"), self.gaps, GAPS)
+        check_choice(name_option("interval"), self.interval, INTERVALS)
         check_seed(self.seed)
         if not isinstance(self.replicates, int) or not (
             _REPLICATES[0] <= self.replicates <= _REPLICATES[1]
         ):
-            text = tr("--bootstrap cannot be {n}. Give 100 to 100000.", n=self.replicates)
+            text = tr("{@bootstrap} cannot be {n}. Give 100 to 100000.", n=self.replicates)
             raise InputError(text)
 
 
@@ -59,9 +59,12 @@ def estimates(
     imputed = np.where(cells.status == IMPUTED, estimate.survey.size, 0.0)
     imputed = np.nansum(imputed[..., None] * cells.mean, axis=1)
     totals = {
-        "total": estimate.total.total, "total_se": np.sqrt(estimate.total.variance),
-        "total_ci_low": of_total[0], "total_ci_high": of_total[1], "imputed_total": imputed,
-    }  # fmt: skip
+        "total": estimate.total.total,
+        "total_se": np.sqrt(estimate.total.variance),
+        "total_ci_low": of_total[0],
+        "total_ci_high": of_total[1],
+        "imputed_total": imputed,
+    }
     known = 1.0 if rules.has_total else np.nan
     return {
         **summary(estimate.mean, low, high),

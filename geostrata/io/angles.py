@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from geostrata.io.cells import Cells, Field, flags, is_missing, matches, parts, to_floats
 from geostrata.io.numbers import blank_codes, plain_floats
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
+from geostrata.options import ReadOptions
 
 _NUMBER = r"\d+(?:[.,]\d*)?"
 _ANGLE = (
@@ -94,7 +94,8 @@ def _parse_text(field: Field, axis: str, options: ReadOptions) -> Angles:
     field.refuse(
         ~matches(letter, "[EWO]?" if axis == "lon" else "[NS]?"),
         tr(
-            "is not a {kind}. If the axes are swapped, exchange the headers or use --axes swapped.",
+            "is not a {kind}. If the axes are swapped, exchange the headers or use "
+            "{@reading.axes:swapped}.",
             kind=kind,
         ),
     )

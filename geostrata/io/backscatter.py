@@ -6,12 +6,12 @@ import numpy as np
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.table import Table
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import inform, name_rows, warn
 from geostrata.units import NASC_PER_SA
 
 SCALES = ("sa", "nasc", "sa_db")
-_CODE = later("If it stands for no data, name it with --missing.")
+_CODE = N_("If it stands for no data, name it with {@reading.missing}.")
 
 
 def backscatter(table: Table, *, tolerant: bool = False) -> np.ndarray:
@@ -25,7 +25,7 @@ def backscatter(table: Table, *, tolerant: bool = False) -> np.ndarray:
         raise InputError(
             tr(
                 "{file} has no column 'sa', 'nasc' or 'sa_db' for backscatter. Rename one, or use "
-                "--column nasc=HEADER (m²/nmi²), sa=HEADER (m²/m²) or sa_db=HEADER.",
+                "{@reading.columns:nasc=HEADER} (m²/nmi²), sa=HEADER (m²/m²) or sa_db=HEADER.",
                 file=table.source,
             )
         )
@@ -38,8 +38,8 @@ def backscatter(table: Table, *, tolerant: bool = False) -> np.ndarray:
             table.fields[other].fail(
                 differ,
                 tr(
-                    "disagrees with column {first!r}. Choose one, as in --column "
-                    '{other}="{header}".',
+                    "disagrees with column {first!r}. Choose one, as in "
+                    '{@reading.columns:{other}="{header}"}.',
                     first=table.fields[names[0]].header,
                     other=other,
                     header=table.fields[other].header,
@@ -60,10 +60,11 @@ def _to_sa(table: Table, name: str, *, tolerant: bool) -> np.ndarray:
             tr(
                 "{place}: the header says dB, but {name} is a linear scale. Convert it, or give "
                 "10 log10 of sa in m²/m² as sa_db.",
-                place=place, name=name,
+                place=place,
+                name=name,
             )
-        )  # fmt: skip
-    as_nasc = tr('If this column is NASC, use --column nasc="{header}".', header=header)
+        )
+    as_nasc = tr('If this column is NASC, use {@reading.columns:nasc="{header}"}.', header=header)
     as_nasc = as_nasc if name == "sa" else ""
     if name == "sa_db":
         sa = _from_db(table, values, place)
@@ -73,7 +74,9 @@ def _to_sa(table: Table, name: str, *, tolerant: bool) -> np.ndarray:
         ]
     else:
         sa = values / NASC_PER_SA if name == "nasc" else values
-        in_db = tr('is negative. If it is in dB, use --column sa_db="{header}".', header=header)
+        in_db = tr(
+            'is negative. If it is in dB, use {@reading.columns:sa_db="{header}"}.', header=header
+        )
         too_high = f"{tr('is more than all the sound sent.')} {as_nasc}".strip()
         faults = [(values < 0, in_db), (sa >= 1, too_high)]
     for bad, problem in (fault for fault in faults if fault[0].any()):
@@ -88,11 +91,12 @@ def _to_sa(table: Table, name: str, *, tolerant: bool) -> np.ndarray:
         warn(
             "implausible_backscatter",
             tr(
-                "{place}: all values are tiny for NASC. If they are m²/m², use --column "
-                'sa="{header}".',
-                place=place, header=header,
+                "{place}: all values are tiny for NASC. If they are m²/m², use "
+                '{@reading.columns:sa="{header}"}.',
+                place=place,
+                header=header,
             ),
-        )  # fmt: skip
+        )
     if name == "nasc" and highest in (999, 9999, 99999, 999999):
         text = tr("{place}: {highest:g} was taken as backscatter.", place=place, highest=highest)
         warn("possible_code", f"{text} {tr(_CODE)}")
@@ -105,7 +109,9 @@ def _from_db(table: Table, level_db: np.ndarray, place: str) -> np.ndarray:
         if (coded := level_db == code).any():
             text = tr(
                 "{place}: {rows}: {code} dB read as no fish.",
-                place=place, rows=name_rows(table.frame.index[coded]), code=code,
-            )  # fmt: skip
+                place=place,
+                rows=name_rows(table.frame.index[coded]),
+                code=code,
+            )
             tell("zero_db", f"{text} {tr(_CODE)}")
     return np.where(np.isin(level_db, (0, -999)), 0.0, 10 ** (np.minimum(level_db, 0) / 10))

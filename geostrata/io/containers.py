@@ -37,7 +37,7 @@ def check_bytes(label: str, size: int, max_bytes: int) -> None:
         raise LimitError(
             tr(
                 "{file} holds more than the limit of {max_bytes:,} bytes once unpacked. If that "
-                "is intended, raise the limit with --max-bytes.",
+                "is intended, raise the limit with {@reading.max_bytes}.",
                 file=label,
                 max_bytes=max_bytes,
             )
@@ -50,7 +50,7 @@ def check_rows(label: str, n_rows: int, max_rows: int) -> None:
         raise LimitError(
             tr(
                 "{file} has {n_rows:,} rows, more than the limit of {max_rows:,}. If that is "
-                "intended, raise the limit with --max-rows.",
+                "intended, raise the limit with {@reading.max_rows}.",
                 file=label,
                 n_rows=n_rows,
                 max_rows=max_rows,

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.cells import Field, flags, is_missing, matches, parts, to_floats
-from geostrata.io.options import ReadOptions
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import inform, warn
+from geostrata.options import ReadOptions
 
 _CLOCK = (
     r"(?:(?P<date>.*?)[ t_,]+(?:à |at )?)??(?P<hour>\d{1,2}) ?[:h] ?(?P<minute>\d{2})"
@@ -31,9 +31,9 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 _DAY_MS = 86_400_000
-_NOT_A_TIME = later(
-    "is not a date or a time. Write it as 2021-10-03 21:15, or set the column aside with --column "
-    "time=."
+_NOT_A_TIME = N_(
+    "is not a date or a time. Write it as 2021-10-03 21:15, or set the column aside with "
+    "{@reading.columns:time=}."
 )
 
 
@@ -144,7 +144,7 @@ def _days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarr
     written = distinct.to_pylist()
     by_order = {
         order: np.array([_day(cell, order) for cell in written], dtype="datetime64[ms]")
-        for order in (later("day-first"), later("month-first"))
+        for order in (N_("day-first"), N_("month-first"))
     }
     filled = np.array([bool(cell) for cell in written])
     fails = {order: filled & np.isnat(days) for order, days in by_order.items()}
@@ -157,7 +157,7 @@ def _days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarr
                 differ[codes],
                 tr(
                     "could be day first or month first, and no other date shows which. Use "
-                    "--dates day-first or --dates month-first."
+                    "{@reading.dates:day-first} or {@reading.dates:month-first}."
                 ),
                 AmbiguousInputError,
             )

@@ -32,7 +32,8 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
         except UnicodeError:
             raise InputError(
                 tr(
-                    "{file} is not valid {encoding} text. Save it again, or name its --encoding.",
+                    "{file} is not valid {encoding} text. Save it again, or name its "
+                    "{@reading.encoding}.",
                     file=label,
                     encoding=encoding,
                 )
@@ -81,7 +82,7 @@ def _recode_narrow(data: bytes, label: str) -> bytes:
     inform(
         "encoding",
         tr(
-            "{file}: read as {page} text. If accents look wrong, use --encoding.",
+            "{file}: read as {page} text. If accents look wrong, use {@reading.encoding}.",
             file=label,
             page=page,
         ),

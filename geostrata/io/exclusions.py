@@ -10,12 +10,13 @@ import pandas as pd
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.cells import is_missing
 from geostrata.io.ids import loose
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Column
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import DATE, SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, name_some, warn
+from geostrata.options import Source
 
 _IDS = ("survey", "stratum", "vessel", "transect")
 _SCHEMA = replace(
@@ -142,10 +143,12 @@ def _rows_of(entry: dict[str, Any], transects: pd.DataFrame, place: str) -> np.n
                     tr(
                         "{place}: transect {transect} is in more than one {column} ({names}). "
                         "Say which in a column {column!r}, with a row for each.",
-                        place=place, transect=entry["transect"], column=name,
+                        place=place,
+                        transect=entry["transect"],
+                        column=name,
                         names=name_some(sorted(found)),
                     )
-                )  # fmt: skip
+                )
     return chosen
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.ids import spelt_as
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
+from geostrata.options import Source
 
 _FATTEST = 3.0
 _FEWEST_NUMBERED = 8
@@ -62,7 +63,9 @@ def check_fish(table: Table, weighed: np.ndarray) -> None:
         _refuse_total_weights(table.keep(weighed))
         _check_condition(table.keep(weighed))
     if "age" in table.frame:
-        table.refuse("age", table.frame["age"] == 99, tr("looks like a code. Use --missing 99."))
+        table.refuse(
+            "age", table.frame["age"] == 99, tr("looks like a code. Use {@reading.missing:99}.")
+        )
 
 
 def refuse_several_species(table: Table) -> None:
@@ -70,7 +73,8 @@ def refuse_several_species(table: Table) -> None:
     if "species" in table.frame and table.frame["species"].nunique() > 1:
         raise InputError(
             tr(
-                "{file} holds several species ({names}). Choose one with --where species=NAME.",
+                "{file} holds several species ({names}). Choose one with "
+                "{@reading.where:species=NAME}.",
                 file=table.source,
                 names=name_some(table.frame["species"].dropna().unique()),
             )
@@ -90,7 +94,8 @@ def _refuse_serial_counts(table: Table) -> None:
         raise AmbiguousInputError(
             tr(
                 "{file}: column {header!r} seems to number the fish, and not to count them. Set "
-                'it aside with --column count=, or confirm it with --column count="{header}".',
+                "it aside with {@reading.columns:count=}, or confirm it with "
+                '{@reading.columns:count="{header}"}.',
                 file=table.source,
                 header=table.fields["count"].header,
             )
@@ -148,7 +153,7 @@ def _check_condition(table: Table) -> None:
         raise InputError(
             tr(
                 "{file}: no fish weighs {weight_kg:g} kg at {length_cm:g} cm. State the true unit "
-                "with --column weight_g=HEADER, weight_kg=HEADER or length_mm=HEADER.",
+                "with {@reading.columns:weight_g=HEADER}, weight_kg=HEADER or length_mm=HEADER.",
                 file=table.source,
                 weight_kg=np.median(weight_kg),
                 length_cm=np.median(length_cm),
@@ -173,7 +178,8 @@ def _check_condition(table: Table) -> None:
             "odd_length",
             tr(
                 "{file}: the usual fish is {length_cm:g} cm long. If lengths are in mm and "
-                "weights in g, say so with --column length_mm=HEADER --column weight_g=HEADER.",
+                "weights in g, say so with {@reading.columns:length_mm=HEADER} "
+                "{@reading.columns:weight_g=HEADER}.",
                 file=table.source,
                 length_cm=np.median(length_cm),
             ),

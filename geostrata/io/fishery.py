@@ -12,12 +12,13 @@ from geostrata.errors import InputError
 from geostrata.io.fish import check_fish, groups_of, refuse_several_species
 from geostrata.io.ids import respell, season_named, spelt_as
 from geostrata.io.numbers import plain_floats
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import name_rows, warn
+from geostrata.options import Source
 
 Near = tuple[float, float] | None
 CONTEXT = ["year", "month", "area", "gear", "port", "lon", "lat", "boat_length_ft"]
@@ -50,7 +51,7 @@ def read_records(
     elif ("lon" in known) != ("lat" in known):
         raise InputError(
             tr(
-                "{file} has only one of lon and lat. Name the other with --column.",
+                "{file} has only one of lon and lat. Name the other with {@reading.columns}.",
                 file=table.source,
             )
         )
@@ -97,7 +98,7 @@ def read_landings(
             coded,
             tr(
                 "is negative ({tonnes:,.3f} t in all), and looks like a code for no value. Name "
-                "it with --missing, or correct it.",
+                "it with {@reading.missing}, or correct it.",
                 tonnes=landed_t[coded].sum(),
             ),
         )
@@ -161,7 +162,8 @@ def read_lengths(reader: Reader, source: Source, near: Near, fish: Table) -> Tab
             "no_count",
             tr(
                 "{file} has no column 'count', so each row was taken as one fish, but no length "
-                "comes twice. If it holds frequencies, give --column lengths.count=HEADER.",
+                "comes twice. If it holds frequencies, give "
+                "{@reading.columns:lengths.count=HEADER}.",
                 file=table.source,
             ),
         )
@@ -185,7 +187,7 @@ def _screen_weights(table: Table) -> None:
             "odd_weight",
             tr(
                 "{file}: the usual fish weighs {weight:,.0f} kg. If weights are in grams, say so "
-                "with --column weight_g=HEADER.",
+                "with {@reading.columns:weight_g=HEADER}.",
                 file=table.source,
                 weight=unchecked.median(),
             ),
@@ -202,7 +204,9 @@ def _screen_lengths(table: Table, fish: Table) -> None:
         table.refuse(
             "length_cm",
             ratio > 4,
-            tr("is far longer than the other fish. Correct it, or name it with --missing."),
+            tr(
+                "is far longer than the other fish. Correct it, or name it with {@reading.missing}."
+            ),
         )
         warn(
             "odd_length",
@@ -221,8 +225,8 @@ def _refuse_other_unit(lengths: Table, fish: Table) -> None:
     if len(frame) and (usual_cm > 4 * aged_cm or usual_cm < aged_cm / 4):
         raise InputError(
             tr(
-                "The fish of {file} are {usual:,.1f} cm long, and those of {other} {aged:,.1f} cm. "
-                "State the true unit, as with --column lengths.length_mm=HEADER.",
+                "The fish of {file} are {usual:,.1f} cm long, and those of {other} {aged:,.1f} "
+                "cm. State the true unit, as with {@reading.columns:lengths.length_mm=HEADER}.",
                 file=lengths.source,
                 usual=usual_cm,
                 other=fish.source,

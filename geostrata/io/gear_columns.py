@@ -45,21 +45,27 @@ def pairs_of(gear_a: str, gear_b: str) -> Schema:
     own = (
         Column("count", "integer", "count nombre n", lowest=0),
         Column("fraction", "number", "fraction sampled_fraction", lowest=0, highest=1),
-        *_SAMPLE, *EFFORTS.values(),
-    )  # fmt: skip
+        *_SAMPLE,
+        *EFFORTS.values(),
+    )
     names = {"a": gear_a, "b": gear_b}
     marks = {g: [n] if header_key(n) not in ("", *names) else [] for g, n in names.items()}
     return Schema(
         "pairs",
         (
-            _STATION, _TOW["year"], v.LENGTH_CM, hauls.SPECIES, Column("sex", "label", "sexe"),
+            _STATION,
+            _TOW["year"],
+            v.LENGTH_CM,
+            hauls.SPECIES,
+            Column("sex", "label", "sexe"),
             Column("offset", "number", "compensation", lowest=-20, highest=20),
-            *(of_gear(column, g, *marks[g]) for column in own for g in "ab"), *_PLACE,
+            *(of_gear(column, g, *marks[g]) for column in own for g in "ab"),
+            *_PLACE,
         ),
         needs=("station", "length_cm", "count_a", "count_b"),
         filled="station year length_cm count_a count_b offset species",
         sparse_positions=True,
-    )  # fmt: skip
+    )
 
 
 STATIONS = Schema(

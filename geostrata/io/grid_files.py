@@ -30,10 +30,15 @@ def write_geotiff(dataset: "xr.Dataset", name: str, cell_m: float, path: Path) -
     # GDAL only logs a failure to write, so the file is made in memory and written by Python.
     with MemoryFile() as plain, MemoryFile() as optimised:
         with plain.open(
-            driver="MEM", count=len(bands), height=bands.shape[1], width=bands.shape[2],
-            dtype=bands.dtype, nodata=np.nan, crs=dataset["crs"].attrs["crs_wkt"],
+            driver="MEM",
+            count=len(bands),
+            height=bands.shape[1],
+            width=bands.shape[2],
+            dtype=bands.dtype,
+            nodata=np.nan,
+            crs=dataset["crs"].attrs["crs_wkt"],
             transform=Affine(cell_m, 0, west, 0, -cell_m, north),
-        ) as raster:  # fmt: skip
+        ) as raster:
             raster.write(bands)
             raster.descriptions = [own or grid.attrs["long_name"] for own in names]
             raster.units = [grid.attrs.get("units", "")] * len(bands)

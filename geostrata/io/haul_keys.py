@@ -11,12 +11,12 @@ import pandas as pd
 from geostrata.errors import InputError
 from geostrata.io.dates import parse_times
 from geostrata.io.ids import respell
-from geostrata.io.options import ReadOptions
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.notes import collect_notes, name_rows, name_some
+from geostrata.options import ReadOptions, Source
 
 TRIP = ("survey", "year", "vessel")
 
@@ -37,7 +37,7 @@ def with_key(
     for header in headers:
         column = schema.column_for(mapped.get(header_key(header), header))
         if column is None:
-            column = Column(column_name(header, "--key"), "id")
+            column = Column(column_name(header, name_option("key")), "id")
             schema = replace(schema, columns=(*schema.columns, column))
         names.append(column.name)
     return schema, list(dict.fromkeys(names))
@@ -91,19 +91,24 @@ def shared_key(rows: Table, hauls: Table, stated: Sequence[str], noun: str) -> l
             raise InputError(
                 tr(
                     "{file} has no column {name!r}, which joins {first} to {second}. Name the "
-                    "columns that both files have, as in --key cruise,station.",
-                    file=table.source, name=absent[0], first=rows.source, second=hauls.source,
+                    "columns that both files have, as in {@key:cruise,station}.",
+                    file=table.source,
+                    name=absent[0],
+                    first=rows.source,
+                    second=hauls.source,
                 )
-            )  # fmt: skip
+            )
     if (repeated := hauls.frame.duplicated(key, keep=False)).any():
         raise InputError(
             tr(
                 "{file}: {rows} have the same {names}, so the rows of {other} cannot be told "
-                "apart. Add a year column to it, or name the columns that join them with --key.",
-                file=hauls.source, rows=name_rows(hauls.frame.index[repeated]),
-                names=name_some(key), other=rows.source,
+                "apart. Add a year column to it, or name the columns that join them with {@key}.",
+                file=hauls.source,
+                rows=name_rows(hauls.frame.index[repeated]),
+                names=name_some(key),
+                other=rows.source,
             )
-        )  # fmt: skip
+        )
     return key
 
 

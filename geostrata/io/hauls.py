@@ -11,12 +11,13 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.io import haul_keys as keys
 from geostrata.io.haul_columns import catches_of
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema
 from geostrata.io.table import Table
 from geostrata.io.zero_catches import choose_species, doubt_lone_species, fill_zeros
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn
+from geostrata.options import Source
 
 _MOMENT = ("date", "month", "day", "time", "start_hour", "start_minute", "lon", "lat")
 
@@ -60,11 +61,14 @@ class Hauls:
         if len(lost):
             text = tr(
                 "{file}: {rows}: no tow or set of {other} has this {key} ({names}).",
-                file=rows.source, rows=name_rows(lost.index), other=self.table.source,
-                key="/".join(key), names=name_some(sorted(set(keys.name_hauls(lost, key))), 4),
-            )  # fmt: skip
+                file=rows.source,
+                rows=name_rows(lost.index),
+                other=self.table.source,
+                key="/".join(key),
+                names=name_some(sorted(set(keys.name_hauls(lost, key))), 4),
+            )
             if (found < 0).all():
-                raise InputError(text + " " + tr("Check that the files go together, and --key."))
+                raise InputError(text + " " + tr("Check that the files go together, and {@key}."))
             warn("no_such_haul", text + " " + tr("See left_out.csv."))
             self.set_aside(rows.source, lost.index, f"no such {self.noun}")
         return found
@@ -121,10 +125,10 @@ def with_values(
     schema: Schema, values: Sequence[str], key: Sequence[str]
 ) -> tuple[Schema, list[str]]:
     """Add the catch columns of ``--value``, and give their names in the tidy table."""
-    names = [keys.column_name(value, "--value") for value in values]
+    names = [keys.column_name(value, name_option("value")) for value in values]
     taken = [c.name for c in schema.columns if any(c.factor(v) is not None for v in values)]
     if set(taken) & {"year", "date", "stratum", schema.columns[0].name, *key}:
-        raise InputError(tr("--value {name} is not a catch. Name another column.", name=taken[0]))
+        raise InputError(tr("{@value:{name}} is not a catch. Name another column.", name=taken[0]))
     columns = (*schema.without(*taken).columns, *(Column(n, "number", lowest=0) for n in names))
     return replace(schema, columns=columns, needs=(*schema.needs, *names)), names
 
@@ -149,18 +153,21 @@ def _own_key(table: Table, noun: str, is_long: bool) -> list[str]:
         key = [*trip, *(name for name in _MOMENT if name in frame)]
         text = tr(
             "{file} has no column {name!r}, so rows with the same {names} were taken as one.",
-            file=table.source, name=noun, names=name_some(key, 12),
-        )  # fmt: skip
+            file=table.source,
+            name=noun,
+            names=name_some(key, 12),
+        )
         inform("hauls_by_place", text)
         return key
     if is_long and frame["species"].nunique() > 1:
         raise InputError(
             tr(
                 "{file} has a row a species, but no column {name!r} to show which rows go "
-                "together. Name the columns that do, as in --key date,station.",
-                file=table.source, name=noun,
+                "together. Name the columns that do, as in {@key:date,station}.",
+                file=table.source,
+                name=noun,
             )
-        )  # fmt: skip
+        )
     return []
 
 
@@ -177,9 +184,10 @@ def _drop_copies(hauls: Hauls) -> None:
     _refuse_clashes(hauls, frame[repeated & ~copy])
     text = tr(
         "{file}: {rows}: {names} is written more than once, and counts once.",
-        file=source, rows=name_rows(frame.index[copy]),
+        file=source,
+        rows=name_rows(frame.index[copy]),
         names=name_some(sorted(set(keys.name_hauls(frame[copy], hauls.key))), 4),
-    )  # fmt: skip
+    )
     warn("repeated_haul", text)
     hauls.set_aside(source, frame.index[copy], f"repeated {hauls.noun}")
     hauls.table = hauls.table.keep(~copy)
@@ -194,9 +202,10 @@ def _doubt_twins(hauls: Hauls) -> None:
     if (alike := same.duplicated(keep=False) & frame["lon"].notna()).any():
         text = tr(
             "{file}: {rows} repeat a time and a place, and all count. If they are copies, remove "
-            "them. If they are species, name that column with --column species=HEADER.",
-            file=hauls.table.source, rows=name_rows(frame.index[alike]),
-        )  # fmt: skip
+            "them. If they are species, name that column with {@reading.columns:species=HEADER}.",
+            file=hauls.table.source,
+            rows=name_rows(frame.index[alike]),
+        )
         warn("repeated_haul", text)
 
 
@@ -206,12 +215,14 @@ def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
         raise InputError(
             tr(
                 "{file}: {rows} have the same {key} ({name}) but differ in {names}. Remove or "
-                "renumber the repeat, or name the columns that tell them apart with --key.",
-                file=hauls.table.source, rows=name_rows(first.index), key="/".join(hauls.key),
+                "renumber the repeat, or name the columns that tell them apart with {@key}.",
+                file=hauls.table.source,
+                rows=name_rows(first.index),
+                key="/".join(hauls.key),
                 name=keys.name_hauls(first, hauls.key).iloc[0],
                 names=name_some(first.columns[first.nunique(dropna=False) > 1]),
             )
-        )  # fmt: skip
+        )
 
 
 def _gather(hauls: Hauls, values: list[str]) -> np.ndarray:
@@ -223,8 +234,8 @@ def _gather(hauls: Hauls, values: list[str]) -> np.ndarray:
         if (kept == 0).any() and ((kept > 0) & (kept < 1)).any():
             raise InputError(
                 tr(
-                    "{file} has a row a species, and --where would drop the tows or sets that "
-                    "caught none of it, which are zeros. Choose the species with --species.",
+                    "{file} has a row a species, and {@reading.where} would drop the tows or sets "
+                    "that caught none of it, which are zeros. Choose the species with {@species}.",
                     file=hauls.table.source,
                 )
             )
@@ -238,7 +249,7 @@ def refuse_several(hauls: Hauls) -> None:
     """Stop if a job that takes one species was given more."""
     if hauls.catches.shape[1] > 1:
         text = tr(
-            "There are several species ({names}). Choose one with --species.",
+            "There are several species ({names}). Choose one with {@species}.",
             names=name_some(hauls.catches.columns),
         )
         raise InputError(text)

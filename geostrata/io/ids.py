@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.io.cells import BLANKS, Field
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
+from geostrata.options import ReadOptions
 
 _GULF_NAFO = re.compile(r"3p[ns]|4r[a-d]|4s[isv-z]|4t[f-q]|4v[ns]", re.IGNORECASE)
 _ANY_NAFO = re.compile(r"[0-6][a-z]{1,3}", re.IGNORECASE)

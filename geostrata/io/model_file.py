@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from geostrata.bundled import bundled_path
 from geostrata.errors import InputError
+from geostrata.io.bundled import bundled_path
 from geostrata.io.containers import read_bytes
 from geostrata.io.ids import loose
 from geostrata.io.model_keys import FleetEntry, IndexEntry, ModelFile, ReferenceEntry
-from geostrata.io.options import ReadOptions
 from geostrata.io.settings import check_settings, parse_toml, refuse_newer
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some
+from geostrata.options import ReadOptions
 
 FORMAT_VERSION = 1
 SHIPPED = ("sgsl_spring",)
@@ -120,8 +120,10 @@ def _length(span: tuple[int, int]) -> int:
 
 def _outside(key: str, values: Iterable[int] | None, span: tuple[int, int]) -> Problems:
     if bad := [value for value in values or () if not span[0] <= value <= span[1]]:
-        yield key, tr("{value} is outside {first} to {last}.", value=bad[0], first=span[0],
-                      last=span[1])  # fmt: skip
+        yield (
+            key,
+            tr("{value} is outside {first} to {last}.", value=bad[0], first=span[0], last=span[1]),
+        )
 
 
 def _one_an_age(key: str, values: tuple[float, ...], n_ages: int) -> Problems:

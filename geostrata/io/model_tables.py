@@ -15,7 +15,7 @@ from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import AGE, GEAR, GROUP, SPECIES, YEAR
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
 
 _MANY = {"": 1.0, "thousands": 1e3, "milliers": 1e3, "000": 1e3, "000s": 1e3, "millions": 1e6}
@@ -110,23 +110,13 @@ def read_entry(
     for note in (note for note in notes if note.code not in ("unused_columns", "where")):
         if note.code == "where_absent":  # a misspelt gear would take its catch out of the stock
             raise InputError(note.message)
-        (warn if note.level == "warning" else inform)(note.code, as_keys(note.message))
+        (warn if note.level == "warning" else inform)(note.code, note.message)
     own.check_options_used()
     check_units(table, schema, entry.columns)
     chosen = [c.name for name in where if (c := schema.column_for(name)) and c.name in IDS]
     summed = chosen if schema in (CATCH, AT_AGE, TOTAL) else []
-    keys = refuse_mixtures(table, by, summed, 'where = {{ {name} = "{value}" }}')
+    keys = refuse_mixtures(table, by, summed)
     return replace(table, frame=table.frame.sort_values(keys, key=_sortable))
-
-
-def as_keys(text: str) -> str:
-    """Reword the reader's options as a model file gives them.
-
-    >>> as_keys("Rename one, or use --column age=HEADER.")
-    'Rename one, or use columns = { age = "HEADER" }.'
-    """
-    text = re.sub(r'--column (\w+)=(?:"([^"]*)"|([\w-]+))', r'columns = { \1 = "\2\3" }', text)
-    return text.replace("--where", "where").replace("--column", "columns")
 
 
 def _sortable(values: pd.Series) -> pd.Series:
@@ -153,14 +143,14 @@ def check_units(table: Table, schema: Schema, stated: Mapping[str, str]) -> None
                 tr(
                     "{file}: the unit of the column {header!r} is in doubt. Name it one of: "
                     "{names}.",
-                    file=table.source, header=header, names=name_some(accepted),
+                    file=table.source,
+                    header=header,
+                    names=name_some(accepted),
                 )
-            )  # fmt: skip
+            )
 
 
-def refuse_mixtures(
-    table: Table, by: Sequence[str], summed: Sequence[str], remedy: str
-) -> list[str]:
+def refuse_mixtures(table: Table, by: Sequence[str], summed: Sequence[str]) -> list[str]:
     """Stop at several groups, species or the like in one table, and at repeated rows.
 
     Only the columns ``by`` and ``summed`` may vary. Gives those that tell the rows apart.
@@ -173,10 +163,14 @@ def refuse_mixtures(
             raise InputError(
                 tr(
                     "{file} holds several values of {name}: {names}. Choose with {remedy}.",
-                    file=table.source, name=name, names=name_some(values),
-                    remedy=remedy.format(name=name, value=WHOLE if WHOLE in values else values[-1]),
+                    file=table.source,
+                    name=name,
+                    names=name_some(values),
+                    remedy=name_option(
+                        "reading.where", f"{name}={WHOLE if WHOLE in values else values[-1]}"
+                    ),
                 )
-            )  # fmt: skip
+            )
     refuse_totals_with_parts(frame.drop(columns=list(by), errors="ignore"), table.source)
     keys = [name for name in ("year", "age", *ids) if name in frame]
     if (again := frame.duplicated(keys, keep=False)).any():
@@ -184,9 +178,11 @@ def refuse_mixtures(
         raise InputError(
             tr(
                 "{file}: {rows} have the same {names}. Keep one, or add them up.",
-                file=table.source, rows=name_rows(first.index), names=name_some(keys),
+                file=table.source,
+                rows=name_rows(first.index),
+                names=name_some(keys),
             )
-        )  # fmt: skip
+        )
     return keys
 
 
@@ -198,9 +194,11 @@ def refuse_totals_with_parts(frame: pd.DataFrame, source: str) -> None:
             raise InputError(
                 tr(
                     "{file}: {name} = {names} would add a total to its own parts. Choose either.",
-                    file=source, name=name, names=name_some(values),
+                    file=source,
+                    name=name,
+                    names=name_some(values),
                 )
-            )  # fmt: skip
+            )
 
 
 def rows_of_region(table: Table, region: str, *, or_common: bool = False) -> Table:
@@ -215,9 +213,10 @@ def rows_of_region(table: Table, region: str, *, or_common: bool = False) -> Tab
         tr(
             "{file} has no row of the region {name}. An index of the regions' sum takes "
             "shared = true.",
-            file=table.source, name=region,
+            file=table.source,
+            name=region,
         )
-    )  # fmt: skip
+    )
 
 
 def refuse_rows(table: Table, name: str, bad: pd.Series, problem: str) -> None:

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.cells import Cells, Field, flags, is_missing, matches, to_floats
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import inform
+from geostrata.options import ReadOptions
 
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {"point": "comma", "comma": "point"}
@@ -110,7 +110,10 @@ class NumberParser:
             forms.doubtful = forms.doubtful & ~points
         field.refuse(
             ~(missing | forms.integer | forms.valid["point"] | forms.valid["comma"]),
-            tr("is not a number. Correct it, or name it with --missing if it stands for no value."),
+            tr(
+                "is not a number. Correct it, or name it with {@reading.missing} if it stands for "
+                "no value."
+            ),
         )
         return forms.values(self._settle(field, forms) if forms.doubtful.any() else "point")
 
@@ -128,8 +131,8 @@ class NumberParser:
                 forms.doubtful,
                 tr(
                     "could be a decimal or a number of thousands, and the file does not show "
-                    "which. Say which mark is the decimal one with --decimal comma or --decimal "
-                    "point."
+                    "which. Say which mark is the decimal one with {@reading.decimal:comma} or "
+                    "{@reading.decimal:point}."
                 ),
                 AmbiguousInputError,
             )

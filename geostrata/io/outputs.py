@@ -57,10 +57,14 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
         for name, layer in layers.items():
             is_points = bool((layer.geom_type.dropna() == "Point").all()) and "lon" in layer
             pyogrio.write_dataframe(
-                layer, path, layer=name, driver="GPKG", promote_to_multi=not is_points,
+                layer,
+                path,
+                layer=name,
+                driver="GPKG",
+                promote_to_multi=not is_points,
                 geometry_type="Point" if is_points else None,
                 dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
-            )  # fmt: skip
+            )
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": former})
 
@@ -98,7 +102,7 @@ def write_results(
             tr(
                 "Results could not be written to {folder} ({error}). Earlier results are "
                 "unchanged. Close any of its files that are open, free some space, or choose "
-                "another --out.",
+                "another {@out}.",
                 folder=out,
                 error=getattr(error, "strerror", None) or error,
             )
@@ -152,7 +156,7 @@ def _refuse_overwriting(
     if clashes := [name for name in names if _is_input(out / name, inputs)]:
         raise OutputError(
             tr(
-                "The result {name} would overwrite the input {path}. Choose another --out.",
+                "The result {name} would overwrite the input {path}. Choose another {@out}.",
                 name=clashes[0],
                 path=out / clashes[0],
             )
@@ -161,7 +165,7 @@ def _refuse_overwriting(
         raise OutputError(
             tr(
                 "{folder} already holds {names}, but no {record} to show that geostrata wrote "
-                "that. Move it, or choose another --out.",
+                "that. Move it, or choose another {@out}.",
                 folder=out,
                 names=name_some(taken),
                 record=RECORD,

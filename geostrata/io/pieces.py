@@ -25,7 +25,7 @@ def with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
         raise InputError(
             tr(
                 "{file} has only some of lon_start, lat_start, lon_end and lat_end. Name the "
-                "others with --column.",
+                "others with {@reading.columns}.",
                 file=table.source,
             )
         )
@@ -68,9 +68,13 @@ def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.D
         logged = pieces["length_m"].to_numpy() * share
         length_m = np.where(np.isnan(logged), length_m, logged)
     return pieces.assign(
-        lon=start[:, 0], lat=start[:, 1], lon_end=end[:, 0], lat_end=end[:, 1],
-        length_m=length_m, width_m=width_m,
-    )  # fmt: skip
+        lon=start[:, 0],
+        lat=start[:, 1],
+        lon_end=end[:, 0],
+        lat_end=end[:, 1],
+        length_m=length_m,
+        width_m=width_m,
+    )
 
 
 def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

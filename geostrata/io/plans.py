@@ -8,12 +8,13 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.io.ids import loose
 from geostrata.io.polygons import order_vertices
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.io.waypoints import WHOLE_ROUTE
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some
+from geostrata.options import Source
 
 _IDS = ["survey", "year", "stratum", "transect", "event"]
 _TRANSITS = ("transit", "transits", "inter-transect", "intertransect")
@@ -83,7 +84,7 @@ def _without_transits(table: Table) -> Table:
             "plan_types",
             tr(
                 "{file}: lines of all these types count as planned: {names}. Choose among them "
-                'with --where "plan.{header}=VALUE".',
+                'with {@reading.where} "plan.{header}=VALUE".',
                 file=table.source,
                 names=name_some(sorted(others)),
                 header=table.fields["event"].header,
@@ -98,7 +99,8 @@ def _join_waypoints(frame: pd.DataFrame, source: str) -> pd.DataFrame:
         raise InputError(
             tr(
                 "{file}: {rows}: a planned line needs two waypoints. Name the column that groups "
-                "them with --column plan.transect=HEADER, or leave HEADER out for one route.",
+                "them with {@reading.columns:plan.transect=HEADER}, or leave HEADER out for one "
+                "route.",
                 file=source,
                 rows=name_rows(frame.index[lone]),
             )

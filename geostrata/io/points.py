@@ -12,8 +12,7 @@ import shapely
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.fish import refuse_several_species
-from geostrata.io.options import choice_for
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.strays import find_strays
 from geostrata.io.table import Table
@@ -21,6 +20,7 @@ from geostrata.io.transects import reasons_to_leave_out, survey_ids
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
+from geostrata.options import Source, choice_for
 from geostrata.units import METRES_PER
 
 _TRANSECTS = {column.name: column for column in SCHEMAS["transects"].columns}
@@ -73,7 +73,7 @@ def read_points(
 ) -> PointFile:
     """Read the column ``value`` with its positions. A blank is no data, and is left out."""
     if not (name := header_key(str(value))):
-        raise InputError(tr("--value must name the column that holds the densities."))
+        raise InputError(tr("{@value} must name the column that holds the densities."))
     name = value if re.fullmatch(r"\w+", value) else name
     others = [column for column in _POINTS.columns if column.factor(value) is None]
     schema = replace(
@@ -97,8 +97,10 @@ def read_points(
             reasons[lacking] = reason
             text = tr(
                 "{file}: {rows} left out: {reason}. See left_out.csv.",
-                file=table.source, rows=name_rows(frame.index[lacking]), reason=said,
-            )  # fmt: skip
+                file=table.source,
+                rows=name_rows(frame.index[lacking]),
+                reason=said,
+            )
             warn("rows_left_out", text)
     if not (wanted := reasons.isna().to_numpy()).any():
         raise InputError(tr("{file} has no row with a position and a value.", file=table.source))
@@ -112,9 +114,12 @@ def read_points(
     rows = frame[wanted].dropna(axis=1, how="all")
     present = sorted(rows["survey"].unique())
     return PointFile(
-        table.source, table.fields[name].header, rows, left_out.assign(reason=reasons[~wanted]),
+        table.source,
+        table.fields[name].header,
+        rows,
+        left_out.assign(reason=reasons[~wanted]),
         {survey: years.get(survey) for survey in present},
-    )  # fmt: skip
+    )
 
 
 def read_places(reader: Reader, source: Source, near: tuple[float, float]) -> Table:
@@ -144,14 +149,14 @@ def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
             )
         points = shapely.centroid(shapes)
         return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
-    crs = None if stated is None else parse_crs(stated, "--input-crs")
+    crs = None if stated is None else parse_crs(stated, "reading.input_crs")
     if not {"x_m", "y_m"} <= set(frame) or ("lon" in frame and not (crs and crs.is_projected)):
         return frame
     headers = name_some([table.fields[name].header for name in ("x_m", "y_m")])
     if crs is None or not crs.is_projected:
         raise AmbiguousInputError(
             tr(
-                "{file}: {names} are in no stated projection. Name it with --input-crs.",
+                "{file}: {names} are in no stated projection. Name it with {@reading.input_crs}.",
                 file=table.source,
                 names=headers,
             )
@@ -164,7 +169,9 @@ def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
     )
     lon, lat = np.array(from_lonlat(crs).transform(x.tolist(), y.tolist(), direction="INVERSE"))
     unknown = np.isnan(x + y)
-    table.refuse("x_m", ~np.isfinite(lon + lat) & ~unknown, tr("lies outside --input-crs."))
+    table.refuse(
+        "x_m", ~np.isfinite(lon + lat) & ~unknown, tr("lies outside {@reading.input_crs}.")
+    )
     return frame.assign(lon=np.where(unknown, np.nan, lon), lat=np.where(unknown, np.nan, lat))
 
 
@@ -179,7 +186,7 @@ def _refuse_non_densities(table: Table, name: str) -> None:
                 header=header,
             )
         )
-    problem = tr("looks like a code. If it stands for no data, name it with --missing.")
+    problem = tr("looks like a code. If it stands for no data, name it with {@reading.missing}.")
     if np.isin(values[values < 0], _CODES).all():
         table.refuse(name, values < 0, problem)
     top = np.fmax.reduce(values)
@@ -199,8 +206,8 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
         if "survey" not in frame and frame["year"].nunique() > 1:
             table.refuse("date", frame["year"].isna(), tr("has no year. Fill it in."))
             text = tr(
-                "{file}: each year of the dates was taken as a survey. If they are one survey, set "
-                "the dates aside with --column points.date=.",
+                "{file}: each year of the dates was taken as a survey. If they are one survey, "
+                "set the dates aside with {@reading.columns:points.date=}.",
                 file=table.source,
             )
             warn("surveys_from_dates", text)
@@ -214,7 +221,7 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
         if len(long := years.index[years["max"] > years["min"]]):
             text = tr(
                 "{file}: survey {names} spans several years, which were pooled. To grid each "
-                "year, give --column points.survey=.",
+                "year, give {@reading.columns:points.survey=}.",
                 file=table.source,
                 names=name_some(long),
             )
@@ -229,7 +236,7 @@ def _refuse_strays(frame: pd.DataFrame, source: str, reader: Reader) -> None:
         raise InputError(
             tr(
                 "{file}: {rows}: the position has lost a sign, or its axes are swapped. Correct "
-                "it, or confirm it with --axes as-labelled.",
+                "it, or confirm it with {@reading.axes:as-labelled}.",
                 file=source,
                 rows=name_rows(frame.index[stray]),
             )

@@ -9,11 +9,11 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.io.options import ReadOptions
 from geostrata.io.table import Table
 from geostrata.io.vector import densify
 from geostrata.language import tr
 from geostrata.notes import name_position, name_rows, name_some, warn
+from geostrata.options import ReadOptions
 
 _RING_KEYS = ("survey", "year", "stratum", "part")
 
@@ -33,7 +33,8 @@ def drawn_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
     if (wrong := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
         raise InputError(
             tr(
-                "{file}: {rows}: not a polygon. Give a polygon layer, or choose one with --layer.",
+                "{file}: {rows}: not a polygon. Give a polygon layer, or choose one with "
+                "{@reading.layer}.",
                 file=table.source,
                 rows=name_rows(frame.index[wrong]),
             )
@@ -57,7 +58,7 @@ def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gp
         raise InputError(
             tr(
                 "{file}: {rows}: a polygon needs three vertices or more. If these positions are "
-                "not vertices, set them aside with --column strata.lon=.",
+                "not vertices, set them aside with {@reading.columns:strata.lon=}.",
                 file=source,
                 rows=name_rows(frame.index[few]),
             )

@@ -6,10 +6,10 @@ from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError
 from geostrata.io.angles import Angles, unpack_angles
 from geostrata.io.cells import Field
-from geostrata.io.options import ReadOptions
 from geostrata.io.strays import SWAPPED, find_strays
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
+from geostrata.options import ReadOptions
 
 # The only place where a file's own numbers can prove a slip. Mirrored or swapped, this box lies
 # in Central Asia or the Southern Ocean.
@@ -61,7 +61,11 @@ def to_positions(
             )
         elif not np.isnan(lon.values + lat.values).all():
             lat.field.fail(
-                bad, tr("is not part of a possible position. Check --angles and --axes.")
+                bad,
+                tr(
+                    "is not part of a possible position. Check {@reading.angles} and "
+                    "{@reading.axes}."
+                ),
             )
     if (x > 180).any():
         x = np.where(x > 180, x - 360, x)
@@ -84,13 +88,13 @@ def _to_degrees(
         if _look_like_minutes(x, y):
             text = tr(
                 "{file}: the decimals of the positions never pass .60, as if 48.37 meant 48°37′. "
-                "If so, use --angles dd.mm; if not, --angles degrees.",
+                "If so, use {@reading.angles:dd.mm}; if not, {@reading.angles:degrees}.",
                 file=lon.field.source,
             )
             warn("minutes_as_decimals", text)
         return x, y
     if form is None and options.input_crs is not None:
-        crs = parse_crs(options.input_crs, "--input-crs")
+        crs = parse_crs(options.input_crs, "reading.input_crs")
         if crs.is_projected:
             return from_lonlat(crs).transform(x, y, direction="INVERSE")
     if form is None:
@@ -100,7 +104,8 @@ def _to_degrees(
                 large,
                 tr(
                     "is not a latitude in degrees. If positions are in metres, name their system "
-                    "with --input-crs. If they are packed, use --angles ddmm or --angles ddmmss."
+                    "with {@reading.input_crs}. If they are packed, use {@reading.angles:ddmm} or "
+                    "{@reading.angles:ddmmss}."
                 ),
                 AmbiguousInputError,
             )
@@ -154,7 +159,7 @@ def lacks_west_sign(
             "west_longitudes",
             tr(
                 "{file}: longitudes have no sign and were read as west, which is where the data "
-                "make sense. If they are east, use --longitudes east.",
+                "make sense. If they are east, use {@reading.longitudes:east}.",
                 file=source,
             ),
         )
@@ -164,8 +169,9 @@ def lacks_west_sign(
     if swapped and options.axes == "swapped":
         raise AmbiguousInputError(
             tr(
-                "{file}: its axes look right as labelled, but --axes swapped exchanges them in "
-                "every input. Name the input that needs it, as in --axes transects=swapped.",
+                "{file}: its axes look right as labelled, but {@reading.axes:swapped} exchanges "
+                "them in every input. Name the input that needs it, as in "
+                "{@reading.axes:transects=swapped}.",
                 file=source,
             )
         )
@@ -173,8 +179,8 @@ def lacks_west_sign(
         raise SwappedAxesError(
             tr(
                 "{file}: longitude and latitude look swapped (longitude {lon:g}, latitude "
-                "{lat:g}). Exchange the two headers or use --axes swapped. If the positions are "
-                "right, use --axes as-labelled.",
+                "{lat:g}). Exchange the two headers or use {@reading.axes:swapped}. If the "
+                "positions are right, use {@reading.axes:as-labelled}.",
                 file=source,
                 lon=x[0],
                 lat=y[0],
@@ -185,7 +191,7 @@ def lacks_west_sign(
             "east_longitudes",
             tr(
                 "{file}: longitudes are positive and were read as east. If they are west, use "
-                "--longitudes west.",
+                "{@reading.longitudes:west}.",
                 file=source,
             ),
         )
@@ -207,7 +213,7 @@ def refuse_lost_signs(lon: Field, x: np.ndarray) -> None:
         lon.fail(
             east if east.sum() <= west.sum() else west,
             tr(
-                "has the opposite sign to the other longitudes. Correct it, or use --longitudes "
-                "west if all are west."
+                "has the opposite sign to the other longitudes. Correct it, or use "
+                "{@reading.longitudes:west} if all are west."
             ),
         )

@@ -102,9 +102,9 @@ def _system(raster: Any, name: str, reader: Reader) -> pyproj.CRS:
         return pyproj.CRS(raster.crs.to_wkt())
     if reader.options.input_crs is None:
         raise AmbiguousInputError(
-            tr("{file} states no coordinate system. Name it with --input-crs.", file=name)
+            tr("{file} states no coordinate system. Name it with {@reading.input_crs}.", file=name)
         )
-    return parse_crs(reader.options.input_crs, "--input-crs")
+    return parse_crs(reader.options.input_crs, "reading.input_crs")
 
 
 def _window(raster: Any, shapes: np.ndarray, name: str, most_cells: int) -> tuple[np.ndarray, Any]:
@@ -121,7 +121,7 @@ def _window(raster: Any, shapes: np.ndarray, name: str, most_cells: int) -> tupl
         raise LimitError(
             tr(
                 "{file} has more than the limit of {limit:,} cells over the strata. Make it "
-                "coarser, or raise the limit with --max-vertices.",
+                "coarser, or raise the limit with {@reading.max_vertices}.",
                 file=name,
                 limit=most_cells,
             )

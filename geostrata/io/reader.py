@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -25,16 +25,13 @@ from geostrata.io.echo.regions import as_transects
 from geostrata.io.encoding import to_utf8
 from geostrata.io.ids import loose, parse_ids
 from geostrata.io.layout import data_rows
-from geostrata.io.options import ReadOptions, choice_for
 from geostrata.io.schema import Schema, find_named
 from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.io.wide import landings_to_rows
-from geostrata.language import count, tr
+from geostrata.language import count, name_option, tr
 from geostrata.notes import collect_notes, inform, name_some, warn
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-"""A path, or a DataFrame or GeoDataFrame with the columns that the file would have."""
+from geostrata.options import ReadOptions, Source, choice_for
 
 _T = TypeVar("_T")
 _ROLES = (
@@ -147,20 +144,27 @@ class Reader:
             for role in sorted(set(chosen) - {"", *roles}) if isinstance(chosen, Mapping) else ():
                 raise InputError(
                     tr(
-                        "--{option} names the input {name}, but the inputs are: {names}.",
-                        option=option, name=role, names=name_some(roles, 20),
+                        "{option} names the input {name}, but the inputs are: {names}.",
+                        option=name_option(f"reading.{option}"),
+                        name=role,
+                        names=name_some(roles, 20),
                     )
-                )  # fmt: skip
-        for option, given in (("column", self.options.columns), ("where", self.options.where)):
+                )
+        for option, name, given in (
+            ("column", "reading.columns", self.options.columns),
+            ("where", "reading.where", self.options.where),
+        ):
             for key, value in given.items():
+                asked = name_some(value) if isinstance(value, list | tuple) else value
                 if not {f"{option} {key}", f"{option} {key.partition('.')[2]}"} & self._used:
                     raise InputError(
                         tr(
-                            "--{option} {key}={value} matches no column of any input. Check the "
+                            "{option} matches no column of any input. Check the "
                             "spelling on both sides of =.",
-                            option=option,
-                            key=key,
-                            value=value,
+                            option=name_option(
+                                name,
+                                f"{key}={asked}",
+                            ),
                         )
                     )
 
@@ -217,7 +221,7 @@ class Reader:
         if wanted is not None and wanted not in names and (for_this_input or len(names) > 1):
             raise InputError(
                 tr(
-                    "{file} has no sheet {wanted!r}. Give --sheet one of: {names}.",
+                    "{file} has no sheet {wanted!r}. Give {@reading.sheet} one of: {names}.",
                     file=path.name,
                     wanted=wanted,
                     names=name_some(names),
@@ -285,7 +289,8 @@ class Reader:
             if not (wanted & kept).any():
                 raise InputError(
                     tr(
-                        "{file}: --where {name}={asked} leaves no row. That column holds: {names}.",
+                        "{file}: {@reading.where:{name}={asked}} leaves no row. That column "
+                        "holds: {names}.",
                         file=cells.source,
                         name=name,
                         asked=name_some(asked),
@@ -295,15 +300,17 @@ class Reader:
             present = {loose(one) for one in ids.categories}
             if absent := [value for value in asked if loose(str(value)) not in present]:
                 text = tr(
-                    "{file}: --where {name} asks for {names}, which no row has.",
-                    file=cells.source, name=name, names=name_some(absent),
-                )  # fmt: skip
+                    "{file}: {@reading.where:{name}} asks for {names}, which no row has.",
+                    file=cells.source,
+                    name=name,
+                    names=name_some(absent),
+                )
                 warn("where_absent", text)
             wanted &= kept
             inform(
                 "where",
                 tr(
-                    "{file}: --where {name} left out {count}.",
+                    "{file}: {@reading.where:{name}} left out {count}.",
                     file=cells.source,
                     name=name,
                     count=count(int((~kept).sum()), "row", "rows"),

@@ -25,18 +25,23 @@ def read_result_table(path: Path) -> pd.DataFrame:
     """Read a result's CSV file: ids as text, blanks as unknown, formula guards taken off."""
     try:
         table = pd.read_csv(
-            path, dtype="str", keep_default_na=False, na_values=[""], encoding="utf-8-sig",
+            path,
+            dtype="str",
+            keep_default_na=False,
+            na_values=[""],
+            encoding="utf-8-sig",
             skip_blank_lines=False,
-        )  # fmt: skip
+        )
     except pd.errors.EmptyDataError:
         return pd.DataFrame()
     except (OSError, ValueError) as error:
         raise InputError(
             tr(
                 "{file} is not as geostrata wrote it ({error}). Run its command again.",
-                file=path, error=getattr(error, "strerror", None) or error,
+                file=path,
+                error=getattr(error, "strerror", None) or error,
             )
-        ) from None  # fmt: skip
+        ) from None
     return pd.DataFrame({name: _typed(str(name), texts) for name, texts in table.items()})
 
 

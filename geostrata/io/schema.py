@@ -198,7 +198,7 @@ class Schema:
             raise InputError(
                 tr(
                     "{file} has no column {name!r}. It needs {names}. Its headers are: "
-                    "{other_names}. Rename one, or use --column {name}={example}.{unit}",
+                    "{other_names}. Rename one, or use {@reading.columns:{name}={example}.{unit}}",
                     file=source,
                     name=name,
                     names=tr(" or ").join(", ".join(names) for names in choices),
@@ -250,7 +250,7 @@ def _choose(
         raise AmbiguousInputError(
             tr(
                 "{file}: {names} could each be the column {name!r}. Rename one, or choose with "
-                "--column {name}=HEADER.",
+                "{@reading.columns:{name}=HEADER}.",
                 file=source,
                 names=tr(" and ").join(repr(headers[match.index]) for match in found),
                 name=column.name,

@@ -9,22 +9,22 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from geostrata.errors import InputError
 from geostrata.io.encoding import to_utf8
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import name_some
 
 _S = TypeVar("_S", bound="Settings")
 _KINDS = {
-    "int": later("a whole number"),
-    "float": later("a number, with a decimal point and no quotes"),
-    "finite": later("a number, with a decimal point and no quotes"),
-    "string": later("text in quotes"),
-    "bool": later("true or false"),
-    "list": later("a list in [ ]"),
-    "tuple": later("a list in [ ]"),
-    "sequence": later("a list in [ ]"),
-    "is": later("a list in [ ]"),
-    "dict": later("a table of keys"),
-    "model": later("a table of keys"),
+    "int": N_("a whole number"),
+    "float": N_("a number, with a decimal point and no quotes"),
+    "finite": N_("a number, with a decimal point and no quotes"),
+    "string": N_("text in quotes"),
+    "bool": N_("true or false"),
+    "list": N_("a list in [ ]"),
+    "tuple": N_("a list in [ ]"),
+    "sequence": N_("a list in [ ]"),
+    "is": N_("a list in [ ]"),
+    "dict": N_("a table of keys"),
+    "model": N_("a table of keys"),
 }
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
@@ -54,9 +54,11 @@ def refuse_newer(given: Mapping[str, Any], known: int, source: object) -> None:
             tr(
                 "{file} is in format {version}, from a newer geostrata. This one reads up to "
                 "format {known}. Upgrade geostrata.",
-                file=source, version=version, known=known,
+                file=source,
+                version=version,
+                known=known,
             )
-        )  # fmt: skip
+        )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -105,8 +107,10 @@ def describe_errors(
         else:
             text = tr(
                 "{name} cannot be {value!r}: it must be {kind}.",
-                name=name, value=one["input"], kind=_wanted(one),
-            )  # fmt: skip
+                name=name,
+                value=one["input"],
+                kind=_wanted(one),
+            )
         said.setdefault(name, text)
     return list(said.values())
 
@@ -119,7 +123,7 @@ def _wanted(error: Mapping[str, Any]) -> str:
         return str(context["expected"]).replace(" or ", ", ")
     if size := context.get("max_length") or context.get("min_length"):
         return tr("a list of {n}", n=size)
-    return tr(_KINDS.get(error["type"].partition("_")[0], later("written as the manual shows")))
+    return tr(_KINDS.get(error["type"].partition("_")[0], N_("written as the manual shows")))
 
 
 def _path(location: Sequence[Any], given: Any, *, keep_last: bool) -> list[Any]:

@@ -16,18 +16,18 @@ from geostrata.io.cells import Cells, Field, flags, is_missing
 from geostrata.io.dates import months_as_numbers, parse_times
 from geostrata.io.ids import parse_ids
 from geostrata.io.numbers import NumberParser
-from geostrata.io.options import ReadOptions
 from geostrata.io.positions import refuse_lost_signs, to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
+from geostrata.options import ReadOptions
 
 _MEASURES = {
-    "nasc": (later("in m²/nmi²"), "m2(nmi|nm|mn|mi|nmile)2"),
-    "sa": (later("in m²/m²"), "m2m2"),
-    "length_cm": (later("total length"), "totale?|tl|lt"),
-    "weight_kg": (later("whole weight"), "totale?|whole|round|live|entier|rond|vif"),
-    "landed_t": (later("whole weight"), "totale?|whole|round|live|entier|rond|vif|tonnes?"),
+    "nasc": (N_("in m²/nmi²"), "m2(nmi|nm|mn|mi|nmile)2"),
+    "sa": (N_("in m²/m²"), "m2m2"),
+    "length_cm": (N_("total length"), "totale?|tl|lt"),
+    "weight_kg": (N_("whole weight"), "totale?|whole|round|live|entier|rond|vif"),
+    "landed_t": (N_("whole weight"), "totale?|whole|round|live|entier|rond|vif|tonnes?"),
 }
 """What each column means, and the remarks that say no more than that."""
 
@@ -122,10 +122,13 @@ def _check_remark(column: Column, field: Field) -> None:
         return
     text = tr(
         "{file}: the header {header!r} says {remark!r}, but {name} is {meaning}. Convert it if "
-        'need be, and confirm it with --column {name}="{header}".',
-        file=field.source, header=field.header, remark=remark, name=column.name,
+        'need be, and confirm it with {@reading.columns:{name}="{header}"}.',
+        file=field.source,
+        header=field.header,
+        remark=remark,
+        name=column.name,
         meaning=tr(meaning),
-    )  # fmt: skip
+    )
     if "/" in remark:
         raise AmbiguousInputError(text)
     warn("header_remark", text)
@@ -137,7 +140,7 @@ def _numbers(column: Column, field: Field, parser: NumberParser, factor: float) 
     if column.name == "month":
         field = months_as_numbers(field)
     values = parser.parse(field)
-    remedy = tr("Correct it, or name it with --missing if it stands for no value.")
+    remedy = tr("Correct it, or name it with {@reading.missing} if it stands for no value.")
     if column.lowest is not None:
         field.refuse(
             values < column.lowest,
@@ -205,7 +208,7 @@ def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> N
                     "column_without_unit",
                     tr(
                         "{file}: column {header!r} states no unit and was not used. To use it, "
-                        'give the unit, as in --column {name}="{header}".',
+                        'give the unit, as in {@reading.columns:{name}="{header}"}.',
                         file=cells.source,
                         header=header,
                         name=column.name,
@@ -242,3 +245,20 @@ def lengths_to_rows(cells: Cells) -> Cells:
         rows=cells.rows[row],
     )
     return long.keep(~is_missing(counts))
+
+
+def runs_of_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Merge consecutive rows of a file that say the same, and give their numbers."""
+    rows = rows.astype("str")
+    text = rows.fillna("")
+    opens = (text != text.shift()).any(axis=1) | (rows.index.to_series().diff() != 1)
+    numbers = rows.index.to_series().groupby(opens.cumsum())
+    return (
+        rows[opens]
+        .reset_index(drop=True)
+        .assign(
+            first_row=numbers.min().to_numpy(),
+            last_row=numbers.max().to_numpy(),
+            n_rows=numbers.size().to_numpy(),
+        )
+    )

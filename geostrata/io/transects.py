@@ -13,14 +13,14 @@ from geostrata.io.backscatter import SCALES, backscatter
 from geostrata.io.exclusions import exclude_rows
 from geostrata.io.fish import refuse_several_species
 from geostrata.io.ids import loose
-from geostrata.io.options import choice_for
 from geostrata.io.pieces import all_positions, with_positions
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays, is_compact
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
+from geostrata.options import Source, choice_for
 
 _KEPT = ["survey", "stratum", "vessel", "transect", "time", "time_end", "length_m", "sa"]
 _KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
@@ -88,7 +88,7 @@ def read_transects(
         asked = pd.Series(excluded.reasons[listed], index=frame.index[listed], dtype="str")
         left_out, wanted = pd.concat([left_out, "excluded: " + asked]), wanted & ~listed
         if not wanted.any():
-            raise InputError(tr("--exclude leaves no transect. Keep at least one."))
+            raise InputError(tr("{@exclude} leaves no transect. Keep at least one."))
     kept = table.keep(wanted)
     frame = frame if wanted.all() else frame[wanted]
     if name := next((name for name in ("survey", "year") if name in table.fields), None):
@@ -126,7 +126,7 @@ def reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
             raise InputError(
                 tr(
                     "{file}: no row has the event {names}. Its events are: {other_names}. Name "
-                    "those that are transects with --event.",
+                    "those that are transects with {@events}.",
                     file=table.source,
                     names=tr(" or ").join(events),
                     other_names=name_some(kinds.categories),
@@ -195,7 +195,7 @@ def _frequency(table: Table) -> float | None:
     if len(found) > 1:
         raise InputError(
             tr(
-                "{file} holds several frequencies ({names} kHz). Choose one with --where "
+                "{file} holds several frequencies ({names} kHz). Choose one with {@reading.where} "
                 '"{header}=VALUE".',
                 file=table.source,
                 names=name_some(f"{f:g}" for f in sorted(found)),
@@ -242,7 +242,8 @@ def _refuse_slips(
     table: Table, suffix: str, rows: pd.Index, kind: np.ndarray, lacking: np.ndarray
 ) -> None:
     confirm = tr(
-        "Correct it, leave the row out with --exclude, or confirm it with --axes as-labelled."
+        "Correct it, leave the row out with {@exclude}, or confirm it with "
+        "{@reading.axes:as-labelled}."
     )
     for axis, bad, problem in (
         ("lon", kind == LOST_SIGN, tr("is part of a position with the opposite sign to the rest.")),
@@ -250,7 +251,7 @@ def _refuse_slips(
         ("lat", lacking, tr("is not part of a usable position, and a line needs both its ends.")),
     ):
         remedy = (
-            confirm if axis == "lon" else tr("Correct it, or leave the row out with --exclude.")
+            confirm if axis == "lon" else tr("Correct it, or leave the row out with {@exclude}.")
         )
         if bad.any() and axis + suffix in table.fields:
             marked = table.frame.index.isin(rows[bad])
@@ -261,6 +262,8 @@ def _refuse_slips(
             raise InputError(
                 tr(
                     "{file}: {rows}: a vertex {problem}",
-                    file=table.source, rows=name_rows(rows[bad]), problem=f"{problem} {remedy}",
+                    file=table.source,
+                    rows=name_rows(rows[bad]),
+                    problem=f"{problem} {remedy}",
                 )
-            )  # fmt: skip
+            )

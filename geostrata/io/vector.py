@@ -12,10 +12,10 @@ import shapely
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError, InputError, LimitError
 from geostrata.io.containers import check_file, check_rows, zip_members
-from geostrata.io.options import ReadOptions, choice_for
 from geostrata.io.positions import lacks_west_sign
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
+from geostrata.options import ReadOptions, choice_for
 
 _TABLES = {"", ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".xls", ".xlsx", ".xlsm", ".ods"}
 _LAYERS = {".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".mif"}
@@ -116,7 +116,7 @@ def _choose_layer(
     if wanted is not None and (for_this_input or len(layers) > 1):
         raise InputError(
             tr(
-                "{file} has no layer {wanted!r}. Give --layer one of: {names}.",
+                "{file} has no layer {wanted!r}. Give {@reading.layer} one of: {names}.",
                 file=source,
                 wanted=wanted,
                 names=name_some(names),
@@ -130,8 +130,8 @@ def _choose_layer(
     if len(layers) > 1 and len(suitable) != 1:
         raise AmbiguousInputError(
             tr(
-                "{file} has several layers ({names}). Name the one to read with --layer "
-                "{role}=NAME.",
+                "{file} has several layers ({names}). Name the one to read with "
+                "{@reading.layer:{role}=NAME}.",
                 file=source,
                 names=name_some(names),
                 role=role,
@@ -141,7 +141,7 @@ def _choose_layer(
         inform(
             "layer",
             tr(
-                "{file}: read layer {name!r}. --layer chooses another.",
+                "{file}: read layer {name!r}. {@reading.layer} chooses another.",
                 file=source,
                 name=suitable[0][1],
             ),
@@ -201,7 +201,7 @@ def to_lonlat(
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(
             tr(
-                "{file} lies outside {system}. Name its system with --input-crs.",
+                "{file} lies outside {system}. Name its system with {@reading.input_crs}.",
                 file=source,
                 system=crs.name,
             )
@@ -232,7 +232,7 @@ def _check_vertices(n_vertices: int, source: str, options: ReadOptions) -> None:
         raise LimitError(
             tr(
                 "{file} needs {n_vertices:,} vertices, more than the limit of {max_vertices:,}. "
-                "Simplify it, or raise the limit with --max-vertices.",
+                "Simplify it, or raise the limit with {@reading.max_vertices}.",
                 file=source,
                 n_vertices=n_vertices,
                 max_vertices=options.max_vertices,
@@ -259,7 +259,7 @@ def _settle_crs(
 ) -> pyproj.CRS:
     """Trust a layer's label only if its values fit it, and else ``--input-crs``."""
     like_degrees = np.abs(x).max() <= 360 and np.abs(y).max() <= 180
-    stated = parse_crs(options.input_crs, "--input-crs") if options.input_crs else None
+    stated = parse_crs(options.input_crs, "reading.input_crs") if options.input_crs else None
     if label is not None and not (label.is_geographic or label.is_projected):
         label = None
     for crs in (label, stated):
@@ -272,7 +272,7 @@ def _settle_crs(
             "no_crs",
             tr(
                 "{file} states no coordinate system. Its values fit longitude and latitude, and "
-                "were read so (EPSG:4326). If that is wrong, use --input-crs.",
+                "were read so (EPSG:4326). If that is wrong, use {@reading.input_crs}.",
                 file=source,
             ),
         )
@@ -282,12 +282,12 @@ def _settle_crs(
         if label
         else tr("states no coordinate system, and")
     )
-    unit, example = (tr("degrees"), " EPSG:4326") if like_degrees else (tr("metres"), "")
+    unit, example = (tr("degrees"), "EPSG:4326") if like_degrees else (tr("metres"), "")
     vertex = f"{x[0]:g}, {y[0]:g}"
     raise AmbiguousInputError(
         tr(
             "{file} {stating} its values look like {unit} ({vertex}). Name the system that they "
-            "are in with --input-crs{example}.",
+            "are in with {@reading.input_crs:{example}}.",
             file=source,
             stating=stating,
             unit=unit,

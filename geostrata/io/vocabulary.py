@@ -29,11 +29,19 @@ def _position(suffix: str = "", words: str = "") -> tuple[Column, Column]:
         return " ".join(f"{s}_{word} {word}_{s}" for s in stems for word in words.split())
 
     return (
-        Column("lon" + suffix, "lon", names("lon", "long", "longitude", "lng"),
-               fallbacks="x easting" if not words else names("x")),
-        Column("lat" + suffix, "lat", names("lat", "latitude"),
-               fallbacks="y northing" if not words else names("y")),
-    )  # fmt: skip
+        Column(
+            "lon" + suffix,
+            "lon",
+            names("lon", "long", "longitude", "lng"),
+            fallbacks="x easting" if not words else names("x"),
+        ),
+        Column(
+            "lat" + suffix,
+            "lat",
+            names("lat", "latitude"),
+            fallbacks="y northing" if not words else names("y"),
+        ),
+    )
 
 
 SURVEY = Column("survey", "label", _numbered("survey", "releve", "mission", "cruise", "campagne"))
@@ -41,24 +49,40 @@ STRATUM = Column(
     "stratum", "label", _numbered("stratum", "strate", "strata", "strat") + " no_str ogr_stratum"
 )
 VESSEL = Column("vessel", "label", "navire bateau ship")
-SAMPLE = Column("sample", "id", _numbered("sample", "echantillon", "ech"),
-                fallbacks="tow trait haul set station")  # fmt: skip
+SAMPLE = Column(
+    "sample",
+    "id",
+    _numbered("sample", "echantillon", "ech"),
+    fallbacks="tow trait haul set station",
+)
 YEAR = Column("year", "integer", "annee an yr", lowest=1800, highest=2200)
 MONTH = Column("month", "integer", "mois", lowest=1, highest=12)
 DATE = Column("date", "time", "date_start start_date date_debut date_deb")
-TIME = Column("time", "time", "datetime date_time date_heure timestamp heure horodatage time_utc "
-              "time_start start_time heure_debut")  # fmt: skip
+TIME = Column(
+    "time",
+    "time",
+    "datetime date_time date_heure timestamp heure horodatage time_utc "
+    "time_start start_time heure_debut",
+)
 AREA = Column("area", "nafo", "nafo opano unit_area zone_unitaire fishing_area zone_peche")
 GEAR = Column("gear", "label", "engin equipement")
-LENGTH_CM = Column("length_cm", "number", "length longueur taille len",
-                   {"cm": 1.0, "mm": 0.1, "m": 100.0}, lowest=0)  # fmt: skip
+LENGTH_CM = Column(
+    "length_cm",
+    "number",
+    "length longueur taille len",
+    {"cm": 1.0, "mm": 0.1, "m": 100.0},
+    lowest=0,
+)
 COUNT = Column("count", "number", "nombre frequence frequency effectif", lowest=0)
 SITE = Column("site", "label", _numbered("site"))
 WKT = Column("wkt", "text", "geometry geom geometrie")
 POSITION = _position()
 TRANSECT = Column("transect", "id", _numbered("transect", "radiale"), fallbacks="line ligne")
-GROUP = Column("group", "label", "groupe spawning_group groupe_reproducteur "
-               "groupe_reproducteurs groupe_frai composante")  # fmt: skip
+GROUP = Column(
+    "group",
+    "label",
+    "groupe spawning_group groupe_reproducteur groupe_reproducteurs groupe_frai composante",
+)
 SPECIES = Column("species", "label", "espece")
 AGE = Column("age", "integer", "age_years age_ans", lowest=0, highest=200)
 _ENDS = (
@@ -79,8 +103,12 @@ LANDED_T = Column(
     {"t": 1.0, "tonnes": 1.0, "mt": 1.0, "tm": 1.0, "kg": 0.001, "lb": _KG_PER["lb"] / 1000},
     fallbacks="columns", coded={"tonnes": 1.0, "pds_vif": 0.001},
 )  # fmt: skip
-_PORT = Column("port", "label", "port_deb port_landed port_debarquement landing_port",
-               fallbacks="port_code code_port")  # fmt: skip
+_PORT = Column(
+    "port",
+    "label",
+    "port_deb port_landed port_debarquement landing_port",
+    fallbacks="port_code code_port",
+)
 _FISHING_AREA = replace(AREA, fallbacks="zone unit division div region")
 _PLACE = (
     _FISHING_AREA, Column("wider_area", "nafo", fallbacks="division div"), _PORT, WKT,

@@ -15,10 +15,10 @@ from geostrata.io.cells import Cells, flags, matches
 from geostrata.io.dates import month_number
 from geostrata.io.ids import loose, season_named
 from geostrata.io.numbers import NumberParser
-from geostrata.io.options import ReadOptions
 from geostrata.io.schema import Schema
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
+from geostrata.options import ReadOptions
 from geostrata.units import spell_signs
 
 _TOTAL = r"(?i:\s*((grand|sub|sous)[ -]?)?(totals?|totaux|sum|somme))"
@@ -76,7 +76,8 @@ def landings_to_rows(
             "landings_unit",
             tr(
                 "{file}: the columns of landings state no unit, and were read as tonnes. Confirm "
-                "it with --column landed_t=columns, or give --column landed_kg=columns.",
+                "it with {@reading.columns:landed_t=columns}, or give "
+                "{@reading.columns:landed_kg=columns}.",
                 file=cells.source,
             ),
         )

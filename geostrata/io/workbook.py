@@ -13,9 +13,9 @@ from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.cells import Cells, cells_from_frame, cells_from_rows
 from geostrata.io.containers import check_bytes, check_rows
 from geostrata.io.layout import HEAD_ROWS, Recogniser, find_header, report_titles
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import inform, name_some
+from geostrata.options import ReadOptions
 
 _BYTES_PER_CELL = 32
 _MERGED_ID = re.compile(
@@ -65,8 +65,8 @@ def choose_sheet(source: str, filled: list[str], suitable: list[str], table: str
     if len(suitable) != 1:
         raise AmbiguousInputError(
             tr(
-                "{file} has several sheets ({names}). Name the one to read with --sheet "
-                "{table}=NAME.",
+                "{file} has several sheets ({names}). Name the one to read with "
+                "{@reading.sheet:{table}=NAME}.",
                 file=source,
                 names=name_some(suitable or filled),
                 table=table,

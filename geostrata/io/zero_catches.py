@@ -21,7 +21,7 @@ def doubt_lone_species(table: Table, value: str) -> None:
     if table.frame["species"].nunique(dropna=False) == 1 and not (table.frame[value] == 0).any():
         text = tr(
             "{file} has one species and no catch of 0. If the tows or sets that caught none are "
-            "missing, the index is too high: give them all, with this file in --catches.",
+            "missing, the index is too high: give them all, with this file in {@catches}.",
             file=table.source,
         )
         warn("no_zeros", text)
@@ -35,10 +35,12 @@ def choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
         raise InputError(
             tr(
                 "{file} has no species {name}. Its species column holds: {names}. Correct "
-                "--species, or name that column with --column species=HEADER.",
-                file=rows.source, name=absent[0], names=name_some(present, 20) or "-",
+                "{@species}, or name that column with {@reading.columns:species=HEADER}.",
+                file=rows.source,
+                name=absent[0],
+                names=name_some(present, 20) or "-",
             )
-        )  # fmt: skip
+        )
     return list(dict.fromkeys(spelt[loose(str(name))] for name in asked)) or present
 
 
@@ -50,7 +52,7 @@ def fill_zeros(
     if "species" not in frame:
         names, species = values, np.zeros(len(frame), dtype=int)
     elif len(values) > 1:
-        text = tr("{file} has a row a species, so give one --value at a time.", file=rows.source)
+        text = tr("{file} has a row a species, so give one {@value} at a time.", file=rows.source)
         raise InputError(text)
     else:
         nameless = frame["species"].isna() & ((frame[values[0]] > 0) | (not names))
@@ -65,16 +67,18 @@ def fill_zeros(
     _report_sums(hauls, rows.source, frame.loc[used, values].assign(_cell=cell))
     text = tr(
         "{file}: a species with no row in a tow or set is a zero there ({count}).",
-        file=rows.source, count=count(size - len(np.unique(cell)), "zero", "zeros"),
-    )  # fmt: skip
+        file=rows.source,
+        count=count(size - len(np.unique(cell)), "zero", "zeros"),
+    )
     inform("zeros_filled", text)
     year = hauls.table.frame["year"].to_numpy(int)
     if bare := sorted(set(year) - set(year[haul[haul >= 0]])):
         text = tr(
             "{file} has no row for {years}, so every catch then counts as 0. If the catches are "
-            "only missing, leave these years out with --where.",
-            file=rows.source, years=name_some(bare),
-        )  # fmt: skip
+            "only missing, leave these years out with {@reading.where}.",
+            file=rows.source,
+            years=name_some(bare),
+        )
         warn("year_without_catches", text)
 
 
@@ -87,6 +91,7 @@ def _report_sums(hauls: "Hauls", source: str, rows: pd.DataFrame) -> None:
     text = tr(
         "{file}: {rows} share their tow or set and their species, and were added up as size "
         "classes. Check that none is a repeat, or another species.",
-        file=source, rows=name_rows((alike if len(alike) else shared).index),
-    )  # fmt: skip
+        file=source,
+        rows=name_rows((alike if len(alike) else shared).index),
+    )
     (warn if len(alike) else inform)("catches_added", text)

@@ -1,3 +1,3 @@
-"""Maps, plots and the HTML report."""
+"""The HTML report and the QGIS styles. They know no job."""
 
 __all__: list[str] = []

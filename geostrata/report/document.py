@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from geostrata._version import __version__
-from geostrata.language import current_language, later, tr
+from geostrata.language import N_, current_language, tr
 from geostrata.notes import WHOLE, Note
+from geostrata.plot.words import VALUES, tally
 from geostrata.report.parts import Section, Table, leading
-from geostrata.report.words import VALUES, tally
 from geostrata.spatial.checks.findings import CHECKS, SEVERITIES
 
 if TYPE_CHECKING:
@@ -32,36 +32,36 @@ _FOR_EACH_CHAPTER = (
     '"use strict";\nfor (const root of document.querySelectorAll(".chapter")) {\n%s}'
 )
 _WORDS = {
-    "summary": later("Summary"),
-    "step": later("Step"),
-    "main_results": later("Main results"),
-    "warnings": later("Warnings"),
-    "map": later("Map"),
-    "findings": later("Findings"),
-    "figures": later("Figures"),
-    "method": later("Method"),
-    "provenance": later("Provenance"),
-    "notes": later("What the run settled"),
-    "inputs": later("Inputs"),
-    "options": later("Options"),
-    "severity": later("Severity"),
-    "survey": later("Survey"),
-    "all_surveys": later("All surveys"),
-    "stratum": later("Stratum"),
-    "transect": later("Transect"),
-    "finding": later("Finding"),
-    "rows": later("Rows"),
-    "zoom_in": later("Zoom in"),
-    "zoom_out": later("Zoom out"),
-    "whole": later("Whole map"),
-    "graticule": later("Graticule"),
-    "filter": later("Filter the findings"),
-    "more": later("Show more"),
-    "map_help": later("Drag to move, and scroll to zoom. Not for navigation."),
-    "finding_help": later("Click a finding to see its place."),
-    "no_script": later("The map and the findings need JavaScript."),
+    "summary": N_("Summary"),
+    "step": N_("Step"),
+    "main_results": N_("Main results"),
+    "warnings": N_("Warnings"),
+    "map": N_("Map"),
+    "findings": N_("Findings"),
+    "figures": N_("Figures"),
+    "method": N_("Method"),
+    "provenance": N_("Provenance"),
+    "notes": N_("What the run settled"),
+    "inputs": N_("Inputs"),
+    "options": N_("Options"),
+    "severity": N_("Severity"),
+    "survey": N_("Survey"),
+    "all_surveys": N_("All surveys"),
+    "stratum": N_("Stratum"),
+    "transect": N_("Transect"),
+    "finding": N_("Finding"),
+    "rows": N_("Rows"),
+    "zoom_in": N_("Zoom in"),
+    "zoom_out": N_("Zoom out"),
+    "whole": N_("Whole map"),
+    "graticule": N_("Graticule"),
+    "filter": N_("Filter the findings"),
+    "more": N_("Show more"),
+    "map_help": N_("Drag to move, and scroll to zoom. Not for navigation."),
+    "finding_help": N_("Click a finding to see its place."),
+    "no_script": N_("The map and the findings need JavaScript."),
 }
-_CHECK_METHOD = later(
+_CHECK_METHOD = N_(
     "Findings come from rules on positions, lines, strata, values and times, with the thresholds "
     "listed below. They change no data. The map may thin the track, but shows every finding."
 )
@@ -146,21 +146,33 @@ def _templates() -> "jinja2.Environment":
     import jinja2
 
     return jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=jinja2.FileSystemLoader(_PAGE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def _render(template: str, path: Path, **values: Any) -> None:
     style = (_PAGE / "report.css").read_text("utf-8")
     script = "\n".join((_PAGE / f"{name}.js").read_text("utf-8") for name in ("map", "tables"))
     script = _FOR_EACH_CHAPTER % script
-    page = _templates().get_template(template).render(
-        lang=current_language(), words=_words(), style=style, script=script,
-        options_of=lambda record: _flat({**record["options"], **record["settled"]}),
-        # The browser runs these two and nothing else, and asks no network for anything.
-        style_hash=_sha256(style), script_hash=_sha256(script), **values,
-    )  # fmt: skip
+    page = (
+        _templates()
+        .get_template(template)
+        .render(
+            lang=current_language(),
+            words=_words(),
+            style=style,
+            script=script,
+            options_of=lambda record: _flat({**record["options"], **record["settled"]}),
+            # The browser runs these two and nothing else, and asks no network for anything.
+            style_hash=_sha256(style),
+            script_hash=_sha256(script),
+            **values,
+        )
+    )
     path.write_bytes(page.encode("utf-8", "replace"))
 
 

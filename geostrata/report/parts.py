@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.language import count, number, tr
+from geostrata.language import count, number, rounded, tr
 from geostrata.notes import WHOLE, name_some
-from geostrata.report.numbers import rounded
-from geostrata.report.words import COLUMNS, say_value
+from geostrata.plot.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500
 _MOST_LEADING = 4

@@ -9,9 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import geopandas as gpd
 import numpy as np
 
-from geostrata.language import tr
-from geostrata.report.numbers import rounded
-from geostrata.report.words import VALUES
+from geostrata.language import rounded, tr
+from geostrata.plot.words import VALUES
 
 Symbol = tuple[str, Mapping[str, str]]
 _LAYERS = {"fill": "SimpleFill", "line": "SimpleLine", "marker": "SimpleMarker"}

@@ -8,8 +8,8 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geostrata.crs import QUEBEC_LAMBERT, unproject
 from geostrata.simulation.stock import StratumStock, random_points
-from geostrata.spatial.projection import QUEBEC_LAMBERT, unproject
 from geostrata.units import NASC_PER_SA
 
 INTERVAL_M = 100.0

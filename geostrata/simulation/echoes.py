@@ -79,19 +79,24 @@ class Echoes:
         time = self.track["time"].dt
         heads = pd.DataFrame(
             {
-                "Dist_M": self.track["log_m"], "Date_M": time.strftime("%Y%m%d"),
+                "Dist_M": self.track["log_m"],
+                "Date_M": time.strftime("%Y%m%d"),
                 "Time_M": time.strftime("%H:%M:%S.%f").str[:-2],
-                "Lat_M": self.track["lat"].round(8), "Lon_M": self.track["lon"].round(8),
-                "Exclude_below_line_depth_mean": self.track["bottom_m"], "Frequency": khz,
+                "Lat_M": self.track["lat"].round(8),
+                "Lon_M": self.track["lon"].round(8),
+                "Exclude_below_line_depth_mean": self.track["bottom_m"],
+                "Frequency": khz,
             }
-        )  # fmt: skip
+        )
         cells = {
-            "Process_ID": khz, "Interval": interval + 1, "Layer": layer + 1,
+            "Process_ID": khz,
+            "Interval": interval + 1,
+            "Layer": layer + 1,
             "Sv_mean": np.where(level_db < _THRESHOLD_DB, -999, level_db.round(6)),
             "Thickness_mean": self.thickness_m[interval, layer].round(6),
             "Layer_depth_min": self.top_m[layer],
             "Layer_depth_max": self.top_m[layer] + self.layer_m,
-        }  # fmt: skip
+        }
         return pd.DataFrame(cells).join(heads.iloc[interval].reset_index(drop=True))
 
     def event_log(self) -> pd.DataFrame:
@@ -117,6 +122,9 @@ def _track(
         {
             "transect": names,
             "time": _START + (log_m / _SPEED_M_S * 1000).astype("timedelta64[ms]"),
-            "lon": lon, "lat": lat, "log_m": log_m, "bottom_m": bottom_m.round(2),
+            "lon": lon,
+            "lat": lat,
+            "log_m": log_m,
+            "bottom_m": bottom_m.round(2),
         }
-    )  # fmt: skip
+    )

@@ -87,6 +87,8 @@ class Fishery:
         fish = self.cells.drop(columns="landed_t").iloc[cell[sample]].reset_index(drop=True)
         fish.insert(0, "sample", np.char.add("S", (sample + 1).astype(str)))
         return fish.assign(
-            group=self.group[kind], age=self.age[kind], length_cm=length_cm.round(1),
+            group=self.group[kind],
+            age=self.age[kind],
+            length_cm=length_cm.round(1),
             weight_kg=weight_kg.round(3),
-        )  # fmt: skip
+        )

@@ -58,14 +58,19 @@ def paired_tows(
     along = generator.random(n_stations)
     start = np.datetime64("2018-08-01T06:00") + np.timedelta64(190, "m") * np.arange(n_stations)
     columns = {
-        "station": station + 1, "length_cm": length_cm, "count_a": count_a, "count_b": n - count_a,
-        "distance_a_nm": distance_a, "distance_b_nm": distance_b, "fraction_a": fraction_a,
+        "station": station + 1,
+        "length_cm": length_cm,
+        "count_a": count_a,
+        "count_b": n - count_a,
+        "distance_a_nm": distance_a,
+        "distance_b_nm": distance_b,
+        "fraction_a": fraction_a,
         "fraction_b": 1.0,
         "lon": each(-60.6 + 2.2 * along + generator.normal(0, 0.1, n_stations)).round(4),
         "lat": each(48.7 + 1.6 * along + generator.normal(0, 0.1, n_stations)).round(4),
         "depth_m": each(generator.uniform(60, 280, n_stations)).round(),
         "time": each(start.astype(str)),
-    }  # fmt: skip
+    }
     return pd.DataFrame(columns)[n > 0].reset_index(drop=True)
 
 
@@ -86,9 +91,12 @@ def changed_survey(
         generator.poisson(mean), tows.index + 1, pd.Index(lengths, name="length_cm")
     )
     tows = tows.assign(
-        tow=tows.index + 1, vessel=np.where(is_old, "old", "new"), stratum_area_km2=1000,
-        distance_nm=0.75, cod=counts.sum(axis=1).to_numpy(),
-    )  # fmt: skip
+        tow=tows.index + 1,
+        vessel=np.where(is_old, "old", "new"),
+        stratum_area_km2=1000,
+        distance_nm=0.75,
+        cod=counts.sum(axis=1).to_numpy(),
+    )
     return tows, counts.rename_axis("tow").stack().rename("count").reset_index().query("count > 0")
 
 
@@ -110,10 +118,13 @@ def hook_trials(
     dates = np.datetime64("2001-06-04") + 7 * (unit // 10) + np.arange(len(unit)) % 4
     sets = pd.DataFrame(
         {
-            "set": np.arange(len(unit)) + 1, "date": dates.astype(str),
-            "site": unit % 10 + 1, "hook": np.array(["J", "circle"])[is_circle], "effort": effort,
+            "set": np.arange(len(unit)) + 1,
+            "date": dates.astype(str),
+            "site": unit % 10 + 1,
+            "hook": np.array(["J", "circle"])[is_circle],
+            "effort": effort,
         }
-    )  # fmt: skip
+    )
     rows = sets.loc[sets.index.repeat(len(ages))].reset_index(drop=True)
     return rows.assign(age=np.tile(ages, len(sets)), cod=catch.ravel().round(3))
 
@@ -130,10 +141,14 @@ def soaked_sets(generator: np.random.Generator, n_units: int = 60) -> pd.DataFra
     rate = 300 * soak_effect(soak_h) * generator.lognormal(richness[unit], 0.3)
     month = np.datetime64("2015-05") + unit // 10
     columns = {
-        "set": np.arange(len(unit)) + 1, "date": (month + np.timedelta64(9, "D")).astype(str),
-        "site": unit % 10 + 1, "gear": "longline", "effort": 1000, "soak_h": soak_h,
+        "set": np.arange(len(unit)) + 1,
+        "date": (month + np.timedelta64(9, "D")).astype(str),
+        "site": unit % 10 + 1,
+        "gear": "longline",
+        "effort": 1000,
+        "soak_h": soak_h,
         "cod": rate.round(),
-    }  # fmt: skip
+    }
     return pd.DataFrame(columns)
 
 
@@ -156,10 +171,13 @@ def logbooks(
     new_year = (rate_kg.index.to_numpy()[year] - 1970).astype("datetime64[Y]")
     day = (7 * (week - 1) + generator.integers(7, size=len(year))).astype("timedelta64[D]")
     columns = {
-        "date": (new_year + day).astype(str), "area": np.array(["4Tg", "4Th", "4Tl", "4Tn"])[area],
-        "nets": np.where(generator.random(len(year)) < 0.04, np.nan, nets), "hauls": hauls,
-        "net_length_fathoms": fathoms, "catch_kg": (rate * nets * hauls * fathoms / 14).round(1),
-    }  # fmt: skip
+        "date": (new_year + day).astype(str),
+        "area": np.array(["4Tg", "4Th", "4Tl", "4Tn"])[area],
+        "nets": np.where(generator.random(len(year)) < 0.04, np.nan, nets),
+        "hauls": hauls,
+        "net_length_fathoms": fathoms,
+        "catch_kg": (rate * nets * hauls * fathoms / 14).round(1),
+    }
     return pd.DataFrame(columns)
 
 

@@ -52,12 +52,14 @@ def trawl_survey(
     distance_nm = generator.normal(0.75, 0.06, len(year)).round(2)
     tows = pd.DataFrame(
         {
-            "year": stock.years[year], "tow": np.arange(len(year)) + 1,
-            "lon": points.x.to_numpy().round(5), "lat": points.y.to_numpy().round(5),
+            "year": stock.years[year],
+            "tow": np.arange(len(year)) + 1,
+            "lon": points.x.to_numpy().round(5),
+            "lat": points.y.to_numpy().round(5),
             "distance_nm": distance_nm,
             "depth_m": (40 + 5 * stratum + generator.gamma(4, 8, len(year))).round(),
         }
-    )  # fmt: skip
+    )
     tows["cod"], fish = _fish(
         available[year], density[stratum] * distance_nm / 0.75, _MEASURED_A_TOW, generator
     )
@@ -81,10 +83,12 @@ def sentinel_sets(
         year, site = np.divmod(np.repeat(np.arange(n.size), n.ravel()), len(sites))
         new_year = (stock.years[year] - 1970).astype("datetime64[Y]").astype("datetime64[D]")
         rows = sites.iloc[site].assign(
-            date=(new_year + generator.integers(*days, len(year))).astype(str), gear=gear,
-            effort=effort, soak_h=(soak_h * generator.lognormal(0, 0.4, len(year))).round(1),
+            date=(new_year + generator.integers(*days, len(year))).astype(str),
+            gear=gear,
+            effort=effort,
+            soak_h=(soak_h * generator.lognormal(0, 0.4, len(year))).round(1),
             richness=richness[site],
-        )  # fmt: skip
+        )
         tables.append(rows)
         expected.append(available[year])
         rates = pd.DataFrame(np.outer(richness, available.sum(axis=1)), columns=stock.years)

@@ -131,9 +131,12 @@ def _catch(stock: _Stock, generator: np.random.Generator) -> pd.DataFrame:
 
 
 def _index(
-    numbers: np.ndarray, ages: tuple[int, int], since: int, sd: float,
+    numbers: np.ndarray,
+    ages: tuple[int, int],
+    since: int,
+    sd: float,
     generator: np.random.Generator,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     seen = (ages[0] <= AGES) & (ages[1] >= AGES)
     table = _rows(_observe(numbers * seen, _WEIGHT_KG, sd, generator), "index")
     return table[table["age"].between(*ages) & (table["year"] >= since)].reset_index(drop=True)
@@ -147,10 +150,11 @@ def _truth(stocks: list[_Stock], spawning_time: float, f_ages: tuple[int, int]) 
     caught = numbers * f / (f + m) * (1 - np.exp(-f - m))
     counted = numbers * ((f_ages[0] <= AGES) & (f_ages[1] >= AGES))
     columns = {
-        "year": YEARS, "ssb_t": spawners_kg.sum(axis=(0, 2)) / 1000,
+        "year": YEARS,
+        "ssb_t": spawners_kg.sum(axis=(0, 2)) / 1000,
         "recruits": numbers[..., 0].sum(axis=0),
         "f": (counted * f).sum(axis=(0, 2)) / counted.sum(axis=(0, 2)),
         "m": (numbers * jan1_kg * m).sum(axis=(0, 2)) / (numbers * jan1_kg).sum(axis=(0, 2)),
         "catch_t": (caught * _WEIGHT_KG).sum(axis=(0, 2)) / 1000,
-    }  # fmt: skip
+    }
     return pd.DataFrame(columns)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostrata.bundled import bundled_path
+from geostrata.io.bundled import bundled_path
 
 _AGES = np.arange(2, 12)
 _POPULATION = 3000

@@ -1,6 +1,6 @@
-"""Projection, layers, adjacency, transects and covered areas."""
+"""Transects, their checks and covered areas; plans; layers and their neighbours."""
 
-from geostrata.spatial.layers import load_layer, load_neighbours
-from geostrata.spatial.neighbours import adjacency
+import lazy_loader
 
-__all__ = ["adjacency", "load_layer", "load_neighbours"]
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

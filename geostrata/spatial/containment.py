@@ -8,8 +8,8 @@ import numpy as np
 import pyproj
 import shapely
 
+from geostrata.crs import project, unproject, window_lonlat
 from geostrata.spatial.land import pad
-from geostrata.spatial.projection import project, unproject, window_lonlat
 
 _MANY_POINTS, _MOST_CELLS, _BLOCK = 100_000, 2_000_000, 32_768
 _UNSURE, _STEP_M = -2, 250.0

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.crs import geodesic_km2
 from geostrata.errors import InputError
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
 from geostrata.notes import inform, name_place, name_some, warn
 from geostrata.spatial import outline
 from geostrata.spatial.land import Land, polygonal
 from geostrata.spatial.overlaps import share_overlaps
-from geostrata.spatial.projection import geodesic_km2
 from geostrata.spatial.transects import ENDS
 
 DESIGNS = ("systematic", "zigzag", "random")
@@ -25,43 +25,41 @@ _RANDOM_GAP_CV = 0.4
 _HAIRLINE_M2 = 500.0
 _OVERSIZE, _SLIVER_SHARE = 1.25, 0.005
 _DOUBTS = {
-    "uneven_spacing": later(
+    "uneven_spacing": N_(
         "the gaps between lines are very uneven. If the lines were placed at random, the covered "
-        "area is too small: use --design random, with --strata."
+        "area is too small: use {@design:random}, with {@strata}."
     ),
-    "looks_like_zigzag": later("the lines look like a zigzag. If so, use --design zigzag."),
-    "not_a_zigzag": later("the lines do not meet as a zigzag's do. Check --design, and the map."),
-    "crossing_lines": later(
+    "looks_like_zigzag": N_("the lines look like a zigzag. If so, use {@design:zigzag}."),
+    "not_a_zigzag": N_("the lines do not meet as a zigzag's do. Check {@design}, and the map."),
+    "crossing_lines": N_(
         "lines cross or fan out, so the outline may be wrong. Check it on the map."
     ),
-    "staggered_lines": later(
+    "staggered_lines": N_(
         "lines that follow each other end to end were outlined as one. If they are pieces of one "
         "transect, give them one id."
     ),
-    "one_transect_spacing": later("one transect. Its area is its length times --spacing."),
-    "one_transect_design": later(
-        "one transect, which gives no spacing. The design area was used; --spacing would give a "
+    "one_transect_spacing": N_("one transect. Its area is its length times {@spacing}."),
+    "one_transect_design": N_(
+        "one transect, which gives no spacing. The design area was used; {@spacing} would give a "
         "covered one."
     ),
-    "unknown_area": later(
-        "one transect, which gives no spacing, so the area is unknown. Give --spacing, or design "
-        "areas with --strata."
+    "unknown_area": N_(
+        "one transect, which gives no spacing, so the area is unknown. Give {@spacing}, or design "
+        "areas with {@strata}."
     ),
-    "unsampled_stratum": later("no transect. The result is missing there, not zero."),
-    "mostly_land": later(
+    "unsampled_stratum": N_("no transect. The result is missing there, not zero."),
+    "mostly_land": N_(
         "most of the outline is land. Check the positions on the map. For a lake or a fine inlet, "
-        "give --land FILE or --land none."
+        "give {@land:FILE} or {@land:none}."
     ),
-    "outside_stratum": later(
+    "outside_stratum": N_(
         "most of the transects' length is outside the design polygon. Check the ids and positions."
     ),
-    "oversized_outline": later(
+    "oversized_outline": N_(
         "the outline takes in much water outside the design polygon, as between the parts of a "
-        "stratum. Look at the map; --clip cuts it to the polygon."
+        "stratum. Look at the map; {@clip} cuts it to the polygon."
     ),
-    "distorted_area": later(
-        "the projection changes the area by more than 3%. Choose another --crs."
-    ),
+    "distorted_area": N_("the projection changes the area by more than 3%. Choose another {@crs}."),
 }
 
 
@@ -102,8 +100,8 @@ def stratum_areas(
         if method == "design" and not has_design:
             raise InputError(
                 tr(
-                    "Stratum {name} has no design area, which --design random and --areas design "
-                    "need. Give it in --strata.",
+                    "Stratum {name} has no design area, which {@design:random} and "
+                    "{@areas:design} need. Give it in {@strata}.",
                     name=name_place(*places[index]),
                 )
             )
@@ -142,7 +140,7 @@ def stratum_areas(
     _report(doubts, places)
     if rules.spacing_m is not None and "spacing" not in methods:
         inform(
-            "spacing_unused", tr("--spacing was not needed: it serves strata with one transect.")
+            "spacing_unused", tr("{@spacing} was not needed: it serves strata with one transect.")
         )
     length_m = lines["length_m"].to_numpy()
     areas = table[PLACE].assign(
@@ -207,8 +205,8 @@ def _clip(water: np.ndarray, designs: np.ndarray, places: list[tuple[str, str]])
         if designs[index] is None:
             raise InputError(
                 tr(
-                    "Stratum {name} has no design polygon, which --clip needs. Give a polygon "
-                    "layer in --strata.",
+                    "Stratum {name} has no design polygon, which {@clip} needs. Give a polygon "
+                    "layer in {@strata}.",
                     name=name_place(*places[index]),
                 )
             )

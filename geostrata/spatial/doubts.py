@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from geostrata.crs import are_rounded, unproject
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import name_place, name_rows, name_some, warn
-from geostrata.spatial.projection import are_rounded, unproject
 from geostrata.spatial.track import NO_TIME, Track
 
 
@@ -85,7 +85,7 @@ class LineReport:
             tr(
                 "separate lines run side by side under one id. Give each its own id, or add the "
                 "survey, stratum or vessel column that tells them apart. If they are one line "
-                "sailed twice, raise --repeat-distance."
+                "sailed twice, raise {@repeat_distance}."
             ),
         )
 
@@ -99,8 +99,9 @@ class LineReport:
             (measurable & (length_m > 20 * span_m)) | (too_short & (too_short.mean() > 0.5)),
             tr(
                 "length_m is far from what the positions give. It must be each row's own length "
-                "in metres, not a running log. State another unit with --column length_km=HEADER "
-                "or length_nmi=HEADER, or set it aside with --column length_m=."
+                "in metres, not a running log. State another unit with "
+                "{@reading.columns:length_km=HEADER} or length_nmi=HEADER, or set it aside with "
+                "{@reading.columns:length_m=}."
             ),
         )
 
@@ -113,7 +114,7 @@ class LineReport:
         stacked = (track.total(same_fix) >= 0.4 * track.sizes) & (track.total(differs) > 0)
         problem = tr(
             "several rows share each position and time. If they are depth layers or categories, "
-            "sum them to one row an interval, or choose one with --where."
+            "sum them to one row an interval, or choose one with {@reading.where}."
         )
         clocked = track.highest(np.where(track.time_ms == NO_TIME, 0, track.time_ms % 60_000)) > 0
         # Only coarse positions with no clock can make different intervals look like one.
@@ -129,7 +130,7 @@ class LineReport:
             several,
             tr(
                 "these ids lie on one line and count as one transect. If they are separate lines, "
-                "lower --repeat-distance."
+                "lower {@repeat_distance}."
             ),
         )
 

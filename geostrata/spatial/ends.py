@@ -31,7 +31,7 @@ def interval_ends(lines: gpd.GeoDataFrame, rules: AreaRules) -> gpd.GeoDataFrame
                 "short_ends",
                 tr(
                     "Stratum {names}: the outline stops at the outer intervals' positions, and so "
-                    "lacks up to {share:.0%} of the length logged. --extend-ends adds it.",
+                    "lacks up to {share:.0%} of the length logged. {@extend_ends} adds it.",
                     names=name_some(name_place(*place) for place in shares.index),
                     share=shares.max(),
                 ),

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.errors import MissingExtraError
 from geostrata.language import tr
-from geostrata.spatial.projection import Bounds
 
 INSTALL = 'pip install "basemap-data-hires>=2,<3"'
 

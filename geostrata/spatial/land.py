@@ -9,19 +9,19 @@ import numpy as np
 import pyproj
 import shapely
 
-from geostrata.crs import from_lonlat
-from geostrata.language import tr
-from geostrata.notes import inform, warn
-from geostrata.spatial import gshhg
-from geostrata.spatial.layers import COASTLINE_BOUNDS, load_layer
-from geostrata.spatial.projection import (
+from geostrata.crs import (
     GULF,
     QUEBEC_LAMBERT,
     Bounds,
+    from_lonlat,
     lies_within,
     project_shapes,
     window_lonlat,
 )
+from geostrata.language import tr
+from geostrata.notes import inform, warn
+from geostrata.spatial import gshhg
+from geostrata.spatial.layers import COASTLINE_BOUNDS, load_layer
 
 LAND_SOURCES = ("gulf", "world", "none")
 
@@ -120,7 +120,7 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
                 "no_coastline",
                 tr(
                     "The data reach beyond the Gulf coastline, and no land was removed there. "
-                    "Give --land FILE, or --land none for open water, or run: {install}",
+                    "Give {@land:FILE}, or {@land:none} for open water, or run: {install}",
                     install=gshhg.INSTALL,
                 ),
             )

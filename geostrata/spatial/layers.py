@@ -5,10 +5,10 @@ from functools import cache
 import geopandas as gpd
 import pandas as pd
 
-from geostrata.bundled import bundled_path
+from geostrata.crs import Bounds
 from geostrata.errors import check_choice
+from geostrata.io.bundled import bundled_path
 from geostrata.language import tr
-from geostrata.spatial.projection import Bounds
 
 LAYERS = ("coastline", "nafo_unit_areas", "nafo_divisions")
 COASTLINE_BOUNDS: Bounds = (-72.5, 44.5, -53.5, 53.0)

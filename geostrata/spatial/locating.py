@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.crs import project
 from geostrata.spatial.containment import in_window, nearest_polygon, polygon_at, polygon_at_lonlat
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import project
 
 SOURCES = ("code", "position", "nearest_water", "port", "none")
 FLAGS = ("code_disagrees", "position_outside", "unknown_code", "unknown_port", "port_disagrees")

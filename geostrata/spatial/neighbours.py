@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geostrata.crs import choose_crs, geodesic_m, lonlat_bounds, unproject
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.spatial.containment import edges_of
 from geostrata.spatial.land import Land, named_land, pad
-from geostrata.spatial.projection import choose_crs, geodesic_m, lonlat_bounds, unproject
 
 TOLERANCE_M = 100.0
 COLUMNS = ["area_a", "area_b", "shared_km"]
@@ -91,8 +91,10 @@ def _contact(
     ]
     if not all(map(len, near)):
         return [near[0][:0]] * 2
-    return [_along(near[0], near[1], shapes[1], tolerance_m),
-            _along(near[1], near[0], shapes[0], tolerance_m)]  # fmt: skip
+    return [
+        _along(near[0], near[1], shapes[1], tolerance_m),
+        _along(near[1], near[0], shapes[0], tolerance_m),
+    ]
 
 
 def _along(

@@ -74,9 +74,13 @@ def _keep_ends(
     x, y, x_end, y_end = ends
     # Maxima are negated, so that one minimum gives a whole box.
     reach = pd.DataFrame(
-        {"west": np.fmin(x, x_end), "south": np.fmin(y, y_end),
-         "east": -np.fmax(x, x_end), "north": -np.fmax(y, y_end)}
-    )  # fmt: skip
+        {
+            "west": np.fmin(x, x_end),
+            "south": np.fmin(y, y_end),
+            "east": -np.fmax(x, x_end),
+            "north": -np.fmax(y, y_end),
+        }
+    )
     parts = reach.groupby([line, found]).min().rename_axis(["line", "polygon"]).reset_index()
     parts = parts[parts["polygon"] >= 0]
     extent = np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"])

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import Bounds
 
 _NODES_A_SIDE = 180
 # With the knight's moves, a path on the grid is at most 3% longer than the straight line.

@@ -8,10 +8,10 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geostrata.crs import ELLIPSOID, unproject
 from geostrata.spatial import intervals, repeats
 from geostrata.spatial.doubts import LineReport
 from geostrata.spatial.intervals import Stretches
-from geostrata.spatial.projection import ELLIPSOID, unproject
 from geostrata.spatial.track import NO_TIME, Axes, Track, by_time, fit_axes
 
 KEYS = ("survey", "stratum", "vessel", "transect")

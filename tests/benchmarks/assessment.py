@@ -25,10 +25,10 @@ from geostrata.assessment.history import History
 from geostrata.assessment.objective import double_precision, value_and_gradient
 from geostrata.assessment.projection import Luck
 from geostrata.io.reader import Reader
+from geostrata.jobs.assessment.assess import _life_history
+from geostrata.jobs.assessment.assess_inputs import read_model
 from geostrata.simulation.population import fall_form, spring_form
-from geostrata.workflows.assess import _life_history
-from geostrata.workflows.assess_inputs import read_model
-from tests.assessment import stocks
+from tests.jobs.assessment import stocks
 
 QUICK = estimating.Effort(mcmc=False, draws=20, chains=2, warmup=150, jitters=0, peels=0, seed=1)
 FORMS = {
@@ -78,9 +78,10 @@ def choices():
 
     def changed(of_fleet=None, of_cpue=None, of_acoustic=None):
         return replace(
-            base, fleets=(replace(fleet, **of_fleet or {}),),
+            base,
+            fleets=(replace(fleet, **of_fleet or {}),),
             indices=(replace(cpue, **of_cpue or {}), replace(acoustic, **of_acoustic or {})),
-        )  # fmt: skip
+        )
 
     one = {"composition_weight": 1}
     jan1_t = base.biology.jan1_weight_kg[0] / 1000
@@ -120,11 +121,17 @@ def published():
     for column in ("ssb_jan1_t", "ssb_jan1_mode_t"):
         print(column, agreement(result.population[column]))
     for table in (
-        result.diagnostics, result.population.tail(2).T, result.reference_points, result.curves,
-        result.at_age.query("age in (2, 7) and year in (1978, 2018)"), result.per_recruit.head(1),
-        result.projections.query("year in (2020, 2021, 2022, 2029)"), result.rebuilding,
-        result.stock_status.tail(2), result.population["recruits"].describe(),
-    ):  # fmt: skip
+        result.diagnostics,
+        result.population.tail(2).T,
+        result.reference_points,
+        result.curves,
+        result.at_age.query("age in (2, 7) and year in (1978, 2018)"),
+        result.per_recruit.head(1),
+        result.projections.query("year in (2020, 2021, 2022, 2029)"),
+        result.rebuilding,
+        result.stock_status.tail(2),
+        result.population["recruits"].describe(),
+    ):
         print(table.to_string())
     print(*(note.message for note in result.notes), sep="\n")
 
@@ -170,10 +177,7 @@ def speed():
         timed("4 peels", lambda: [fitting.refine(d, mode.vector, mode.root) for d in peels])
         print("compilations:", value_and_gradient._cache_size())
     draws = estimating.estimate(model, replace(QUICK, draws=4000)).draws
-    rules, zones = (
-        outlook.OutlookRules(**file.projections.model_dump()),
-        Zones(6e4, 12e4, 0.2),
-    )
+    rules, zones = (outlook.OutlookRules(**file.projections.model_dump()), Zones(6e4, 12e4, 0.2))
     luck = Luck.draw(4000, 30, np.random.default_rng(1))
     timed("9 scenarios", lambda: outlook.rebuilding_tables(draws, (7, 11), zones, rules, luck))
     timed("risk table", lambda: outlook.risk_table(draws, zones, rules, luck))

@@ -15,13 +15,13 @@ import shapely
 
 import geostrata
 from geostrata.catch.levels import levels_of
+from geostrata.crs import unproject
 from geostrata.estimators import borrow
 from geostrata.spatial.containment import polygon_at
 from geostrata.spatial.locating import division_of
-from geostrata.spatial.projection import unproject
-from tests.catch.tables import SIX_LEVELS
-from tests.catch.test_simulated import simulated
 from tests.helpers import REAL
+from tests.jobs.fishery.tables import SIX_LEVELS
+from tests.jobs.fishery.test_simulated import simulated
 
 UNITS = geostrata.load_layer("nafo_unit_areas")
 CATCHR_S = 50  # as measured by the makers of the reference answers, on a like computer
@@ -137,20 +137,24 @@ def write_fishery(folder, n_years):
     lon, lat = unproject(x, y, UNITS.crs)
     records = pd.DataFrame(
         {
-            "year": 1980 + np.arange(n) % n_years, "month": generator.integers(4, 12, n),
+            "year": 1980 + np.arange(n) % n_years,
+            "month": generator.integers(4, 12, n),
             "area": UNITS["area"].to_numpy()[polygon_at(x, y, UNITS.geometry.to_numpy())],
             "gear": generator.choice([41, 31, 25, 61], n),
             "boat_length_ft": generator.integers(30, 90, n),
-            "lon": lon.round(5), "lat": lat.round(5),
+            "lon": lon.round(5),
+            "lat": lat.round(5),
         }
-    )  # fmt: skip
+    )
     fish = records.loc[np.repeat(np.arange(150 * n_years), 55)].drop(columns=["lon", "lat"])
     age = generator.integers(2, 12, len(fish))
     length_cm = (18 + 1.6 * age + generator.normal(0, 1, len(fish))).round(1)
     fish.assign(
-        group=generator.choice(["fall", "spring"], len(fish)), age=age, length_cm=length_cm,
+        group=generator.choice(["fall", "spring"], len(fish)),
+        age=age,
+        length_cm=length_cm,
         weight_kg=(8e-6 * length_cm**3).round(3),
-    ).to_csv(folder / "fish.csv", index_label="sample")  # fmt: skip
+    ).to_csv(folder / "fish.csv", index_label="sample")
     records["area"] = records["area"].mask(generator.random(n) < 0.2)
     records.assign(landed_kg=generator.integers(1, 2000, n)).to_csv(
         folder / "landings.csv", index=False

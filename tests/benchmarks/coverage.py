@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import geostrata
+from geostrata.jobs.transects.example import demo_stock
 from geostrata.simulation.cruise import Mishaps, sail
 from geostrata.simulation.stock import example_strata
-from geostrata.workflows.demo_acoustic import demo_stock
 
 
 @lru_cache(maxsize=1)

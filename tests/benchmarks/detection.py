@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from geostrata import GeostrataWarning
-from tests.checks.planting import FAULTS, trial
+from tests.spatial.checks.planting import FAULTS, trial
 
 
 def rate(n_seeds, kind):

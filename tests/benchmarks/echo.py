@@ -41,7 +41,7 @@ def write_nights(folder):
 def measure(what, folder, n_nights, scheduler=None):
     import pyarrow.csv
 
-    from geostrata.workflows.echo import run_echo
+    from geostrata.jobs.echo.run import run_echo
 
     files = sorted(Path(folder).glob("night_*.csv"))[: int(n_nights)]
     with tempfile.TemporaryDirectory() as out:
@@ -79,7 +79,7 @@ def apart(*arguments):
 
 
 def main(folder):
-    from tests.echo.cluster import local_cluster
+    from tests.jobs.echo.cluster import local_cluster
 
     apart("write", folder)  # a child's peak memory starts from its parent's
     print(f"{os.cpu_count()} cores")

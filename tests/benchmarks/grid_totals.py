@@ -29,8 +29,11 @@ def _rms(values):
 def fields():
     print("field     variogram design    held   too low  strata  bias           RMSE/SE  /design")
     for kind, variogram in (
-        ("gaussian", TRUE_VARIOGRAM), ("gaussian", "auto"), ("skewed", "auto"), ("patchy", "auto"),
-    ):  # fmt: skip
+        ("gaussian", TRUE_VARIOGRAM),
+        ("gaussian", "auto"),
+        ("skewed", "auto"),
+        ("patchy", "auto"),
+    ):
         for design in ("tows", "transects"):
             totals, strata = trials(kind, design, N_FIELDS, variogram)
             error, level = totals["total"] - totals["true_t"], totals["true_t"].mean()

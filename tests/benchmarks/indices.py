@@ -22,7 +22,7 @@ import geostrata
 from geostrata.indices.trawl import INTERVALS, estimate_trawl
 from geostrata.indices.trawl_tables import TrawlRules, index_table
 from tests.benchmarks.speed import median_seconds
-from tests.indices import northern_gulf as gulf
+from tests.jobs.indices import northern_gulf as gulf
 
 SPECIES = ("cod", "redfish", "greenland_halibut", "plaice", "atlantic_halibut")
 SURVEY = """
@@ -84,11 +84,12 @@ def growth():
     with tempfile.TemporaryDirectory() as folder:
         for n in (100_000, 300_000, 1_000_000):
             tows = {
-                "year": generator.integers(1990, 2020, n), "tow": np.arange(n),
+                "year": generator.integers(1990, 2020, n),
+                "tow": np.arange(n),
                 "stratum": generator.integers(100, size=n),
                 "distance_nm": generator.uniform(0.6, 0.9, n).round(2),
                 "kg": generator.lognormal(1, 1.5, n).round(2),
-            }  # fmt: skip
+            }
             pd.DataFrame(tows).to_csv(file := Path(folder) / f"{n}.csv", index=False)
             jobs[n] = partial(geostrata.run_trawl, file, strata=strata, value="kg")
         for n, seconds in zip(jobs, median_seconds(*jobs.values(), repeats=3), strict=True):

@@ -17,13 +17,13 @@ import pandas as pd
 import shapely
 
 import geostrata
+from geostrata.crs import GULF, choose_crs, unproject
 from geostrata.grids import Variogram
 from geostrata.grids.barrier import barrier_among
 from geostrata.grids.interpolation import Interpolator
 from geostrata.grids.neighbours import Neighbourhood
 from geostrata.grids.points import Points
 from geostrata.spatial.land import named_land
-from geostrata.spatial.projection import GULF, choose_crs, unproject
 from tests.benchmarks.speed import median_seconds
 
 VARIOGRAM = Variogram("exponential", nugget=0.5, psill=2, scale_m=40_000)
@@ -110,9 +110,11 @@ def barrier(folder):
     _, xy, z = in_the_gulf(5000 + 19_881)
     problem, land = (xy[:5000], z[:5000], xy[5000:]), named_land("gulf", GULF, choose_crs(GULF))
     plain, walled, building = median_seconds(
-        lambda: krige(*problem), lambda: krige(*problem, land), lambda: barrier_among(land, xy),
+        lambda: krige(*problem),
+        lambda: krige(*problem, land),
+        lambda: barrier_among(land, xy),
         repeats=3,
-    )  # fmt: skip
+    )
     print(
         f"the whole Gulf: {plain:.2f} s in straight lines, {walled:.2f} s over water, of which "
         f"{building:.2f} s prepare the coast"
@@ -128,10 +130,22 @@ def million(folder):
         start = time.perf_counter()
         printed = subprocess.check_output(
             [
-                sys.executable, "-c", PEAK, "grid", folder / "many.csv", "--value", "z", flag,
-                "--strata", folder / "strata.gpkg", "--cell", "470m", "--out", folder / "out",
+                sys.executable,
+                "-c",
+                PEAK,
+                "grid",
+                folder / "many.csv",
+                "--value",
+                "z",
+                flag,
+                "--strata",
+                folder / "strata.gpkg",
+                "--cell",
+                "470m",
+                "--out",
+                folder / "out",
             ]
-        )  # fmt: skip
+        )
         seconds, n_cells = time.perf_counter() - start, divisions.area.sum() / 470**2
         gb = int(printed.split()[-1]) / 1024**2
         print(f"{len(z):,} points to {n_cells:,.0f} cells, {flag}: {seconds:.0f} s, {gb:.2f} GB")

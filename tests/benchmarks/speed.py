@@ -158,13 +158,20 @@ def one_survey(folder):
     imports, whole, bare, helping = median_seconds(
         command("-c", "import geopandas, matplotlib.figure"),
         command(
-            "-m", "geostrata", "acoustic", folder / "2021.csv", "--out", folder / "out",
-            "--fish", inputs / "simulated_fish.csv",
-            "--strata", inputs / "illustrative_strata.gpkg",
+            "-m",
+            "geostrata",
+            "acoustic",
+            folder / "2021.csv",
+            "--out",
+            folder / "out",
+            "--fish",
+            inputs / "simulated_fish.csv",
+            "--strata",
+            inputs / "illustrative_strata.gpkg",
         ),
         command("-c", "pass"),
         command("-m", "geostrata", "--help"),
-    )  # fmt: skip
+    )
     print(
         f"one survey, files to maps: {whole:.2f} s, {whole / imports:.1f} x importing geopandas "
         "and matplotlib"

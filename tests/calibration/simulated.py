@@ -42,6 +42,10 @@ def changed_survey(seed):
     """The inputs of ``run_trawl`` for a steady stock of 100 fish a tow, with a change in 2018."""
     tows, lengths = gears.changed_survey(np.random.default_rng([seed, 1]), np.arange(2015, 2021))
     return {
-        "tows": tows, "lengths": lengths, "value": "cod", "raise_to": "number",
-        "standard_tow": "0.75nmi", "wing_spread": "17m",
-    }  # fmt: skip
+        "tows": tows,
+        "lengths": lengths,
+        "value": "cod",
+        "raise_to": "number",
+        "standard_tow": "0.75nmi",
+        "wing_spread": "17m",
+    }

@@ -26,9 +26,11 @@ def test_the_rising_factorial_keeps_its_digits_at_any_size(log_x, k):
     x = np.exp(log_x)
     share = x / (x + np.arange(k))
     expected = [
-        np.log(x + np.arange(k)).sum(), share.sum(), (share * (1 - share)).sum(),
+        np.log(x + np.arange(k)).sum(),
+        share.sum(),
+        (share * (1 - share)).sum(),
         (share * (1 - share) * (1 - 2 * share)).sum(),
-    ]  # fmt: skip
+    ]
     found = log_rising(np.array([x]), np.array([float(k)]))[:, 0]
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-8)
 

@@ -65,9 +65,14 @@ def trials(kind, design, n_surveys, variogram="auto", seed=1):
         for name, half in zip(("west", "east"), np.hsplit(truth, 2), strict=True):
             truths[f"s{n}", name] = half.sum() * STEP_KM**2
     result = geostrata.run_grid(
-        pd.concat(tables), value="fish_t_km2", strata=SQUARE, variogram=variogram, cell="2km",
-        support="none", land="none",
-    )  # fmt: skip
+        pd.concat(tables),
+        value="fish_t_km2",
+        strata=SQUARE,
+        variogram=variogram,
+        cell="2km",
+        support="none",
+        land="none",
+    )
     true_t = pd.Series(truths, name="true_t")
     totals = result.totals.join(true_t.groupby(level=0).sum(), on="survey")
     return totals, result.strata.join(true_t, on=["survey", "stratum"])

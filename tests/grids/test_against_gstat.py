@@ -20,9 +20,16 @@ def reference(name):
 def run(**options):
     folder = real("surveys", "ngsl_kriging")
     return run_grid(
-        folder / "points.csv", value="cod", barrier=False, at=folder / "targets.csv", cell="20km",
-        land="none", crs="EPSG:32620", reading=ReadOptions(input_crs="EPSG:32620"), **options,
-    )  # fmt: skip
+        folder / "points.csv",
+        value="cod",
+        barrier=False,
+        at=folder / "targets.csv",
+        cell="20km",
+        land="none",
+        crs="EPSG:32620",
+        reading=ReadOptions(input_crs="EPSG:32620"),
+        **options,
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -113,9 +113,12 @@ def test_beside_an_island_cells_in_sight_of_their_points_do_not_change():
 def test_water_with_no_way_to_any_point_is_flagged():
     km, z = scattered(40, side=10)
     result = grid(
-        points(km, z), variogram=EXPONENTIAL, land=boxes(dyke=(10.1, -900, 10.2, 900)),
-        strata=boxes(near=(0, 0, 10, 10), shut=(11, 0, 12, 10)), far="50km",
-    )  # fmt: skip
+        points(km, z),
+        variogram=EXPONENTIAL,
+        land=boxes(dyke=(10.1, -900, 10.2, 900)),
+        strata=boxes(near=(0, 0, 10, 10), shut=(11, 0, 12, 10)),
+        far="50km",
+    )
     assert result.strata["far_share"].tolist() == [0, 1]
     assert {"far_cells", "unsampled_stratum"} <= codes(result)
 
@@ -123,9 +126,11 @@ def test_water_with_no_way_to_any_point_is_flagged():
 def test_land_adds_to_the_error_of_a_bay_that_only_looks_near():
     """One tow lies 1 km from a small bay across a spit, and 40 km from it over water."""
     options = {
-        "variogram": "exponential:psill=1,scale=5km", "land": boxes(spit=(0.4, -20, 0.6, 20)),
-        "strata": boxes(bay=(0.95, -0.05, 1.05, 0.05)), "cell": "100m",
-    }  # fmt: skip
+        "variogram": "exponential:psill=1,scale=5km",
+        "land": boxes(spit=(0.4, -20, 0.6, 20)),
+        "strata": boxes(bay=(0.95, -0.05, 1.05, 0.05)),
+        "cell": "100m",
+    }
     walled, leaky = (
         grid(points([0], [1]), barrier=barrier, **options).strata["se"].item() ** 2
         for barrier in (True, False)

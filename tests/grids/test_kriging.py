@@ -53,14 +53,22 @@ def test_every_model_solves_the_textbook_system(model, neighbours):
 @pytest.mark.parametrize(
     "text",
     [
-        "cubic", "auto:psill=1,scale=1km", "exponential:psill=1", "exponential:psill=1,scale=4",
-        "exponential:psill=x,scale=1km", "exponential:psill=-1,scale=1km",
-        "exponential:psill=nan,scale=1km", "exponential:psill=0,scale=1km",
-        "exponential:sill=1,scale=1km", "exponential:psill=1,psill=2,scale=1km",
-        "exponential:psill=1,scale=1km,ratio=0.5", "matern:psill=1,scale=1km,smoothness=1",
-        "exponential:psill=1,scale=1km,ratio=2,bearing=0", "linear:psill=1,practical_range=1km",
+        "cubic",
+        "auto:psill=1,scale=1km",
+        "exponential:psill=1",
+        "exponential:psill=1,scale=4",
+        "exponential:psill=x,scale=1km",
+        "exponential:psill=-1,scale=1km",
+        "exponential:psill=nan,scale=1km",
+        "exponential:psill=0,scale=1km",
+        "exponential:sill=1,scale=1km",
+        "exponential:psill=1,psill=2,scale=1km",
+        "exponential:psill=1,scale=1km,ratio=0.5",
+        "matern:psill=1,scale=1km,smoothness=1",
+        "exponential:psill=1,scale=1km,ratio=2,bearing=0",
+        "linear:psill=1,practical_range=1km",
     ],
-)  # fmt: skip
+)
 def test_a_muddled_variogram_is_refused(text):
     with pytest.raises(InputError, match="ariogram"):
         parse_variogram(text)
@@ -82,9 +90,10 @@ def test_anisotropy_follows_a_true_bearing(neighbours):
     options = {"at": points([0]).assign(lon=-57.0, lat=50.0), "neighbours": neighbours}
     along = [
         grid(tows, variogram=f"{EXPONENTIAL},ratio=0.2,bearing={bearing}", **options)
-        .predictions["prediction"].item()
+        .predictions["prediction"]
+        .item()
         for bearing in (0, 10, -10, 90)
-    ]  # fmt: skip
+    ]
     assert along[0] > along[1] > 0.5 > along[3]
     assert along[1] == pytest.approx(along[2], abs=1e-4)
 
@@ -121,8 +130,11 @@ def test_a_neighbourhood_sees_the_lines_on_both_sides():
     lines = Points(xy, np.zeros((len(xy), 1)), np.ones(len(xy)), xy[:, 1].astype(int))
     index, distance_m, _ = Neighbourhood(lines, 32, None).find(np.array([[10_000.0, 10_100]]))
     assert dict(zip(*np.unique(xy[index[0], 1], return_counts=True), strict=True)) == {
-        5000: 8, 10_000: 8, 15_000: 8, 20_000: 8,
-    }  # fmt: skip
+        5000: 8,
+        10_000: 8,
+        15_000: 8,
+        20_000: 8,
+    }
     assert (np.diff(distance_m) >= 0).all()
 
 
@@ -130,9 +142,15 @@ def depth_raster(path, depth, west_km=-5):
     x, y = np.meshgrid(np.arange(west_km, 25, 0.5) + 0.25, np.arange(25, -5, -0.5) - 0.25)
     west, north = ORIGIN + np.array([west_km, 25]) * 1000
     with rasterio.open(
-        path, "w", "GTiff", *x.shape[::-1], 1, "EPSG:32198",
-        rasterio.Affine(500, 0, west, 0, -500, north), "float64",
-    ) as raster:  # fmt: skip
+        path,
+        "w",
+        "GTiff",
+        *x.shape[::-1],
+        1,
+        "EPSG:32198",
+        rasterio.Affine(500, 0, west, 0, -500, north),
+        "float64",
+    ) as raster:
         raster.write(depth(x, y), 1)
     return path
 
@@ -194,9 +212,12 @@ def test_close_points_under_a_smooth_model_give_numbers_and_a_warning(neighbours
 
 
 @given(
-    st.integers(0, 10_000), st.sampled_from(list(SHAPES)), st.sampled_from([None, 5]),
-    st.floats(-50, 50), st.floats(0.01, 100),
-)  # fmt: skip
+    st.integers(0, 10_000),
+    st.sampled_from(list(SHAPES)),
+    st.sampled_from([None, 5]),
+    st.floats(-50, 50),
+    st.floats(0.01, 100),
+)
 def test_kriging_is_linear_and_exact_with_no_negative_variance(seed, model, size, shift, factor):
     generator = np.random.default_rng(seed)
     xy, z = generator.uniform(0, 20_000, (12, 2)), generator.normal(size=12)

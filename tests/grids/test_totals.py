@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from geostrata import run_acoustic, run_areas, run_grid
 from geostrata.estimators import stratified_total
 from geostrata.io.grid_files import read_netcdf
-from geostrata.workflows.demo_acoustic import demo_stock
+from geostrata.jobs.transects.example import demo_stock
 from tests.grids.fields import TRUE_VARIOGRAM, held, trials
 from tests.grids.places import EXPONENTIAL, grid, points, scattered
 from tests.helpers import ORIGIN, boxes, codes, intervals, lonlat, message, real, whole
@@ -260,9 +260,14 @@ def test_a_projection_that_distorts_totals_is_pointed_out():
 def test_in_acoustic_a_stated_variogram_gives_only_the_shape():
     one, other = (
         run_acoustic(
-            two_strata(), ts_per_kg=-30, estimator="kriging", check=False,
+            two_strata(),
+            ts_per_kg=-30,
+            estimator="kriging",
+            check=False,
             variogram=f"exponential:psill={psill},scale=9km",
-        ).totals["se_t"].item()
+        )
+        .totals["se_t"]
+        .item()
         for psill in (1, 1e-12)
-    )  # fmt: skip
+    )
     assert one == pytest.approx(other)

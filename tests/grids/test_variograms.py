@@ -60,9 +60,11 @@ def test_the_robust_fit_passes_over_one_huge_catch():
     km, z = generator.uniform(0, 30, (200, 2)), np.r_[300, generator.normal(10, 1, 199)]
     sills = [
         grid(points(km, z), variogram="spherical", robust=robust, cell="5km")
-        .variograms[["nugget", "psill"]].iloc[0].sum()
+        .variograms[["nugget", "psill"]]
+        .iloc[0]
+        .sum()
         for robust in (False, True)
-    ]  # fmt: skip
+    ]
     assert sills[0] > 100
     assert sills[1] < 4
 

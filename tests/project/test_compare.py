@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from geostrata import InputError, run_acoustic, run_compare, run_project, run_reference_points
 from geostrata.acoustic.revision import CAUSES, revise_strata, revise_totals
-from geostrata.report.compare_sections import main_changes
-from geostrata.workflows.differences import table_changes
+from geostrata.project.compare.differences import table_changes
+from geostrata.project.compare.report import main_changes
 from tests.helpers import cli, codes, ends_table, ladder, whole
 from tests.project.small import BIOMASS_T, KG_PER_SA, edit, fish, lines, strata
 
@@ -147,8 +147,9 @@ def test_rows_are_matched_by_name_and_unknown_is_not_zero():
     new = old.assign(number=[5 + 1e-12, np.nan, 7], status=["a", "a", "b"])
     found = table_changes(old, new)
     assert found[["key", "column"]].to_numpy().tolist() == [
-        ["year=2020; age=3", "number"], ["year=2020", "status"],
-    ]  # fmt: skip
+        ["year=2020; age=3", "number"],
+        ["year=2020", "status"],
+    ]
 
 
 def test_a_run_that_failed_does_not_pass_for_an_unchanged_one(first_run, project):

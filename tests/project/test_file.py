@@ -10,11 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_project
-from geostrata.workflows.assess import copy_model
-from geostrata.workflows.project import jobs
-from geostrata.workflows.project.file import Heading, read_steps
-from geostrata.workflows.project.sources import Folders
-from geostrata.workflows.project.writing import Draft, Line, project_text
+from geostrata.jobs.assessment.assess import copy_model
+from geostrata.jobs.registry import JOBS
+from geostrata.project.drafts import Draft, Line, project_text
+from geostrata.project.file import Heading, read_steps
+from geostrata.project.keys import job_keys, toml_type
+from geostrata.project.paths import Folders
 from tests.helpers import cli, codes, commands
 from tests.project.small import HEAD, STEPS, edit, write_project
 
@@ -78,18 +79,18 @@ def test_an_absolute_path_works_with_a_warning(tmp_path):
     assert "absolute_paths" in codes(run_project(write_project(tmp_path, {"areas": step})))
 
 
-@pytest.mark.parametrize("job", jobs.JOBS)
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.name)
 def test_every_flag_is_a_key_and_every_file_is_checksummed(job):
-    parameters = inspect.signature(commands()[job]).parameters
+    parameters = inspect.signature(commands()[job.name]).parameters
     flags = {name: own for name, own in parameters.items() if name not in ("out", "report", "lang")}
-    keys = {"column" if key == "columns" else key for key in jobs.job_keys(job)}
+    keys = set(job_keys(job))
     assert set(flags) - {"strict", "copy_to"} == keys
     kinds = {name: get_args(own.annotation) for name, own in flags.items()}
     files = {
         n for n, (kind, about) in kinds.items() if re.search("Path|FILE", f"{kind}{about.metavar}")
     }
-    assert files - {"copy_to"} <= set(jobs.file_keys(job))
-    assert all(jobs._in_toml(kind) is not None for kind in jobs.job_keys(job).values())
+    assert files - {"copy_to"} <= {option.name for option in job.inputs}
+    assert all(toml_type(own.kind) is not None for own in job_keys(job).values())
 
 
 @given(st.text(), st.text(), st.text(min_size=1))

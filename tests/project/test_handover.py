@@ -12,10 +12,10 @@ from geostrata import run_project
 from geostrata.io import spreadsheet
 from geostrata.io.outputs import read_record, write_csv
 from geostrata.io.results import read_result_table
+from geostrata.jobs.transects import areas
 from geostrata.notes import warn
-from geostrata.report.column_units import unit_of
-from geostrata.workflows import areas
-from geostrata.workflows.differences import table_changes
+from geostrata.project.compare.differences import table_changes
+from geostrata.project.handover import column_units
 from tests.project.small import BIOMASS_T, KG_PER_SA, edit
 
 UNNAMED_ROWS = ("calibrate-soak/residuals.csv",)  # a row a set, with no id
@@ -56,11 +56,17 @@ def test_a_table_too_long_for_a_sheet_goes_on_to_the_next(tmp_path, monkeypatch)
 
 
 def test_a_table_reads_back_as_it_was_written(tmp_path):
-    table = pd.DataFrame({
-        "stratum": ["1", "2"], "licence": ["007", "12"], "tag": ["1" * 18, "2"],
-        "text": ["-x", "NA"], "year": [2020, 2021], "value": [1.5e-9, np.nan],
-        "flag": pd.array([True, None]),
-    })  # fmt: skip
+    table = pd.DataFrame(
+        {
+            "stratum": ["1", "2"],
+            "licence": ["007", "12"],
+            "tag": ["1" * 18, "2"],
+            "text": ["-x", "NA"],
+            "year": [2020, 2021],
+            "value": [1.5e-9, np.nan],
+            "flag": pd.array([True, None]),
+        }
+    )
     write_csv(table, tmp_path / "table.csv")
     pd.testing.assert_frame_equal(read_result_table(tmp_path / "table.csv"), table)
 
@@ -91,7 +97,7 @@ def test_each_layer_has_a_default_style_that_leaves_no_feature_undrawn(project):
 def test_a_trawl_index_is_in_the_unit_that_its_run_took(value, value_is, mean, total):
     record = {"command": "trawl", "options": {"value": [value], "value_is": value_is}}
     table = pd.DataFrame({"mean": [1.0], "total": 1.0})
-    assert [unit_of(name, table, record) for name in table] == [mean, total]
+    assert column_units(table, record) == [mean, total]
 
 
 def test_a_failed_fit_heads_the_report_and_the_workbook(project, monkeypatch):
@@ -116,4 +122,8 @@ def test_the_demos_tables_name_their_rows_and_its_main_columns_have_units(demo):
         record = read_record(path.parent)
         amounts = {"mean", "index", "total", "number", "recruits", "f", "ssb_t"} & set(table)
         numbers = amounts & set(table.select_dtypes("number"))
-        assert [name for name in numbers if not unit_of(name, table, record)] == [], path
+        assert [
+            n
+            for n, unit in zip(table, column_units(table, record), strict=True)
+            if n in numbers and not unit
+        ] == [], path

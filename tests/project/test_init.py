@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, OutputError, run_init, run_project
-from geostrata.workflows.assess import copy_model
+from geostrata.jobs.assessment.assess import copy_model
 from tests.helpers import boxes, cli, codes, message, real, whole
 from tests.project.small import BIOMASS_T, edit, fish, lines, ran, strata
 
@@ -16,11 +16,18 @@ def steps(folder):
 
 def test_a_french_workbook_goes_to_a_report_in_two_commands(tmp_path):
     headers = {
-        "stratum": "Strate", "transect": "No de transect", "lon_start": "Longitude début",
-        "lat_start": "Latitude début", "lon_end": "Longitude fin", "lat_end": "Latitude fin",
-        "length_m": "Longueur (m)", "sample": "Échantillon", "length_cm": "Longueur (cm)",
-        "weight_kg": "Poids (kg)", "area_km2": "Superficie (km²)",
-    }  # fmt: skip
+        "stratum": "Strate",
+        "transect": "No de transect",
+        "lon_start": "Longitude début",
+        "lat_start": "Latitude début",
+        "lon_end": "Longitude fin",
+        "lat_end": "Latitude fin",
+        "length_m": "Longueur (m)",
+        "sample": "Échantillon",
+        "length_cm": "Longueur (cm)",
+        "weight_kg": "Poids (kg)",
+        "area_km2": "Superficie (km²)",
+    }
     (folder := tmp_path / "Relevé d'été").mkdir()
     with pd.ExcelWriter(folder / "relevé 2021.xlsx") as book:
         pd.DataFrame({"Remarques": ["Beau temps"]}).to_excel(book, sheet_name="Lisez-moi")
@@ -29,8 +36,10 @@ def test_a_french_workbook_goes_to_a_report_in_two_commands(tmp_path):
     (folder / "~$relevé 2021.xlsx").write_bytes(b"lock")
     assert "Étapes" in cli("init", folder, "--lang", "fr").stdout
     assert steps(folder)["acoustic"]["sheet"] == {
-        "transects": "Écho", "fish": "Poissons", "strata": "Strates",
-    }  # fmt: skip
+        "transects": "Écho",
+        "fish": "Poissons",
+        "strata": "Strates",
+    }
     edit(folder / "project.toml", '# design = "systematic"', 'design = "random"\nmaps = false')
     assert cli("run", folder).exit_code == 0
     page = (folder / "results" / "report.html").read_text("utf-8")

@@ -12,8 +12,8 @@ import pytest
 
 from geostrata import InputError, OutputError, run_project
 from geostrata.io.outputs import damaged, read_record, write_results
-from geostrata.workflows import acoustic
-from geostrata.workflows.project.ledger import Ledger
+from geostrata.jobs.transects import acoustic
+from geostrata.project.ledger import Ledger
 from tests.project.small import contents, fish, lines, ran, write_project
 
 

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from geostrata import InputError, OutputError, run_project
-from geostrata.workflows.project import ledger
+from geostrata.project import ledger
 from tests.helpers import boxes, cli, codes, message, whole
 from tests.project.small import (
     BIOMASS_T,
@@ -25,17 +25,33 @@ def test_steps_give_the_hand_worked_numbers_and_feed_each_other(first_run):
     assert result.table("areas", "areas")["stratum"].tolist() == ["01", "B"]
     assert result.table("trawl", "index")["total"].item() == pytest.approx(3 * 60 + 10 * 40)
     assert [path.name for path in result.files] == [
-        "results.xlsx", "results.gpkg", "report.html", "run.json",
-    ]  # fmt: skip
+        "results.xlsx",
+        "results.gpkg",
+        "report.html",
+        "run.json",
+    ]
 
 
 def test_a_step_writes_the_very_files_of_its_command(first_run, tmp_path):
     data = first_run[0] / "données"
     cli(
-        "acoustic", data / "lines.csv", "--fish", data / "fish.csv", "--land", "none", "--no-check",
-        "--strata", data / "strata.csv", "--areas", "design", "--bootstrap", 50, "--no-maps",
-        "--out", tmp_path,
-    )  # fmt: skip
+        "acoustic",
+        data / "lines.csv",
+        "--fish",
+        data / "fish.csv",
+        "--land",
+        "none",
+        "--no-check",
+        "--strata",
+        data / "strata.csv",
+        "--areas",
+        "design",
+        "--bootstrap",
+        50,
+        "--no-maps",
+        "--out",
+        tmp_path,
+    )
     alone = contents(tmp_path, "*.csv")
     assert len(alone) == 6
     assert alone == contents(first_run[0] / "results" / "acoustic", "*.csv")

@@ -15,15 +15,12 @@ import pyogrio
 import typer
 
 import geostrata
-from geostrata.cli.commands import app
 from geostrata.io.outputs import read_record
-from tests.helpers import boxes, commands, ends_table, ladder, lonlat
+from tests.helpers import app, boxes, commands, ends_table, ladder, lonlat
 
 RECORD = Path(__file__).with_name("public_names.txt")
-PACKAGES = [
-    ".".join(path.parent.relative_to(Path(geostrata.__file__).parents[1]).parts)
-    for path in Path(geostrata.__file__).parent.rglob("__init__.py")
-]
+SUBPACKAGES = [own for own in geostrata.__all__ if inspect.ismodule(getattr(geostrata, own))]
+PACKAGES = ["geostrata", *(f"geostrata.{name}" for name in SUBPACKAGES)]
 
 
 def arguments(name, function):
@@ -83,9 +80,14 @@ def run_the_jobs_that_the_demo_lacks(out):
     points = pd.DataFrame(lonlat([(1, 1), (5, 2), (9, 4)]).T, columns=["lon", "lat"])
     geostrata.run_locate(points, out=out / "locate", **quick)
     geostrata.run_grid(
-        points.assign(kg_km2=[1, 2, 4]), value="kg_km2", strata=strata, at=points, method="idw",
-        out=out / "grid", **quick,
-    )  # fmt: skip
+        points.assign(kg_km2=[1, 2, 4]),
+        value="kg_km2",
+        strata=strata,
+        at=points,
+        method="idw",
+        out=out / "grid",
+        **quick,
+    )
     for name, own in (("old", lines.head(2)), ("new", lines)):
         geostrata.run_acoustic(own, ts_per_kg=-35, check=False, out=out / name, **quick)
     geostrata.run_compare(out / "old", out / "new", out=out / "compare", maps=False)

@@ -10,7 +10,7 @@ import pytest
 
 from geostrata import run_compare, run_project
 from geostrata.io.outputs import damaged, read_record
-from geostrata.workflows.project.file import PROJECT_FORMAT
+from geostrata.project.file import PROJECT_FORMAT
 from tests.helpers import codes
 
 STORED = sorted(Path(__file__).parent.glob("format_*"))

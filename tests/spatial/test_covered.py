@@ -144,9 +144,11 @@ def test_surveys_in_one_file_do_not_touch_each_other():
     survey = pd.concat([ends_table(ladder(), year=2021), ends_table(ladder(2), year=2022)])
     areas = run_areas(survey, strata=area_table(A=70, B=5)).areas
     assert areas[["survey", "stratum", "method"]].to_numpy().tolist() == [
-        ["2021", "A", "parallel"], ["2021", "B", "unsampled"],
-        ["2022", "A", "parallel"], ["2022", "B", "unsampled"],
-    ]  # fmt: skip
+        ["2021", "A", "parallel"],
+        ["2021", "B", "unsampled"],
+        ["2022", "A", "parallel"],
+        ["2022", "B", "unsampled"],
+    ]
     assert areas["area_km2"].tolist() == pytest.approx([60, np.nan, 40, np.nan], nan_ok=True)
 
 

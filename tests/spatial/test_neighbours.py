@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from geostrata import InputError, ReadOptions, load_layer, read_layer
+from geostrata.crs import project, unproject
 from geostrata.spatial import adjacency, load_neighbours
 from geostrata.spatial.containment import nearest_polygon, polygon_at, polygon_at_lonlat
-from geostrata.spatial.projection import project, unproject
 from tests.helpers import ORIGIN, boxes, real
 
 

@@ -6,9 +6,9 @@ import pytest
 import shapely
 
 from geostrata import MissingExtraError, load_layer, run_areas
+from geostrata.crs import project
 from geostrata.spatial import gshhg
 from geostrata.spatial.land import named_land
-from geostrata.spatial.projection import project
 from geostrata.spatial.seaway import Seaway
 from tests.helpers import ROOT, codes, ends_table, ladder, real
 

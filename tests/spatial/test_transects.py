@@ -187,8 +187,12 @@ def test_rows_are_placed_by_position():
     )
     result = run_areas(pd.concat([*through, spilling, away]).drop(columns="stratum"), strata=strata)
     assert result.transects[["stratum", "transect", "n_rows"]].to_numpy().tolist() == [
-        ["A", "T0", 110], ["A", "T2", 110], ["A", "T4", 113], ["B", "T0", 100], ["B", "T2", 100],
-    ]  # fmt: skip
+        ["A", "T0", 110],
+        ["A", "T2", 110],
+        ["A", "T4", 113],
+        ["B", "T0", 100],
+        ["B", "T2", 100],
+    ]
     assert result.left_out[["transect", "reason"]].to_numpy().tolist() == [
         ["far", "outside every stratum"]
     ]

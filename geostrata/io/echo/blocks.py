@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from geostrata.io.cells import Field
-from geostrata.io.options import ReadOptions
-from geostrata.language import later, tr
+from geostrata.language import N_, tr
+from geostrata.options import ReadOptions
 
 Arrays = dict[str, np.ndarray]
 NO_FISH_DB = -999.0
 _LN10_TENTH = np.log(10) / 10
-_CODE = later("If it stands for no data, name it with --missing.")
+_CODE = N_("If it stands for no data, name it with {@reading.missing}.")
 _BLANK_HEADS: dict[str, object] = {
     **dict.fromkeys(("time", "time_end"), np.datetime64("NaT", "ms")),
     **dict.fromkeys(("lon", "lat", "lon_end", "lat_end", "log", "log_end"), np.nan),

@@ -21,9 +21,9 @@ from geostrata.io.cells import BLANKS, Cells, flags
 from geostrata.io.echo.finding import Export
 from geostrata.io.encoding import _wide_encoding, to_utf8
 from geostrata.io.numbers import NumberParser
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
 from geostrata.notes import collect_notes, warn
+from geostrata.options import ReadOptions
 
 CHUNK_BYTES = 8 << 20
 HEAD_BYTES = 1 << 17
@@ -162,10 +162,12 @@ class _Parser:
                 ),
                 pyarrow.csv.ParseOptions(delimiter=self.layout.delimiter, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
-                    column_types=types, include_columns=list(types), decimal_point=mark,
+                    column_types=types,
+                    include_columns=list(types),
+                    decimal_point=mark,
                     null_values=[""],
                 ),
-            )  # fmt: skip
+            )
         except pa.ArrowInvalid:
             return None
         return pa.table({name: table[f"_{index}"] for name, index in self.columns.items()})
@@ -181,9 +183,12 @@ class _Parser:
                     tr(
                         "{file}, row {row} has {n} cells, but the header has {width}. The file is "
                         "cut short or damaged: export or copy it again.",
-                        file=self.label, row=row, n=len(cells), width=width,
+                        file=self.label,
+                        row=row,
+                        n=len(cells),
+                        width=width,
                     )
-                )  # fmt: skip
+                )
             kept.append([cells[i] if any(cells) else "" for i in self.columns.values()])
         columns = (pa.array(values, pa.string()) for values in zip(*kept, strict=True))
         return pa.table(dict(zip(self.columns, columns, strict=True)))

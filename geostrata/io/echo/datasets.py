@@ -65,9 +65,11 @@ def _opened(export: Export, form: str) -> Iterator[Any]:
         raise MissingExtraError(
             tr(
                 "{what} needs the {extra} extra. In geostrata's folder, run: {install}",
-                what=export.label, extra="zarr", install='pip install ".[zarr]"',
+                what=export.label,
+                extra="zarr",
+                install='pip install ".[zarr]"',
             )
-        )  # fmt: skip
+        )
     with ExitStack() as stack:
         path = export.path
         if form == "netcdf" and (export.member is not None or path.suffix == ".gz"):
@@ -128,9 +130,11 @@ def _pings(data: Any, label: str) -> Arrays:
     lon, lat = by_ping("longitude"), by_ping("latitude")
     good = (np.abs(lon) <= 360) & (np.abs(lat) <= 90) & ((lon != 0) | (lat != 0))
     return {
-        "time": time.astype("datetime64[ms]"), "lon": np.where(good, lon, np.nan),
-        "lat": np.where(good, lat, np.nan), "bottom_m": without_codes(by_ping("bottom_depth")),
-    }  # fmt: skip
+        "time": time.astype("datetime64[ms]"),
+        "lon": np.where(good, lon, np.nan),
+        "lat": np.where(good, lat, np.nan),
+        "bottom_m": without_codes(by_ping("bottom_depth")),
+    }
 
 
 def _bins(pings: Arrays, interval_m: float) -> np.ndarray:
@@ -205,10 +209,13 @@ def _sums(samples: Arrays, head: np.ndarray, n_heads: int, layer_m: float) -> Ar
     sa = np.bincount(cell, np.nan_to_num(samples["sv"][is_water]) * thickness)
     head_of, layer_of = np.divmod(present, max(len(tops), 1))
     return {
-        "head": head_of, "top_m": tops[layer_of], "lower_m": lowers[layer_of], "sa": sa[present],
+        "head": head_of,
+        "top_m": tops[layer_of],
+        "lower_m": lowers[layer_of],
+        "sa": sa[present],
         "thickness_m": np.bincount(cell, thickness)[present],
         "n_pings": np.bincount(head, has_data.any(axis=1), n_heads),
-    }  # fmt: skip
+    }
 
 
 def _cells(parts: list[Arrays]) -> Arrays:

@@ -16,9 +16,9 @@ from geostrata.io.echo.chunks import Layout, read_chunks
 from geostrata.io.echo.finding import Export
 from geostrata.io.echo.rows import Rows, filter_columns, whole_intervals
 from geostrata.io.ids import loose
-from geostrata.io.options import ReadOptions
 from geostrata.io.schema import Match
 from geostrata.language import tr
+from geostrata.options import ReadOptions
 
 _BOUNDS = ("layer_depth_min", "layer_depth_max")
 _REGION = ("region_id", "region_name")
@@ -138,10 +138,13 @@ def _plan(found: Mapping[str, int], label: str, *, are_transects: bool) -> _Plan
     )
     return _Plan(
         columns={name: found[name] for name in (*numeric, *texts)},
-        numeric=list(dict.fromkeys(numeric)), keys=keys,
+        numeric=list(dict.fromkeys(numeric)),
+        keys=keys,
         order=[*layer, *(region if are_schools else [])] if by_cells else [],
-        value=values[0], at=at, are_schools=are_schools,
-    )  # fmt: skip
+        value=values[0],
+        at=at,
+        are_schools=are_schools,
+    )
 
 
 def _block(
@@ -222,7 +225,7 @@ def _heads(rows: Rows, plan: _Plan, wanted: Wanted) -> Arrays:
 
 def _refuse_schools(label: str, n_unknown_regions: int, intervals: np.ndarray) -> None:
     """Stop where a mean over the file's rows would be a mean over the water with fish in it."""
-    confirm = tr("If its regions are transects, use --transects-from region.")
+    confirm = tr("If its regions are transects, use {@transects_from:region}.")
     if n_unknown_regions > 1:
         text = tr(
             "{file}: its regions may be schools, whose means leave out the water between them. "
@@ -234,6 +237,7 @@ def _refuse_schools(label: str, n_unknown_regions: int, intervals: np.ndarray) -
         text = tr(
             "{file} lacks {n:,} of its intervals, which may be those with no fish. Export it again "
             "with Output empty cells, or by cells from an echogram masked by the regions.",
-            file=label, n=n_absent,
-        )  # fmt: skip
+            file=label,
+            n=n_absent,
+        )
         raise AmbiguousInputError(f"{text} {confirm}")

@@ -85,9 +85,10 @@ class Export:
             raise InputError(
                 tr(
                     "{file} cannot be read ({error}). Close any program that has it open.",
-                    file=self.label, error=error.strerror,
+                    file=self.label,
+                    error=error.strerror,
                 )
-            ) from None  # fmt: skip
+            ) from None
         except _DAMAGED as error:
             raise damaged(self.label, error) from None
 
@@ -116,9 +117,10 @@ def damaged(label: str, error: object) -> InputError:
     return InputError(
         tr(
             "{file} is damaged or cut short ({error}). Copy or save it again.",
-            file=label, error=error,
+            file=label,
+            error=error,
         )
-    )  # fmt: skip
+    )
 
 
 def export_files(cells: Given | Sequence[Given]) -> list[Path]:

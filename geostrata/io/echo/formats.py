@@ -15,8 +15,8 @@ from geostrata.io.echo.logs import is_ices_header, read_ices_csv
 from geostrata.io.echo.markup import read_xml
 from geostrata.io.echo.variables import is_echoview
 from geostrata.io.encoding import _wide_encoding
-from geostrata.io.options import ReadOptions
 from geostrata.language import tr
+from geostrata.options import ReadOptions
 
 _ROOTS = {"Acoustic": "ices-xml", "echosounder_dataset": "lsss"}
 _ROOT = re.compile(r"<(?:\w+:)?([A-Za-z_][\w.-]*)")

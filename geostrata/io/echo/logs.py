@@ -59,9 +59,12 @@ def read_ices_csv(
         found["echo_type"] = find_named(layout.headers, "DataEchoType")
     if lacking := [HEADERS[name] for name in _NEEDED if found[name] is None]:
         raise InputError(
-            tr("{file} has no column {names}. Export it again.", file=export.label,
-               names=name_some(lacking))
-        )  # fmt: skip
+            tr(
+                "{file} has no column {names}. Export it again.",
+                file=export.label,
+                names=name_some(lacking),
+            )
+        )
     columns = {name: index for name, index in found.items() if index is not None}
     columns |= filter_columns(layout.headers, wanted.options, HEADERS["category"])
     blank = Rows(export.label, {n: layout.headers[i] for n, i in columns.items()}, wanted.options)
@@ -98,10 +101,12 @@ def read_logs(
         top, lower = (without_codes(rows.numbers(name)) for name in ("top", "lower"))
         wet_m = heads["bottom_m"][head] - top
         cells = {
-            "head": head, "top_m": top, "lower_m": lower,
+            "head": head,
+            "top_m": top,
+            "lower_m": lower,
             "thickness_m": np.where(wet_m > 0, np.fmin(wet_m, lower - top), lower - top),
             "sa": np.where(is_valid, _backscatter(rows, wanted, seen), np.nan),
-        }  # fmt: skip
+        }
         cells = take(cells, _of_frequency(rows, head, instruments, wanted, seen))
         yield Block.of(heads, add_layers(cells))
 
@@ -162,8 +167,9 @@ def _of_frequency(
         raise AmbiguousInputError(
             tr(
                 "{file} holds several instruments at one frequency: {names}. Choose one with "
-                "--where InstrumentID=NAME.",
-                file=rows.label, names=name_some(ids.categories[np.unique(code[code >= 0])]),
+                "{@reading.where:InstrumentID=NAME}.",
+                file=rows.label,
+                names=name_some(ids.categories[np.unique(code[code >= 0])]),
             )
-        )  # fmt: skip
+        )
     return kept

@@ -156,9 +156,10 @@ def _lsss_rows(export: Export, instruments: dict[str, str]) -> Iterator[tuple[in
             raise InputError(
                 tr(
                     "{file}, line {row}: a depth or a channel is not a number. Export it again.",
-                    file=export.label, row=line,
+                    file=export.label,
+                    row=line,
                 )
-            ) from None  # fmt: skip
+            ) from None
 
 
 def _lsss_distance(distance: Element, cruise: str, instruments: dict[str, str]) -> list[_Row]:

@@ -12,10 +12,10 @@ from geostrata.io.cells import Cells
 from geostrata.io.echo import variables as ev
 from geostrata.io.echo.blocks import Seen
 from geostrata.io.echo.rows import Rows
-from geostrata.io.options import ReadOptions
 from geostrata.io.schema import Schema
 from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, warn
+from geostrata.options import ReadOptions
 
 _SCALES = ("sa", "nasc", "sa_db")
 
@@ -106,19 +106,22 @@ def _refuse_schools(rows: Rows, *, is_confirmed: bool) -> None:
         raise AmbiguousInputError(
             tr(
                 "{file} holds several classes of regions: {names}. Choose that of the transects "
-                'with --where "{header}=VALUE".',
-                file=rows.label, names=name_some(classes), header=rows.headers["region_class"],
+                'with {@reading.where} "{header}=VALUE".',
+                file=rows.label,
+                names=name_some(classes),
+                header=rows.headers["region_class"],
             )
-        )  # fmt: skip
+        )
     header = rows.headers.get("region_name") or rows.headers.get("region_id")
     if header and not is_confirmed and not ev.are_transects(classes, names):
         raise AmbiguousInputError(
             tr(
-                "{file}: its regions may be schools, whose means leave out the water between them. "
-                "If they are transects, use --column transect={header}.",
-                file=rows.label, header=header,
+                "{file}: its regions may be schools, whose means leave out the water between "
+                "them. If they are transects, use {@reading.columns:transect={header}}.",
+                file=rows.label,
+                header=header,
             )
-        )  # fmt: skip
+        )
 
 
 def _refuse_second_values(rows: Rows, values: list[str]) -> None:
@@ -135,10 +138,12 @@ def _refuse_second_values(rows: Rows, values: list[str]) -> None:
         raise AmbiguousInputError(
             tr(
                 "{file}: rows {first} and {second} give the same water different values. Keep one "
-                'export, as with --where "Process_ID=VALUE".',
-                file=rows.label, first=first, second=second,
+                'export, as with {@reading.where} "Process_ID=VALUE".',
+                file=rows.label,
+                first=first,
+                second=second,
             )
-        )  # fmt: skip
+        )
 
 
 def _lengths_m(rows: Rows) -> np.ndarray | None:
@@ -154,9 +159,10 @@ def _lengths_m(rows: Rows) -> np.ndarray | None:
         "log_unit",
         tr(
             "{file}: lengths are the logged distances, in {unit} as the positions show.",
-            file=rows.label, unit="m" if unit_m == 1 else "nmi",
+            file=rows.label,
+            unit="m" if unit_m == 1 else "nmi",
         ),
-    )  # fmt: skip
+    )
     return np.where(log > 0, log * unit_m, np.nan)
 
 

@@ -16,9 +16,9 @@ from geostrata.io.echo.blocks import Seen
 from geostrata.io.echo.spill import regroup
 from geostrata.io.ids import loose, parse_ids
 from geostrata.io.numbers import NumberParser
-from geostrata.io.options import ReadOptions
 from geostrata.io.schema import find_named
 from geostrata.language import tr
+from geostrata.options import ReadOptions
 
 
 class ScatteredError(Exception):
@@ -135,9 +135,11 @@ def filter_columns(
     }
     if category in [headers[index] for index in found.values() if index is not None]:
         raise AmbiguousInputError(
-            tr("--where {header} would drop the intervals with no fish. Use --category.",
-               header=category)
-        )  # fmt: skip
+            tr(
+                "{@reading.where:{header}} would drop the intervals with no fish. Use {@category}.",
+                header=category,
+            )
+        )
     return {name: index for name, index in found.items() if index is not None}
 
 
@@ -238,6 +240,8 @@ def _refuse_conflicts(rows: Rows, again: np.ndarray) -> None:
             tr(
                 "{file}: rows {first} and {second} give the same cell different values. Keep one, "
                 "or put each export in its own file.",
-                file=rows.label, first=first, second=second,
+                file=rows.label,
+                first=first,
+                second=second,
             )
-        )  # fmt: skip
+        )

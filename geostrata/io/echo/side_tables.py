@@ -8,12 +8,13 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.io.ids import loose
-from geostrata.io.reader import Reader, Source
+from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import DATE, STRATUM, SURVEY, TIME, TRANSECT
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
+from geostrata.options import Source
 
 _EVENT_LOG = Schema(
     "event_log",
@@ -89,11 +90,12 @@ def _on_transect(table: Table, events: list[str]) -> np.ndarray:
             raise InputError(
                 tr(
                     "{file}: no row has the event {names}. Its events are: {other_names}. Name "
-                    "those that are transects with --event.",
-                    file=table.source, names=tr(" or ").join(events),
+                    "those that are transects with {@events}.",
+                    file=table.source,
+                    names=tr(" or ").join(events),
                     other_names=name_some(kinds.categories),
                 )
-            )  # fmt: skip
+            )
         table.refuse(
             "transect", kinds.isin(counted) & ~counts, tr("is not allowed here. Fill it in.")
         )
@@ -119,9 +121,10 @@ def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
             tr(
                 "{file}: transect {name} never ends, so it takes every later interval. Add a row "
                 "for its end.",
-                file=source, name=frame["transect"].iloc[-1],
+                file=source,
+                name=frame["transect"].iloc[-1],
             ),
-        )  # fmt: skip
+        )
     return np.append(frame["time"].to_numpy()[1:] - np.timedelta64(1, "ms"), _FOREVER)
 
 
@@ -140,9 +143,11 @@ def _refuse_overlaps(spells: pd.DataFrame, source: str) -> None:
             tr(
                 "{file}: rows {first} and {second} overlap in time. Correct them, or run each "
                 "vessel with its own log.",
-                file=source, first=first, second=second,
+                file=source,
+                first=first,
+                second=second,
             )
-        )  # fmt: skip
+        )
 
 
 def read_polygon(reader: Reader, source: Source) -> tuple[list[tuple[float, float]], np.ndarray]:
@@ -156,9 +161,10 @@ def read_polygon(reader: Reader, source: Source) -> tuple[list[tuple[float, floa
             tr(
                 "{file} needs two columns named for their differences, such as db_120_38 for Sv at "
                 "120 kHz less Sv at 38 kHz. Its headers are: {names}.",
-                file=table.source, names=name_some(map(repr, headers)),
+                file=table.source,
+                names=name_some(map(repr, headers)),
             )
-        )  # fmt: skip
+        )
     for name in table.fields:
         table.refuse(name, table.frame[name].isna(), tr("is not allowed here. Fill it in."))
     frame = table.frame.sort_values("seq", kind="stable") if "seq" in table.fields else table.frame

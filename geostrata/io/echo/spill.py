@@ -51,6 +51,7 @@ def _deal(table: pa.Table, writers: list[pa.RecordBatchStreamWriter], depth: int
         raise OutputError(
             tr(
                 "Temporary files could not be written to {folder} ({error}). Free some space.",
-                folder=tempfile.gettempdir(), error=error.strerror,
+                folder=tempfile.gettempdir(),
+                error=error.strerror,
             )
-        ) from None  # fmt: skip
+        ) from None

@@ -38,8 +38,12 @@ def place_intervals(heads: Arrays, seen: Seen) -> Arrays:
     if side.any():
         lon, lat = _to_middle(lon, lat, side, length_m, np.where(follows, step_m, np.nan))
     return {
-        "lon": lon, "lat": lat, "length_m": length_m, "bad_fix": bad_fix, "is_measured": is_measured
-    }  # fmt: skip
+        "lon": lon,
+        "lat": lat,
+        "length_m": length_m,
+        "bad_fix": bad_fix,
+        "is_measured": is_measured,
+    }
 
 
 def between_fixes(

@@ -59,9 +59,10 @@ def refuse_other_units(headers: Mapping[str, str], label: str) -> None:
                 tr(
                     "{file}, column {header!r}: Echoview's own units are needed (depths in m, NASC "
                     "in m²/nmi², ABC in m²/m²). Convert it, and correct the header.",
-                    file=label, header=header,
+                    file=label,
+                    header=header,
                 )
-            )  # fmt: skip
+            )
 
 
 def is_echoview(headers: Sequence[str], stated: Mapping[str, str]) -> bool:

@@ -7,11 +7,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geostrata.crs import project, unproject
 from geostrata.language import count, tr
 from geostrata.notes import name_some
 from geostrata.spatial.checks.findings import Change, Finding, say_distance
 from geostrata.spatial.checks.scene import Place, Scene, angle_deg, ends_of
-from geostrata.spatial.projection import project, unproject
 
 _N_PROBES = 50
 _MOST_ANGLE_DEG = 30

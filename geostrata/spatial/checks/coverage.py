@@ -90,8 +90,9 @@ def _shortfall(scene: Scene, row: "pd.Series", *, has_plan: bool) -> tuple[str, 
             "The lines cover {covered} km² of the {design} km² designed ({share:.0%}). A covered "
             "area leaves the rest out, and a design area assumes that it is alike. Check the "
             "design area's unit too.",
-            share=row.design_share, **sizes,
-        )  # fmt: skip
+            share=row.design_share,
+            **sizes,
+        )
     if row.design_share > _OVERSIZE and (row.survey, row.stratum) not in scene.polygons:
         return "design_too_small", tr(
             "The lines cover {covered} km², but the design area is {design} km². Check its unit.",

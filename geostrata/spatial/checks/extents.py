@@ -68,7 +68,7 @@ def joined_ids(scene: Scene, given: set[str]) -> Iterator[Finding]:
     for line in np.flatnonzero(is_joined & (scene.track.lowest(scene.built.share) == 1)).tolist():
         message = tr(
             "These ids lie on one course, and count as one transect. Check them for a typing "
-            "mistake. If they are separate lines, lower --repeat-distance."
+            "mistake. If they are separate lines, lower {@repeat_distance}."
         )
         yield scene.finding("joined_lines", line, message)
 

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.language import count, later, tr
+from geostrata.crs import are_rounded
+from geostrata.language import N_, count, tr
+from geostrata.options import Thresholds
 from geostrata.spatial import intervals
 from geostrata.spatial.checks.findings import Finding, ids_of, say_distance
 from geostrata.spatial.checks.shore import Shore
 from geostrata.spatial.checks.times import clock_slips
-from geostrata.spatial.projection import are_rounded
 from geostrata.spatial.track import NO_TIME, Track, fit_axes, in_order
 from geostrata.spatial.transects import number_lines
-from geostrata.thresholds import Thresholds
 from geostrata.units import NAUTICAL_MILE_M
 
 _MOST_RUNS = 5
 _STRAY_STEPS = 10
 M_PER_MS_A_KNOT = NAUTICAL_MILE_M / 3_600_000
-ON_LAND = later(
-    "The position is on land in {rows}. Correct it, or use --exclude. If the coastline is "
-    "wrong there, give --land."
+ON_LAND = N_(
+    "The position is on land in {rows}. Correct it, or use {@exclude}. If the coastline is wrong "
+    "there, give {@land}."
 )
 
 
@@ -99,21 +99,21 @@ class _Screen:
         for check, message in (
             (
                 "lost_minus_sign",
-                later(
+                N_(
                     "A sign is wrong in {rows}. The map shows the position that was probably "
                     "meant. Correct the sign."
                 ),
             ),
             (
                 "swapped_axes",
-                later(
+                N_(
                     "Longitude and latitude are exchanged in {rows}. The map shows the position "
                     "that was probably meant. Exchange them back."
                 ),
             ),
             (
                 "missing_position",
-                later(
+                N_(
                     "An end is blank or a code in {rows}, so the line cannot be drawn. Fill it "
                     "in, or exclude the line."
                 ),
@@ -137,7 +137,7 @@ class _Screen:
                 self._add("missing_position", rows, message, severity="error")
                 continue
             beside = known[np.abs(known - rows[0]).argmin()]
-            message = later(
+            message = N_(
                 "The position is blank or a code in {rows}. The backscatter still counts. Fill in "
                 "the position if it is at an end of the line."
             )
@@ -162,7 +162,7 @@ class _Screen:
             stacked = track.total(copied) >= 0.5 * track.sizes
             trusted = alone & (pairs | stacked) & (not are_rounded(some["lon"], some["lat"]))
             copied = intervals.duplicated(track) | (copied & track.each(trusted))
-        message = later(
+        message = N_(
             "The same row is given again in {rows}, and counts once. Remove the copies. If they "
             "are depth layers, add them up instead."
         )
@@ -184,9 +184,9 @@ class _Screen:
             track.each(track.total(~still)) - 1, 1
         )
         frozen = still & (size >= self.limits.frozen_fixes) & (size > 3 * usual)
-        message = later(
+        message = N_(
             "The position does not change for {rows}, so the GPS was probably stuck. Fill in the "
-            "true positions, or use --exclude if the ship was stopped."
+            "true positions, or use {@exclude} if the ship was stopped."
         )
         for rows in self._by_line(frozen, runs=True):
             self._add("frozen_fix", rows, _with_rows(message, rows))
@@ -262,9 +262,9 @@ class _Screen:
                     trusted = run[-1:]
                 else:
                     bad[run] = True
-        message = later(
+        message = N_(
             "The position jumps {distance} in {rows}, which needs over {knots:g} knots. Correct "
-            "the position or the time, or use --exclude."
+            "the position or the time, or use {@exclude}."
         )
         self._set_aside("position_jump", bad, rows[~bad[rows]], message)
 
@@ -274,9 +274,9 @@ class _Screen:
         order = in_order(replace(track, row=np.arange(len(track.row))), fit_axes(track).along).row
         step = np.r_[0, np.hypot(np.diff(track.x[order]), np.diff(track.y[order])) * track.follows]
         doubtful = lines & (track.highest(step) > least_m) & (track.sizes >= 8)
-        message = later(
-            "The position lies {distance} from the rest of the line in {rows}. Correct it, or "
-            "use --exclude."
+        message = N_(
+            "The position lies {distance} from the rest of the line in {rows}. Correct it, or use "
+            "{@exclude}."
         )
         for line in np.flatnonzero(doubtful).tolist():
             from scipy.spatial import KDTree

@@ -7,13 +7,13 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geostrata.options import Thresholds
 from geostrata.spatial import outline
 from geostrata.spatial.checks.findings import Change, Finding, ids_of
 from geostrata.spatial.checks.shore import Shore
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.track import Track, fit_axes
 from geostrata.spatial.transects import ENDS, Transects
-from geostrata.thresholds import Thresholds
 
 Place = tuple[str, str]
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import Bounds
 
 
 class Shore:

@@ -46,7 +46,7 @@ def _outside_polygon(scene: Scene, place: Place, lines: np.ndarray) -> Iterator[
                 continue
         message = tr(
             "{share:.0%} of the line is outside its stratum. Check its ends and its stratum. "
-            "--clip cuts the outline to the polygon.",
+            "{@clip} cuts the outline to the polygon.",
             share=share,
         )
         finding = scene.finding("outside_stratum", line, message, at=xy[outside[index]][0])
@@ -166,9 +166,12 @@ def _missing(scene: Scene, place: Place, pair: np.ndarray, gap_m: float, usual_m
     message = tr(
         "{first} and {second} are {gap} apart where the spacing is {usual}: room for {lines}. "
         "Look for missing data or a wrong position. That water stays in the covered area.",
-        first=first, second=second, gap=say_distance(gap_m), usual=say_distance(usual_m),
+        first=first,
+        second=second,
+        gap=say_distance(gap_m),
+        usual=say_distance(usual_m),
         lines=count(round(gap_m / usual_m) - 1, "line", "lines"),
-    )  # fmt: skip
+    )
     return _between(scene, "missing_line", place, pair, message)
 
 
@@ -176,7 +179,10 @@ def _uneven(scene: Scene, place: Place, pair: np.ndarray, gap_m: float, usual_m:
     first, second = sorted(map(scene.name_of, pair))
     message = tr(
         "The spacing is uneven: {gap} between {first} and {second}, where {usual} is usual. Check "
-        "their positions. If the lines were placed at random, use --design random.",
-        first=first, second=second, gap=say_distance(gap_m), usual=say_distance(usual_m),
-    )  # fmt: skip
+        "their positions. If the lines were placed at random, use {@design:random}.",
+        first=first,
+        second=second,
+        gap=say_distance(gap_m),
+        usual=say_distance(usual_m),
+    )
     return _between(scene, "uneven_spacing", place, pair, message)

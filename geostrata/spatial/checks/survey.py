@@ -9,9 +9,11 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_place, name_some
+from geostrata.options import Thresholds
 from geostrata.spatial.checks import courses, extents, lengths
 from geostrata.spatial.checks.against_plan import PlanComparison, compare_with_plan
 from geostrata.spatial.checks.coverage import (
@@ -30,9 +32,7 @@ from geostrata.spatial.checks.values import check_backscatter
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.doubts import LineError
 from geostrata.spatial.land import Land
-from geostrata.spatial.projection import Bounds
 from geostrata.spatial.transects import Transects, build_transects
-from geostrata.thresholds import Thresholds
 
 _SPOILT_SHARE = 0.05
 _LACKS = ("gap", "too_short", "missing_line", "not_sailed", "cut_short")
@@ -201,9 +201,11 @@ def _build(
         try:
             with collect_notes(pass_on=False):
                 return build_transects(
-                    records, crs, zigzag=rules.design == "zigzag",
+                    records,
+                    crs,
+                    zigzag=rules.design == "zigzag",
                     repeat_distance_m=rules.repeat_distance_m,
-                )  # fmt: skip
+                )
         except LineError as error:
             if error.check is None or records.index.isin(error.rows).all():
                 raise

@@ -75,7 +75,10 @@ def _hours(scene: Scene) -> Iterator[Finding]:
     time_ms = scene.track.time_ms
     known = time_ms != NO_TIME
     if not (time_ms[known] % _DAY_MS).any():
-        warn("hours_unchecked", tr("--survey-hours was not checked: there are no times of day."))
+        warn(
+            "hours_unchecked",
+            tr("{@thresholds.survey_hours} was not checked: there are no times of day."),
+        )
         return
     times = pd.DatetimeIndex(np.where(known, time_ms, 0).astype("datetime64[ms]"))
     if scene.limits.time_zone is not None:
@@ -86,7 +89,7 @@ def _hours(scene: Scene) -> Iterator[Finding]:
     for line, rows in scene.by_line(late):
         message = tr(
             "Work is outside {hours} in {rows}, from {time}. Fish behave differently then: use "
-            "--exclude, or check --time-zone.",
+            "{@exclude}, or check {@thresholds.time_zone}.",
             hours=scene.limits.survey_hours,
             rows=count(len(rows), "row", "rows"),
             time=f"{times[rows].min():%Y-%m-%d %H:%M}",

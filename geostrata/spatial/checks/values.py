@@ -23,7 +23,7 @@ def check_backscatter(scene: Scene, impossible: np.ndarray) -> Iterator[Finding]
     for line, rows in scene.by_line(impossible):
         message = tr(
             "Backscatter is negative, or more than the sound sent, in {rows}. Correct it, name it "
-            "with --missing if it is a code, or use --exclude.",
+            "with {@reading.missing} if it is a code, or use {@exclude}.",
             rows=count(len(rows), "row", "rows"),
         )
         yield scene.finding("impossible_backscatter", line, message, rows=rows)

@@ -4,8 +4,8 @@ import numpy as np
 import pyproj
 import shapely
 
+from geostrata.crs import ELLIPSOID, project, unproject
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import ELLIPSOID, project, unproject
 
 _COAST_REACH_M = 50_000.0
 _N_PROBES = 200

@@ -8,14 +8,14 @@ import numpy as np
 import pyproj
 import shapely
 
+from geostrata.crs import geodesic_m
 from geostrata.errors import InputError
 from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, warn
+from geostrata.options import Thresholds
 from geostrata.spatial.planning.lanes import Ground, Lines
 from geostrata.spatial.planning.passage import Passages
 from geostrata.spatial.planning.route import best_directions, shortest_order, transit_m
-from geostrata.spatial.projection import geodesic_m
-from geostrata.thresholds import Thresholds
 from geostrata.units import NAUTICAL_MILE_M
 
 MOST_LINES = 2000
@@ -84,8 +84,8 @@ class Planner:
         if small := [name for name in grounds if self.widest_m[name] < self.closest_m[name]]:
             raise InputError(
                 tr(
-                    "Stratum {names} has too little water for {lines}. Lower --min-transects, "
-                    "--separation or --min-depth, or leave it out with --where.",
+                    "Stratum {names} has too little water for {lines}. Lower {@min_transects}, "
+                    "{@separation} or {@min_depth}, or leave it out with {@reading.where}.",
                     names=name_some(small),
                     lines=count(ship.min_transects, "line", "lines"),
                 )
@@ -191,12 +191,14 @@ class Planner:
             needed = np.ceil(least.hours / (1 - self.ship.margin) * 10) / 10
             raise InputError(
                 tr(
-                    "{hours:g} h is too little. The fewest lines allowed ({n} a stratum) and their "
-                    "transits need at least --hours {needed}, margin included. Or sail faster, "
-                    "lower --margin, or plan fewer strata.",
-                    hours=self.ship.hours, n=self.ship.min_transects, needed=f"{needed:.1f}",
+                    "{hours:g} h is too little. The fewest lines allowed ({n} a stratum) and "
+                    "their transits need at least {@hours:{needed}}, margin included. Or sail "
+                    "faster, lower {@margin}, or plan fewer strata.",
+                    hours=self.ship.hours,
+                    n=self.ship.min_transects,
+                    needed=f"{needed:.1f}",
                 )
-            )  # fmt: skip
+            )
         self._cover_small_strata(budget, draw)
         trials = [_trial(number) for number in range(_N_TRIALS)]
         effort_m = self._most_effort(budget, trials)
@@ -220,7 +222,7 @@ class Planner:
             warn(
                 "time_unused",
                 tr(
-                    "The lines are as close as --separation allows, and take only {used:,.0f} h.",
+                    "The lines are as close as {@separation} allows, and take only {used:,.0f} h.",
                     used=route.hours,
                 ),
             )

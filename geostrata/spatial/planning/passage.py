@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from geostrata.crs import Bounds
 from geostrata.spatial.land import Land, pad
-from geostrata.spatial.projection import Bounds
 
 _REACHES_M = (40_000.0, 200_000.0, 600_000.0)
 _MARGIN_M = 5.0

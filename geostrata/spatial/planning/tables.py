@@ -10,10 +10,10 @@ import shapely
 
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
+from geostrata.options import Thresholds
 from geostrata.spatial.planning.effort import Route, Ship
 from geostrata.spatial.planning.lanes import Ground
 from geostrata.spatial.transects import lengths_and_bearings
-from geostrata.thresholds import Thresholds
 
 
 def route_tables(
@@ -97,7 +97,7 @@ def _strata(
             "low_coverage",
             tr(
                 "Stratum {names}: the degree of coverage is under {least:g}, so the estimate will "
-                "be imprecise. Give more time, or raise --min-transects.",
+                "be imprecise. Give more time, or raise {@min_transects}.",
                 names=name_some(sorted(strata.index[thin])),
                 least=Thresholds.min_coverage,
             ),

@@ -1,0 +1,3 @@
+from .target_strength import FOOTE, ONA, TargetStrength
+
+__all__ = ["FOOTE", "ONA", "TargetStrength"]

@@ -1,0 +1,3 @@
+from .variogram import Variogram
+
+__all__ = ["Variogram"]

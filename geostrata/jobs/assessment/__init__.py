@@ -1,0 +1,3 @@
+"""The jobs on a stock: ``assess`` and ``reference-points``."""
+
+__all__: list[str] = []

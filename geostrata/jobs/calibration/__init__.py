@@ -1,0 +1,3 @@
+"""The ``calibrate`` jobs."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ``echo`` job."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ``grid`` job."""
+
+__all__: list[str] = []

@@ -1,0 +1,174 @@
+"""The report's sections on a grid."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from geostrata.grids.surveys import Gridded
+from geostrata.grids.units import DensityUnit
+from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.language import N_, rounded, tr
+from geostrata.notes import WHOLE
+from geostrata.report.parts import Headline, Section, table
+from geostrata.report.units import MEAN_COLUMNS, TOTAL_COLUMNS, unit_from_name
+
+_MOST_HEADLINES = 6
+_TOTALS = {
+    "total": N_("Total ({unit})"),
+    "total_se": N_("SE ({unit})"),
+    "total_ci_low": N_("Lower 95% ({unit})"),
+    "total_ci_high": N_("Upper 95% ({unit})"),
+    "sampled_strata_total": N_("In sampled strata ({unit})"),
+    "design_based_total": N_("Design-based ({unit})"),
+    "design_based_total_se": N_("Design-based SE ({unit})"),
+}
+_OTHERS = {
+    "zone": N_("Zone"),
+    "mean": N_("Mean density"),
+    "n_units": N_("Transects or tows"),
+    "far_share": N_("Far from data"),
+    "centre_lon": N_("Centre, longitude"),
+    "centre_lat": N_("Centre, latitude"),
+    "spread_km": N_("Spread (km)"),
+    "occupied_km2": N_("Occupied (km²)"),
+    "variogram": N_("Variogram"),
+    "rmse": N_("RMSE"),
+    "mean_error": N_("Mean error"),
+    "mean_z_squared": N_("Mean z²"),
+}
+_METHODS = {
+    "kriging": N_("Each cell is predicted by kriging."),
+    "idw": N_("Each cell is a mean of the points around it, weighted by inverse distance."),
+    "nearest": N_("Each cell takes the value of the nearest point."),
+}
+
+
+def _labels(unit: str) -> dict[str, str]:
+    totals = {name: tr(text, unit=unit) for name, text in _TOTALS.items()}
+    return totals | {name: tr(text) for name, text in _OTHERS.items()}
+
+
+def totals_section(
+    gridded: Gridded,
+    strata: pd.DataFrame,
+    zones: pd.DataFrame | None,
+    totals: pd.DataFrame,
+    unit: DensityUnit,
+) -> Section:
+    """Report the totals, beside the design-based ones."""
+    labels, design = _labels(unit.total_unit), "design_based_total design_based_total_se"
+    sampled = "sampled_strata_total" if (strata["n_units"] == 0).any() else ""
+    errors = "total_se cv total_ci_low total_ci_high"
+    whole = f"survey group area_km2 total {errors} far_share {sampled} {design}"
+    region = "group area_km2 mean total total_se cv far_share"
+    where = totals.astype({"centre_lon": "object", "centre_lat": "object"})
+    for name, sides in (("centre_lon", tr("EW")), ("centre_lat", "NS")):
+        where[name] = [
+            f"{rounded(abs(v), 4)}°{sides[v < 0]}" if pd.notna(v) else None for v in totals[name]
+        ]
+    tables = [
+        table(totals, whole, "totals.csv", tr("Totals"), labels),
+        table(
+            strata, f"survey stratum {region} n_units {design}", "strata.csv", tr("Strata"), labels
+        ),
+    ]
+    if zones is not None:
+        tables.append(table(zones, f"survey zone {region}", "zones.csv", tr("Zones"), labels))
+    if totals["spread_km"].notna().any():
+        columns = "survey group centre_lon centre_lat spread_km occupied_km2"
+        tables.append(table(where, columns, "totals.csv", tr("Distribution"), labels))
+    last = totals[totals["group"] == totals["group"].iloc[-1]].tail(_MOST_HEADLINES)
+    return Section(
+        heading=tr("Gridded totals"),
+        headlines=[_headline(row, unit.total_unit) for row in last.itertuples()],
+        tables=tables,
+        method=method_text(gridded),
+    )
+
+
+def _headline(row: "pd.Series", unit: str) -> Headline:
+    detail = tr("SE {se}", se=rounded(row.total_se)) if pd.notna(row.total_se) else tr("SE unknown")
+    if pd.notna(row.total_ci_low):
+        detail += tr(
+            "; 95% limits {low} to {high}",
+            low=rounded(row.total_ci_low),
+            high=rounded(row.total_ci_high),
+        )
+    if pd.notna(row.design_based_total):
+        if abs(row.total - row.sampled_strata_total) > 1e-6 * abs(row.total):
+            detail += tr("; in sampled strata {total}", total=rounded(row.sampled_strata_total))
+        detail += tr("; design-based {total}", total=rounded(row.design_based_total))
+    label = tr("Total") if row.survey == WHOLE else f"{tr('Total')}, {row.survey}"
+    return Headline(label, f"{rounded(row.total)} {unit}", detail)
+
+
+def method_text(gridded: Gridded) -> list[str]:
+    """Describe how the surveys were gridded and totalled."""
+    ways = tr("Distances are in straight lines.")
+    if gridded.barrier is not None:
+        ways = tr("Distances are over water, so fish do not cross land.")
+    errors = tr(
+        "A total adds the cells, each for its exact area in the polygon. Its standard error (SE) "
+        "holds all the covariances between cells and points, and no error "
+        "that all the data share, such as that of target strength or catchability."
+    )
+    if any(surface.model.scales_errors for surface in gridded.surfaces.values()):
+        errors += " " + tr(
+            "It is scaled by how well the points that weigh on it are cross-validated."
+        )
+    return [f"{tr(_METHODS[gridded.rules.method])} {ways} {errors}"]
+
+
+def variogram_section(variograms: pd.DataFrame) -> list[Section]:
+    """Report each survey's variogram and its scores, if there is one."""
+    if variograms.empty:
+        return []
+    columns = "survey variogram rmse mean_error mean_z_squared"
+    rows = table(variograms[variograms["chosen"]], columns, "variograms.csv", labels=_labels(""))
+    return [Section(heading=tr("Variogram"), tables=[rows])]
+
+
+def summarise_grid(result: Any, options: Any) -> Summary:
+    """Show the variograms chosen, and the totals by stratum, by zone and in all."""
+    if len(result.variograms):
+        chosen = result.variograms[result.variograms["chosen"]]
+        scores = chosen[["survey", "variogram", "rmse", "mean_z_squared"]]
+        yield ConsoleTable(scores, tr("Variogram"), "variograms.csv")
+    whole, unit = result.totals["group"].iloc[-1], result.totals["total_unit"].iloc[0]
+    both = ["total", "total_se", "design_based_total", "design_based_total_se"]
+    if result.strata["stratum"].nunique() > 1:
+        rows = result.strata[result.strata["group"] == whole]
+        columns = ["survey", "stratum", "area_km2", "mean", *both]
+        yield ConsoleTable(rows[columns], tr("Strata ({unit})", unit=unit), "strata.csv")
+    if result.zones is not None:
+        rows = result.zones[result.zones["group"] == whole]
+        columns = ["survey", "zone", "area_km2", "mean", *both[:2]]
+        yield ConsoleTable(rows[columns], tr("Zones ({unit})", unit=unit), "zones.csv")
+    sampled = ["sampled_strata_total"] if (result.strata["n_units"] == 0).any() else []
+    columns = ["survey", "group", *both[:2], "total_ci_low", "total_ci_high", *sampled, *both[2:]]
+    yield ConsoleTable(result.totals[columns], tr("Totals ({unit})", unit=unit), "totals.csv")
+
+
+def _grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    named = "kg/m²" if record["options"]["value"] == "density_kg_m2" else None
+    unit = (
+        record["options"].get("unit")
+        or named
+        or tr("unit of {name}", name=record["options"]["value"])
+    )
+    if column in ("variance", "nugget", "psill", "gamma", "gamma_robust"):
+        return f"({unit})²"
+    if "total_unit" in table and len(totals := table["total_unit"].dropna()):
+        is_total = TOTAL_COLUMNS.fullmatch(column) or re.fullmatch(
+            "ci_.*|design_based_.*se", column
+        )
+        if is_total:
+            return totals.iloc[0]
+    return unit if MEAN_COLUMNS.fullmatch(column) or column in ("rmse", "mean_error") else None
+
+
+def grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    """Find a column's unit, for the workbook."""
+    return _grid_unit(column, table, record) or unit_from_name(column)

@@ -1,0 +1,3 @@
+"""The jobs on survey indices: ``trawl`` and ``sentinel``."""
+
+__all__: list[str] = []

@@ -1,0 +1,153 @@
+"""The options of ``trawl`` and ``sentinel``, some of which ``calibrate`` shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, TypeAlias
+
+from geostrata.jobs.options import Geography, JobOptions, LengthClass, PlusGroup, Seed
+from geostrata.options import (
+    CatchBasis,
+    Distance,
+    FilePath,
+    GapRule,
+    Option,
+    Options,
+    RaiseTo,
+    SentinelInterval,
+    Source,
+    TrawlInterval,
+)
+
+Value: TypeAlias = Annotated[str, Option("The catch column.", "COLUMN")]
+Species: TypeAlias = Annotated[str | None, Option("A code of the species column.", "CODE")]
+Catches: TypeAlias = Annotated[
+    Source | None, Option("A separate file of catches. No row is a zero.")
+]
+Key: TypeAlias = Annotated[
+    str | Sequence[str],
+    Option("Columns that identify a tow or set, with commas.", "COLUMNS", repeat=False),
+]
+Fish: TypeAlias = Annotated[Source | None, Option("Aged or weighed fish, for the keys.")]
+_ToGear: TypeAlias = Annotated[
+    str | None, Option("The gear to convert to (default: the last year's).")
+]
+_ZAges: TypeAlias = Annotated[
+    str, Option("Fully recruited ages, for total mortality.", "FIRST-LAST")
+]
+
+
+def _split_index(text: str) -> tuple[str, str]:
+    return (text if text.lower().endswith(".toml") else ""), ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FishOptions(Options, heading="Lengths and ages"):
+    """The measured and the aged fish of a survey."""
+
+    lengths: Annotated[Source | None, Option("Length frequencies by tow or set.")] = None
+    fish: Fish = None
+    raise_to: Annotated[
+        RaiseTo | None, Option("Raise samples to the catch, which is in this unit.", "UNIT")
+    ] = None
+    length_class: LengthClass = "1cm"
+    plus_group: PlusGroup = 13
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Mortality(Options, heading="Lengths and ages"):
+    z_ages: _ZAges = "5-10"
+    z_years: Annotated[int, Option("Years in a block of Sinclair's method.")] = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndexOptions(FishOptions, _Mortality, Geography, JobOptions, heading="Output"):
+    """What a trawl and a sentinel index have in common."""
+
+    map_years: Annotated[
+        Sequence[int], Option("The years to map (default: the last 6).", "YEAR", flag="--map-year")
+    ] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _TrawlCatches(Options, heading="Catches"):
+    value: Annotated[str | Sequence[str], Option("The catch column, or several.", "COLUMN")]
+    catches: Catches = None
+    species: Annotated[
+        str | Sequence[str], Option("Codes of the species column (default: all).", "CODE")
+    ] = ()
+    key: Key = ()
+    value_is: Annotated[
+        CatchBasis | None, Option("What the catch column is (default: by its header).", "KIND")
+    ] = None
+    standard_tow: Annotated[
+        Distance | None, Option("Such as 1.75nmi or 30min (default: 0.75nmi).", "LENGTH")
+    ] = None
+    wing_spread: Annotated[
+        Distance | None, Option("That of the standard tow (default: 16.94m).")
+    ] = None
+
+
+@dataclass(frozen=True)
+class TrawlOptions(_TrawlCatches, IndexOptions, heading="Index"):
+    """Estimate the index of a stratified trawl survey, in total, at length and at age."""
+
+    tows: Annotated[Source, Option("A row a tow, or a row a tow and species.")]
+    _: KW_ONLY
+    strata: Annotated[
+        Source | None, Option("Polygons, or a table of areas or trawlable units.")
+    ] = None
+    gaps: Annotated[GapRule, Option("Strata with one tow or none.", "RULE")] = "impute"
+    interval: Annotated[TrawlInterval, Option("How the 95% limits are found.", "METHOD")] = "log"
+    bootstrap: Annotated[int, Option("Replicates of the bootstrap.")] = 1000
+    seed: Seed = 1
+    strata_sets: Annotated[
+        str | Sequence[str],
+        Option("all, ngsl_cod, ngsl_cod_reduced or NAME=801-824,830.", "SET", flag="--strata-set"),
+    ] = ()
+    reduced_to_full: Annotated[
+        str | None, Option("Predict a full set's series from a part's.", "REDUCED:FULL")
+    ] = None
+    efficiency: Annotated[
+        Source | Sequence[Source], Option("A table that converts vessels, or a chain of them.")
+    ] = ()
+    to_gear: _ToGear = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SentinelCatches(Options, heading="Catches"):
+    value: Value
+    catches: Catches = None
+    species: Species = None
+    key: Key = ()
+
+
+@dataclass(frozen=True)
+class SentinelOptions(_SentinelCatches, IndexOptions, heading="Index"):
+    """Estimate the index of a sentinel programme at fixed sites, in total and at age."""
+
+    sets: Annotated[Source, Option("A row a set of fixed gear.")]
+    _: KW_ONLY
+    index: Annotated[
+        FilePath | Mapping[str, Any],
+        Option(
+            "summer-longline, fall-longline, gillnet or a .toml file.",
+            "NAME",
+            repeat=False,
+            split_path=_split_index,
+        ),
+    ]
+    sites: Annotated[
+        Source | None, Option("The sites' positions, or illustrative.", words=("illustrative",))
+    ] = None
+    within: Annotated[Distance, Option("Attach a set with no site to one this close.")] = "5km"
+    zones: Annotated[
+        Source | None,
+        Option("The zones' limits or weights, or illustrative.", words=("illustrative",)),
+    ] = None
+    interval: Annotated[SentinelInterval, Option("How the 95% limits are found.", "METHOD")] = "log"
+    efficiency: Annotated[
+        Source | Sequence[Source],
+        Option("A table that converts hooks, or published.", words=("published",)),
+    ] = ()
+    to_gear: _ToGear = None
+    z_ages: _ZAges = "8-12"

@@ -1,0 +1,260 @@
+"""The report's sections on a trawl or a sentinel index."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from geostrata.indices.definition import Definition
+from geostrata.indices.sentinel_caveats import FILTERS
+from geostrata.io.catch_header import read_catch_header
+from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.language import N_, rounded, tr
+from geostrata.notes import WHOLE
+from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.units import FISH, MEAN_COLUMNS, PER_YEAR, TOTAL_COLUMNS, unit_from_name
+
+Tables = Mapping[str, pd.DataFrame]
+_MOST_HEADLINES = 6
+_COLUMNS = {
+    "strata_set": N_("Set of strata"), "species": N_("Species"), "year": N_("Year"),
+    "mean": N_("Mean"), "se": N_("SE"), "ci_low": N_("Lower 95%"),
+    "ci_high": N_("Upper 95%"), "total": N_("Total"), "total_se": N_("SE of the total"),
+    "imputed_share": N_("Imputed"), "sampled_share": N_("Strata covered"),
+    "n_tows": N_("Tows"), "n_sets": N_("Sets"), "n_sites": N_("Sites"),
+    "occupied_depth_m": N_("Occupied depth (m)"), "status": N_("Status"),
+    "observed_mean": N_("Observed mean"), "tow": N_("Tow"), "row": N_("Row"),
+    "catch": N_("Catch"), "index_share": N_("Share of the index"),
+    "mean_without": N_("Mean without it"), "zone": N_("Zone"), "block": N_("Block"),
+    "filter": N_("Filter"), "n_removed": N_("Removed"), "n_failing": N_("Failing"),
+    "n_left": N_("Left"), "weight_km": N_("Weight (km)"), "years": N_("Years"),
+    "mean_length_cm": N_("Mean length (cm)"), "z": "Z", "n_points": N_("Points"),
+    "estimator": N_("Method"), "correlation": N_("Correlation"),
+    "n_cohorts": N_("Cohorts"), "reduced": N_("Reduced set"), "full": N_("Full set"),
+    "converted": N_("Converted"), "spliced": N_("Spliced"), "gears": N_("Gear"),
+    "to_gear": N_("Converted to"), "mean_before": N_("Mean as caught"),
+    "se_before": N_("SE as caught"), "conversion_cv": N_("CV of the conversion"),
+}  # fmt: skip
+_VALUES = {
+    "status": {
+        "sampled": N_("sampled"), "single": N_("single tow or set"),
+        "imputed": N_("imputed"), "unsampled": N_("not sampled"), "dropped": N_("dropped"),
+    },
+    "filter": FILTERS,
+    "estimator": {"sinclair": N_("Sinclair's method"), "catch_curve": N_("Catch curve")},
+}  # fmt: skip
+_GAPS = {
+    "impute": N_(
+        "A stratum with no tow or one takes its mean and standard deviation from a model of "
+        "log(catch + 0.5) by stratum and year, fitted to that year and the three before it."
+    ),
+    "certainty": N_("A stratum with one tow adds no variance."),
+    "average": N_("A stratum with one tow takes the mean variance of the others."),
+    "adjust": N_("A stratum with one tow takes its variance from its distance to the mean."),
+    "drop": N_("A stratum with one tow is left out, with its area."),
+}
+_INTERVALS = {
+    "log": N_("The 95% limits are mean × exp(± t × CV), with Satterthwaite's degrees of freedom."),
+    "pooled": N_("The 95% limits are mean × exp(± t × CV), with the CV of the nine nearest years."),
+    "normal": N_("The 95% limits are the mean ± 1.96 standard errors."),
+    "bootstrap": N_("The 95% limits are percentiles of the bootstrap of Rao and Wu."),
+}
+
+
+def _table(rows: pd.DataFrame, columns: str, file: str, caption: str) -> Table:
+    """Lay out a table, without the ids that are the same in all its rows."""
+    rows = pd.DataFrame(rows).copy()
+    same = [c for c in ("strata_set", "species", "block") if c in rows and rows[c].nunique() < 2]
+    same += ["zone"] if "zone" in rows and (rows["zone"] == WHOLE).all() else []
+    for name, said in _VALUES.items():
+        if name in rows:
+            rows[name] = rows[name].map({code: tr(text) for code, text in said.items()})
+    for name in {"age", "row"} & set(rows):
+        rows[name] = rows[name].astype(float if name == "age" else "str")
+    shown = [name for name in columns.split() if name in rows and name not in same]
+    return table(rows, " ".join(shown), file, caption, {c: tr(t) for c, t in _COLUMNS.items()})
+
+
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["year"] == rows["year"][rows["mean"].notna()].max()]
+
+
+def _headlines(index: pd.DataFrame, unit: str) -> list[Headline]:
+    lines = []
+    for row in _latest(index).head(_MOST_HEADLINES).to_dict("records"):
+        detail = tr("SE {se}", se=rounded(row["se"])) if pd.notna(row["se"]) else tr("SE unknown")
+        if pd.notna(row["ci_low"]):
+            low, high = rounded(row["ci_low"]), rounded(row["ci_high"])
+            detail += tr("; 95% limits {low} to {high}", low=low, high=high)
+        if row["imputed_share"] > 0:
+            detail += tr("; {share:.1%} imputed", share=row["imputed_share"])
+        names = [unit, *(row[c] for c in ("species", "strata_set") if row.get(c, WHOLE) != WHOLE)]
+        lines.append(Headline(", ".join([*names, str(row["year"])]), rounded(row["mean"]), detail))
+    return lines
+
+
+def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[Section]:
+    """Report a trawl survey."""
+    ids, strata = "strata_set species year", tables["strata"]
+    years = f"{ids} n_tows mean se cv ci_low ci_high total total_se imputed_share sampled_share"
+    places = f"{ids} stratum area_km2 n_tows status mean se observed_mean"
+    tows = f"{ids} stratum tow row catch index_share mean mean_without"
+    heaviest = tables["influence"].drop_duplicates(ids.split())
+    shown = [
+        _table(tables["index"], f"{years} occupied_depth_m", "index.csv", ""),
+        _table(_latest(strata), places, "strata.csv", tr("Strata in the last year")),
+        _table(heaviest, tows, "influence.csv", tr("The tow that weighs most on each year")),
+    ]
+    if "reduced_to_full" in tables:
+        rows = tables["reduced_to_full"][tables["reduced_to_full"]["age"].isna()]
+        columns = "species year reduced full converted ci_low ci_high spliced"
+        shown.append(
+            _table(rows, columns, "reduced_to_full.csv", tr("From the reduced set to the full one"))
+        )
+    method = tr(
+        "The index is the mean of the strata's mean catches, weighted by their size. A stratum "
+        "with no mean is left out, and is not a zero."
+    )
+    section = Section(
+        heading=tr("Trawl index"),
+        headlines=_headlines(tables["index"], unit),
+        tables=shown,
+        method=[f"{method} {tr(_GAPS[gaps])} {tr(_INTERVALS[interval])}"],
+    )
+    return [section, *_gear_sections(tables), *_age_sections(tables)]
+
+
+def sentinel_sections(
+    tables: Tables, unit: str, definition: Definition, interval: str
+) -> list[Section]:
+    """Report a sentinel programme."""
+    years = "year n_sets mean se cv ci_low ci_high imputed_share sampled_share"
+    places = "year zone block weight n_sites n_sets status mean se"
+    shown = [
+        _table(tables["index"], years, "index.csv", ""),
+        _table(
+            tables["filters"], "filter n_removed n_failing n_left", "filters.csv", tr("Filters")
+        ),
+        _table(_latest(tables["strata"]), places, "strata.csv", tr("Strata in the last year")),
+    ]
+    method = tr(
+        "Sites weigh equally within a zone and block of days, and zones by their weight. Sites "
+        "are fixed, so only the variation between the sets of a site enters the standard error. "
+        "A site with one set, or a zone with none, is imputed from that year and the three before."
+    )
+    if definition.pool != "none":
+        method = tr(
+            "The sets of each stratum are pooled over its sites. A stratum with no set or one is "
+            "imputed from that year and the three before."
+        )
+    section = Section(
+        heading=tr("Sentinel index"),
+        headlines=_headlines(tables["index"], unit),
+        tables=shown,
+        method=[f"{method} {tr(_INTERVALS[interval])}"],
+    )
+    return [section, *_gear_sections(tables), *_age_sections(tables)]
+
+
+def _gear_sections(tables: Tables) -> list[Section]:
+    if "gear_conversion" not in tables:
+        return []
+    columns = "strata_set species year gears to_gear mean_before se_before mean se conversion_cv"
+    shown = _table(tables["gear_conversion"], columns, "gear_conversion.csv", "")
+    method = tr(
+        "Catches were multiplied by the relative efficiency of the gears before the index was "
+        "estimated. The error of that efficiency, with its correlation across sizes, is in the "
+        "standard errors and limits of the index. The years of one gear all share it."
+    )
+    return [Section(heading=tr("Gear conversion"), tables=[shown], method=[method])]
+
+
+def _age_sections(tables: Tables) -> list[Section]:
+    if "at_age" not in tables:
+        return []
+    ids, z = "strata_set species", tables["mortality"].rename(columns={"method": "estimator"})
+    first, last = z["first_year"].astype("str"), z["last_year"].astype("str")
+    z = z.assign(years=first.where(first == last, first + "–" + last))
+    ages = f"{ids} year age mean se cv imputed_share mean_length_cm mean_weight_kg"
+    shown = [
+        _table(
+            _latest(tables["at_age"]), ages, "at_age.csv", tr("Numbers at age in the last year")
+        ),
+        _table(
+            z,
+            f"{ids} estimator years z se ci_low ci_high n_points",
+            "mortality.csv",
+            tr("Total mortality"),
+        ),
+        _table(
+            tables["consistency"],
+            f"{ids} age correlation n_cohorts",
+            "consistency.csv",
+            tr("Cohort consistency, from each age to the next"),
+        ),
+    ]
+    method = tr(
+        "Numbers at length are aged by age-length keys, and lengths that a key lacks by a "
+        "multinomial regression. Standard errors at age leave out the error of the keys. Z is "
+        "minus the slope of the log index on age, along cohorts (Sinclair) or within a year."
+    )
+    return [Section(heading=tr("Ages"), tables=[t for t in shown if t.rows], method=[method])]
+
+
+def summarise_trawl(result: Any, options: Any) -> Summary:
+    """Show the index, and what converting gears did to it."""
+    ids = [name for name in ("strata_set", "species") if result.index[name].nunique() > 1]
+    columns = "year n_tows mean se ci_low ci_high total total_se imputed_share sampled_share"
+    yield ConsoleTable(result.index[[*ids, *columns.split()]], tr("Index"), "index.csv")
+    yield from _summarise_conversion(result.gear_conversion)
+
+
+def summarise_sentinel(result: Any, options: Any) -> Summary:
+    """Show the sets that each filter removed, the index, and what converting gears did to it."""
+    yield ConsoleTable(result.filters, tr("Filters"), "filters.csv")
+    columns = "year n_sets mean se ci_low ci_high imputed_share sampled_share"
+    yield ConsoleTable(result.index[columns.split()], tr("Index"), "index.csv")
+    yield from _summarise_conversion(result.gear_conversion)
+
+
+def _summarise_conversion(rows: pd.DataFrame | None) -> Summary:
+    if rows is not None:
+        ids = [name for name in ("strata_set", "species") if len(set(rows.get(name, []))) > 1]
+        columns = [*ids, "year", "gears", "mean_before", "mean", "conversion_cv"]
+        converted = rows[rows["converted_share"] > 0]
+        yield ConsoleTable(converted[columns], tr("Gear conversion"), "gear_conversion.csv")
+
+
+def _index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    if "z" in table:
+        return tr(PER_YEAR) if MEAN_COLUMNS.fullmatch(column) else None
+    is_mean = MEAN_COLUMNS.fullmatch(column)
+    if not (is_mean or TOTAL_COLUMNS.fullmatch(column)):
+        return None
+    values = record["options"]["value"]
+    values = [values] if isinstance(values, str) else values
+    headers = [read_catch_header(value) for value in values]
+    is_of_fish = "length_cm" in table or ("age" in table and table["age"].notna().all())
+    amount = tr(FISH) if is_of_fish else tr("unit of {name}", name=", ".join(values))
+    stated = "km2" if record["options"].get("value_is") == "per-km2" else None
+    is_density = record["options"].get("value_is") in (None, "per-km2")
+    if is_density and (area := stated or next((own.area for own in headers if own.area), None)):
+        if is_mean and not is_of_fish and not headers[0].area:
+            return f"{amount}/{area}"
+        if not is_of_fish and not headers[0].area:
+            return amount
+        if is_of_fish:
+            return f"{amount}/{area}" if is_mean else amount
+        return amount if is_mean else f"{amount} × {area}"
+    if not is_mean:
+        return amount
+    if record["command"] == "trawl":
+        return tr("{unit} per standard tow", unit=amount)
+    if effort := record["settled"]["definition"].get("standard_effort"):
+        return tr("{unit} per {effort:,.6g} units of effort", unit=amount, effort=effort)
+    return tr("{unit} per set", unit=amount)
+
+
+def index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    """Find a column's unit, for the workbook."""
+    return _index_unit(column, table, record) or unit_from_name(column)

@@ -1,0 +1,242 @@
+"""The list of jobs. The command line, projects and the manual are all built from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from importlib import import_module
+from typing import Any
+
+from geostrata.jobs.assessment.options import AssessOptions, ReferencePointsOptions
+from geostrata.jobs.calibration.options import (
+    CpueOptions,
+    HooksOptions,
+    NetsOptions,
+    SoakOptions,
+    TowsOptions,
+)
+from geostrata.jobs.echo.options import EchoOptions
+from geostrata.jobs.fishery.options import CatchOptions, LocateOptions
+from geostrata.jobs.grid.options import GridOptions
+from geostrata.jobs.indices.options import SentinelOptions, TrawlOptions
+from geostrata.jobs.plan.options import PlanOptions
+from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
+from geostrata.options import Declared, Options, declared
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that shared code knows of a job.
+
+    Code is named as ``"module:function"``, in the folder of the options, and imported when it is
+    needed: importing every job would take seconds.
+
+    Attributes
+    ----------
+    name
+        The command, and the ``job`` of a project's step.
+    options
+        Its dataclass of options. The first line of the docstring says what the job does.
+    function
+        The ``run_*`` function.
+    summary
+        Yields what the console shows, given the result and the options.
+    headline
+        The columns that go on to advice, by file. ``compare`` shows their changes first.
+    units
+        Returns a column's unit, given its name, its table and ``run.json``. By default, the unit
+        is read from the name.
+    points
+        The tables that a project's GeoPackage draws as points, and how the column that sizes them
+        begins.
+    layer
+        Adds results to one of the job's layers for that GeoPackage, given its name, the layer and
+        the tables. It returns a name and a layer.
+    extra
+        The optional dependencies that the job cannot run without.
+    example
+        Returns the demo's inputs and steps, given a seed.
+    has_biomass
+        Whether ``compare`` can split a change in its ``strata.csv`` by cause.
+    strict
+        Whether the command takes ``--strict``, which exits with 1 unless the result ``passed``.
+    copy_to
+        Copies a shipped input, given its name and a folder. The command then takes ``--copy-to``.
+    """
+
+    name: str
+    options: type[Options]
+    function: str
+    summary: str | None = None
+    _: KW_ONLY
+    headline: Mapping[str, str] = field(default_factory=dict)
+    units: str | None = None
+    points: Mapping[str, str | None] = field(default_factory=dict)
+    layer: str | None = None
+    extra: str | None = None
+    example: str | None = None
+    has_biomass: bool = False
+    strict: bool = False
+    copy_to: str | None = None
+
+    @property
+    def purpose(self) -> str:
+        """What the job does, in a line."""
+        return (self.options.__doc__ or "").partition("\n")[0]
+
+    @property
+    def inputs(self) -> list[Declared]:
+        """The options that name its input files."""
+        return [own for own in declared(self.options) if own.is_path and own.name != "out"]
+
+    def load(self, reference: str) -> Callable[..., Any]:
+        """Import one of the job's functions."""
+        return load(f"{self.options.__module__.rpartition('.')[0]}.{reference}")
+
+
+def load(reference: str) -> Callable[..., Any]:
+    """Import ``"module:function"``."""
+    module, _, name = reference.partition(":")
+    return getattr(import_module(module), name)
+
+
+_INDEX = {"index.csv": "mean se total"}
+_EFFICIENCY = {"efficiency.csv": "rho"}
+_ADVICE = {"stock_status.csv": "zone", "reference_points.csv": "ssb_t f"}
+
+JOBS = [
+    Job("plan", PlanOptions, "run:run_plan", "report:summarise_plan"),
+    Job("check", CheckOptions, "run:run_check", "report:summarise_check", strict=True),
+    Job(
+        "areas",
+        AreasOptions,
+        "run:run_areas",
+        "report:summarise_areas",
+        headline={"areas.csv": "area_km2"},
+    ),
+    Job(
+        "acoustic",
+        AcousticOptions,
+        "run:run_acoustic",
+        "report:summarise_acoustic",
+        headline={"areas.csv": "area_km2", "totals.csv": "biomass_t se_t"},
+        layer="report:biomass_layer",
+        example="example:acoustic_example",
+        has_biomass=True,
+    ),
+    Job(
+        "grid",
+        GridOptions,
+        "run:run_grid",
+        "report:summarise_grid",
+        headline={"totals.csv": "total total_se"},
+        units="report:grid_unit",
+        points={"predictions.csv": "prediction"},
+    ),
+    Job(
+        "locate",
+        LocateOptions,
+        "run:run_locate",
+        "report:summarise_locate",
+        units="report:locate_unit",
+        points={"located.csv": None},
+    ),
+    Job(
+        "catch",
+        CatchOptions,
+        "run:run_catch",
+        "report:summarise_catch",
+        headline={"catch_at_age.csv": "number"},
+        units="report:catch_unit",
+        example="example:catch_example",
+    ),
+    Job(
+        "trawl",
+        TrawlOptions,
+        "run:run_trawl",
+        "report:summarise_trawl",
+        headline=_INDEX,
+        units="report:index_unit",
+        points={"standard_tows.csv": "catch"},
+        example="example:indices_example",
+    ),
+    Job(
+        "sentinel",
+        SentinelOptions,
+        "run:run_sentinel",
+        "report:summarise_sentinel",
+        headline=_INDEX,
+        units="report:index_unit",
+        points={"valid_sets.csv": "catch"},
+    ),
+    Job(
+        "echo", EchoOptions, "run:run_echo", "report:summarise_echo", example="example:echo_example"
+    ),
+    Job(
+        "calibrate tows",
+        TowsOptions,
+        "run:run_calibrate_tows",
+        "report:summarise_tows",
+        headline=_EFFICIENCY,
+        extra="models",
+        example="example:calibration_example",
+    ),
+    Job(
+        "calibrate hooks",
+        HooksOptions,
+        "run:run_calibrate_hooks",
+        "report:summarise_hooks",
+        headline=_EFFICIENCY,
+        extra="models",
+    ),
+    Job(
+        "calibrate soak",
+        SoakOptions,
+        "run:run_calibrate_soak",
+        "report:summarise_soak",
+        extra="models",
+    ),
+    Job(
+        "calibrate cpue",
+        CpueOptions,
+        "run:run_calibrate_cpue",
+        "report:summarise_cpue",
+        headline={"index.csv": "index se"},
+        units="report:cpue_unit",
+    ),
+    Job(
+        "calibrate nets",
+        NetsOptions,
+        "run:run_calibrate_nets",
+        "report:summarise_nets",
+        units="report:nets_unit",
+    ),
+    Job(
+        "assess",
+        AssessOptions,
+        "run:run_assess",
+        "report:summarise_assess",
+        headline=_ADVICE
+        | {"population.csv": "ssb_t recruits f", "rebuilding.csv": "status years_to_rebuild"},
+        extra="models",
+        example="example:assessment_example",
+        copy_to="run:copy_model",
+    ),
+    Job(
+        "reference-points",
+        ReferencePointsOptions,
+        "run:run_reference_points",
+        "report:summarise_reference_points",
+        headline=_ADVICE,
+    ),
+]
+GROUPS = {"calibrate": "Calibrate gears and catch rates."}
+"""What the jobs whose names share a first word have in common."""
+
+
+def job_names() -> list[str]:
+    """List the jobs' names."""
+    return [job.name for job in JOBS]
+
+
+def find_job(name: str) -> Job | None:
+    """Look a job up by its name."""
+    return next((job for job in JOBS if job.name == name), None)

@@ -1,0 +1,192 @@
+"""Turn a job's body into its ``run_*`` function: options in, a result and its files out."""
+
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import MISSING, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar, get_args
+
+import pandas as pd
+
+from geostrata.io.outputs import Writer, write_csv
+from geostrata.io.reader import Reader
+from geostrata.jobs.options import OutputOptions
+from geostrata.jobs.record import save_run
+from geostrata.jobs.registry import JOBS
+from geostrata.jobs.result import Result
+from geostrata.language import LANGUAGES, as_keyword, speaking
+from geostrata.notes import Note, collect_notes
+from geostrata.options import Options, declared
+from geostrata.report.document import Report
+
+_P = ParamSpec("_P")
+_O = TypeVar("_O", bound=Options)
+_J = TypeVar("_J", bound=OutputOptions)
+_R = TypeVar("_R", bound=Result)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a job's body works with: the one reader of its inputs, and its notes so far."""
+
+    reader: Reader
+    notes: list[Note]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Generic[_R]):
+    """What a job's body returns. The runner calls each function only if its output is wanted.
+
+    Attributes
+    ----------
+    result
+        The tables. The runner adds the notes and the files.
+    files
+        Returns a writer for each data file, by name.
+    figures
+        Returns a writer for each PNG file. ``result.figure`` calls it too, so it imports
+        ``geostrata.plot`` itself and changes nothing.
+    report
+        Returns what goes into ``report.html``.
+    settled
+        What the run chose by itself, for ``run.json``.
+    excluded
+        The user's exclusions that applied, for ``run.json``.
+    """
+
+    result: _R
+    files: Callable[[], Mapping[str, Writer]]
+    figures: Callable[[], Mapping[str, Writer]] = dict
+    report: Callable[[], Report]
+    settled: Mapping[str, Any] = field(default_factory=dict)
+    excluded: Sequence[Mapping[str, Any]] = ()
+
+
+def csv_writers(tables: Mapping[str, pd.DataFrame | None]) -> dict[str, Writer]:
+    """Make a writer of ``NAME.csv`` for each table that the run has."""
+    present = {name: table for name, table in tables.items() if table is not None}
+    return {f"{name}.csv": functools.partial(write_csv, table) for name, table in present.items()}
+
+
+def takes(options: Callable[_P, _O]) -> Callable[[Callable[[_O], _R]], Callable[_P, _R]]:
+    """Give a function of one dataclass of options the dataclass's signature and its docs.
+
+    The options are checked, and the function runs, in the language of the keyword ``lang``.
+    """
+    declaration: Any = options
+
+    def decorate(body: Callable[[_O], _R]) -> Callable[_P, _R]:
+        signature = _signature(declaration, inspect.signature(body).return_annotation)
+
+        @functools.wraps(body, assigned=("__module__", "__name__", "__qualname__"))
+        def function(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            lang = kwargs.get("lang")
+            with speaking(lang if isinstance(lang, str) and lang in LANGUAGES else "en"):
+                return body(options(*args, **kwargs))
+
+        function.__doc__ = _with_parameters(inspect.getdoc(body) or "", declaration)
+        function.__annotations__ = {n: own.annotation for n, own in signature.parameters.items()}
+        function.__annotations__["return"] = signature.return_annotation
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def job(
+    options: Callable[_P, _J], name: str | None = None
+) -> Callable[[Callable[[_J, Run], Outcome[_R]]], Callable[_P, _R]]:
+    """Make a ``run_*`` function of a job's body. Only a job outside the registry needs ``name``.
+
+    The body checks its options before it reads a file, since that is how a project finds every
+    wrong key before it runs any step.
+    """
+
+    def decorate(body: Callable[[_J, Run], Outcome[_R]]) -> Callable[_P, _R]:
+        @functools.wraps(body, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+        def run(given: _J) -> _R:
+            with collect_notes() as notes:
+                context = Run(Reader(getattr(given, "reading", None)), notes)
+                outcome = body(given, context)
+                files = () if given.out is None else _save(name, given, context, outcome)
+            result = replace(outcome.result, notes=tuple(notes), files=files)
+            result._draw_with(outcome.figures, given.lang)
+            return result
+
+        (result_type,) = get_args(inspect.signature(body).return_annotation)
+        run.__signature__ = inspect.Signature(return_annotation=result_type)  # type: ignore[attr-defined]
+        return takes(options)(run)
+
+    return decorate
+
+
+def _save(
+    name: str | None, options: OutputOptions, run: Run, outcome: Outcome[Any]
+) -> tuple[Path, ...]:
+    assert options.out is not None
+    return save_run(
+        options.out,
+        {**outcome.files(), **(outcome.figures() if options.maps else {})},
+        command=name or next(own.name for own in JOBS if own.options is type(options)),
+        options=_recorded(options),
+        reader=run.reader,
+        notes=run.notes,
+        settled=outcome.settled,
+        excluded=outcome.excluded,
+        report=outcome.report() if options.report else None,
+    )
+
+
+def _recorded(options: Options) -> dict[str, Any]:
+    """Choose the options that ``run.json`` lists. Inputs are listed apart, with their checksums."""
+    values = {}
+    for option in declared(type(options)):
+        if not option.is_path if option.about.recorded is None else option.about.recorded:
+            value = getattr(options, option.name)
+            values[option.name] = option.group() if option.group and value is None else value
+    return values
+
+
+def _signature(options: type[Options], returned: object) -> inspect.Signature:
+    kind = inspect.Parameter
+    parameters = [
+        kind(
+            option.name,
+            kind.POSITIONAL_OR_KEYWORD if option.is_positional else kind.KEYWORD_ONLY,
+            default=kind.empty if option.default is MISSING else option.default,
+            annotation=option.kind,
+        )
+        for option in declared(options)
+    ]
+    return inspect.Signature(parameters, return_annotation=returned)
+
+
+def _with_parameters(docstring: str, options: type[Options]) -> str:
+    """Put a NumPy-style section of parameters before a docstring's first section."""
+    lines = ["Parameters", "----------"]
+    with speaking("en", as_keyword):
+        for option in declared(options):
+            kind = option.described_type
+            is_stated = option.default not in (MISSING, None, ())
+            ending = "" if option.default is MISSING else ", optional"
+            lines.append(
+                f"{option.name} : {kind}{f', default {option.default!r}' if is_stated else ending}"
+            )
+            lines.append(textwrap.indent(textwrap.fill(option.explanation, 88), "    "))
+    first = re.search(r"\n\n[A-Z][\w ]+\n-{3,}\n", docstring)
+    at = first.start() if first else len(docstring)
+    return f"{docstring[:at]}\n\n" + "\n".join(lines) + docstring[at:]
+
+
+@contextmanager
+def old_job(lang: str) -> Iterator[list[Note]]:  # FORWARD
+    """Run a job in a language, and gather its notes."""
+    from geostrata.errors import check_choice
+
+    check_choice("lang", lang, LANGUAGES)
+    with speaking(lang), collect_notes() as notes:
+        yield notes

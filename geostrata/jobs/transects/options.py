@@ -1,0 +1,108 @@
+"""The options of ``areas``, ``check`` and ``acoustic``."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from geostrata.jobs.grid.options import Barrier, Neighbours, Support, Variogram
+from geostrata.jobs.options import Events, Geography, JobOptions, Seed
+from geostrata.options import (
+    Design,
+    Distance,
+    Negatives,
+    Option,
+    Options,
+    SampleWeights,
+    SingleUnitRule,
+    Source,
+    Thresholds,
+    deferred,
+)
+
+if TYPE_CHECKING:
+    from geostrata.acoustic.target_strength import TargetStrength
+else:
+    TargetStrength = deferred("geostrata.acoustic.target_strength", "TargetStrength")
+
+
+@dataclass(frozen=True)
+class SurveyOptions(Options, heading="Survey"):
+    """What every job on transects reads."""
+
+    transects: Annotated[Source, Option("Intervals, end points or lines: a table or a layer.")]
+    _: KW_ONLY
+    strata: Annotated[Source | None, Option("Design strata: polygons, or a table of areas.")] = None
+    design: Annotated[Design, Option("How the lines were laid.")] = "systematic"
+    repeat_distance: Annotated[
+        Distance | None, Option("Lines this close are one line (default: up to 200m).")
+    ] = None
+    events: Events = ("transect",)
+    exclude: Annotated[Source | None, Option("Lines or rows to leave out, each with a reason.")] = (
+        None
+    )
+    plan: Annotated[Source | None, Option("Planned lines to check against.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(SurveyOptions, Geography, JobOptions):
+    """Find faults of positions, lines, strata, values and times. It changes no data."""
+
+    thresholds: Annotated[Thresholds | None, Option("The limits that make a finding.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreasOptions(SurveyOptions, Geography, JobOptions, heading="Areas"):
+    """Compute the area that each stratum's transects cover."""
+
+    spacing: Annotated[
+        Distance | None, Option("Spacing for strata with one transect, such as 5nmi.")
+    ] = None
+    clip: Annotated[bool, Option("Cut outlines to the design polygons.")] = False
+    extend_ends: Annotated[
+        bool, Option("Reach half an interval past a line's outer positions.")
+    ] = False
+    check: Annotated[bool, Option("Run the checks, whose thresholds apply here too.")] = True
+    thresholds: Annotated[
+        Thresholds | None, Option("The limits that make a finding.", hidden=True)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Kriging(Options, heading="Kriging"):
+    estimator: Annotated[
+        Literal["transects", "kriging"], Option("How the mean of a stratum is estimated.")
+    ] = "transects"
+    variogram: Annotated[
+        str | Variogram | None,
+        Option("auto, a model to fit, or exponential:nugget=0.5,psill=2,scale=40km.", "MODEL"),
+    ] = None
+    neighbours: Neighbours = None
+    support: Support = None
+    negatives: Annotated[Negatives | None, Option("Predictions below 0.", "RULE")] = None
+    barrier: Barrier = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcousticOptions(_Kriging, AreasOptions, heading="Biomass"):
+    """Estimate biomass from backscatter and fish samples."""
+
+    fish: Annotated[Source | None, Option("Fish, with lengths and weights.")] = None
+    ts: Annotated[
+        str | TargetStrength | None,
+        Option("Target strength: ona (default), foote, or 20,-71.2.", "RELATION"),
+    ] = None
+    ts_per_kg: Annotated[float | None, Option("A stated target strength, in dB/kg.", "DB")] = None
+    attach: Annotated[Source | None, Option("Your own table of stratum and sample.")] = None
+    sample_weights: Annotated[SampleWeights, Option("How samples are pooled.", "RULE")] = "fish"
+    areas: Annotated[Literal["covered", "design"], Option("Which areas to use.", "KIND")] = (
+        "covered"
+    )
+    geodesic: Annotated[bool, Option("Use areas on the ellipsoid, not projected ones.")] = False
+    without: Annotated[
+        Sequence[str], Option("Also give totals without these: BI01,BI02.", "STRATA")
+    ] = ()
+    single_transect: Annotated[
+        SingleUnitRule, Option("Variance of a stratum with one transect.", "RULE")
+    ] = "unknown"
+    bootstrap: Annotated[int, Option("Number of replicates; 0 for none.")] = 1000
+    seed: Seed = 1

@@ -1,0 +1,3 @@
+"""Projects: ``init``, ``run``, ``compare`` and ``demo``."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ``compare`` command."""
+
+__all__: list[str] = []

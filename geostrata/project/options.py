@@ -1,0 +1,82 @@
+"""The options of ``demo``, ``init``, ``run`` and ``compare``."""
+
+import math
+import os
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+from geostrata.jobs.options import Crs, Lang, Maps, OutputOptions, Seed
+from geostrata.language import Language
+from geostrata.options import FilePath, Option, Options
+
+_MOST_WORKERS = 4  # each holds a whole job in memory
+_Workers: TypeAlias = Annotated[
+    int,
+    Option(
+        "Steps to run at once.",
+        details='With several, a script needs the usual `if __name__ == "__main__":` guard.',
+        between=(1, math.inf),
+        command_default=min(os.cpu_count() or 1, _MOST_WORKERS),
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoOptions(Options):
+    """Write a project of simulated surveys and fisheries, and run it."""
+
+    out: Annotated[FilePath, Option("Folder for the project.", "DIR", command_default="demo")]
+    seed: Seed = 1
+    fits: Annotated[bool, Option("Fit the models too, with the models extra.")] = True
+    run: Annotated[bool, Option("Run the project once it is written.")] = True
+    workers: _Workers = 1
+    crs: Crs = None
+    maps: Maps = True
+    lang: Lang = "en"
+
+
+@dataclass(frozen=True)
+class InitOptions(Options):
+    """Recognise the files in a folder, and write a project file for them."""
+
+    folder: Annotated[FilePath, Option("Your files.")] = "."
+    _: KW_ONLY
+    out: Annotated[
+        FilePath | None, Option("Folder for project.toml (default: that of your files).", "DIR")
+    ] = None
+    lang: Lang = "en"
+
+
+@dataclass(frozen=True)
+class RunOptions(Options):
+    """Run a project's steps that are out of date, and write one report on them all."""
+
+    project: Annotated[FilePath, Option("A project file, or its folder.")] = "."
+    _: KW_ONLY
+    out: Annotated[
+        FilePath | None,
+        Option("Folder for the results (default: results, beside the file).", "DIR"),
+    ] = None
+    force: Annotated[bool, Option("Run unchanged steps too.")] = False
+    workers: _Workers = 1
+    lang: Annotated[
+        Language | None, Option("en or fr, in place of the project's own language.", "CODE")
+    ] = None
+
+
+@dataclass(frozen=True)
+class CompareOptions(OutputOptions):
+    """Say what differs between two sets of results, and what that did to each."""
+
+    old: Annotated[FilePath, Option("Earlier results: a folder.", recorded=True)]
+    new: Annotated[FilePath, Option("Later results: a folder.", recorded=True)]
+    _: KW_ONLY
+    out: Annotated[
+        FilePath | None, Option("Folder for the results.", "DIR", command_default="comparison")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("old", "new"):  # so that run.json keeps their names, and not where they were
+            object.__setattr__(self, name, Path(getattr(self, name)))

@@ -1,3 +1,0 @@
-"""Projects: a file that names jobs, and a folder of their results."""
-
-__all__: list[str] = []

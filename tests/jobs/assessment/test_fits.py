@@ -1,0 +1,199 @@
+"""The fitted model, against published results, simulated truths and its own equations."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geostrata import run_assess, run_reference_points
+from geostrata.assessment.design import build_design, first_guess, flatten, unflatten
+from geostrata.io.reader import Reader
+from geostrata.jobs.assessment.assess_inputs import read_model
+from geostrata.simulation.population import fall_form, spring_form
+from tests.helpers import cli, real
+from tests.jobs.assessment import stocks
+
+jax = pytest.importorskip("jax")
+
+from geostrata.assessment import fitting, objective, sampling  # noqa: E402
+from geostrata.assessment.coordinates import coordinates  # noqa: E402
+
+QUICK = {"mcmc": False, "draws": 100, "jitters": 0, "peels": 0}
+
+
+@pytest.fixture(scope="module")
+def spring(tmp_path_factory):
+    out = tmp_path_factory.mktemp("spring")
+    return run_assess("sgsl_spring", **QUICK | {"jitters": 1, "peels": 2}, out=out, lang="fr")
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    model = read_model(Reader(), "sgsl_spring")[1]
+    return model, build_design(model)
+
+
+def test_spring_follows_the_published_biomass(spring):
+    real("..", "published")
+    ours, published = spring.population["ssb_jan1_t"], stocks.published_ssb_t()
+    assert np.corrcoef(np.log([ours, published]))[0, 1] >= 0.97
+    assert np.median(abs(ours / published - 1)) <= 0.12
+
+
+def test_spring_is_within_the_published_limits_and_finds_the_rise_in_m(spring):
+    ssb_t = spring.population.set_index("year")["ssb_t"]
+    assert 26_119 < ssb_t[2018] < 63_709
+    assert 21_014 < ssb_t[2019] < 53_709
+    old = spring.at_age.query("age == 7").set_index("year")
+    assert old["m"][2018] > 2.5 * old["m"][1978]
+    assert old["m_ci_low"][2018] > old["m_ci_high"][[1978, 2010]].max()
+    assert spring.failed == ()
+    assert set(spring.population["interval"]) == {"hessian"}
+    assert not jax.config.jax_enable_x64
+
+
+def test_cohorts_obey_the_catch_equation(spring):
+    names = ["number", "f", "m", "catch_weight_kg"]
+    numbers, f, m, weight_kg = spring.at_age[names].to_numpy().T.reshape(4, 42, 10)
+    dead = numbers * (1 - np.exp(-f - m))
+    left = numbers - dead
+    assert numbers[1:, 1:-1] == pytest.approx(left[:-1, :-2])
+    assert numbers[1:, -1] == pytest.approx(left[:-1, -2:].sum(axis=1))
+    catch = spring.fits.query("series == 'fishery'")
+    assert (dead * f / (f + m) * weight_kg).sum(axis=1) / 1000 == pytest.approx(catch["fitted"])
+    assert catch["fitted"].to_numpy() == pytest.approx(catch["observed"], rel=0.02)
+
+
+def test_residuals_are_centred_log_ratios_of_pooled_ages(spring):
+    rows = spring.residuals
+    ratio = np.log(rows["observed"] / rows["fitted"])
+    centred = ratio - ratio.groupby([rows["series"], rows["year"]]).transform("mean")
+    assert rows["residual"].to_numpy() == pytest.approx(centred, abs=1e-9)
+    assert rows["observed"].min() >= 0.01
+    # In 2004 the acoustic survey found 1,258, 1,328 and 556 at ages 4 to 6, and no older fish.
+    own = rows.query("series == 'acoustic' and year == 2004")
+    assert own[["age", "last_age"]].to_numpy().tolist() == [[4, 4], [5, 5], [6, 8]]
+    assert own["observed"].iloc[-1] == pytest.approx(556 / 3142)
+
+
+def test_the_run_writes_its_files_and_feeds_reference_points(spring):
+    out = spring.files[0].parent
+    assert {"biomass.png", "natural_mortality.png", "risk.png"} <= {f.name for f in spring.files}
+    assert "pas l'avis" in (out / "report.html").read_text("utf-8").replace("&#39;", "'")
+    assert len(json.loads((out / "run.json").read_text("utf-8"))["inputs"]) == 4
+    again = run_reference_points(
+        out / "population.csv", recruit_age=2, productive_years="1988-1994"
+    )
+    limit_t = 0.4 * spring.population.query("1988 <= year <= 1994")["ssb_t"].mean()
+    for result in (again, spring):
+        assert result.reference_points["ssb_t"][0] == pytest.approx(limit_t)
+    assert (len(spring.rebuilding), len(spring.projections)) == (9, 2 * 4 * 10)
+
+
+def test_the_gradient_is_that_of_the_objective(shipped):
+    model, design = shipped
+    generator = np.random.default_rng(1)
+    at = flatten(fitting.jittered(first_guess(model, design), design, generator))
+    with objective.double_precision():
+        evaluate = fitting.compiled(design)
+        for h in generator.normal(0, 1e-6, (5, len(at))):
+            change = (evaluate(at + h)[0] - evaluate(at - h)[0]) / 2
+            assert evaluate(at)[1] @ h == pytest.approx(change, rel=1e-5)
+
+
+def test_a_peel_ignores_its_last_years_and_compiles_nothing(shipped):
+    model, design = shipped
+    start = first_guess(model, design)
+    at = flatten(start)
+    later = unflatten(at.copy(), start)
+    for block in (later.recruit_dev, later.m_dev, later.log_f):
+        block[:, -2:] += 0.1
+    with objective.double_precision():
+        fitting.compiled(design)(at)
+        compilations = objective.value_and_gradient._cache_size()
+        peeled = fitting.compiled(build_design(model, 2))
+        # Only the priors of those years are left: of recruits, two walks of M, and the idle F.
+        priors = 2 * 0.1**2 / 2 * (1 / 0.5**2 + 2 / 0.075**2 + 1)
+        assert peeled(flatten(later))[0] - peeled(at)[0] == pytest.approx(priors)
+    assert objective.value_and_gradient._cache_size() == compilations
+
+
+def against_truth(result, truth):
+    found = result.population.query("region == 'all'").reset_index()
+    covered = truth["ssb_t"].between(found["ssb_ci_low_t"], found["ssb_ci_high_t"])
+    return (found["ssb_t"] / truth["ssb_t"] - 1).abs().median(), covered.mean()
+
+
+def test_the_spring_form_recovers_a_simulated_truth_with_a_closed_fishery(tmp_path):
+    tables = spring_form(np.random.default_rng(1))
+    tables["catch"].loc[tables["catch"]["year"] == 2019, "number"] = 0
+    result = run_assess(stocks.write_stock(tmp_path, stocks.SPRING, tables), **QUICK)
+    error, coverage = against_truth(result, tables["truth"])
+    # With M estimated the trend is known well, but the scale only to about a third.
+    assert (result.failed, error < 0.35, coverage > 0.8) == ((), True, True)
+    assert np.corrcoef(np.log([result.population["ssb_t"], tables["truth"]["ssb_t"]]))[0, 1] > 0.95
+    assert result.population[["f", "f_ci_high", "catch_t"]].iloc[-1].tolist() == [0, 0, 0]
+    assert result.projections["ssb_t"].notna().all()
+
+
+def test_the_fall_form_recovers_a_simulated_truth(tmp_path):
+    tables = fall_form(np.random.default_rng(1))
+    result = run_assess(stocks.write_stock(tmp_path, stocks.FALL, tables), **QUICK)
+    error, coverage = against_truth(result, tables["truth"])
+    assert (result.failed, error < 0.05, coverage > 0.8) == ((), True, True)
+    ssb_t = result.population.pivot(index="year", columns="region", values="ssb_t")
+    assert ssb_t.pop("all").to_numpy() == pytest.approx(ssb_t.sum(axis=1))
+    assert result.at_age["m"].to_numpy() == pytest.approx(0.2)
+
+
+def test_a_short_chain_runs_and_says_at_the_top_of_every_output_that_it_failed(tmp_path, spring):
+    options = "--draws 40 --chains 2 --warmup 30 --jitters 0 --peels 0 --no-maps"
+    done = cli("assess", "sgsl_spring", *options.split(), "--out", tmp_path)
+    assert re.match("Warning: The fit failed these checks: .*effective_size", done.stdout)
+    for path in tmp_path.glob("*.csv"):
+        assert path.read_text("utf-8").splitlines()[1].startswith("FAILED"), path.name
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert re.search("<strong>(.*?)</strong>", page)[1] == "FAILED"
+    found = pd.read_csv(tmp_path / "population.csv")
+    assert set(found["interval"]) == {"mcmc"}
+    assert found["ssb_mode_t"].to_numpy() == pytest.approx(spring.population["ssb_t"])
+    assert (
+        found["ssb_t"].between(*(spring.population[f"ssb_ci_{e}_t"] for e in ("low", "high"))).all()
+    )
+
+
+def test_the_samplers_coordinates_leave_volumes_as_they_are(shipped):
+    model, design = shipped
+    generator = np.random.default_rng(1)
+    with objective.double_precision():
+        mode = fitting.fit(design, first_guess(model, design))
+        place, steps = jax.jit(coordinates(design, mode)), 1e-5 * np.eye(len(mode.vector))
+        z = generator.normal(size=len(steps))
+        z[0] = -3
+        jacobian = np.array([np.subtract(place(z + h), place(z - h)) for h in steps]) / 2e-5
+    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(
+        np.linalg.slogdet(mode.root)[1], abs=1e-3
+    )
+
+
+def test_r_hat_sees_chains_that_differ_in_centre_or_in_spread():
+    draws = np.random.default_rng(1).normal(size=(4, 500, 2))
+    r_hat, size = sampling.convergence(draws)
+    assert (r_hat < 1.01, size > 1500) == (True, True)
+    first = np.arange(4)[:, None, None] == 0
+    assert sampling.convergence(draws + first)[0] > 1.05
+    assert sampling.convergence(draws * (1 + 4 * first))[0] > 1.05
+    assert sampling.convergence(np.ones((4, 500, 2))) is None
+
+
+def test_data_that_fix_no_scale_fail_and_give_no_probability(tmp_path, monkeypatch):
+    monkeypatch.setattr(fitting, "_ROUNDS", 1)  # more would only take longer to fail
+    tables = spring_form(np.random.default_rng(1))
+    text = "likelihood_scale = 1e-9\n" + stocks.SPRING
+    result = run_assess(stocks.write_stock(tmp_path, text, tables), **QUICK)
+    assert "hessian" in result.failed
+    assert result.notes[0].code == "fit_failed"
+    assert result.projections["p_above_limit"].isna().all()
+    assert result.population["ssb_ci_low_t"].isna().all()

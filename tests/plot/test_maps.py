@@ -1,0 +1,87 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from PIL import Image
+
+from geostrata import run_acoustic
+from geostrata.plot.base import Page
+from geostrata.plot.png import write_png
+from tests.helpers import ends_table, ladder, lonlat
+
+
+@pytest.fixture
+def pages(monkeypatch):
+    """The pages that a run draws, by file name."""
+    drawn, save = {}, Page.save
+    monkeypatch.setattr(
+        Page, "save", lambda page, path: (drawn.update({path.name: page}), save(page, path))
+    )
+    return drawn
+
+
+def test_labels_never_collide_and_stay_on_the_page(demo, tmp_path, pages):
+    inputs = demo[0] / "inputs"
+    run_acoustic(
+        inputs / "simulated_transects.csv",
+        strata=inputs / "illustrative_strata.gpkg",
+        ts_per_kg=-32,
+        out=tmp_path,
+    )
+    assert set(pages) == {"areas.png", "biomass.png"}
+    for page in pages.values():
+        for axes in page.panels:
+            assert len([text for text in axes.texts if ":" in text.get_text()]) == 14
+        texts = [
+            t
+            for axes in page.panels
+            for t in (*axes.texts, *axes.get_xticklabels(), *axes.get_yticklabels())
+        ]
+        extents = [text.get_window_extent() for text in (*texts, *page.figure.texts)]
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(extents, 2))
+        assert all(
+            page.figure.bbox.contains(*corner) for box in extents for corner in box.corners()
+        )
+    words = " ".join(text.get_text() for text in pages["biomass.png"].figure.findobj(Text))
+    assert all(unit in words for unit in ("(t)", "m²/nmi²", "50 km", "58°W", "49°N"))
+
+
+def test_the_scale_bar_and_graticule_are_true(tmp_path, pages):
+    run_acoustic(ends_table(ladder(5), nasc=1), ts_per_kg=-35, out=tmp_path)
+    (axes,) = pages["areas.png"].panels
+    start, end = (next(t for t in axes.texts if t.get_text() == label) for label in ("0", "2 km"))
+    assert end.get_position()[0] - start.get_position()[0] == 2000
+    for x, label in zip(axes.get_xticks(), axes.get_xticklabels(), strict=True):
+        degrees, minutes = label.get_text().rstrip("′W").split("°")
+        lon, _ = lonlat([(x / 1000 - 520, axes.get_ylim()[0] / 1000 - 500)])
+        assert -lon.item() == pytest.approx(int(degrees) + float(minutes) / 60, abs=1e-4)
+    assert np.ptp(axes.get_xlim()) / axes.bbox.width == pytest.approx(
+        np.ptp(axes.get_ylim()) / axes.bbox.height
+    )
+
+
+def test_many_surveys_go_on_further_pages(tmp_path):
+    years = pd.concat(
+        ends_table(ladder(), nasc=year - 2000, year=year) for year in range(2010, 2017)
+    )
+    run_acoustic(years, ts_per_kg=-35, out=tmp_path)
+    assert {p.name for p in tmp_path.glob("*.png")} == {
+        "areas.png",
+        "areas_2.png",
+        "biomass.png",
+        "biomass_2.png",
+    }
+    with Image.open(tmp_path / "biomass_2.png") as picture:
+        assert len(picture.getcolors(1 << 24)) > 100
+
+
+def test_a_png_reads_back_pixel_for_pixel(tmp_path):
+    rgba = np.random.default_rng(1).integers(256, size=(7, 5, 4), dtype=np.uint8)
+    write_png(rgba, 200, tmp_path / "a.png")
+    with Image.open(tmp_path / "a.png") as picture:
+        picture.verify()
+    with Image.open(tmp_path / "a.png") as picture:
+        assert np.array_equal(picture, rgba[..., :3])
+        assert picture.info["dpi"] == pytest.approx((200, 200), abs=0.01)
