@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from geostrata.errors import InputError, LimitError, check_choice
 from geostrata.grids.variogram import Variogram, parse_variogram
 from geostrata.language import name_option, tr
+from geostrata.options import Distance, Negatives
 from geostrata.units import parse_distance_m
 
 METHODS = ("kriging", "idw", "nearest")
@@ -63,9 +64,47 @@ class GridRules:
                 tr("{@robust} fits a variogram, but {@variogram} states one. Keep one.")
             )
 
+    @classmethod
+    def parse(
+        cls,
+        *,
+        variogram: str | Variogram | None = None,
+        neighbours: int | str | None = None,
+        support: Distance | None = None,
+        negatives: Negatives | None = None,
+        barrier: bool = True,
+        cell: Distance | None = None,
+        far: Distance | None = None,
+        lag: Distance | None = None,
+        cutoff: Distance | None = None,
+    ) -> Self:
+        """Make the rules from options as users write them. None takes the default.
 
-def grid_rules(options: Mapping[str, Any]) -> GridRules:
-    """Take the rules from those of a job's options that bear on them."""
+        >>> GridRules.parse(neighbours="16", support="2km").support_m
+        2000.0
+        """
+        if isinstance(neighbours, str):
+            text = neighbours.strip().lower()
+            neighbours = int(text) if text.isdecimal() else text
+        return cls(
+            variogram=parse_variogram(variogram or "auto"),
+            neighbours=neighbours,
+            negatives=negatives or "keep",
+            barrier=barrier,
+            support_m=0.0 if str(support).lower() == "none" else _metres(support, "support"),
+            cell_m=_metres(cell, "cell"),
+            far_m=_metres(far, "far"),
+            lag_m=_metres(lag, "lag"),
+            cutoff_m=_metres(cutoff, "cutoff"),
+        )
+
+
+def _metres(distance: Distance | None, option: str) -> float | None:
+    return None if distance is None else parse_distance_m(distance, option)
+
+
+def grid_rules(options: Mapping[str, Any]) -> GridRules:  # FORWARD
+    """Take the rules from a dictionary of options. Use `GridRules.parse`."""
     names = ("method", "neighbours", "power", "robust", "barrier", "negatives", "max_cells")
     given = {name: options[name] for name in names if options.get(name) is not None}
     if isinstance(size := given.get("neighbours"), str):
