@@ -82,16 +82,19 @@ class GridRules:
 
         >>> GridRules.parse(neighbours="16", support="2km").support_m
         2000.0
+        >>> GridRules.parse() == GridRules()
+        True
         """
         if isinstance(neighbours, str):
             text = neighbours.strip().lower()
             neighbours = int(text) if text.isdecimal() else text
+        is_unaveraged = isinstance(support, str) and support.lower() == "none"
         return cls(
             variogram=parse_variogram(variogram or "auto"),
             neighbours=neighbours,
             negatives=negatives or "keep",
             barrier=barrier,
-            support_m=0.0 if str(support).lower() == "none" else _metres(support, "support"),
+            support_m=0.0 if is_unaveraged else _metres(support, "support"),
             cell_m=_metres(cell, "cell"),
             far_m=_metres(far, "far"),
             lag_m=_metres(lag, "lag"),
