@@ -12,6 +12,9 @@ plugins:
       handlers:
         python:
           options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [scripts/manual.py:DeclaredOptions]
             show_source: false
             show_root_heading: true
             show_bases: false

@@ -1,6 +1,6 @@
-"""The one family of errors that geostrata raises, and its warning."""
+"""The one family of errors that geostrata raises, its warning, and two checks that raise them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from importlib.util import find_spec
 
 from geostrata.language import tr
@@ -36,7 +36,7 @@ class GeostrataWarning(UserWarning):
 
 def check_choice(option: str, value: object, choices: Collection[object]) -> None:
     """Refuse a value that is not one of an option's choices."""
-    if value not in choices:
+    if not isinstance(value, Hashable) or value not in choices:
         allowed = ", ".join(str(choice) for choice in choices if choice is not None)
         raise InputError(
             tr(

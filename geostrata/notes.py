@@ -19,7 +19,7 @@ _U = TypeVar("_U")
 
 @dataclass(frozen=True)
 class Note:
-    """One thing that a run settled, left out or doubts.
+    """One thing that a run settled, left out or warns of.
 
     ``code`` is stable and meant for programs. ``message`` is for people and may be reworded.
     """

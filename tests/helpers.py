@@ -9,6 +9,7 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
+import typer
 from typer.testing import CliRunner
 
 from geostrata.cli.app import make_app
@@ -83,7 +84,7 @@ def whole(table):
     return table[table["group"] == "all"].reset_index(drop=True)
 
 
-def cli(*arguments):
+def cli(*arguments, app=app):
     return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
 
 
@@ -96,3 +97,11 @@ def commands(group=app, prefix=""):
     for own in group.registered_groups:
         found |= commands(own.typer_instance, f"{own.name} ")
     return found
+
+
+def command_flags(name, of=app):
+    """Every flag and argument of a command."""
+    command = typer.main.get_command(of)
+    for word in name.split():
+        command = command.commands[word]
+    return [flag for own in command.params for flag in (*own.opts, *own.secondary_opts)]

@@ -19,7 +19,7 @@ from geostrata.notes import WHOLE, Note, collect_notes, watch_steps
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 45
+_MOST_ROWS = 45  # about one screen
 _COLOURS = {"error": "red", "warning": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 

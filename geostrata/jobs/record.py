@@ -1,4 +1,4 @@
-"""``run.json``: what made a folder of results."""
+"""Save a run's files with ``run.json``, the record of what made them."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence

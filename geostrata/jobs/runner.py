@@ -73,7 +73,7 @@ def csv_writers(tables: Mapping[str, pd.DataFrame | None]) -> dict[str, Writer]:
 
 
 def takes(options: Callable[_P, _O]) -> Callable[[Callable[[_O], _R]], Callable[_P, _R]]:
-    """Give a function of one dataclass of options the dataclass's signature and its docs.
+    """Turn a function of one dataclass of options into a function of its fields, with docs.
 
     The options are checked, and the function runs, in the language of the keyword ``lang``.
     """

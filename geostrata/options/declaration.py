@@ -5,7 +5,6 @@ function, its docs, the flag, the key of ``project.toml`` and the row of the man
 that one field.
 """
 
-import functools
 import inspect
 import math
 import os
@@ -174,9 +173,17 @@ class Options:
                 object.__setattr__(self, option.name, value)
 
 
-@functools.cache
+_DECLARED: dict[type[Options], tuple[Declared, ...]] = {}
+
+
 def declared(options: type[Options]) -> tuple[Declared, ...]:
     """List a class's options: the positional ones, its own, then those of each base in turn."""
+    if options not in _DECLARED:
+        _DECLARED[options] = _read_fields(options)
+    return _DECLARED[options]
+
+
+def _read_fields(options: type[Options]) -> tuple[Declared, ...]:
     headings: dict[str, str] = {}
     for base in (base for base in options.__mro__[:-2] if issubclass(base, Options)):
         for name in inspect.get_annotations(base):

@@ -160,9 +160,13 @@ def _fit(value: Any, kind: Any) -> Any:
             return value
     if isinstance(value, Iterator):
         value = list(value)  # it can be gone through only once
-    is_path = os.PathLike in map(get_origin, forms)
+    is_path = _takes_path(forms)
     loose = (_loosely(value, form) for form in forms if not (is_path and form is str))
     return next((fitted for fitted in loose if fitted is not _UNFIT), _UNFIT)
+
+
+def _takes_path(forms: Iterable[Any]) -> bool:
+    return any(get_origin(form) is os.PathLike for form in forms)
 
 
 def _is_exactly(value: Any, form: Any) -> bool:
@@ -223,6 +227,6 @@ def _describe(forms: Sequence[Any]) -> list[str]:
             said.append(tr("a list, each item being {kind}", kind=each))
         elif origin is tuple:
             said.append(tr("a list of {n}", n=len(inner)))
-        elif not (form is str and os.PathLike in map(get_origin, forms)):
+        elif not (form is str and _takes_path(forms)):
             said.append(words.get(origin) or tr("a {kind}", kind=origin.__name__))
     return said

@@ -16,8 +16,8 @@ from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
 from geostrata.plot.base import BLUE, INK, VERMILION, Page, draw_polygons
 from geostrata.plot.catch_plots import Plots
+from geostrata.plot.revision_words import STAGES
 from geostrata.plot.survey_maps import SurveyMaps, head
-from geostrata.project.compare.report import LABELS
 from geostrata.spatial.land import Land
 
 _PANELS_A_PAGE = 3
@@ -43,7 +43,7 @@ class _Steps(Plots):
 
 
 def revision_pages(totals: pd.DataFrame, title: str | None) -> dict[str, Callable[[Path], None]]:
-    """Give a writer for each page, with a panel for each survey whose biomass was revised."""
+    """Make a writer for each page, with a panel for each survey whose biomass was revised."""
     steps_t = totals[[f"{cause}_t" for cause in CAUSES]]
     revised = totals[(totals["group"] == WHOLE) & (steps_t != 0).any(axis=1)]
     starts = range(0, len(revised), _PANELS_A_PAGE)
@@ -74,7 +74,7 @@ def _waterfall(axes: Axes, row: pd.Series) -> None:
         zip(texts, np.maximum(bottoms, bottoms + heights), strict=True)
     ):
         axes.annotate(text, (at, top), (0, 3), textcoords="offset points", ha="center", va="bottom")
-    names = [tr(LABELS[name]) for name in ("old", *causes, "new")]
+    names = [tr(STAGES[name]) for name in ("old", *causes, "new")]
     axes.set_xticks(places, names)
     axes.xaxis.set_major_formatter(lambda at, _: names[int(at)])
     axes.set(ylim=(0, (levels.max() or 1) * 1.2), ylabel=tr("Biomass (t)"))
@@ -85,7 +85,7 @@ def _waterfall(axes: Axes, row: pd.Series) -> None:
 def outline_pages(
     parts: gpd.GeoDataFrame, land: Land, title: str | None
 ) -> dict[str, Callable[[Path], None]]:
-    """Give a writer for each page of the water that strata kept, gained and lost."""
+    """Make a writer for each page of the water that strata kept, gained and lost."""
     sign = parts["part"].map({"kept": 0, "gained": 1, "lost": -1})
     strata = parts.assign(net_km2=parts["area_km2"] * sign, n_transects=1).dissolve(
         ["survey", "stratum"], {"net_km2": "sum", "n_transects": "first"}, as_index=False

@@ -58,14 +58,14 @@ def run_demo(options: DemoOptions) -> DemoResult:
         project = run_project(out, workers=options.workers) if options.run else None
     return DemoResult(
         project=project,
-        comparison=project and _against_truth(project, out),
+        comparison=None if project is None else _against_truth(project, out),
         notes=tuple(notes),
         files=(out / PROJECT_FILE, *(project.files if project else ())),
     )
 
 
 def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
-    """Write the project, unless it is there already. Give the steps that it leaves out."""
+    """Write the project, unless it is there already. List the steps that it leaves out."""
     earlier, inputs = read_record(out), read_record(out / "inputs")
     if (out / PROJECT_FILE).exists() and earlier and damaged(out, earlier["outputs"]):
         raise OutputError(

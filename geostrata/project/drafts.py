@@ -1,4 +1,4 @@
-"""From the files that were recognised to the steps that they allow.
+"""Draft the steps that the recognised files allow, as a project file that people can edit.
 
 What a file cannot tell, such as the target strength or the species, is left blank. ``run`` stops
 at a blank, so nothing is guessed.
@@ -51,7 +51,7 @@ class Draft:
 def project_text(
     title: str, drafts: Sequence[Draft], top: Sequence[Line] = (), end: str = ""
 ) -> str:
-    """Give the whole file. ``top`` holds more keys of the project, and ``end`` a last comment."""
+    """Write the whole file. ``top`` holds more keys of the project, and ``end`` a last comment."""
     about = tr(
         "A geostrata project. Run it with: geostrata run. Paths start from this file's "
         "folder, and results/STEP/FILE is what another step wrote. A step's keys are its "
@@ -121,14 +121,14 @@ class _Inputs:
         return [Line(key, self.text(own), tr("from another folder: check it") if is_apart else "")]
 
     def nearest(self, kinds: str) -> list[Found]:
-        """Give the candidates of the first kind that has any: in the same file, else nearest."""
+        """List the nearest candidates of the first kind that has any."""
         for kind in kinds.split():
             if others := [own for own in self.found if own.kind == kind]:
                 shared = [len(os.path.commonpath([o.path, self.main.path])) for o in others]
                 return [own for own, n in zip(others, shared, strict=True) if n == max(shared)]
         return []
 
-    def is_anothers(self, own: Found) -> bool:
+    def is_of_another_survey(self, own: Found) -> bool:
         """Tell a file that is named for another year, or lies in another survey's own folder."""
         years, wanted = (set(_YEAR.findall(f"{self.text(o)} {o.part}")) for o in (own, self.main))
         rivals = (o.path.parent for o in self.found if o.kind == self.main.kind)
@@ -140,7 +140,7 @@ class _Inputs:
         """Take the one file that fits. Of several, the user chooses."""
         candidates = self.nearest(kinds)
         names = [self.text(o) + (f" ({o.part})" if o.part else "") for o in candidates]
-        if len(candidates) == 1 and self.is_anothers(candidates[0]):
+        if len(candidates) == 1 and self.is_of_another_survey(candidates[0]):
             said = tr("{name} was found, but seems to be another survey's.", name=names[0])
             return [Line(key, "", said, active=sure)]
         if len(candidates) > 1:
@@ -330,7 +330,7 @@ _DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
 
 
 def draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
-    """Give a step for each table that can start one. ``home`` is the project file's folder."""
+    """Draft a step for each table that can start one. ``home`` is the project file's folder."""
     names: set[str] = set()
     for kind, (stem, draft) in _DRAFTERS.items():
         mains = [own for own in found if own.kind == kind]

@@ -97,7 +97,7 @@ def check_heading(given: Mapping[str, Any], source: str) -> Heading:
 def read_steps(
     heading: Heading, folders: Folders, source: str, already_checked: Callable[[Step], bool]
 ) -> list[Step]:
-    """Give the steps in order, or stop and name all that is wrong with them.
+    """Put the steps in order, or stop and name all that is wrong with them.
 
     ``already_checked`` tells a step that last ran with the very same keys. Not checking it again
     spares the seconds that importing its job takes.

@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import pyproj
 import shapely
 
 from geostrata.crs import lonlat_bounds
@@ -23,12 +24,12 @@ from geostrata.report import qgis
 from geostrata.report.units import unit_from_name
 from geostrata.spatial.land import named_land, pad
 
-_MOST_CELLS = 250_000
+_MOST_CELLS = 250_000  # more squares than this make QGIS slow, where a raster does not
 Styled = tuple[str, gpd.GeoDataFrame, str]
 
 
 def handover_writers(out: Path, steps: Sequence[str], title: str) -> dict[str, Writer]:
-    """Give the writers of ``results.xlsx`` and, if any step has a layer, ``results.gpkg``."""
+    """Make the writers of ``results.xlsx`` and, if any step has a layer, ``results.gpkg``."""
     records = {name: read_record(out / name) for name in steps}
     tables = {
         name: {f: read_result_table(out / name / f) for f in own["outputs"] if f.endswith(".csv")}
@@ -63,7 +64,7 @@ def column_units(table: pd.DataFrame, record: Mapping[str, Any]) -> list[str | N
 def _layers(
     folder: Path, record: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> Iterator[Styled]:
-    """Give a step's layers, each with its name and its style."""
+    """Read a step's layers, each with its name and its style."""
     job = find_job(record["command"])
     for file in (name for name in record["outputs"] if name.endswith(".gpkg")):
         for name, _ in pyogrio.list_layers(folder / file):
@@ -78,16 +79,17 @@ def _layers(
     for file, stem in job.points.items() if job else ():
         if crs and file in tables and {"lon", "lat"} <= set(tables[file].select_dtypes("number")):
             rows = tables[file]
-            points = shapely.points(rows[["lon", "lat"]].to_numpy(float, na_value=np.nan))
-            points[rows[["lon", "lat"]].isna().any(axis=1)] = None
+            lonlat = rows[["lon", "lat"]].to_numpy(float, na_value=np.nan)
+            points = np.asarray(shapely.points(lonlat))
+            points[np.isnan(lonlat).any(axis=1)] = None
             layer = gpd.GeoDataFrame(_as_fields(rows), geometry=points, crs=4326).to_crs(crs)
-            size = next((name for name in rows if stem and name.startswith(stem)), None)
+            size = next((name for name in rows.columns if stem and name.startswith(stem)), None)
             if layer.geometry.notna().any():
                 yield f"{folder.name}_{Path(file).stem}", layer, qgis.point_style(layer, size)
 
 
 def _cells(folder: Path, record: Mapping[str, Any]) -> gpd.GeoDataFrame | None:
-    """Give a grid's cells over water as squares, for all groups together, unless too many."""
+    """Draw a grid's cells over water as squares, for all groups together, unless too many."""
     whole = read_netcdf(folder / "density.nc").isel(group=-1, missing_dims="ignore")  # their sum
     if int(whole["density"].count()) > _MOST_CELLS:
         text = tr(
@@ -107,7 +109,7 @@ def _cells(folder: Path, record: Mapping[str, Any]) -> gpd.GeoDataFrame | None:
 def _as_fields(rows: pd.DataFrame) -> pd.DataFrame:
     """Rename the user's columns that a GeoPackage keeps for itself, or takes for one another."""
     names, taken = [], {"fid", "geom", "geometry"}
-    for name in rows:
+    for name in rows.columns:
         while name.casefold() in taken:
             name += "_"
         taken.add(name.casefold())
@@ -116,12 +118,12 @@ def _as_fields(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _land(layers: Sequence[Styled], records: Mapping[str, Mapping[str, Any]]) -> list[Styled]:
-    """Give the shipped coast around the layers, unless the project has its own land or none."""
+    """Cut the shipped coast around the layers, unless the project has its own land or none."""
     sources = {own["settled"].get("land") for own in records.values()}
     if sources - {None} and not sources & {"gulf", "world"}:
         return []
-    crs = layers[0][1].crs
-    shapes = np.concatenate([own.geometry.dropna().to_crs(crs).to_numpy() for _, own, _ in layers])
+    crs = pyproj.CRS(layers[0][1].crs)
+    shapes = np.concatenate([own.to_crs(crs).geometry.dropna().to_numpy() for _, own, _ in layers])
     window = pad(tuple(shapely.total_bounds(shapes)), 0.3, 30_000)
     frame = gpd.GeoSeries([shapely.box(*window)], crs=crs).segmentize(20_000).to_crs(4326)
     with collect_notes(pass_on=False):  # the steps have said what there is to say of land

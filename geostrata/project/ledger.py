@@ -30,7 +30,7 @@ _UNFINISHED = "run.unfinished"  # no step can have this name
 
 @cache
 def software_checksum() -> str:
-    """Sum up geostrata's own files and its libraries' versions: a number may hang on any of them.
+    """Hash geostrata's own files and its libraries' versions: a number may depend on any of them.
 
     The version number would not do, since it stays the same between two commits.
     """
@@ -103,14 +103,14 @@ class Ledger:
         return kept
 
     def entry(self, name: str) -> Entry:
-        """Give what is known of a step's last run, or nothing."""
+        """Read what is known of a step's last run, or nothing."""
         with suppress(OSError, ValueError):
             if isinstance(entry := json.loads(self.path(name).read_bytes()), dict):
                 return entry
         return {}
 
     def path(self, name: str, kind: str = "json") -> Path:
-        """Give the file of a step's entry, or of its ``chapter`` of the report."""
+        """Name the file of a step's entry, or of its ``chapter`` of the report."""
         return self.folder / f"{name}.{kind}"
 
     def save(self, name: str, content: Mapping[str, Any], kind: str = "json") -> None:
@@ -138,7 +138,7 @@ class Ledger:
         return is_same and entry.get("software") == software_checksum()
 
     def describe(self, step: Step) -> Entry:
-        """Give all that a step's results hang on, as it is now."""
+        """List all that a step's results depend on, as it is now."""
         return {
             "software": software_checksum(),
             "lang": current_language(),
@@ -150,7 +150,7 @@ class Ledger:
         }
 
     def why_run(self, name: str, now: Entry) -> str | None:
-        """Say why a step must run, or give None if its results stand."""
+        """Say why a step must run, or return None if its results stand."""
         before = self.entry(name)
         if not isinstance(before.get("outputs"), dict):
             return tr("first run")

@@ -15,7 +15,8 @@ _Workers: TypeAlias = Annotated[
     int,
     Option(
         "Steps to run at once.",
-        details='With several, a script needs the usual `if __name__ == "__main__":` guard.',
+        details="Each holds its job in memory. The command takes the cores, up to 4, and Python 1. "
+        'With several, a script needs the usual `if __name__ == "__main__":` guard.',
         between=(1, math.inf),
         command_default=min(os.cpu_count() or 1, _MOST_WORKERS),
     ),
@@ -28,7 +29,13 @@ class DemoOptions(Options):
 
     out: Annotated[FilePath, Option("Folder for the project.", "DIR", command_default="demo")]
     seed: Seed = 1
-    fits: Annotated[bool, Option("Fit the models too, with the models extra.")] = True
+    fits: Annotated[
+        bool,
+        Option(
+            "Fit the models too.",
+            details="Without the `models` extra, those steps are left out, and named.",
+        ),
+    ] = True
     run: Annotated[bool, Option("Run the project once it is written.")] = True
     workers: _Workers = 1
     crs: Crs = None

@@ -17,7 +17,7 @@ RESULTS = "results"
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
-    """Give a full path with no ``..`` in it. A link keeps its own name and folder."""
+    """Make a path absolute, with no ``..`` in it. A link keeps its own name and folder."""
     return Path(os.path.normpath(Path(path).absolute()))
 
 

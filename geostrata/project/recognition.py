@@ -25,10 +25,10 @@ from geostrata.notes import collect_notes, step
 from geostrata.options import ReadOptions
 from geostrata.project.paths import absolute
 
-_MOST_FILES = 5000
+_MOST_FILES = 5000  # more is a whole disk or archive, and not one project
 _COUNT_OF_GEAR = re.compile(r"(?:n|count|nombre)[ _](\w\w+)", re.IGNORECASE)
 _LENGTH_CLASS, _LEAST_CLASSES = r"\D{0,8}\d{1,3}([.,_]\d)?\D{0,3}", 8
-_MOST_OTHER_COLUMNS = 5
+_MOST_OTHER_COLUMNS = 5  # a design has few columns, where results by stratum have many
 _WORKBOOKS = {".xls", ".xlsx", ".xlsm", ".ods"}
 _DATA = _WORKBOOKS | {
     ".csv", ".tsv", ".txt", ".dat", ".wkt", ".gz", ".zip", ".parquet", ".shp", ".gpkg", ".geojson",

@@ -72,9 +72,10 @@ def run_project(options: RunOptions) -> ProjectResult:
         with ledger.held():
             kept = ledger.keep_altered([*(step.name for step in steps), _WHOLE_PROJECT])
             reasons = run_steps(steps, folders, workers=options.workers, force=options.force)
-            _name_leftovers(steps, folders.out)
+            _warn_of_leftovers(steps, folders.out)
             records = [read_record(folders.out / step.name) for step in steps]
-            _pass_on(steps, records, only="fit_failed")  # it must head the report and the workbook
+            # A failed fit must head the report and the workbook.
+            _repeat_warnings(steps, records, only="fit_failed")
             title = heading.title or tr("Project report")
             files = _hand_over(steps, ledger, reader, notes, {"title": title, "lang": lang})
         if kept:
@@ -84,7 +85,7 @@ def run_project(options: RunOptions) -> ProjectResult:
                 names=name_some(kept),
             )
             warn("edited_results", text)
-        _pass_on(steps, records)
+        _repeat_warnings(steps, records)
     summary = pd.DataFrame(
         {
             "step": [step.name for step in steps],
@@ -97,14 +98,16 @@ def run_project(options: RunOptions) -> ProjectResult:
     return ProjectResult(steps=summary, out=folders.out, lang=lang, notes=tuple(notes), files=files)
 
 
-def _pass_on(steps: Sequence[Step], records: Sequence[dict[str, Any]], only: str = "") -> None:
-    """Give the steps' warnings as the project's, whether they ran now or before."""
+def _repeat_warnings(
+    steps: Sequence[Step], records: Sequence[dict[str, Any]], only: str = ""
+) -> None:
+    """Repeat the steps' warnings as the project's, whether they ran now or before."""
     for step, record in zip(steps, records, strict=True):
         for one in (one for one in record["warnings"] if only in ("", one["code"])):
             warn(one["code"], tr("{name}: {text}", name=step.name, text=one["message"]))
 
 
-def _name_leftovers(steps: Sequence[Step], out: Path) -> None:
+def _warn_of_leftovers(steps: Sequence[Step], out: Path) -> None:
     names = {step.name.casefold() for step in steps}
     if others := [name for name in step_folders(out) if name.casefold() not in names]:
         text = tr(
@@ -139,8 +142,8 @@ def _hand_over(
     if is_own:
         ledger.save(_WHOLE_PROJECT, {})
     writers = handover_writers(out, list(records), options["title"])
-    doubts = [note for note in notes if note.level == "warning"]
-    writers["report.html"] = partial(_write_report, steps, ledger, options["title"], doubts)
+    warnings = [note for note in notes if note.level == "warning"]
+    writers["report.html"] = partial(_write_report, steps, ledger, options["title"], warnings)
     with own_folder(is_own):
         files = save_run(
             out,
@@ -157,7 +160,7 @@ def _hand_over(
 
 
 def _write_report(
-    steps: Sequence[Step], ledger: Ledger, title: str, doubts: list[Note], path: Path
+    steps: Sequence[Step], ledger: Ledger, title: str, warnings: list[Note], path: Path
 ) -> None:
     chapters = [
         {
@@ -167,4 +170,4 @@ def _write_report(
         }
         for step in steps
     ]
-    write_project_report(title, chapters, doubts, path)
+    write_project_report(title, chapters, warnings, path)

@@ -30,7 +30,7 @@ _LEAST_FOR_WORKERS = 3  # a worker takes two seconds to start
 def run_steps(
     steps: Sequence[Step], folders: Folders, *, workers: int, force: bool
 ) -> dict[str, str | None]:
-    """Bring each step up to date. Give the reason why each ran, or None if it was skipped."""
+    """Bring each step up to date. Return the reason why each ran, or None if it was skipped."""
     ledger, reasons = Ledger(folders.out), {}
     waiting, failures = list(steps), list[Failure]()
     running: dict[Future[Failure | None], Step] = {}

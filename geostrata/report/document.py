@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     import jinja2
 
 _PAGE = Path(__file__).parent / "page"
-_MOST_FIGURE_BYTES = 2_500_000
+_MOST_FIGURE_BYTES = 2_500_000  # so that the report can be sent by email
 _MOST_ROW_CHARACTERS = 200
-_MOST_BRIEF_ROWS = 200
+_MOST_BRIEF_ROWS = 200  # a project's report holds every step's tables
 _FOR_EACH_CHAPTER = (
     '"use strict";\nfor (const root of document.querySelectorAll(".chapter")) {\n%s}'
 )
@@ -177,7 +177,7 @@ def _render(template: str, path: Path, **values: Any) -> None:
 
 
 def _findings(findings: gpd.GeoDataFrame) -> dict[str, Any]:
-    """Give every finding as a short list. Many share a message, which is then stored once."""
+    """Pack every finding as a short list. Many share a message, which is then stored once."""
     message, messages = pd.factorize(findings["message"])
     ids = findings[["survey", "stratum", "transect", "rows"]].fillna("")
     ids["stratum"] = ids["stratum"].replace(WHOLE, "")
@@ -212,7 +212,7 @@ def _pictures(figures: Sequence[Path], *, compress: bool) -> dict[str, str]:
 
 
 def _with_palette(path: Path) -> bytes:
-    """Give a figure in 256 colours, which weighs a third as much."""
+    """Reduce a figure to 256 colours, which weighs a third as much."""
     from PIL import Image
 
     packed = io.BytesIO()

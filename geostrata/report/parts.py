@@ -11,7 +11,7 @@ from geostrata.language import count, number, rounded, tr
 from geostrata.notes import WHOLE, name_some
 from geostrata.plot.words import COLUMNS, say_value
 
-_MOST_ROWS = 1500
+_MOST_ROWS = 1500  # longer tables make the page slow, and their file has every row
 _MOST_LEADING = 4
 _CODED = ("method", "source", "reason")
 _SHARES = ("cv", "weight", "rule_difference")
@@ -88,7 +88,7 @@ def table(
         note = tr("... and {count} in {file}", count=more, file=file)
     headers = [
         ((labels or {}).get(name) or tr(COLUMNS[name]), shown[name].dtype.kind in "if")
-        for name in shown
+        for name in shown.columns
     ]
     return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note, file)
 

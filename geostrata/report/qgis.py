@@ -32,7 +32,7 @@ _BY_DIMENSION: tuple[Symbol, ...] = (
 
 
 def style_of(name: str, layer: gpd.GeoDataFrame) -> str:
-    """Give a layer's style as QML. Biomass is shaded by density, and findings by severity."""
+    """Write a layer's style as QML. Biomass is shaded by density, and findings by severity."""
     if name == "findings":
         rules: list[Rule] = [
             (f"\"severity\" = '{kind}'", tr(VALUES[kind]), _dot(colour, 2.8), True)
@@ -50,13 +50,13 @@ def style_of(name: str, layer: gpd.GeoDataFrame) -> str:
 
 
 def cell_style(layer: gpd.GeoDataFrame) -> str:
-    """Give the style of a grid's cells, shaded by their ``density``."""
+    """Write the style of a grid's cells, shaded by their ``density``."""
     fills = [("fill", {"color": colour, "outline_style": "no"}) for colour in _RAMP]
     return _qml(_by_period(layer, _classes(layer, "density", fills, "")))
 
 
 def point_style(layer: gpd.GeoDataFrame, size: str | None) -> str:
-    """Give the style of points whose column ``size``, if any, sets how large they are."""
+    """Write the style of points whose column ``size``, if any, sets how large they are."""
     if size is None or layer[size].dtype.kind not in "if":
         return style_of("", layer)
     dots = [_dot("#b3009e73", 1.2 + 1.1 * step) for step in range(len(_RAMP))]
@@ -90,7 +90,7 @@ def _classes(
 
 
 def _by_period(layer: gpd.GeoDataFrame, rules: list[Rule]) -> list[Rule]:
-    """Give each survey or year a switch, with the last one on: they lie on top of each other."""
+    """Make a switch for each survey or year, with the last one on, since they overlap."""
     column = next((name for name in ("survey", "year") if name in layer), None)
     if column is None or layer[column].nunique() < 2 or layer[column].isna().any():
         return rules

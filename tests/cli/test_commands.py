@@ -58,7 +58,11 @@ def test_areas_writes_what_it_promises(tmp_path):
         (TABLE, ["--column", "stratum"], "NAME=HEADER"),
         (TABLE, ["--decimal", "virgule"], "point, comma"),
         (TABLE, ["--ts", "foote"], "Keep one"),
-        (TABLE, ["--ts-per-kg", "35"], "-70 to -15"),
+        (TABLE, ["--ts-per-kg", "-36"], "--ts-per-kg takes one value, but was given 2 times"),
+        (TABLE, ["--strata", "a.csv", "--strata=b.csv"], "--strata takes one value"),
+        (TABLE, ["--column", "sa=A", "--column", "sa=B"], "--column sa=A and --column sa=B cannot"),
+        (TABLE, ["--sheet", "A", "--sheet", "B"], "--sheet A and --sheet B cannot both hold"),
+        (TABLE, ["--areas", "all"], "--areas cannot be 'all'. Choose one of: covered, design."),
         (TABLE, ["--bootstrap", "-1"], "--bootstrap cannot be"),
         (TABLE, ["--seed", "-1"], "--seed cannot be"),
     ],
@@ -83,3 +87,9 @@ def test_help_loads_no_scientific_library():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "pandas", "matplotlib", "pyproj"}
+
+
+def test_a_target_strength_with_no_sign_is_refused(tmp_path):
+    done = cli("acoustic", tmp_path / "t.csv", "--ts-per-kg", "35")
+    assert done.exit_code == 2
+    assert "-70 to -15" in done.stderr

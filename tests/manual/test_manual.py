@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 import geostrata
-from tests.helpers import ROOT, cli, commands
+from scripts.manual import with_option_tables
+from tests.helpers import ROOT, cli, command_flags, commands
 
 PAGES = {
     path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
@@ -71,14 +72,15 @@ def test_each_command_has_an_example_and_each_flag_is_explained():
     run = [text for page in PAGES for kind, text in examples(page) if kind == "sh"]
     unshown = [name for name in commands() if not any(f"geostrata {name}" in own for own in run)]
     assert unshown == ["demo"]
-    manual = "\n".join(PAGES.values())
-    flags = {
-        (name, parameter.replace("_", "-").removesuffix("s"))
-        for name, command in commands().items()
-        for parameter, own in inspect.signature(command).parameters.items()
-        if "Argument" not in repr(own.annotation)
-    }
-    assert [own for own in sorted(flags) if not re.search(f"--(no-)?{own[1]}", manual)] == []
+    manual = "\n".join(map(with_option_tables, PAGES.values()))
+    untabled = [name for name in commands() if f"`geostrata {name} --help` lists" not in manual]
+    assert untabled == []
+    flags = {flag for name in commands() for flag in command_flags(name) if flag[0] == "-"}
+    assert [flag for flag in sorted(flags) if not re.search(rf"{flag}(?![\w-])", manual)] == []
+
+
+def test_no_table_of_options_is_written_by_hand():
+    assert [name for name, page in PAGES.items() if "\n| Option |" in page] == []
 
 
 def test_the_manual_builds_in_strict_mode_with_the_whole_api(tmp_path):
@@ -87,7 +89,11 @@ def test_the_manual_builds_in_strict_mode_with_the_whole_api(tmp_path):
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "api.html").read_text("utf-8")
     public = [name for name in geostrata.__all__ if name != "__version__"]
+    for package in filter(inspect.ismodule, [getattr(geostrata, name) for name in public]):
+        public += [f"{package.__name__.partition('.')[2]}.{name}" for name in package.__all__]
     assert [name for name in public if f'id="geostrata.{name}"' not in page] == []
+    assert "Cut outlines to the design polygons" in page
+    assert "<code>--extend-ends</code>" in (tmp_path / "acoustic.html").read_text("utf-8")
 
 
 def test_the_citation_names_this_version():

@@ -153,7 +153,8 @@ def test_a_failed_step_is_named_in_the_projects_words_and_changes_nothing(projec
     done = cli("run", project, "--workers", 1)
     assert done.exit_code == 2
     assert "steps.acoustic: fish.csv has no column 'weight_kg'" in done.stderr
-    assert '--column is columns = { NAME = "HEADER" }' in done.stderr
+    assert 'columns = { weight_kg = "HEADER" }' in done.stderr
+    assert "--" not in done.stderr
     assert contents(project / "results") == before
     edit(project / "project.toml", "bootstrap", 'columns = { weight_kg = "Masse" }\nbootstrap')
     assert ran(run_project(project)) == ["acoustic"]

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import pyproj
 import shapely
 
 from geostrata.crs import lonlat_bounds
@@ -45,7 +46,7 @@ _IF_NEEDED = (
 )  # fmt: skip
 """Columns that name only the rows that nothing else tells apart."""
 _ROW_NUMBERS = ("row", "rows", "first_row", "last_row")  # one row less in an input moves them all
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # the files keep ten significant digits
 _SHORT_SHA = 12
 
 
@@ -100,7 +101,7 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, st
 
 
 def output_changes(old: StoredRun, new: StoredRun) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give a row for each file, and one for each cell or row of a table that is not the same."""
+    """List the status of each file, and each cell or row of a table that is not the same."""
     files, changes = [], [pd.DataFrame(columns=CHANGES)]
     for name in sorted({*old.record["outputs"], *new.record["outputs"]}):
         if is_picture(name) or not (old.has(name) or new.has(name)):
@@ -163,14 +164,14 @@ def _keys(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
 
 
 def _row_names(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> list[pd.Index]:
-    """Name each row by its keys, by more columns where those leave a doubt, and last by number."""
+    """Name each row by its keys, by more columns where two rows share them, and last by number."""
     spare = [name for name in _IF_NEEDED if name in old and name in new and name not in keys]
     names = [pd.Series("", index=table.index, dtype="str") for table in (old, new)]
     for key in (*keys, *spare):
-        doubtful = pd.concat([own[own.duplicated() | (own == "")] for own in names])
+        repeated = pd.concat([own[own.duplicated() | (own == "")] for own in names])
         for at, table in enumerate((old, new)):
             part = ("; " + key + "=" + _texts(table[key])).fillna("")
-            names[at] += part if key in keys else part.where(names[at].isin(doubtful), "")
+            names[at] += part if key in keys else part.where(names[at].isin(repeated), "")
     return [_numbered(own) for own in names]
 
 
@@ -208,15 +209,18 @@ def _outlines(run: StoredRun) -> gpd.GeoDataFrame:
 
 
 def changed_outlines(pairs: Pairs) -> gpd.GeoDataFrame | None:
-    """Give the parts ``kept``, ``gained`` and ``lost`` of each outline that changed."""
-    found = []
+    """Find the parts ``kept``, ``gained`` and ``lost`` of each outline that changed."""
+    found: list[gpd.GeoDataFrame] = []
     for name, (old, new) in pairs.items():
         if old.has("areas.gpkg") and new.has("areas.gpkg"):
             after = _outlines(new)
-            found.append(_parts(_outlines(old).to_crs(after.crs), after).assign(step=name))
+            found.append(
+                _parts(_outlines(old).to_crs(pyproj.CRS(after.crs)), after).assign(step=name)
+            )
     if not (found := [own for own in found if len(own)]):
         return None
-    parts = pd.concat([own.to_crs(found[0].crs) for own in found], ignore_index=True)
+    crs = pyproj.CRS(found[0].crs)
+    parts = gpd.GeoDataFrame(pd.concat([own.to_crs(crs) for own in found], ignore_index=True))
     return parts[["step", *_PLACE, "part", "area_km2", "geometry"]]
 
 
@@ -224,7 +228,7 @@ def _parts(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     rows = pd.DataFrame(old).merge(pd.DataFrame(new), how="outer", on=_PLACE)
     rows = rows[rows["survey"].isin(set(old["survey"]) & set(new["survey"]))]
     was, now = (
-        shapely.make_valid(np.where(rows[name].isna(), shapely.Polygon(), rows[name].to_numpy()))
+        shapely.make_valid(gpd.GeoSeries(rows[name]).fillna(shapely.Polygon()).to_numpy())
         for name in ("geometry_x", "geometry_y")
     )
     shapes = {
@@ -246,14 +250,14 @@ def _parts(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def outline_writers(parts: gpd.GeoDataFrame, pairs: Pairs, title: str | None) -> dict[str, Writer]:
-    """Give the pages of ``outlines.png``, with a panel for each survey whose outlines changed."""
+    """Make the pages of ``outlines.png``, with a panel for each survey whose outlines changed."""
     from geostrata.plot.revision_plots import outline_pages
 
     source = pairs[parts["step"].iloc[0]][1].record["settled"].get("land")
     lonlat = parts.geometry.envelope.to_crs(4326).get_coordinates().to_numpy()
     with collect_notes(pass_on=False):  # the land is only a backdrop here
         name = "none" if source == "none" else None
-        land = named_land(name, lonlat_bounds(*lonlat.T), parts.crs)
+        land = named_land(name, lonlat_bounds(*lonlat.T), pyproj.CRS(parts.crs))
     if parts["step"].nunique() > 1:
         names = [
             step if survey == WHOLE else tr("{name}: {text}", name=step, text=survey)

@@ -44,7 +44,7 @@ class StoredRun:
 
 
 def open_results(reader: Reader, role: str, place: str | os.PathLike[str]) -> dict[str, StoredRun]:
-    """Give a folder's runs by step. A command's own results are one step, with no name.
+    """Open a folder's runs by step. A command's own results are one step, with no name.
 
     ``place`` may also be a project's folder, or a file beside the results, such as ``run.json``.
     """

@@ -12,16 +12,16 @@ from geostrata.jobs.registry import JOBS
 from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
+from geostrata.plot.revision_words import STAGES
 from geostrata.plot.webmap import NO_MAP
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, Table, table
 
-LABELS = {
+_LABELS = {
+    **STAGES,
     "step": N_("Step"),
     "kind": N_("Kind"),
     "name": N_("Name"),
-    "old": N_("Old"),
-    "new": N_("New"),
     "file": N_("File"),
     "status": N_("Status"),
     "key": N_("Row"),
@@ -36,11 +36,6 @@ LABELS = {
     "n_changed": N_("Rows changed"),
     "n_added": N_("Rows added"),
     "n_removed": N_("Rows removed"),
-    "dropped_strata": N_("Strata dropped"),
-    "added_strata": N_("Strata added"),
-    "backscatter": N_("Backscatter"),
-    "target_strength": N_("Target strength"),
-    "areas": N_("Areas"),
 }
 _VALUES = {
     "input": N_("input"),
@@ -118,8 +113,8 @@ def compare_report(tables: Mapping[str, pd.DataFrame], title: str | None) -> Rep
 
 
 def _shown(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> list[Table]:
-    labels = {name: tr(text) for name, text in LABELS.items()}
-    labels |= {f"{name}_t": f"{labels[name]} (t)" for name in ("old", *CAUSES, "new")}
+    labels = {name: tr(text) for name, text in _LABELS.items()}
+    labels |= {f"{name}_t": f"{labels[name]} (t)" for name in STAGES}
     words = {code: tr(text) for code, text in _VALUES.items()}
     rows = rows.assign(
         **{name: rows[name].map(words) for name in ("kind", "status") if name in rows}
@@ -134,11 +129,11 @@ def _revision(totals: pd.DataFrame, strata: pd.DataFrame) -> Section:
     revised = totals[(totals["group"] == WHOLE) & (totals[steps] != 0).any(axis=1)]
     headlines = [
         Headline(
-            tr("Biomass") + ("" if row.survey == WHOLE else f", {row.survey}"),
-            f"{rounded(row.new_t)} t",
-            tr("was {old} t, in {step}", old=rounded(row.old_t), step=row.step),
+            tr("Biomass") + ("" if row["survey"] == WHOLE else f", {row['survey']}"),
+            f"{rounded(row['new_t'])} t",
+            tr("was {old} t, in {step}", old=rounded(row["old_t"]), step=row["step"]),
         )
-        for row in revised.tail(_MOST_HEADLINES).itertuples()
+        for row in revised.tail(_MOST_HEADLINES).to_dict("records")
     ]
     strata = strata[(strata["group"] == WHOLE) & (strata[steps] != 0).any(axis=1)]
     tables = _shown(totals, f"step survey group {amounts} factor", "revision.csv", tr("Totals"))

@@ -51,7 +51,7 @@ def run_compare(options: CompareOptions, run: Run) -> Outcome[CompareResult]:
 
 
 def _pair(old: dict[str, StoredRun], new: dict[str, StoredRun]) -> tuple[Pairs, pd.DataFrame]:
-    """Match steps by name, then by their job where that leaves no doubt. List the others."""
+    """Match steps by name, then by their job where only one pair fits. List the others."""
     names = {name: name for name in new if name in old and old[name].command == new[name].command}
     for name in (name for name in new if name not in names):
         command = new[name].command
