@@ -10,7 +10,7 @@ import shapely
 
 from geostrata import load_layer, load_published
 from geostrata.crs import project
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 
 # Longitude and latitude of each base line's ends, with the sea on its left, and whether
 # transects run along it rather than square to it. Bays come first, to claim their water.

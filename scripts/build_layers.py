@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from geostrata.crs import ELLIPSOID, GULF, QUEBEC_LAMBERT, geodesic_km2, project_shapes
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.plot.fishery_maps import AreaMaps
 from geostrata.spatial import adjacency, gshhg
 from geostrata.spatial.land import named_land

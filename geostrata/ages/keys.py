@@ -1,14 +1,23 @@
-"""Age-length keys: the share of each age among the fish of a length class."""
+"""Age and weight from length: age-length keys and length-weight relations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geostrata.ages.multinomial import fit_multinomial
 from geostrata.errors import InputError
 from geostrata.language import tr
+
+# Where two ages share no length, the likelihood has no maximum. This penalty gives it one, and
+# moves any other fit by far less than its error.
+_RIDGE = 1e-6
+_MOST_STEPS = 200
+
+LEAST_FISH = 30
+# Fish of nearly one length can give any slope, which would be wild at the other lengths.
+_SLOPES = (2.0, 4.0)
 
 
 def length_class(length_cm: ArrayLike, class_cm: float = 1.0) -> np.ndarray:
@@ -82,3 +91,119 @@ def age_length_key(
         raise InputError(tr("No fish has both a length and an age, so there can be no key."))
     counts = aged.groupby(["length_cm", "age"])["count"].sum().unstack(fill_value=0.0)
     return AgeLengthKey(counts, class_cm)
+
+
+@dataclass(frozen=True)
+class Multinomial:
+    """A fit of log P(age | length) = a + b × length + constant, with an a and a b for each age."""
+
+    coefficients: np.ndarray
+    centre_cm: float
+    spread_cm: float
+    loglik: float
+
+    def predict(self, length_cm: np.ndarray) -> np.ndarray:
+        """Give the probabilities: a row a length, a column an age."""
+        return np.exp(
+            _log_shares(_design(length_cm, self.centre_cm, self.spread_cm), self.coefficients)
+        )
+
+
+def fit_multinomial(length_cm: np.ndarray, counts: np.ndarray) -> Multinomial:
+    """Fit counts of fish (a row a length, a column an age) by Newton's method.
+
+    An age with no fish gets a probability of 0.
+
+    >>> fit = fit_multinomial(np.array([20.0, 30.0]), np.array([[3.0, 1.0], [1.0, 3.0]]))
+    >>> fit.predict(np.array([20.0, 25.0, 40.0])).round(3).tolist()
+    [[0.75, 0.25], [0.5, 0.5], [0.036, 0.964]]
+    """
+    at_length, seen = counts.sum(axis=1), counts.sum(axis=0) > 0
+    centre = float(np.average(length_cm, weights=at_length))
+    spread = float(np.sqrt(np.average((length_cm - centre) ** 2, weights=at_length)))
+    spread = spread if spread > 1e-9 else 1.0
+    design = _design(length_cm[at_length > 0], centre, spread)
+    fish = counts[at_length > 0][:, seen]
+    coefficients = np.array([[-np.inf], [0.0]]).repeat(len(seen), axis=1)
+    coefficients[:, seen] = _maximise(design, fish)
+    loglik = float((fish * _log_shares(design, coefficients[:, seen])).sum())
+    return Multinomial(coefficients, centre, spread, loglik)
+
+
+def _design(length_cm: np.ndarray, centre_cm: float, spread_cm: float) -> np.ndarray:
+    return np.column_stack([np.ones(len(length_cm)), (length_cm - centre_cm) / spread_cm])
+
+
+def _log_shares(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    scores = coefficients[0] + design[:, 1:] * coefficients[1]
+    scores -= scores.max(axis=1, keepdims=True)
+    return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
+
+
+def _maximise(design: np.ndarray, fish: np.ndarray) -> np.ndarray:
+    def objective(at: np.ndarray) -> float:
+        return float((fish * _log_shares(design, at)).sum() - _RIDGE / 2 * (at**2).sum())
+
+    at = np.array([np.log(fish.sum(axis=0) / fish.sum()), np.zeros(fish.shape[1])])
+    reached = objective(at)
+    for _ in range(_MOST_STEPS):
+        step, promised = _newton_step(design, fish, at)
+        if promised < 1e-9:
+            break
+        while (tried := objective(at + step)) < reached and np.abs(step).max() > 1e-12:
+            step /= 2
+        at, reached = at + step, tried
+    return at
+
+
+def _newton_step(design: np.ndarray, fish: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give the step, and twice the gain that it promises."""
+    at_length, n_ages = fish.sum(axis=1, keepdims=True), fish.shape[1]
+    shares = np.exp(_log_shares(design, at))
+    slope = (design.T @ (fish - at_length * shares) - _RIDGE * at).ravel()
+    spread = (design[:, :, None] * shares[:, None, :]).reshape(len(design), -1)
+    own = (design.T @ (at_length * spread)).repeat(n_ages, axis=0)
+    curvature = own * np.tile(np.eye(n_ages), (2, 2)) - spread.T @ (at_length * spread)
+    step = np.linalg.solve(curvature + _RIDGE * np.eye(2 * n_ages), slope)
+    return step.reshape(at.shape), float(step @ slope)
+
+
+def fit_length_weight(fish: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Regress log weight on log length within groups. Give ``n_fish``, ``a`` and ``b`` for each.
+
+    Each row counts for its ``count``. ``b`` is empty where all the lengths are the same.
+
+    >>> fish = pd.DataFrame({"length_cm": [10, 20], "weight_kg": [0.01, 0.08], "count": 1})
+    >>> fit_length_weight(fish.assign(year=2021), ["year"]).round(7).to_dict("records")
+    [{'year': 2021, 'n_fish': 2, 'a': 1e-05, 'b': 3.0}]
+    """
+    fish = fish[(fish[["length_cm", "weight_kg"]] > 0).all(axis=1)]
+    x, y, n = np.log(fish["length_cm"]), np.log(fish["weight_kg"]), fish["count"]
+    terms = pd.DataFrame({"n": n, "x": n * x, "y": n * y, "xx": n * x * x, "xy": n * x * y})
+    sums = terms.groupby([fish[name] for name in by] or np.zeros(len(fish))).sum()
+    mean = sums.div(sums["n"], axis=0)
+    variance = mean["xx"] - mean["x"] ** 2
+    b = (mean["xy"] - mean["x"] * mean["y"]) / variance.where(variance > 1e-12)
+    fits = pd.DataFrame({"n_fish": sums["n"], "a": np.exp(mean["y"] - b * mean["x"]), "b": b})
+    return fits.reset_index(drop=not by)
+
+
+def choose_length_weight(
+    wanted: pd.DataFrame, fish: pd.DataFrame, poolings: Sequence[Sequence[str]]
+) -> pd.DataFrame:
+    """Give each row of ``wanted`` the first sound relation among ever wider sets of fish.
+
+    A sound one has 30 fish and a slope between 2 and 4. Failing all, the row takes that of all
+    the fish, however few. ``fitted_by`` names the columns that its fish share.
+    """
+    chosen = wanted.reset_index(drop=True).assign(n_fish=np.nan, a=np.nan, b=np.nan, fitted_by="")
+    terms = ["n_fish", "a", "b"]
+    for by in (*map(list, poolings), []):
+        fits = fit_length_weight(fish, by)
+        if by:
+            fits = fits[(fits["n_fish"] >= LEAST_FISH) & fits["b"].between(*_SLOPES)]
+        found = wanted[by].merge(fits, how="left") if by else fits.reindex([0] * len(wanted))
+        takes = chosen["b"].isna().to_numpy() & found["b"].notna().to_numpy()
+        chosen.loc[takes, terms] = found.loc[takes, terms].to_numpy(float)
+        chosen.loc[takes, "fitted_by"] = " ".join(by) or "all"
+    return chosen

@@ -79,13 +79,16 @@ def random_weights(seed: int, names: Sequence[str], replicates: int) -> np.ndarr
     return np.array(draws).reshape(len(names), replicates).T
 
 
-def widening(n_units: int) -> float:
+def small_sample_factor(n_units: int) -> float:
     """Give the factor on deviations under ``random_weights`` that makes their variance unbiased.
 
     A weighted mean of n units varies by Σ (x − mean)² / (n (n + 1)), where its sampling variance
     has n − 1 in place of n + 1. One unit shows no variation, so its factor is unknown.
 
-    >>> round(widening(3) ** 2, 9)
+    >>> round(small_sample_factor(3) ** 2, 9)
     2.0
     """
     return math.sqrt((n_units + 1) / (n_units - 1)) if n_units > 1 else math.nan
+
+
+widening = small_sample_factor  # FORWARD

@@ -63,7 +63,7 @@ class Efficiency:
 
 
 @dataclass(frozen=True)
-class Chains:
+class ConversionChains:
     """The way from each of ``gears`` to ``to_gear``.
 
     ``signs`` has a row a gear and a column a link: 1 forwards, −1 backwards, 0 if it is not used.
@@ -75,12 +75,15 @@ class Chains:
     signs: np.ndarray
 
     @classmethod
-    def of(cls, links: Sequence[Efficiency], gears: Sequence[str], to_gear: str) -> "Chains":
+    def of(
+        cls, links: Sequence[Efficiency], gears: Sequence[str], to_gear: str
+    ) -> "ConversionChains":
         """Find each gear's one way through the links, which come from independent experiments.
 
         >>> def link(one, other, rho):
         ...     return Efficiency(one, other, "age", np.ones(1), np.log([rho]), np.ones((1, 0)))
-        >>> chains = Chains.of([link("A", "B", 2), link("C", "B", 8)], ["A", "B", "C"], "C")
+        >>> links = [link("A", "B", 2), link("C", "B", 8)]
+        >>> chains = ConversionChains.of(links, ["A", "B", "C"], "C")
         >>> chains.evaluate(np.ones(1))[0].round(9).ravel().tolist()
         [0.25, 0.125, 1.0]
         """
@@ -128,3 +131,6 @@ class Chains:
             log_rho += values[0]
             errors += list(values[1:])
         return np.exp(log_rho), np.reshape(errors, (len(errors), *log_rho.shape))
+
+
+Chains = ConversionChains  # FORWARD

@@ -9,10 +9,10 @@ import shapely
 
 from geostrata.crs import choose_crs, lonlat_bounds, project_shapes
 from geostrata.errors import InputError, check_choice
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.io.haul_columns import SETS, TOWS
-from geostrata.io.polygons import repair, to_polygons
 from geostrata.io.reader import Reader
+from geostrata.io.vector import repair, to_polygons
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.options import ReadOptions, Source

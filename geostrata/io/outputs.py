@@ -1,4 +1,7 @@
-"""Write a run's files together, so that a failed or interrupted run leaves earlier ones whole."""
+"""Write a run's files, and read its tables back.
+
+The files are written together, so that a failed or interrupted run leaves earlier ones whole.
+"""
 
 import hashlib
 import json
@@ -15,10 +18,12 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyogrio
 from filelock import FileLock
 
-from geostrata.errors import OutputError
+from geostrata.errors import InputError, OutputError
 from geostrata.language import tr
 from geostrata.notes import name_some
 
@@ -29,6 +34,17 @@ _STAGE = ".geostrata-"
 _is_own: ContextVar[bool] = ContextVar("is_own", default=False)
 _WRITE_ERRORS = (OSError, pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![+-]?\d+(\.\d+)?$)")
+
+LABELS = {
+    "survey", "stratum", "transect", "vessel", "sample", "sample_stratum", "group", "tow", "set",
+    "site", "zone", "station", "area", "area_a", "area_b", "from_area", "region", "port", "gear",
+    "sector", "species", "strata_set", "rows", "without", "single_transect_strata",
+    "unsampled_strata", "from_gear", "to_gear", "mesh", "model", "step",
+}  # fmt: skip
+"""Columns that are text even where every value looks like a number."""
+# A leading zero, or more digits than a float holds, marks an id in a column of the user's own.
+_NUMBER = r"-?(?:(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d+)?|inf)"
+_WHOLE = r"-?\d+"
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -129,7 +145,7 @@ def own_folder(is_own: bool = True) -> Iterator[None]:
         _is_own.reset(token)
 
 
-def left_by_others(out: Path, command: str, names: list[str]) -> list[str]:
+def files_of_other_commands(out: Path, command: str, names: list[str]) -> list[str]:
     """List the results of another command that a run's files would be left beside."""
     earlier = read_record(out)
     listed = earlier.get("outputs") if earlier.get("command") != command else None
@@ -195,7 +211,7 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def damaged(folder: Path, checksums: Mapping[str, str]) -> list[str]:
+def changed_files(folder: Path, checksums: Mapping[str, str]) -> list[str]:
     """List the files that are gone, or no longer as they were written."""
 
     def is_whole(name: str) -> bool:
@@ -235,3 +251,47 @@ def _move_in(stage: Path, out: Path, names: list[str], stale: list[str]) -> None
                 else:
                     (out / name).unlink()
         raise
+
+
+def read_result_table(path: Path) -> pd.DataFrame:
+    """Read a result's CSV file: ids as text, blanks as unknown, formula guards taken off."""
+    try:
+        table = pd.read_csv(
+            path,
+            dtype="str",
+            keep_default_na=False,
+            na_values=[""],
+            encoding="utf-8-sig",
+            skip_blank_lines=False,
+        )
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            tr(
+                "{file} is not as geostrata wrote it ({error}). Run its command again.",
+                file=path,
+                error=getattr(error, "strerror", None) or error,
+            )
+        ) from None
+    return pd.DataFrame({name: _typed(str(name), texts) for name, texts in table.items()})
+
+
+def _typed(name: str, texts: pd.Series) -> object:
+    cells = pa.array(texts)
+
+    def are_all(pattern: str) -> bool:
+        return pc.all(pc.match_substring_regex(cells, f"^(?:{pattern})$"), min_count=0).as_py()
+
+    if name not in LABELS and are_all(_NUMBER):
+        is_whole = len(cells) > 0 and cells.null_count == 0 and are_all(_WHOLE)
+        return pc.cast(cells, pa.int64() if is_whole else pa.float64()).to_numpy(
+            zero_copy_only=False
+        )
+    if name not in LABELS and are_all("True|False"):
+        return pd.array(pc.equal(cells, "True").to_pylist(), dtype="boolean")
+    return pd.array(pc.replace_substring_regex(cells, r"^'([=+\-@\t\r])", r"\1"), dtype="str")
+
+
+damaged = changed_files  # FORWARD
+left_by_others = files_of_other_commands  # FORWARD

@@ -1,21 +1,233 @@
-"""Pairs of coordinates: packed or projected forms, bad fixes, lost signs and swapped axes."""
+"""Longitudes and latitudes as logbooks write them, and the usual mistakes in them.
+
+Each column is read first, then each pair: packed or projected forms, codes for a missing fix, lost
+minus signs and swapped axes.
+"""
+
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from geostrata.crs import from_lonlat, parse_crs
 from geostrata.errors import AmbiguousInputError
-from geostrata.io.angles import Angles, unpack_angles
-from geostrata.io.cells import Field
-from geostrata.io.strays import SWAPPED, find_strays
+from geostrata.io.cells import (
+    Field,
+    RawTable,
+    extract_groups,
+    is_missing,
+    matches,
+    to_floats,
+    to_mask,
+)
+from geostrata.io.values import blank_codes, plain_floats
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, warn
 from geostrata.options import ReadOptions
+
+_NUMBER = r"\d+(?:[.,]\d*)?"
+_ANGLE = (
+    r"(?P<before>[NSEWO]?) *(?P<sign>[+-]?) *"
+    rf"(?P<degrees>(?:{_NUMBER}|[.,]\d+)(?:E[+-]?\d+)?)"
+    rf"(?:(?: *[°:-] *| +)(?P<minutes>{_NUMBER})"
+    rf"(?:(?: *[':-] *| +)(?P<seconds>{_NUMBER}))?)?"
+    r" *(?:°|''|'|\")? *(?P<after>[NSEWO]?)"
+)
+_SPELLINGS = (
+    ("[º˚]|DEG", "°"),
+    ("[′’‘´`]", "'"),
+    ("[″”“]", '"'),
+    ("[−–]", "-"),
+    ("[\u00a0\u202f\u2009]", " "),
+    ("^'", ""),
+    ("OUEST|WEST", "W"),
+    ("EAST|EST", "E"),
+    ("NORTH|NORD", "N"),
+    ("SOUTH|SUD", "S"),
+    (r"'([.,]\d+)", r"\1'"),  # 47°30'.25, as on charts
+)
+_NEGATIVE_HEADER = {
+    "lon": r"(^|[\W_])(w|o|west|ouest)($|[\W_])",
+    "lat": r"[(\[][^)\]]*\b(s|south|sud)\b",
+}
+_PART_OF_ANGLE = re.compile(
+    r"((?:lat|lon).*?)[\W_]*(?:(d|deg|degr[eé]e?s?)|(m|min|minutes?)|(s|sec|seconde?s?))\W*",
+    re.IGNORECASE,
+)
+
+LOST_SIGN, SWAPPED = 1, 2
+_LEAST_DEG = 2.0
+_DEVIATIONS = 10
 
 # The only place where a file's own numbers can prove a slip. Mirrored or swapped, this box lies
 # in Central Asia or the Southern Ocean.
 _HOME = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
 _CODES = (999.0, 9999.0, 99999.0, 999.9, 999.99, 999.999, 9999.9, 9999.99)
 _NEAR_DEG = 5.0
+
+
+@dataclass(frozen=True)
+class Angles:
+    """A column of coordinates, in degrees unless the file packs them or gives metres.
+
+    ``bare`` marks the cells written as one number, the only ones that can be packed.
+    ``signed`` tells whether the column says its hemisphere anywhere.
+    """
+
+    field: Field
+    values: np.ndarray
+    bare: np.ndarray
+    signed: bool
+
+
+def parse_angles(field: Field, axis: str, options: ReadOptions) -> Angles:
+    """Read one column of longitudes (``axis="lon"``) or latitudes."""
+    values = plain_floats(field)
+    if values is None:
+        angles = _parse_text(field, axis, options)
+    else:
+        values = blank_codes(values, options)
+        angles = Angles(field, values, np.ones(len(values), dtype=bool), False)
+    if not angles.signed and re.search(_NEGATIVE_HEADER[axis], field.header, re.IGNORECASE):
+        return replace(angles, values=-np.abs(angles.values), signed=True)
+    return angles
+
+
+def _parse_text(field: Field, axis: str, options: ReadOptions) -> Angles:
+    missing = is_missing(field.text(), options.missing)
+    text = pc.utf8_upper(pc.if_else(pa.array(missing), "", field.text()))
+    for pattern, spelling in _SPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, spelling)
+    found, part = extract_groups(text, _ANGLE)
+    field.refuse(
+        ~found & ~missing,
+        tr("is not a coordinate. Write it as -58.25, 58 15.0 W or 58°15'00\"W, or leave it blank."),
+    )
+    degrees, minutes, seconds = (to_floats(part[key]) for key in ("degrees", "minutes", "seconds"))
+    field.refuse(
+        (minutes >= 60) | (seconds > 60), tr("has 60 or more minutes or seconds. Correct it.")
+    )
+    field.refuse(
+        (~np.isnan(minutes) & (np.floor(degrees) != degrees))
+        | (~np.isnan(seconds) & (np.floor(minutes) != minutes)),
+        tr("has decimals before its last part. Correct it."),
+    )
+    kind = "longitude" if axis == "lon" else "latitude"
+    letter = pc.binary_join_element_wise(part["before"], part["after"], "")
+    field.refuse(
+        ~matches(letter, "[EWO]?" if axis == "lon" else "[NS]?"),
+        tr(
+            "is not a {kind}. If the axes are swapped, exchange the headers or use "
+            "{@reading.axes:swapped}.",
+            kind=kind,
+        ),
+    )
+    minus = to_mask(pc.equal(part["sign"], "-"))
+    field.refuse(minus & matches(letter, "[NE]"), tr("has a minus sign and N or E. Remove one."))
+    values = degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
+    values = np.where(minus | matches(letter, "[SWO]"), -values, values)
+    signed = bool(to_mask(pc.not_equal(letter, "")).any() or matches(part["sign"], r"\+").any())
+    return Angles(field, blank_codes(values, options), np.isnan(minutes), signed)
+
+
+def unpack_angles(values: np.ndarray, form: str) -> np.ndarray:
+    """Turn DDMM.mm, DD.MMmm or DDMMSS into degrees, with NaN where minutes or seconds reach 60.
+
+    >>> unpack_angles(np.array([4730.0, -5815.6, 999.0]), "ddmm").round(2).tolist()
+    [47.5, -58.26, nan]
+    """
+    size, seconds = np.abs(values), np.zeros(len(values))
+    if form == "dd.mm":
+        size = np.round(size * 100, 9)
+    if form == "ddmmss":
+        size, seconds = np.divmod(size, 100)
+    degrees, minutes = np.divmod(size, 100)
+    unpacked = np.sign(values) * (degrees + minutes / 60 + seconds / 3600)
+    return np.where((minutes < 60) & (seconds < 60), unpacked, np.nan)
+
+
+def join_split_angles(cells: RawTable) -> RawTable:
+    """Add one column for each angle spread over several, such as ``lat_d, lat_m, lat_s``."""
+    split: dict[str, dict[int, Field]] = {}
+    for index, header in enumerate(cells.headers):
+        if found := _PART_OF_ANGLE.fullmatch(header):
+            split.setdefault(found[1].lower(), {})[found.lastindex or 0] = cells.field(index)
+    for name, fields in split.items():
+        if 2 not in fields or 3 not in fields or name in map(str.lower, cells.headers):
+            continue
+        pieces = [fields[key].text() for key in sorted(fields)]
+        blank = is_missing(pieces[0]) | is_missing(pieces[1])
+        pieces = [pc.if_else(pa.array(blank | is_missing(piece)), "", piece) for piece in pieces]
+        joined = pc.binary_join_element_wise(*pieces, " ")
+        spent = {field.header for field in fields.values()}
+        kept = [index for index, header in enumerate(cells.headers) if header not in spent]
+        cells = replace(
+            cells,
+            headers=(*(cells.headers[index] for index in kept), name),
+            columns=(*(cells.columns[index] for index in kept), joined),
+        )
+    return cells
+
+
+@dataclass(frozen=True)
+class PositionErrors:
+    """Each position's ``kind`` of slip (0 for none), and the position that was probably meant."""
+
+    kind: np.ndarray
+    lon: np.ndarray
+    lat: np.ndarray
+
+
+def is_compact(lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Tell whether positions are too close together for any to be a stray."""
+    return not max(np.fmax.reduce(axis) - np.fmin.reduce(axis) for axis in (lon, lat)) > _LEAST_DEG
+
+
+def find_position_errors(lon: np.ndarray, lat: np.ndarray) -> PositionErrors:
+    """Find positions far from the others, which a change of sign or of axes brings among them.
+
+    >>> strays = find_position_errors(np.array([-58.0, 58.1, 48.2, -58.3, -58.4]),
+    ...                      np.array([48.0, 48.1, -58.2, 48.3, 48.4]))
+    >>> strays.kind.tolist(), strays.lon.tolist()
+    ([0, 1, 2, 0, 0], [-58.0, -58.1, -58.2, -58.3, -58.4])
+    """
+    kind = np.zeros(len(lon), dtype=np.int8)
+    if is_compact(lon, lat):
+        return PositionErrors(kind, lon, lat)
+    (mid_lon, reach_lon), (mid_lat, reach_lat) = _usual(lon), _usual(lat)
+
+    def is_near(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (np.abs(x - mid_lon) <= reach_lon) & (np.abs(y - mid_lat) <= reach_lat)
+
+    far = np.flatnonzero(~is_near(lon, lat))
+    x, y = lon[far], lat[far]
+    # Across Greenwich, the equator or the antimeridian, both signs are right.
+    flips_lon = (np.abs(x) > _LEAST_DEG) & (np.abs(x) < 170) & (lon[np.abs(lon) < 1].size == 0)
+    flips_lat = (np.abs(y) > _LEAST_DEG) & (lat[np.abs(lat) < 1].size == 0)
+    lon, lat = lon.copy(), lat.copy()
+    for slip, possible, meant in (
+        (SWAPPED, True, (y, x)),
+        (SWAPPED, True, (-y, x)),
+        (LOST_SIGN, flips_lat, (x, -y)),
+        (LOST_SIGN, flips_lon, (-x, y)),
+    ):
+        fits = is_near(*meant) & possible
+        kind[far[fits]], lon[far[fits]], lat[far[fits]] = slip, meant[0][fits], meant[1][fits]
+    return PositionErrors(kind, lon, lat)
+
+
+def _usual(values: np.ndarray) -> tuple[float, float]:
+    """Give the median, and how far from it sound values may lie.
+
+    The lower median is a value of the data, so an even split still picks a side: the west.
+    """
+    known = values[~np.isnan(values)]
+    known = known[:: len(known) // 50_000 + 1]
+    middle = np.quantile(known, 0.5, method="lower")
+    deviation = np.quantile(np.abs(known - middle), 0.5, method="lower")
+    return float(middle), float(np.clip(_DEVIATIONS * deviation, 2 * _LEAST_DEG, 40))
 
 
 class SwappedAxesError(AmbiguousInputError):
@@ -46,7 +258,7 @@ def to_positions(
         x = -np.abs(x)
     bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
     if keep_swapped and bad.any() and not bad.all():
-        bad[bad] = find_strays(x, y).kind[bad] != SWAPPED
+        bad[bad] = find_position_errors(x, y).kind[bad] != SWAPPED
     if bad.any():
         x, y = np.where(bad, np.nan, x), np.where(bad, np.nan, y)
         if not bad.all():

@@ -16,17 +16,14 @@ import pyarrow.compute as pc
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.io import vector, workbook
-from geostrata.io.angles import join_split_angles
-from geostrata.io.cells import Cells, cells_from_frame
-from geostrata.io.containers import check_rows, read_bytes, unpack
-from geostrata.io.delimited import read_delimited
+from geostrata.io import formats, vector
+from geostrata.io.cells import RawTable, cells_from_frame, data_rows
 from geostrata.io.echo.regions import as_transects
-from geostrata.io.encoding import to_utf8
-from geostrata.io.ids import loose, parse_ids
-from geostrata.io.layout import data_rows
+from geostrata.io.files import check_rows, read_bytes, to_utf8, unpack
+from geostrata.io.positions import join_split_angles
 from geostrata.io.schema import Schema, find_named
 from geostrata.io.table import Table, lengths_to_rows, report_unused, tidy
+from geostrata.io.values import id_key, parse_ids
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.io.wide import landings_to_rows
 from geostrata.language import count, name_option, tr
@@ -175,7 +172,7 @@ class Reader:
         schema: Schema,
         stated: Mapping[str, str],
         shapes: tuple[str, ...],
-    ) -> tuple[Cells, gpd.GeoDataFrame | None]:
+    ) -> tuple[RawTable, gpd.GeoDataFrame | None]:
         if isinstance(source, pd.DataFrame):
             frame, label = source, tr("the {role} table", role=role)
             self._checksum(role, "(in memory)", partial(_frame_digest, frame.copy()))
@@ -201,22 +198,22 @@ class Reader:
 
     def _open_table(
         self, path: Path, role: str, schema: Schema, stated: Mapping[str, str]
-    ) -> Cells:
+    ) -> RawTable:
         form, data = unpack(self.remember(role, path), path.name, self.options.max_bytes)
         recognise = partial(schema.recognise, stated=stated)
         reshape = partial(self._reshape, schema=schema, stated=stated)
         if form == "parquet":
-            return reshape(workbook.read_parquet(data, path.name, self.options))
+            return reshape(formats.read_parquet(data, path.name, self.options))
         if form == "text":
             text = to_utf8(data, path.name, self.options.encoding)
-            cells = read_delimited(text, path.name, recognise, self.options.max_rows)
+            cells = formats.read_delimited(text, path.name, recognise, self.options.max_rows)
             return reshape(data_rows(cells))
 
-        def sheet(name: str) -> Cells | None:
-            cells = workbook.read_sheet(data, path.name, name, recognise, self.options)
+        def sheet(name: str) -> RawTable | None:
+            cells = formats.read_sheet(data, path.name, name, recognise, self.options)
             return cells and reshape(data_rows(cells))
 
-        names = workbook.sheet_names(data, path.name, self.options)
+        names = formats.sheet_names(data, path.name, self.options)
         wanted, for_this_input = choice_for(role, self.options.sheet)
         if wanted is not None and wanted not in names and (for_this_input or len(names) > 1):
             raise InputError(
@@ -231,13 +228,13 @@ class Reader:
             with collect_notes(pass_on=False):
                 filled = {name: own for name in names if (own := sheet(name))}
             suitable = [name for name, c in filled.items() if schema.suits(c.headers, stated)]
-            wanted = workbook.choose_sheet(path.name, list(filled), suitable, role)
+            wanted = formats.choose_sheet(path.name, list(filled), suitable, role)
         chosen = sheet(wanted if wanted in names else names[0]) if names else None
         if chosen is None:
             raise InputError(tr("{file} is empty. Save or export it again.", file=path.name))
         return chosen
 
-    def _reshape(self, cells: Cells, schema: Schema, stated: Mapping[str, str]) -> Cells:
+    def _reshape(self, cells: RawTable, schema: Schema, stated: Mapping[str, str]) -> RawTable:
         cells = join_split_angles(cells)
         if schema.name == "landings":
             return landings_to_rows(cells, schema, stated, self.options)
@@ -268,7 +265,7 @@ class Reader:
         pool.shutdown(wait=False)
 
     def _wanted_rows(
-        self, cells: Cells, role: str, schema: Schema, stated: Mapping[str, str]
+        self, cells: RawTable, role: str, schema: Schema, stated: Mapping[str, str]
     ) -> np.ndarray:
         """Apply ``--where`` to the columns that this table has."""
         wanted = np.ones(len(cells.rows), dtype=bool)
@@ -284,8 +281,8 @@ class Reader:
             asked = (
                 [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
             )
-            keys = {loose(str(value)) for value in asked}
-            kept = np.asarray(ids.isin([one for one in ids.categories if loose(one) in keys]))
+            keys = {id_key(str(value)) for value in asked}
+            kept = np.asarray(ids.isin([one for one in ids.categories if id_key(one) in keys]))
             if not (wanted & kept).any():
                 raise InputError(
                     tr(
@@ -297,8 +294,8 @@ class Reader:
                         names=name_some(ids.categories),
                     )
                 )
-            present = {loose(one) for one in ids.categories}
-            if absent := [value for value in asked if loose(str(value)) not in present]:
+            present = {id_key(one) for one in ids.categories}
+            if absent := [value for value in asked if id_key(str(value)) not in present]:
                 text = tr(
                     "{file}: {@reading.where:{name}} asks for {names}, which no row has.",
                     file=cells.source,

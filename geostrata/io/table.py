@@ -11,13 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.errors import AmbiguousInputError
-from geostrata.io.angles import parse_angles
-from geostrata.io.cells import Cells, Field, flags, is_missing
-from geostrata.io.dates import months_as_numbers, parse_times
-from geostrata.io.ids import parse_ids
-from geostrata.io.numbers import NumberParser
-from geostrata.io.positions import refuse_lost_signs, to_positions
+from geostrata.io.cells import Field, RawTable, is_missing, to_mask
+from geostrata.io.positions import parse_angles, refuse_lost_signs, to_positions
 from geostrata.io.schema import Column, Match, Schema, header_key
+from geostrata.io.values import NumberParser, months_as_numbers, parse_ids, parse_times
 from geostrata.language import N_, tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
 from geostrata.options import ReadOptions
@@ -47,7 +44,7 @@ class Table:
     frame: pd.DataFrame
     fields: Mapping[str, Field]
     stated: frozenset[str]
-    cells: Cells | None = None
+    cells: RawTable | None = None
 
     def keep(self, wanted: np.ndarray) -> "Table":
         """Keep the rows where ``wanted`` is true."""
@@ -69,7 +66,7 @@ class Table:
 
 
 def tidy(
-    cells: Cells,
+    cells: RawTable,
     schema: Schema,
     found: Mapping[str, Match],
     options: ReadOptions,
@@ -174,7 +171,7 @@ def _positions(
 
 def _is_blank(field: Field) -> np.ndarray:
     return (
-        flags(pc.is_null(field.values, nan_is_null=True))
+        to_mask(pc.is_null(field.values, nan_is_null=True))
         if field.is_numeric
         else is_missing(field.text())
     )
@@ -192,7 +189,7 @@ def _parse_pairs(
     )
 
 
-def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> None:
+def report_unused(cells: RawTable, schema: Schema, found: Mapping[str, Match]) -> None:
     """Name the columns that were not read, and warn where only a unit was lacking."""
     used = {match.index for match in found.values()}
     unused = [
@@ -223,7 +220,7 @@ def report_unused(cells: Cells, schema: Schema, found: Mapping[str, Match]) -> N
         )
 
 
-def lengths_to_rows(cells: Cells) -> Cells:
+def lengths_to_rows(cells: RawTable) -> RawTable:
     """Turn a table with a column a length into one with ``length_cm`` and ``count``."""
     lengths = {
         index: found[1]
@@ -247,7 +244,7 @@ def lengths_to_rows(cells: Cells) -> Cells:
     return long.keep(~is_missing(counts))
 
 
-def runs_of_rows(rows: pd.DataFrame) -> pd.DataFrame:
+def merge_equal_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """Merge consecutive rows of a file that say the same, and give their numbers."""
     rows = rows.astype("str")
     text = rows.fillna("")
@@ -262,3 +259,6 @@ def runs_of_rows(rows: pd.DataFrame) -> pd.DataFrame:
             n_rows=numbers.size().to_numpy(),
         )
     )
+
+
+runs_of_rows = merge_equal_rows  # FORWARD

@@ -16,14 +16,16 @@ _GEARS = {  # usual effort, soak in hours, age at half selection, days fished, z
 
 
 @dataclass(frozen=True)
-class Stock:
+class GroundfishStock:
     """Relative numbers, with a row a year and a column an age. Cohorts decay as exp(−z t)."""
 
     years: np.ndarray
     numbers: np.ndarray
 
     @classmethod
-    def simulate(cls, years: np.ndarray, z: float, generator: np.random.Generator) -> "Stock":
+    def simulate(
+        cls, years: np.ndarray, z: float, generator: np.random.Generator
+    ) -> "GroundfishStock":
         """Draw lognormal year classes."""
         recruits = generator.lognormal(0, 0.5, len(years) + len(AGES))
         born = np.arange(len(years))[:, None] - AGES + len(AGES)
@@ -36,7 +38,7 @@ class Stock:
 
 
 def trawl_survey(
-    stock: Stock, strata: gpd.GeoDataFrame, generator: np.random.Generator
+    stock: GroundfishStock, strata: gpd.GeoDataFrame, generator: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
     """Give tows with some strata missed, their fish, and the true mean of a 0.75 nmi tow."""
     available, area = stock.available(2.0), strata.area.to_numpy()
@@ -68,7 +70,7 @@ def trawl_survey(
 
 
 def sentinel_sets(
-    stock: Stock,
+    stock: GroundfishStock,
     sites: pd.DataFrame,
     generator: np.random.Generator,
     sets_a_site: float = 9,
@@ -121,3 +123,6 @@ def _fish(
     weight_kg = (8.5e-6 * length_cm**3 * generator.lognormal(0, 0.1, len(age))).round(3)
     fish = {"haul": haul, "length_cm": length_cm, "weight_kg": weight_kg, "age": AGES[age]}
     return caught, pd.DataFrame(fish)
+
+
+Stock = GroundfishStock  # FORWARD

@@ -4,9 +4,7 @@ import pytest
 
 from geostrata import InputError, read_table
 from geostrata.ages import age_length_key, compare_series, spay
-from geostrata.ages.keys import length_class
-from geostrata.ages.multinomial import fit_multinomial
-from geostrata.ages.weights import choose_length_weight
+from geostrata.ages.keys import choose_length_weight, fit_multinomial, length_class
 from tests.helpers import real
 
 

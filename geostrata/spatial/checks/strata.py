@@ -1,188 +1,362 @@
-"""Lines against their strata: which one they are in, and how they are spaced."""
+"""Checks of strata: the lines that lie in each, their spacing, and how well they cover it."""
 
 from collections.abc import Iterator
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from geostrata.language import count, tr
+from geostrata.language import count, number, tr
 from geostrata.spatial import outline
-from geostrata.spatial.checks.findings import Finding, say_distance
-from geostrata.spatial.checks.scene import Place, Scene, angle_deg
+from geostrata.spatial.checks.findings import (
+    CheckState,
+    EndChange,
+    Finding,
+    Place,
+    angle_deg,
+    ends_of,
+    name_distance,
+)
+from geostrata.spatial.covered import PLACE
+from geostrata.spatial.land import keep_polygons
+
+_SLIVER_SHARE = 0.005
+_LEAST_CHANGE = 0.001
+_MOST_CHANGES = 500
+_OVERSIZE = 1.5
 
 
-def misplaced_lines(scene: Scene) -> Iterator[Finding]:
+def misplaced_lines(state: CheckState) -> Iterator[Finding]:
     """Find lines outside their polygon or, with no polygons, among another stratum's lines."""
-    for place, lines in scene.members.items():
-        lines = lines[~scene.blamed[lines] & (scene.span_m[lines] > 0)]
-        if place in scene.polygons and len(lines):
-            yield from _outside_polygon(scene, place, lines)
+    for place, lines in state.members.items():
+        lines = lines[~state.flagged[lines] & (state.span_m[lines] > 0)]
+        if place in state.polygons and len(lines):
+            yield from _outside_polygon(state, place, lines)
         elif len(lines) > 2:
-            yield from _among_others(scene, place, lines)
+            yield from _among_others(state, place, lines)
 
 
-def _outside_polygon(scene: Scene, place: Place, lines: np.ndarray) -> Iterator[Finding]:
-    polygon, probes = scene.polygons[place], scene.probes(lines)
+def _outside_polygon(state: CheckState, place: Place, lines: np.ndarray) -> Iterator[Finding]:
+    polygon, probes = state.polygons[place], state.probes(lines)
     shapely.prepare(polygon)
     outside = ~shapely.intersects_xy(polygon, probes[..., 0], probes[..., 1])
     points = shapely.points(probes[outside])
     # Land is not part of a polygon here, and a line on land has a finding of its own.
-    outside[outside] = ~shapely.dwithin(polygon, points, scene.shore.tolerance_m) & (
-        ~scene.shore.touches(points)
+    outside[outside] = ~shapely.dwithin(polygon, points, state.shore.tolerance_m) & (
+        ~state.shore.touches(points)
     )
-    for index in np.flatnonzero(outside.mean(axis=1) > scene.limits.max_outside):
+    for index in np.flatnonzero(outside.mean(axis=1) > state.limits.max_outside):
         line, xy, share = int(lines[index]), probes[index], outside[index].mean()
         inside = {
             other[1]: shapely.intersects_xy(shape, *xy.T).mean()
-            for other, shape in scene.polygons.items()
+            for other, shape in state.polygons.items()
             if other[0] == place[0] and other != place
         }
         if share > 0.5 and max(inside.values(), default=0) > 0.5:
-            yield _wrong_stratum(scene, line, max(inside, key=inside.__getitem__))
+            yield _wrong_stratum(state, line, max(inside, key=inside.__getitem__))
             continue
-        if place in scene.mended:  # its lobes are a guess, but its hull is not
+        if place in state.mended:  # its lobes are a guess, but its hull is not
             share = 1 - shapely.intersects_xy(polygon.convex_hull, *xy.T).mean()
-            if share <= scene.limits.max_outside:
+            if share <= state.limits.max_outside:
                 continue
         message = tr(
             "{share:.0%} of the line is outside its stratum. Check its ends and its stratum. "
             "{@clip} cuts the outline to the polygon.",
             share=share,
         )
-        finding = scene.finding("outside_stratum", line, message, at=xy[outside[index]][0])
-        scene.foreign[line] = share > 0.9
-        yield scene.blame(finding, line, None if share > 0.9 else xy[~outside[index]][[0, -1]])
+        finding = state.finding("outside_stratum", line, message, at=xy[outside[index]][0])
+        state.ignored[line] = share > 0.9
+        yield state.flag(finding, line, None if share > 0.9 else xy[~outside[index]][[0, -1]])
 
 
-def _among_others(scene: Scene, place: Place, lines: np.ndarray) -> Iterator[Finding]:
-    _, apart_m = scene.nearest(lines, 1)
+def _among_others(state: CheckState, place: Place, lines: np.ndarray) -> Iterator[Finding]:
+    _, apart_m = state.nearest(lines, 1)
     usual_m = np.median(apart_m)
     for index in np.flatnonzero(apart_m[:, 0] > 1.8 * usual_m):
         line = int(lines[index])
-        for other, theirs in scene.members.items():
+        for other, theirs in state.members.items():
             if other[0] != place[0] or other == place or len(theirs) < 2:
                 continue
-            nearest_m = scene.distances_m(np.array([line]), theirs).min()
-            hull = shapely.multipoints(scene.ends[theirs].reshape(-1, 2)).convex_hull
-            spacing_m = np.median(scene.nearest(theirs, 1)[1])
+            nearest_m = state.distances_m(np.array([line]), theirs).min()
+            hull = shapely.multipoints(state.ends[theirs].reshape(-1, 2)).convex_hull
+            spacing_m = np.median(state.nearest(theirs, 1)[1])
             if 1.5 * nearest_m < apart_m[index, 0] and (
-                hull.distance(shapely.Point(scene.middle[line])) < 1.3 * spacing_m
+                hull.distance(shapely.Point(state.middle[line])) < 1.3 * spacing_m
             ):
-                finding = _wrong_stratum(scene, line, other[1])
+                finding = _wrong_stratum(state, line, other[1])
                 finding.severity = "warning"
                 yield finding
                 break
 
 
-def _wrong_stratum(scene: Scene, line: int, other: str) -> Finding:
+def _wrong_stratum(state: CheckState, line: int, other: str) -> Finding:
     message = tr("The line lies in stratum {other}. Correct its stratum.", other=other)
-    scene.foreign[line] = True
-    return scene.blame(scene.finding("wrong_stratum", line, message), line, None)
+    state.ignored[line] = True
+    return state.flag(state.finding("wrong_stratum", line, message), line, None)
 
 
-def spacings(scene: Scene, incomplete: set[Place]) -> Iterator[Finding]:
+def spacings(state: CheckState, incomplete: set[Place]) -> Iterator[Finding]:
     """Find missing lines and uneven gaps. Random lines and zigzags have no spacing to keep.
 
     The ``incomplete`` strata have a line that could not be drawn, which explains a gap.
     """
-    for place, lines in scene.own_lines() if scene.design == "systematic" else ():
-        if place in scene.zigzags or place in incomplete or len(lines) < 3:
+    for place, lines in state.own_lines() if state.design == "systematic" else ():
+        if place in state.zigzags or place in incomplete or len(lines) < 3:
             continue
-        lines = scene.in_order_across(lines)
-        gaps_m = outline.gaps_between(_pointed_alike(scene, lines))
+        lines = state.in_order_across(lines)
+        gaps_m = outline.gaps_between(_pointed_alike(state, lines))
         # Lines that follow each other end to end are one lane.
         kept = np.r_[True, gaps_m > 0.1 * np.median(gaps_m)]
         if len(lines := lines[kept]) < 3:
             continue
-        gaps_m = outline.gaps_between(_pointed_alike(scene, lines))
-        sound = ~(scene.blamed[lines[1:]] | scene.blamed[lines[:-1]])
+        gaps_m = outline.gaps_between(_pointed_alike(state, lines))
+        sound = ~(state.flagged[lines[1:]] | state.flagged[lines[:-1]])
         usual_m = float(np.quantile(gaps_m[sound] if sound.any() else gaps_m, 0.5, method="lower"))
-        steps, tolerance = gaps_m / usual_m, scene.limits.spacing_tolerance
+        steps, tolerance = gaps_m / usual_m, state.limits.spacing_tolerance
         even = np.abs(steps - 1) <= tolerance
         multiple = (np.abs(steps - steps.round()) <= tolerance * 1.5) & (steps > 1.5)
         alone = np.r_[True, (even | ~sound)[:-1]] & np.r_[(even | ~sound)[1:], True]
         uneven = sound & ~even
         for at in np.flatnonzero(uneven & multiple):
-            if not _could_be_sailed(scene, place, lines[at], lines[at + 1], round(steps[at])):
+            if not _could_be_sailed(state, place, lines[at], lines[at + 1], round(steps[at])):
                 uneven[at] = False
             elif alone[at] and even.mean() >= 0.5:
                 uneven[at] = False
-                yield _missing(scene, place, lines[at : at + 2], gaps_m[at], usual_m)
+                yield _missing(state, place, lines[at : at + 2], gaps_m[at], usual_m)
         if uneven.any():
             worst = np.flatnonzero(uneven)[np.abs(np.log(steps[uneven])).argmax()]
-            yield _uneven(scene, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
+            yield _uneven(state, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
 
 
-def bare_edges(scene: Scene, told: set[Place]) -> Iterator[Finding]:
+def bare_edges(state: CheckState, told: set[Place]) -> Iterator[Finding]:
     """Find polygons that go on past an outer line by more than a random start explains."""
-    for place, lines in scene.own_lines() if scene.design == "systematic" else ():
-        if place not in set(scene.polygons) - told - scene.zigzags or len(lines) < 3:
+    for place, lines in state.own_lines() if state.design == "systematic" else ():
+        if place not in set(state.polygons) - told - state.zigzags or len(lines) < 3:
             continue
-        lines = scene.in_order_across(lines)
-        ends = _pointed_alike(scene, lines)
+        lines = state.in_order_across(lines)
+        ends = _pointed_alike(state, lines)
         usual_m = np.median(outline.gaps_between(ends))
         for outer, inner in ((0, 1), (-1, -2)):
-            normal = scene.direction[lines[outer], ::-1] * (-1, 1)
+            normal = state.direction[lines[outer], ::-1] * (-1, 1)
             step = normal * usual_m * np.sign((ends[outer] - ends[inner]).mean(axis=0) @ normal)
             probes = np.linspace(ends[outer, 0], ends[outer, 1], 10) + 1.5 * step
-            if shapely.intersects_xy(scene.polygons[place], *probes.T).mean() > 0.5:
+            if shapely.intersects_xy(state.polygons[place], *probes.T).mean() > 0.5:
                 message = tr(
                     "The stratum goes on past {name}, with room for another line. Sail it, or look "
                     "for missing data. That water is not in the covered area.",
-                    name=scene.name_of(lines[outer]),
+                    name=state.name_of(lines[outer]),
                 )
                 ids = {"survey": place[0], "stratum": place[1]}
-                yield Finding("missing_line", ids, scene.middle[lines[outer]] + step, message)
+                yield Finding("missing_line", ids, state.middle[lines[outer]] + step, message)
 
 
-def _pointed_alike(scene: Scene, lines: np.ndarray) -> np.ndarray:
-    backwards = scene.direction[lines] @ outline.main_axis(scene.ends[lines]) < 0
-    return np.where(backwards[:, None, None], scene.ends[lines, ::-1], scene.ends[lines])
+def _pointed_alike(state: CheckState, lines: np.ndarray) -> np.ndarray:
+    backwards = state.direction[lines] @ outline.main_axis(state.ends[lines]) < 0
+    return np.where(backwards[:, None, None], state.ends[lines, ::-1], state.ends[lines])
 
 
-def _could_be_sailed(scene: Scene, place: Place, first: int, second: int, n_steps: int) -> bool:
+def _could_be_sailed(
+    state: CheckState, place: Place, first: int, second: int, n_steps: int
+) -> bool:
     """Tell whether a wide gap has water for a line, and no line of another name in it."""
     pair = np.array([first, second])
-    ends = _pointed_alike(scene, pair)
+    ends = _pointed_alike(state, pair)
     lane = ends[0] + (ends[1] - ends[0]) * (n_steps // 2) / n_steps
     probes = lane[0] + np.linspace(0.05, 0.95, 10)[:, None] * (lane[1] - lane[0])
-    is_open = ~scene.shore.touches(shapely.points(probes))
-    if place in scene.polygons:
-        is_open &= shapely.intersects_xy(scene.polygons[place], *probes.T)
-    others = np.flatnonzero(scene.foreign & (scene.lines["survey"] == place[0]).to_numpy())
-    others = others[angle_deg(scene.direction[others], scene.direction[first]) < 30]
+    is_open = ~state.shore.touches(shapely.points(probes))
+    if place in state.polygons:
+        is_open &= shapely.intersects_xy(state.polygons[place], *probes.T)
+    others = np.flatnonzero(state.ignored & (state.lines["survey"] == place[0]).to_numpy())
+    others = others[angle_deg(state.direction[others], state.direction[first]) < 30]
     between = shapely.multipoints(ends.reshape(-1, 2)).convex_hull
-    taken = shapely.intersects_xy(between, *scene.middle[others].T).any()
+    taken = shapely.intersects_xy(between, *state.middle[others].T).any()
     return bool(is_open.mean() > 0.3 and not taken)
 
 
-def _between(scene: Scene, check: str, place: Place, pair: np.ndarray, message: str) -> Finding:
+def _between(
+    state: CheckState, check: str, place: Place, pair: np.ndarray, message: str
+) -> Finding:
     ids = {"survey": place[0], "stratum": place[1]}
-    return Finding(check, ids, scene.middle[pair].mean(axis=0), message)
+    return Finding(check, ids, state.middle[pair].mean(axis=0), message)
 
 
-def _missing(scene: Scene, place: Place, pair: np.ndarray, gap_m: float, usual_m: float) -> Finding:
-    first, second = sorted(map(scene.name_of, pair))
+def _missing(
+    state: CheckState, place: Place, pair: np.ndarray, gap_m: float, usual_m: float
+) -> Finding:
+    first, second = sorted(map(state.name_of, pair))
     message = tr(
         "{first} and {second} are {gap} apart where the spacing is {usual}: room for {lines}. "
         "Look for missing data or a wrong position. That water stays in the covered area.",
         first=first,
         second=second,
-        gap=say_distance(gap_m),
-        usual=say_distance(usual_m),
+        gap=name_distance(gap_m),
+        usual=name_distance(usual_m),
         lines=count(round(gap_m / usual_m) - 1, "line", "lines"),
     )
-    return _between(scene, "missing_line", place, pair, message)
+    return _between(state, "missing_line", place, pair, message)
 
 
-def _uneven(scene: Scene, place: Place, pair: np.ndarray, gap_m: float, usual_m: float) -> Finding:
-    first, second = sorted(map(scene.name_of, pair))
+def _uneven(
+    state: CheckState, place: Place, pair: np.ndarray, gap_m: float, usual_m: float
+) -> Finding:
+    first, second = sorted(map(state.name_of, pair))
     message = tr(
         "The spacing is uneven: {gap} between {first} and {second}, where {usual} is usual. Check "
         "their positions. If the lines were placed at random, use {@design:random}.",
         first=first,
         second=second,
-        gap=say_distance(gap_m),
-        usual=say_distance(usual_m),
+        gap=name_distance(gap_m),
+        usual=name_distance(usual_m),
     )
-    return _between(scene, "uneven_spacing", place, pair, message)
+    return _between(state, "uneven_spacing", place, pair, message)
+
+
+def _outline(state: CheckState, place: Place, ends: np.ndarray) -> shapely.Geometry | None:
+    ends = ends[(ends[:, 0] != ends[:, 1]).any(axis=1)]
+    if len(ends) < 2:
+        return None
+    draw = outline.zigzag_outline if place in state.zigzags else outline.parallel_outline
+    return keep_polygons(draw(ends).shape)
+
+
+def coverage_table(state: CheckState) -> gpd.GeoDataFrame:
+    """Give each stratum's covered area, its share of the design, and its degree of coverage.
+
+    The degree of coverage is length sailed / √area (Aglen 1989), on the design area if known.
+    """
+    table = pd.DataFrame(list(state.members), columns=PLACE).merge(
+        state.strata[[*PLACE, "design_km2"]], how="outer"
+    )
+    places = list(zip(table["survey"], table["stratum"], strict=True))
+    own = dict(state.own_lines())
+    lines = [own.get(place, np.array([], dtype=int)) for place in places]
+    shapes = [_outline(state, p, state.ends[n]) for p, n in zip(places, lines, strict=True)]
+    water = state.shore.land.remove_from(np.array(shapes, dtype=object))
+    length_km = np.array([state.lines["length_m"].to_numpy()[n].sum() / 1000 for n in lines])
+    area_km2, design_km2 = pd.Series(shapely.area(water) / 1e6), table.pop("design_km2")
+    size_km2 = design_km2.fillna(area_km2)
+    table = table.assign(
+        n_transects=[len(n) for n in lines],
+        transect_km=length_km,
+        area_km2=area_km2,
+        design_km2=design_km2,
+        design_share=area_km2 / design_km2.where(design_km2 > 0),
+        degree_of_coverage=length_km / np.sqrt(size_km2.where(size_km2 > 0)),
+    )
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(water, crs=state.lines.crs))
+
+
+def poor_coverage(
+    state: CheckState, coverage: gpd.GeoDataFrame, silent: set[Place], *, has_plan: bool
+) -> Iterator[Finding]:
+    """Make at most one finding a stratum. The ``silent`` ones have theirs already."""
+    for row in coverage.itertuples():
+        place = (row.survey, row.stratum)
+        if place not in silent and (found := _shortfall(state, row, has_plan=has_plan)):
+            lines = state.members.get(place, np.array([], dtype=int))
+            shape = state.polygons.get(place) or row.geometry
+            at = (
+                shapely.get_coordinates(shape.representative_point())[0]
+                if shape
+                else (state.middle[lines[0]] if len(lines) else np.full(2, np.nan))
+            )
+            finding = Finding(found[0], dict(zip(PLACE, place, strict=True)), at, found[1])
+            finding.severity = None if row.n_transects else "info"
+            yield finding
+
+
+def _shortfall(state: CheckState, row: "pd.Series", *, has_plan: bool) -> tuple[str, str] | None:
+    n, limits = row.n_transects, state.limits
+    if n < 2:
+        return "too_few_lines", tr(
+            "The stratum has {lines}. It takes two to give a variance and a covered area: sail "
+            "another if you can.",
+            lines=count(n, "line", "lines"),
+        )
+    sizes = {"covered": number(row.area_km2, ",.1f"), "design": number(row.design_km2, ",.1f")}
+    # The outline of n random lines is expected to hold n / (n + 1) of its stratum, give or take.
+    expected = ((n - 1) / (n + 1)) ** 2 if state.design == "random" else 1
+    if row.design_share < limits.min_design_share * expected and not has_plan:
+        return "partly_covered", tr(
+            "The lines cover {covered} km² of the {design} km² designed ({share:.0%}). A covered "
+            "area leaves the rest out, and a design area assumes that it is alike. Check the "
+            "design area's unit too.",
+            share=row.design_share,
+            **sizes,
+        )
+    if row.design_share > _OVERSIZE and (row.survey, row.stratum) not in state.polygons:
+        return "design_too_small", tr(
+            "The lines cover {covered} km², but the design area is {design} km². Check its unit.",
+            **sizes,
+        )
+    if row.degree_of_coverage < limits.min_coverage:
+        return "low_coverage", tr(
+            "The degree of coverage is {degree:.1f}, under {least:g}, so the estimate will be "
+            "imprecise. It takes {length:,.0f} km of transect to reach that.",
+            degree=row.degree_of_coverage,
+            least=limits.min_coverage,
+            length=np.ceil(
+                row.transect_km * limits.min_coverage / max(row.degree_of_coverage, 1e-9)
+            ),
+        )
+    return None
+
+
+def overlapping_polygons(strata: gpd.GeoDataFrame) -> Iterator[Finding]:
+    """Find design polygons that share more than a sliver."""
+    for survey, own in strata.groupby("survey"):
+        shapes, names = own.geometry.to_numpy(), own["stratum"].to_numpy()
+        first, second = shapely.STRtree(shapes).query(shapes, "intersects")
+        for a, b in zip(first[first < second], second[first < second], strict=True):
+            shared = keep_polygons(shapes[a].intersection(shapes[b]))
+            if shared.area > _SLIVER_SHARE * min(shapes[a].area, shapes[b].area):
+                message = tr(
+                    "The polygon shares {area:.3g} km² with stratum {other}. Redraw one, so that "
+                    "each place is in one stratum.",
+                    area=shared.area / 1e6,
+                    other=names[b],
+                )
+                at = shapely.get_coordinates(shared.representative_point())[0]
+                yield Finding(
+                    "overlapping_polygons", {"survey": survey, "stratum": names[a]}, at, message
+                )
+
+
+def add_area_changes(state: CheckState, findings: list[Finding]) -> None:
+    """Tell each finding how much it adds to its stratum's covered area, where it does."""
+    changing = [f for f in findings if f.change is not None or f.bad_xy is not None]
+    for finding in changing[:_MOST_CHANGES]:
+        place = (finding.ids["survey"], finding.ids["stratum"])
+        change = finding.change or _restored(state, finding)
+        lines = state.members.get(place, np.array([], dtype=int))
+        others = state.ends[lines[lines != change.line]]
+        as_is, mended = (
+            _outline(state, place, others if ends is None else np.r_[others, ends[None]])
+            for ends in (change.as_is, change.mended)
+        )
+        if as_is is None or mended is None:
+            continue
+        shapes = np.array([as_is, mended])
+        # A fix across an ocean gives an outline for which loading the land is not worth it.
+        if as_is.length < 10 * mended.length:
+            shapes = state.shore.land.remove_from(shapes)
+        now_km2, then_km2 = shapely.area(shapes) / 1e6
+        if abs(now_km2 - then_km2) > _LEAST_CHANGE * then_km2 > 0:
+            finding.area_change_km2 = now_km2 - then_km2
+            finding.message += " " + tr(
+                "It changes the covered area by {change:+,.1f} km² ({share:+,.1%}).",
+                change=now_km2 - then_km2,
+                share=now_km2 / then_km2 - 1,
+            )
+
+
+def _restored(state: CheckState, finding: Finding) -> EndChange:
+    """Give a line's ends with one finding's bad positions put back."""
+    row = np.flatnonzero(state.track.row == finding.rows[0])
+    if not len(row) or finding.bad_xy is None:
+        return EndChange(None, None, None)
+    line = int(state.track.line[row[0]])
+    return EndChange(
+        line, ends_of(np.r_[state.fixes_of(line)[0], finding.bad_xy]), state.ends[line]
+    )

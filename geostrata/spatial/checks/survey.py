@@ -14,24 +14,29 @@ from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import collect_notes, inform, name_place, name_some
 from geostrata.options import Thresholds
-from geostrata.spatial.checks import courses, extents, lengths
-from geostrata.spatial.checks.against_plan import PlanComparison, compare_with_plan
-from geostrata.spatial.checks.coverage import (
+from geostrata.spatial.checks import lines
+from geostrata.spatial.checks.findings import (
+    CHECKS,
+    CheckState,
+    Finding,
+    Place,
+    findings_table,
+    ids_of,
+)
+from geostrata.spatial.checks.plan import PlanComparison, compare_with_plan
+from geostrata.spatial.checks.rows import check_backscatter, check_times, screen_rows
+from geostrata.spatial.checks.strata import (
     add_area_changes,
+    bare_edges,
     coverage_table,
+    misplaced_lines,
     overlapping_polygons,
     poor_coverage,
+    spacings,
 )
-from geostrata.spatial.checks.findings import CHECKS, Finding, findings_table, ids_of
-from geostrata.spatial.checks.fixes import screen_rows
-from geostrata.spatial.checks.scene import Place, Scene
-from geostrata.spatial.checks.shore import Shore
-from geostrata.spatial.checks.strata import bare_edges, misplaced_lines, spacings
-from geostrata.spatial.checks.times import check_times
-from geostrata.spatial.checks.values import check_backscatter
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.doubts import LineError
-from geostrata.spatial.land import Land
+from geostrata.spatial.land import Coast, Land
 from geostrata.spatial.transects import Transects, build_transects
 
 _SPOILT_SHARE = 0.05
@@ -39,7 +44,7 @@ _LACKS = ("gap", "too_short", "missing_line", "not_sailed", "cut_short")
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedSurvey:
     """The findings, each stratum's coverage, and the lines without their bad fixes."""
 
     findings: gpd.GeoDataFrame
@@ -48,7 +53,7 @@ class Checked:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surroundings:
+class CheckContext:
     """What lines are checked against.
 
     ``known`` holds the findings that reading the files made, and ``excluded`` each survey's
@@ -65,13 +70,13 @@ class Surroundings:
 
 def check_survey(
     records: pd.DataFrame,
-    around: Surroundings,
+    around: CheckContext,
     rules: AreaRules,
     limits: Thresholds,
     built: Transects | None = None,
-) -> Checked:
+) -> CheckedSurvey:
     """Check projected rows. ``built`` spares building their lines again if no row is at fault."""
-    shore = Shore(around.land, _usual_bounds(records), limits.metres("shore_tolerance"))
+    shore = Coast(around.land, _usual_bounds(records), limits.metres("shore_tolerance"))
     screened = screen_rows(records, shore, limits)
     findings = [*around.known, *screened.findings]
     clean = records if screened.records is None else screened.records
@@ -80,28 +85,28 @@ def check_survey(
         clean = clean.assign(sa=clean["sa"].replace(np.inf, np.nan))
     if built is None or clean is not records:
         built = _build(clean, around.crs, rules, findings)
-    scene = Scene(built, around.strata, shore, limits, rules.design)
-    _blame_spoilt_lines(scene, screened.findings)
-    scene.mended = _places(findings, "invalid_polygon")
+    state = CheckState(built, around.strata, shore, limits, rules.design)
+    _blame_spoilt_lines(state, screened.findings)
+    state.mended = _places(findings, "invalid_polygon")
 
-    findings += check_times(scene, clean)
-    findings += _check_courses(scene, clean)
+    findings += check_times(state, clean)
+    findings += _check_courses(state, clean)
     plan = PlanComparison([], {}, set())
     if around.plan is not None:
-        plan = compare_with_plan(scene, around.plan)
-    findings += [*plan.findings, *_check_lengths(scene, clean, plan)]
-    coverage = coverage_table(scene)
-    findings += _check_strata(scene, coverage, findings, plan if around.plan is not None else None)
+        plan = compare_with_plan(state, around.plan)
+    findings += [*plan.findings, *_check_lengths(state, clean, plan)]
+    coverage = coverage_table(state)
+    findings += _check_strata(state, coverage, findings, plan if around.plan is not None else None)
     findings += overlapping_polygons(around.strata)
     if "sa" in clean:
-        findings += check_backscatter(scene, np.isin(scene.track.row, impossible))
+        findings += check_backscatter(state, np.isin(state.track.row, impossible))
     if rules.design != "random" and not rules.use_design:
-        add_area_changes(scene, findings)
-    _excuse(scene, findings, around.excluded)
-    if rules.design != "zigzag" and scene.zigzags:
-        names = name_some(name_place(*place) for place in sorted(scene.zigzags))
+        add_area_changes(state, findings)
+    _excuse(state, findings, around.excluded)
+    if rules.design != "zigzag" and state.zigzags:
+        names = name_some(name_place(*place) for place in sorted(state.zigzags))
         inform("checked_as_zigzag", tr("Stratum {names}: checked as a zigzag.", names=names))
-    return Checked(findings_table(findings, around.crs), coverage, built)
+    return CheckedSurvey(findings_table(findings, around.crs), coverage, built)
 
 
 def _places(findings: list[Finding], *checks: str) -> set[Place]:
@@ -127,56 +132,59 @@ def _usual_bounds(records: pd.DataFrame) -> Bounds:
     return west, south, east, north
 
 
-def _check_courses(scene: Scene, records: pd.DataFrame) -> list[Finding]:
-    drawn_width_m = np.full(len(scene.lines), np.nan)
+def _check_courses(state: CheckState, records: pd.DataFrame) -> list[Finding]:
+    drawn_width_m = np.full(len(state.lines), np.nan)
     if "width_m" in records:
-        drawn_width_m = scene.track.highest(_by_row(scene, records["width_m"]))
+        drawn_width_m = state.track.highest(_by_row(state, records["width_m"]))
     return [
-        *extents.repeats(scene),
-        *extents.over_land(scene, drawn_width_m),
-        *courses.connecting_legs(scene),
-        *courses.bends(scene, drawn_width_m),
-        *misplaced_lines(scene),
-        *courses.crossings(scene),
-        *courses.bearings(scene),
+        *lines.repeats(state),
+        *lines.over_land(state, drawn_width_m),
+        *lines.connecting_legs(state),
+        *lines.bends(state, drawn_width_m),
+        *misplaced_lines(state),
+        *lines.crossings(state),
+        *lines.bearings(state),
     ]
 
 
-def _check_lengths(scene: Scene, records: pd.DataFrame, plan: PlanComparison) -> list[Finding]:
-    planned = np.isin(np.arange(len(scene.lines)), list(plan.planned))
-    logged_m = _by_row(scene, records["length_m"]) if "length_m" in records else None
+def _check_lengths(state: CheckState, records: pd.DataFrame, plan: PlanComparison) -> list[Finding]:
+    planned = np.isin(np.arange(len(state.lines)), list(plan.planned))
+    logged_m = _by_row(state, records["length_m"]) if "length_m" in records else None
     return [
-        *extents.gaps(scene, plan.planned),
-        *extents.joined_ids(scene, set(records["transect"].cat.categories)),
-        *lengths.points(scene),
-        *lengths.long_lines(scene, planned),
-        *(() if logged_m is None else extents.logged_lengths(scene, logged_m)),
-        *lengths.short_lines(scene, planned),
+        *lines.gaps(state, plan.planned),
+        *lines.joined_ids(state, set(records["transect"].cat.categories)),
+        *lines.points(state),
+        *lines.long_lines(state, planned),
+        *(() if logged_m is None else lines.logged_lengths(state, logged_m)),
+        *lines.short_lines(state, planned),
     ]
 
 
 def _check_strata(
-    scene: Scene, coverage: gpd.GeoDataFrame, so_far: list[Finding], plan: PlanComparison | None
+    state: CheckState,
+    coverage: gpd.GeoDataFrame,
+    so_far: list[Finding],
+    plan: PlanComparison | None,
 ) -> list[Finding]:
-    if scene.is_all_points:
+    if state.is_all_points:
         return []
     if plan is not None:  # it says better than the polygon where lines should be
-        return list(poor_coverage(scene, coverage, plan.not_started, has_plan=True))
-    poor = list(poor_coverage(scene, coverage, set(), has_plan=False))
+        return list(poor_coverage(state, coverage, plan.not_started, has_plan=True))
+    poor = list(poor_coverage(state, coverage, set(), has_plan=False))
     incomplete = _places(so_far, "missing_position", "shared_id")
     told = incomplete | {(f.ids["survey"], f.ids["stratum"]) for f in poor}
     if (
-        scene.foreign & (scene.span_m > 0)
+        state.ignored & (state.span_m > 0)
     ).any():  # a misplaced line may be the one that is lacking
-        told |= set(scene.members)
-    return [*poor, *spacings(scene, incomplete), *bare_edges(scene, told)]
+        told |= set(state.members)
+    return [*poor, *spacings(state, incomplete), *bare_edges(state, told)]
 
 
 def _excuse(
-    scene: Scene, findings: list[Finding], excluded: Mapping[str, shapely.Geometry]
+    state: CheckState, findings: list[Finding], excluded: Mapping[str, shapely.Geometry]
 ) -> None:
     """Make a remark of a lack that the user's own exclusions leave."""
-    reach_m = max(scene.limits.metres("max_gap"), 0.1 * np.median(scene.span_m))
+    reach_m = max(state.limits.metres("max_gap"), 0.1 * np.median(state.span_m))
     for finding in (finding for finding in findings if finding.check in _LACKS):
         own = excluded.get(finding.ids["survey"])
         if own is not None and shapely.dwithin(own, shapely.Point(finding.xy), reach_m):
@@ -184,13 +192,13 @@ def _excuse(
             finding.message = f"{tr('You excluded rows here.')} {finding.message}"
 
 
-def _by_row(scene: Scene, values: pd.Series) -> np.ndarray:
+def _by_row(state: CheckState, values: pd.Series) -> np.ndarray:
     """Give the track's rows their values. The parts of one feature share its row of the file."""
     if not values.index.is_unique:
         values = values.groupby(level=0).max()
     by_number = np.full(values.index.max() + 1, np.nan)
     by_number[values.index] = values
-    return by_number[scene.track.row]
+    return by_number[state.track.row]
 
 
 def _build(
@@ -221,12 +229,16 @@ def _build(
     raise InputError(tr("No transect has usable positions. Fill them in."))
 
 
-def _blame_spoilt_lines(scene: Scene, findings: list[Finding]) -> None:
+def _blame_spoilt_lines(state: CheckState, findings: list[Finding]) -> None:
     """A line that lost many positions, or any without times to fill them, is not whole."""
-    scene.blamed |= any(finding.check == "coarse_positions" for finding in findings)
+    state.flagged |= any(finding.check == "coarse_positions" for finding in findings)
     kinds = ("missing_position", "position_jump", "stray_fix", "frozen_fix", "on_land")
     if rows := [finding.rows for finding in findings if finding.check in kinds]:
-        track = scene.track
+        track = state.track
         lost = track.total(np.isin(track.row, np.concatenate(rows)))
         unfilled = track.total(np.isnan(track.x))
-        scene.blamed |= (lost > _SPOILT_SHARE * track.sizes) | (unfilled > 0)
+        state.flagged |= (lost > _SPOILT_SHARE * track.sizes) | (unfilled > 0)
+
+
+Checked = CheckedSurvey  # FORWARD
+Surroundings = CheckContext  # FORWARD
