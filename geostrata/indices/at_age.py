@@ -20,7 +20,7 @@ Estimator = Callable[[np.ndarray, np.ndarray], tuple[dict[str, np.ndarray], np.n
 
 
 @dataclass(frozen=True)
-class Design:
+class HaulDesign:
     """The hauls of one index: which rows of the numbers they are, and their position in years."""
 
     rows: np.ndarray
@@ -49,7 +49,7 @@ class Design:
         return columns, add
 
 
-def at_length_table(design: Design, lengths: AtLength, class_cm: float) -> pd.DataFrame:
+def at_length_table(design: HaulDesign, lengths: AtLength, class_cm: float) -> pd.DataFrame:
     """Give a row for each year and length class."""
     edges, into = lengths.classes(class_cm)
     errors = None if lengths.errors is None else ((own @ into).toarray() for own in lengths.errors)
@@ -59,7 +59,7 @@ def at_length_table(design: Design, lengths: AtLength, class_cm: float) -> pd.Da
 
 
 def at_age_table(
-    design: Design, lengths: AtLength, aged: AtAge, depth_m: np.ndarray | None
+    design: HaulDesign, lengths: AtLength, aged: AtAge, depth_m: np.ndarray | None
 ) -> pd.DataFrame:
     """Give a row for each year and age, with mean lengths and weights in the population."""
     columns, add = design.estimate(aged.numbers, lengths, aged.errors)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geostrata.ages.keys import AgeLengthKey, age_length_key, length_class
 from geostrata.estimators.borrowing import Level, borrow
-from geostrata.indices.caveats import name_years
+from geostrata.indices.estimate import name_years
 from geostrata.language import tr
 from geostrata.notes import inform, warn
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from geostrata.estimators.imputation import Catches, Scale, impute_places, impute_zones, window
 from geostrata.estimators.stratified import Sums, group_means, sum_strata
-from geostrata.indices.definition import Definition
 from geostrata.indices.estimate import (
     IMPUTED,
     SAMPLED,
@@ -23,6 +22,7 @@ from geostrata.indices.estimate import (
     ratio,
     summary,
 )
+from geostrata.io.sentinel import Definition
 from geostrata.notes import WHOLE
 
 INTERVALS = ("log", "normal", "pooled")

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.indices.caveats import name_places, name_years, on_gaps, on_stray_years
-from geostrata.indices.definition import GEARS, Definition
-from geostrata.indices.lengths import SENTINEL_POOLING, Pooling
+from geostrata.indices.estimate import name_places, name_years, on_gaps, on_stray_years
+from geostrata.io.haul_columns import GEARS
+from geostrata.io.sentinel import Definition
 from geostrata.language import N_, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 
@@ -129,11 +129,3 @@ def on_index(
             total=len(fished),
         )
         inform("sites_change", text)
-
-
-def without_months() -> Pooling:
-    """Give the pooling of keys for sets that have no date, and say so."""
-    inform("keys_by_year", tr("The sets have no month, so keys are by year."))
-    return Pooling(
-        ({"year": "same", "gear": "same"}, {"year": "same"}, {}), SENTINEL_POOLING.min_fish
-    )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geostrata.indices.definition import Definition
+from geostrata.io.sentinel import Definition
 
 
 def time_block(day_of_year: np.ndarray, days: tuple[tuple[int, int], ...]) -> np.ndarray:

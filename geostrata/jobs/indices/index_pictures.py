@@ -8,14 +8,13 @@ import pandas as pd
 
 from geostrata.crs import project
 from geostrata.errors import InputError
-from geostrata.indices.caveats import name_years
-from geostrata.indices.definition import Definition
+from geostrata.indices.estimate import Tables, name_years
 from geostrata.indices.sentinel_caveats import name_strata
 from geostrata.io.outputs import Writer
+from geostrata.io.sentinel import Definition
 from geostrata.jobs.indices import report as index_sections
-from geostrata.jobs.indices.index_tables import Tables
+from geostrata.jobs.indices.inputs import StudyArea
 from geostrata.jobs.indices.trawl_effort import Standard
-from geostrata.jobs.indices.trawl_inputs import Ground
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform
 from geostrata.plot.base import PANELS_A_PAGE, paged
@@ -32,7 +31,7 @@ _IDS = ["species", "strata_set"]
 def trawl_pictures(
     tables: Tables,
     strata: pd.DataFrame,
-    ground: Ground | None,
+    ground: StudyArea | None,
     standard: Standard,
     options: Mapping[str, Any],
 ) -> Pictures:
@@ -69,7 +68,7 @@ def trawl_pictures(
 
 
 def sentinel_pictures(
-    tables: Tables, ground: Ground | None, definition: Definition, options: Mapping[str, Any]
+    tables: Tables, ground: StudyArea | None, definition: Definition, options: Mapping[str, Any]
 ) -> Pictures:
     """Give the figures' writers and the report."""
     if not (options["maps"] or options["report"]):
@@ -138,7 +137,7 @@ def _plots(
 def _maps(
     rows: pd.DataFrame,
     shapes: pd.Series,
-    ground: Ground | None,
+    ground: StudyArea | None,
     options: Mapping[str, Any],
     caption: str,
 ) -> IndexMaps | None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NoReturn, TypeAlias
 
+from geostrata.errors import InputError
 from geostrata.jobs.options import Geography, JobOptions, LengthClass, PlusGroup, Seed
+from geostrata.language import name_option, tr
 from geostrata.options import (
     CatchBasis,
     Distance,
@@ -17,6 +19,7 @@ from geostrata.options import (
     Source,
     TrawlInterval,
 )
+from geostrata.units import parse_length_class_cm
 
 Value: TypeAlias = Annotated[str, Option("The catch column.", "COLUMN")]
 Species: TypeAlias = Annotated[str | None, Option("A code of the species column.", "CODE")]
@@ -36,6 +39,28 @@ _ZAges: TypeAlias = Annotated[
 ]
 
 
+def distinct_names(given: str | Sequence[object] | None) -> list[str]:
+    """List one name or several as text, each once."""
+    several = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return list(dict.fromkeys(map(str, several)))
+
+
+def split_commas(given: str | Sequence[str] | None) -> list[str]:
+    """List names that were given as a list, or with commas between them."""
+    names = (name.strip() for item in distinct_names(given) for name in item.split(","))
+    return [name for name in names if name]
+
+
+def _refuse(name: str, value: object, example: str) -> NoReturn:
+    text = tr(
+        "{option} cannot be {text!r}. Write it as {example}.",
+        option=name_option(name),
+        text=value,
+        example=name_option(name, example),
+    )
+    raise InputError(text)
+
+
 def _split_index(text: str) -> tuple[str, str]:
     return (text if text.lower().endswith(".toml") else ""), ""
 
@@ -51,6 +76,18 @@ class FishOptions(Options, heading="Lengths and ages"):
     ] = None
     length_class: LengthClass = "1cm"
     plus_group: PlusGroup = 13
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_length_class_cm(self.length_class)
+        # The oldest fish known are about 200 years old.
+        if not 1 <= self.plus_group <= 200:
+            _refuse("plus_group", self.plus_group, "13")
+
+    @property
+    def class_cm(self) -> float:
+        """The width of a length class."""
+        return parse_length_class_cm(self.length_class)
 
 
 @dataclass(frozen=True, kw_only=True)

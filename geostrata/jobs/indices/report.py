@@ -5,16 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from geostrata.indices.definition import Definition
+from geostrata.indices.estimate import Tables
 from geostrata.indices.sentinel_caveats import FILTERS
-from geostrata.io.catch_header import read_catch_header
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.io.haul_columns import read_catch_header
+from geostrata.io.sentinel import Definition
+from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.language import N_, rounded, tr
 from geostrata.notes import WHOLE
 from geostrata.report.parts import Headline, Section, Table, table
 from geostrata.report.units import FISH, MEAN_COLUMNS, PER_YEAR, TOTAL_COLUMNS, unit_from_name
 
-Tables = Mapping[str, pd.DataFrame]
 _MOST_HEADLINES = 6
 _COLUMNS = {
     "strata_set": N_("Set of strata"), "species": N_("Species"), "year": N_("Year"),
@@ -258,3 +258,8 @@ def _index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> 
 def index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
     """Find a column's unit, for the workbook."""
     return _index_unit(column, table, record) or unit_from_name(column)
+
+
+def tables_of(result: Result) -> Tables:
+    """List the tables that a result holds, by the name of their file."""
+    return result._tables()

@@ -13,32 +13,28 @@ import pandas as pd
 
 from geostrata.errors import InputError, check_choice
 from geostrata.indices import sentinel, sentinel_caveats
-from geostrata.indices.at_age import Design
+from geostrata.indices.at_age import HaulDesign
 from geostrata.indices.conversion import before_and_after, widened
-from geostrata.indices.definition import Definition, gear_name
+from geostrata.indices.estimate import Tables
+from geostrata.indices.raising import AgeRules, raise_set_fish
 from geostrata.indices.validity import screen, time_block
-from geostrata.io.catch_header import read_catch_header
-from geostrata.io.haul_columns import SETS
+from geostrata.io.haul_columns import SETS, gear_name, read_catch_header
 from geostrata.io.hauls import Hauls, read_hauls, refuse_several
 from geostrata.io.outputs import write_geopackage
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
+from geostrata.io.sentinel import Definition
+from geostrata.io.survey_fish import SurveyFish, read_survey_fish
 from geostrata.jobs.indices import sentinel_inputs as inputs
-from geostrata.jobs.indices.index_conversion import Conversions, read_conversions
-from geostrata.jobs.indices.index_tables import (
-    Tables,
-    aged_sets,
-    as_list,
-    convert,
-    csv_writers,
-    key_headers,
-    tables_of,
-)
-from geostrata.jobs.indices.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
-from geostrata.jobs.indices.trawl_inputs import ground_of
+from geostrata.jobs.indices.converting import convert
+from geostrata.jobs.indices.efficiency import Conversions, read_conversions
+from geostrata.jobs.indices.inputs import choose_study_area
+from geostrata.jobs.indices.options import distinct_names, split_commas
+from geostrata.jobs.indices.report import tables_of
+from geostrata.jobs.indices.survey_fish import age_rules  # FORWARD
 from geostrata.jobs.record import save_run
 from geostrata.jobs.result import Result
-from geostrata.jobs.runner import old_job
+from geostrata.jobs.runner import csv_writers, old_job
 from geostrata.language import name_option, tr
 from geostrata.notes import Note, step
 from geostrata.options import ReadOptions, Source
@@ -120,7 +116,7 @@ def run_sentinel(
         "value": value,
         "within": within,
         "species": species,
-        "key": key_headers(key),
+        "key": split_commas(key),
         "interval": interval,
         "to_gear": to_gear,
         "raise_to": raise_to,
@@ -130,7 +126,7 @@ def run_sentinel(
         "z_years": z_years,
         "crs": crs,
         "maps": maps,
-        "map_years": as_list(map_years),
+        "map_years": distinct_names(map_years),
         "report": report,
         "title": title,
         "lang": lang,
@@ -152,7 +148,7 @@ def run_sentinel(
             _schema(definition, listed),
             [value],
             catches=catches,
-            species=as_list(species),
+            species=distinct_names(species),
             key=options["key"],
             near=None if listed is None else tuple(listed[["lon", "lat"]].iloc[0]),
             days=bool(definition.days) or fish is not None,
@@ -168,7 +164,9 @@ def run_sentinel(
         programme = sentinel.Programme.of(valid, definition, weights)
         tables = _estimate(valid, programme, interval, hauls, measured, ages, conversions)
         points, lines = _layers(rows, listed, limits, weights)
-        ground = ground_of(reader, points["lon"].to_numpy(), points["lat"].to_numpy(), crs, land)
+        ground = choose_study_area(
+            reader, points["lon"].to_numpy(), points["lat"].to_numpy(), crs, land
+        )
         if ground is not None:
             points, lines = points.to_crs(ground.crs), lines.to_crs(ground.crs)
         result = SentinelResult(
@@ -280,7 +278,7 @@ def _estimate(
         gear, to_gear = conversions.gears(hauls, valid.index)
         valid = valid.assign(from_gear=gear)
     placed = valid.assign(stratum=programme.stratum_of[programme.site])
-    sizes = None if fish is None else aged_sets(fish, hauls, placed, ages)
+    sizes = None if fish is None else raise_set_fish(fish, hauls, placed, ages)
     if conversions is not None:
         chains = conversions.chains(gear, to_gear, species, hauls)
         sizes, factors = convert(sizes, valid, chains, header)
@@ -302,7 +300,9 @@ def _estimate(
             own = sentinel.estimate_sentinel(programme.keep(known), numbers)
             return sentinel.estimates(own, interval), own.set_weights
 
-        design = Design(np.arange(len(valid)), programme.years, programme.year, estimator, interval)
+        design = HaulDesign(
+            np.arange(len(valid)), programme.years, programme.year, estimator, interval
+        )
         tables |= sizes.keys | sizes.tables(design)
     return tables | {"valid_sets": valid.reset_index(drop=True)}
 

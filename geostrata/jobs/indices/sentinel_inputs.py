@@ -14,7 +14,6 @@ import shapely
 
 from geostrata.crs import ELLIPSOID
 from geostrata.errors import InputError, check_choice
-from geostrata.indices.definition import Definition, parse_definition
 from geostrata.indices.sites import nearest_site, zone_length_km
 from geostrata.io.bundled import bundled_path
 from geostrata.io.haul_columns import SITES, ZONES
@@ -22,6 +21,7 @@ from geostrata.io.hauls import with_lonlat
 from geostrata.io.ids import loose
 from geostrata.io.polygons import order_vertices
 from geostrata.io.reader import Reader
+from geostrata.io.sentinel import Definition, parse_definition
 from geostrata.io.settings import parse_toml
 from geostrata.io.table import Table
 from geostrata.language import name_option, number, tr

@@ -10,18 +10,29 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.indices import caveats
+from geostrata.indices.estimate import (
+    Tables,
+    on_gaps,
+    on_single_tows,
+    on_skew,
+    on_stray_years,
+    on_surveys,
+)
+from geostrata.indices.raising import AgeRules
 from geostrata.indices.strata_sets import choose_strata
 from geostrata.indices.trawl import Survey
 from geostrata.indices.trawl_tables import TrawlRules
 from geostrata.io.haul_columns import TOWS
 from geostrata.io.haul_keys import name_hauls
-from geostrata.io.hauls import Hauls, read_hauls
+from geostrata.io.hauls import Hauls, lonlat_of, read_hauls
 from geostrata.io.reader import Reader
-from geostrata.jobs.indices import trawl_inputs as inputs
-from geostrata.jobs.indices.index_conversion import Conversions, read_conversions
-from geostrata.jobs.indices.index_tables import Tables, as_list, csv_writers, key_headers, tables_of
-from geostrata.jobs.indices.survey_fish import AgeRules, SurveyFish, age_rules, read_survey_fish
+from geostrata.io.survey_fish import SurveyFish, read_survey_fish
+from geostrata.jobs.indices import trawl_strata as inputs
+from geostrata.jobs.indices.efficiency import Conversions, read_conversions
+from geostrata.jobs.indices.inputs import StudyArea, choose_study_area
+from geostrata.jobs.indices.options import distinct_names, split_commas
+from geostrata.jobs.indices.report import tables_of
+from geostrata.jobs.indices.survey_fish import age_rules  # FORWARD
 from geostrata.jobs.indices.trawl_effort import Standard, standardise, stratum_sizes
 from geostrata.jobs.indices.trawl_series import (
     Tows,
@@ -31,7 +42,7 @@ from geostrata.jobs.indices.trawl_series import (
 )
 from geostrata.jobs.record import save_run
 from geostrata.jobs.result import Result
-from geostrata.jobs.runner import old_job
+from geostrata.jobs.runner import csv_writers, old_job
 from geostrata.language import tr
 from geostrata.notes import Note, name_some, step
 from geostrata.options import ReadOptions, Source
@@ -111,9 +122,9 @@ def run_trawl(
     0  2020  800.0  111.803399
     """
     options: dict[str, Any] = {
-        "value": as_list(value),
-        "species": as_list(species),
-        "key": key_headers(key),
+        "value": distinct_names(value),
+        "species": distinct_names(species),
+        "key": split_commas(key),
         "value_is": value_is,
         "standard_tow": standard_tow,
         "wing_spread": wing_spread,
@@ -121,7 +132,7 @@ def run_trawl(
         "interval": interval,
         "bootstrap": bootstrap,
         "seed": seed,
-        "strata_sets": as_list(strata_sets),
+        "strata_sets": distinct_names(strata_sets),
         "reduced_to_full": reduced_to_full,
         "to_gear": to_gear,
         "raise_to": raise_to,
@@ -131,7 +142,7 @@ def run_trawl(
         "z_years": z_years,
         "crs": crs,
         "maps": maps,
-        "map_years": as_list(map_years),
+        "map_years": distinct_names(map_years),
         "report": report,
         "title": title,
         "lang": lang,
@@ -154,8 +165,8 @@ def run_trawl(
         measured = read_survey_fish(reader, hauls, lengths, fish, by_month=False)
         conversions = read_conversions(reader, efficiency, to_gear, "vessel")
         reader.check_options_used()
-        lon, lat = np.c_[inputs.positions(hauls.table.frame), inputs.vertices(file)]
-        ground = inputs.ground_of(reader, lon, lat, crs, land)
+        lon, lat = np.c_[lonlat_of(hauls.table.frame), inputs.vertices(file)]
+        ground = choose_study_area(reader, lon, lat, crs, land)
         design = inputs.strata_of(file, hauls.table, ground)
         stratum = inputs.place_tows(hauls, design, file, ground)
         standard = standardise(hauls, standard_tow, wing_spread, value_is)
@@ -201,8 +212,8 @@ def _counted(
             "{file} has no tow with a stratum, an effort and a catch.", file=hauls.table.source
         )
         raise InputError(text)
-    caveats.on_surveys(frame.filter(["year", "survey"])[kept])
-    caveats.on_stray_years(frame["year"][kept])
+    on_surveys(frame.filter(["year", "survey"])[kept])
+    on_stray_years(frame["year"][kept])
     size, finite, has_total = stratum_sizes(strata, standard)
     year, years = pd.factorize(frame["year"].to_numpy(int)[kept], sort=True)
     survey = Survey(years, strata.index.to_numpy(object), size, finite, year, stratum[kept])
@@ -246,13 +257,13 @@ def _estimate(
     if two_sets:
         tables |= reduced_to_full_tables(tables, *two_sets)
     index, strata = tables["index"], tables["strata"]
-    caveats.on_gaps(index, strata, strata["stratum"], "strata.csv")
-    caveats.on_single_tows(strata, rules.gaps)
-    caveats.on_skew(index, tables["influence"], rules.interval)
+    on_gaps(index, strata, strata["stratum"], "strata.csv")
+    on_single_tows(strata, rules.gaps)
+    on_skew(index, tables["influence"], rules.interval)
     return tables
 
 
-def _settled(standard: Standard, ground: inputs.Ground | None) -> dict[str, Any]:
+def _settled(standard: Standard, ground: StudyArea | None) -> dict[str, Any]:
     return {
         "crs": ground and ground.crs,
         "value_is": standard.basis,

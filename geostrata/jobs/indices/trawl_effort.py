@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError, check_choice
-from geostrata.io.catch_header import read_catch_header
+from geostrata.io.haul_columns import read_catch_header
 from geostrata.io.hauls import Hauls
 from geostrata.io.schema import header_key
 from geostrata.io.table import Table

@@ -8,16 +8,18 @@ import pandas as pd
 
 from geostrata.errors import InputError
 from geostrata.indices import trawl_tables
-from geostrata.indices.at_age import Design
+from geostrata.indices.at_age import HaulDesign
 from geostrata.indices.conversion import Factors, before_and_after, widened
+from geostrata.indices.estimate import Tables, TableStack
 from geostrata.indices.lengths import BY_YEAR
+from geostrata.indices.raising import AgeRules, RaisedFish
 from geostrata.indices.strata_sets import LEAST_YEARS, convert_series
 from geostrata.indices.trawl import Survey, TrawlEstimate, estimate_trawl
 from geostrata.indices.trawl_tables import TrawlRules
 from geostrata.io.hauls import Hauls
-from geostrata.jobs.indices.index_conversion import Conversions
-from geostrata.jobs.indices.index_tables import Composition, Gathered, Tables, convert
-from geostrata.jobs.indices.survey_fish import AgeRules, SurveyFish
+from geostrata.io.survey_fish import SurveyFish
+from geostrata.jobs.indices.converting import convert
+from geostrata.jobs.indices.efficiency import Conversions
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
 
@@ -42,7 +44,7 @@ def series_tables(
     conversions: Conversions | None,
 ) -> Tables:
     """Estimate each species in each set of strata, and list the standard catches."""
-    gathered, unmeasured, listed = Gathered(), [], tows.rows.copy()
+    gathered, unmeasured, listed = TableStack(), [], tows.rows.copy()
     if conversions is not None:
         listed["from_gear"], to_gear = conversions.gears(tows.hauls, listed.index)
     every = listed.copy()
@@ -50,7 +52,7 @@ def series_tables(
         known = column.notna().to_numpy()
         rows, survey = every[known].assign(catch=column[known]), tows.survey.keep(known)
         own, factors = fish and fish.of(species, tows.hauls), None
-        sizes = None if own is None else Composition.of(own, rows, ages, BY_YEAR)
+        sizes = None if own is None else RaisedFish.of(own, rows, ages, BY_YEAR)
         if sizes is not None:
             gathered.add(sizes.keys, species=species)
         elif fish is not None:
@@ -121,12 +123,12 @@ def _converted(
     return {"index": index, "gear_conversion": before_and_after(raw, index, rows, to_gear)}
 
 
-def _design(survey: Survey, inside: np.ndarray, rules: TrawlRules) -> Design:
+def _design(survey: Survey, inside: np.ndarray, rules: TrawlRules) -> HaulDesign:
     def estimator(known: np.ndarray, numbers: np.ndarray) -> tuple[dict, np.ndarray]:
         estimate = estimate_trawl(survey.keep(known), numbers, rules.gaps)
         return trawl_tables.estimates(estimate, numbers, rules), estimate.tow_weights
 
-    return Design(np.flatnonzero(inside), survey.years, survey.year, estimator, rules.interval)
+    return HaulDesign(np.flatnonzero(inside), survey.years, survey.year, estimator, rules.interval)
 
 
 def parse_sets(text: str, sets: Mapping[str, np.ndarray]) -> tuple[str, str]:
@@ -152,7 +154,7 @@ def reduced_to_full_tables(tables: Tables, reduced: str, full: str) -> Tables:
     A year is complete if it covers as much of the full set as any does, and has tows outside the
     reduced set: a full index that is only imputed there teaches nothing.
     """
-    gathered, failed = Gathered(), []
+    gathered, failed = TableStack(), []
     series = [tables["index"].assign(age=np.nan)]
     if "at_age" in tables:
         series.append(tables["at_age"].dropna(subset="age").astype({"age": float}))

@@ -1,0 +1,215 @@
+"""Raise the fish measured in each tow or set to its standard catch, and age them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geostrata.ages.weights import choose_length_weight
+from geostrata.errors import InputError
+from geostrata.indices.at_age import (
+    HaulDesign,
+    at_age_table,
+    at_length_table,
+    key_counts,
+    mortality_tables,
+)
+from geostrata.indices.estimate import Tables
+from geostrata.indices.lengths import (
+    SENTINEL_POOLING,
+    AtAge,
+    AtLength,
+    Pooling,
+    numbers_at_age,
+    numbers_at_length,
+)
+from geostrata.io.haul_columns import read_catch_header
+from geostrata.io.hauls import Hauls
+from geostrata.io.survey_fish import SurveyFish, raising_factor
+from geostrata.io.table import Table
+from geostrata.language import tr
+from geostrata.notes import inform, name_rows, name_some, warn
+from geostrata.options import RaiseTo
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeRules:
+    """How lengths are raised and classed, and which ages give total mortality."""
+
+    class_cm: float
+    plus_group: int
+    raise_to: RaiseTo | None = None
+    z_ages: tuple[int, int] = (5, 10)
+    z_years: int = 4
+
+
+@dataclass(frozen=True)
+class RaisedFish:
+    """The fish of one species in each haul, and the tables of its keys."""
+
+    lengths: AtLength
+    aged: AtAge | None
+    keys: Tables
+    hauls: pd.DataFrame
+    relations: pd.DataFrame
+    rules: AgeRules
+
+    @classmethod
+    def of(
+        cls, fish: SurveyFish, hauls: pd.DataFrame, rules: AgeRules, pooling: Pooling
+    ) -> "RaisedFish":
+        """Raise the measured fish, and age them if there are keys."""
+        relations = length_weight_by_year(fish.fish, np.unique(hauls["year"]))
+        raised = raised_numbers(fish, hauls, relations, rules.raise_to)
+        lengths = numbers_at_length(raised, hauls, hauls["catch"].to_numpy())
+        if fish.fish is None or not fish.fish.frame[["length_cm", "age"]].notna().all(axis=1).any():
+            return cls(lengths, None, {}, hauls, relations, rules)
+        aged = numbers_at_age(
+            lengths,
+            hauls,
+            fish.fish.frame,
+            relations,
+            pooling=pooling,
+            class_cm=rules.class_cm,
+            plus_group=rules.plus_group,
+        )
+        by = list(pooling.levels[0])
+        keys = {
+            "keys": aged.keys.join(relations[["a", "b"]], on="year").astype({"year": int}),
+            "key_counts": key_counts(fish.fish.frame, by, rules.class_cm, rules.plus_group),
+        }
+        return cls(lengths, aged, keys, hauls, relations, rules)
+
+    def tables(self, design: HaulDesign) -> Tables:
+        """Give the tables at length and at age of any design."""
+        rules = self.rules
+        own = {"at_length": at_length_table(design, self.lengths, rules.class_cm)}
+        if self.aged is not None:
+            depth_m = self.hauls["depth_m"].to_numpy() if "depth_m" in self.hauls else None
+            own["at_age"] = at_age_table(design, self.lengths, self.aged, depth_m)
+            own["mortality"], own["consistency"] = mortality_tables(
+                own["at_age"], rules.z_ages, rules.z_years, rules.plus_group
+            )
+        return own
+
+
+def raise_set_fish(
+    fish: SurveyFish, hauls: Hauls, sets: pd.DataFrame, rules: AgeRules
+) -> RaisedFish:
+    """Raise and age the fish of fixed-gear sets, with keys pooled by month and gear."""
+    if (own := fish.of(hauls.catches.columns[0], hauls)) is None:
+        raise InputError(tr("{@lengths} has no fish of this species. Check its species column."))
+    pooling = SENTINEL_POOLING if "month" in sets else without_months()
+    return RaisedFish.of(own, sets, rules, pooling)
+
+
+def without_months() -> Pooling:
+    """Give the pooling of keys for sets that have no date, and say so."""
+    inform("keys_by_year", tr("The sets have no month, so keys are by year."))
+    return Pooling(
+        ({"year": "same", "gear": "same"}, {"year": "same"}, {}), SENTINEL_POOLING.min_fish
+    )
+
+
+def length_weight_by_year(fish: Table | None, years: np.ndarray) -> pd.DataFrame:
+    """Give each year's length-weight relation, from its own fish if they are enough."""
+    wanted = pd.DataFrame({"year": years.astype(float)})
+    if fish is None or not (fish.frame[["length_cm", "weight_kg"]] > 0).all(axis=1).any():
+        return wanted.assign(a=np.nan, b=np.nan).set_index("year")
+    chosen = choose_length_weight(wanted, fish.frame, [["year"]]).set_index("year")
+    if len(years) > 1 and len(pooled := chosen.index[chosen["fitted_by"] == "all"]):
+        text = tr(
+            "Too few fish were weighed in {years}, so the length-weight relation is that of "
+            "all years.",
+            years=name_some(pooled.astype(int)),
+        )
+        inform("length_weight_pooled", text)
+    return chosen
+
+
+def raised_numbers(
+    fish: SurveyFish, hauls: pd.DataFrame, relations: pd.DataFrame, raise_to: str | None
+) -> pd.DataFrame:
+    """Give the ``number`` in a standard haul by ``haul`` and ``length_cm``.
+
+    ``hauls`` is indexed by position among all the hauls, and has a ``year``, a standard ``catch``
+    and the ``factor`` that brings raw counts to the standard.
+    """
+    at = hauls.index.get_indexer(fish.lengths.frame["haul"])
+    wanted = (at >= 0) & (fish.lengths.frame["count"] > 0).to_numpy()
+    table, at = fish.lengths.keep(wanted), at[wanted]
+    rows, catch = table.frame, hauls["catch"].to_numpy()
+    number = rows["count"].to_numpy() * raising_factor(table)
+    if raise_to in ("number", "kg"):
+        each = 1.0 if raise_to == "number" else _weights_kg(table, at, hauls, relations, number)
+        catch = catch * _unit_factor(fish.catch_header, raise_to)
+        number = number * catch[at] / np.bincount(at, number * each)[at]
+    else:
+        number = number * hauls["factor"].to_numpy()[at]
+        if np.isnan(number).any():
+            raise InputError(
+                tr(
+                    "{file}: {rows}: these counts cannot be brought to the unit of the catch. "
+                    "Give {@raise_to:number} or {@raise_to:kg}, whichever the catch is in.",
+                    file=table.source,
+                    rows=name_rows(rows.index[np.isnan(number)]),
+                )
+            )
+        is_whole = np.allclose(np.bincount(at, number)[at], catch[at], rtol=0.01)
+        if raise_to is None and not is_whole and not {"sample_kg", "catch_kg"} <= set(rows):
+            text = tr(
+                "{file}: its fish were taken as the whole catch. If they are a sample, add "
+                "sample_kg and catch_kg, or give {@raise_to:number} or {@raise_to:kg}.",
+                file=table.source,
+            )
+            warn("lengths_not_raised", text)
+    return pd.DataFrame({"haul": at, "length_cm": rows["length_cm"].to_numpy(), "number": number})
+
+
+def _unit_factor(header: str, raise_to: str) -> float:
+    """Give what brings the catch column to kilograms. Stop if it is not what --raise-to says."""
+    said = read_catch_header(header)
+    if said.measure not in (None, raise_to):
+        raise InputError(
+            tr(
+                "The header {header!r} does not go with {@raise_to:{given}}. Give "
+                "{@raise_to:{other}}, or rename the column.",
+                header=header,
+                given=raise_to,
+                other=said.measure,
+            )
+        )
+    if raise_to == "number" or said.kg_per_unit == 1:
+        return 1.0
+    text = tr(
+        "To raise the lengths, a unit of {header!r} was taken as {kg:.6g} kg.",
+        header=header,
+        kg=said.kg_per_unit,
+    )
+    inform("catch_unit", text)
+    return said.kg_per_unit
+
+
+def _weights_kg(
+    table: Table, at: np.ndarray, hauls: pd.DataFrame, relations: pd.DataFrame, number: np.ndarray
+) -> np.ndarray:
+    """Give the weight of one fish of each row: from the sample's weight, else from its length."""
+    rows = table.frame
+    if "sample_kg" in rows and "catch_kg" not in rows:
+        varies = rows["sample_kg"].groupby(at).transform("nunique") != 1
+        problem = tr("is not the one weight of this sample. Correct it, or add catch_kg.")
+        table.refuse("sample_kg", varies | ~(rows["sample_kg"] > 0), problem)
+        return rows["sample_kg"].to_numpy() / np.bincount(at, number)[at]
+    a, b = relations.loc[hauls["year"].to_numpy()[at], ["a", "b"]].to_numpy().T
+    each = a * rows["length_cm"].to_numpy() ** b
+    known = np.bincount(at, number * ~np.isnan(each))[at]
+    if not known.all():
+        raise InputError(
+            tr(
+                "{file}: {rows}: {@raise_to:kg} needs the weight of these samples. Add sample_kg, "
+                "or give weighed fish in {@fish}.",
+                file=table.source,
+                rows=name_rows(rows.index[known == 0]),
+            )
+        )
+    return np.where(np.isnan(each), np.bincount(at, number * np.nan_to_num(each))[at] / known, each)
