@@ -1,23 +1,42 @@
 """Distances over water between many places.
 
-A shortest way is straight, but for its bends at headlands. So the distances between headlands are
+A shortest path is straight, but for its bends at headlands. So the distances between headlands are
 found once, and any other is a look-up. Two places in sight of each other keep their exact distance.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from geostrata.crs import Bounds
-from geostrata.grids.sight import Shore, corners_seen, detours_m
+from geostrata.grids.solver import compiled
 from geostrata.spatial.land import Land, pad
 
+# The table of distances between headlands grows with the square of their number.
 _MOST_VERTICES = 3000
-_BUCKETS_A_SIDE = 96
-_ISLET_TOLERANCES = 4
-_OFFING_M = 0.05
-"""Headlands stand this far off the land, so that no way along the shore touches it."""
+_BUCKETS_A_SIDE = 96  # for speed alone: a line of sight tests only the edges in its buckets
+_ISLET_TOLERANCES = 4  # an islet under this many tolerances across hardly lengthens a path
+_OFFSHORE_M = 0.05  # headlands stand this far off the land, so that no path touches it
+_TANGENT_SLACK = 1e-4  # lets a path follow a straight shore despite rounding
+
+
+class Shore(NamedTuple):
+    """The edges of the land, sorted into square buckets, and its headlands.
+
+    Bucket (column, row) holds ``edges[starts[b]:starts[b + 1]]``, where b = column × side + row.
+    A row of ``corners`` is a position, then the unit vectors along the shore on its two sides.
+    """
+
+    edges: np.ndarray
+    starts: np.ndarray
+    west: float
+    south: float
+    bucket_m: float
+    side: int
+    corners: np.ndarray
 
 
 class Barrier:
@@ -28,23 +47,23 @@ class Barrier:
         from scipy.sparse.csgraph import dijkstra
 
         self.window_m = window_m
-        ground, self.tolerance_m = _simplified(land, window_m)
-        self._ground = shapely.buffer(ground, _OFFING_M, join_style="mitre")
-        shapely.prepare(self._ground)
-        edges, _ = _edges(self._ground)
+        coast, self.tolerance_m = _simplify(land, window_m)
+        self._land = shapely.buffer(coast, _OFFSHORE_M, join_style="mitre")
+        shapely.prepare(self._land)
+        edges, _ = _edges(self._land)
         inner = _is_inside(edges[:, :2], window_m) | _is_inside(edges[:, 2:], window_m)
         inner |= _is_inside((edges[:, :2] + edges[:, 2:]) / 2, window_m)
         self._waterline = shapely.STRtree(shapely.linestrings(edges[inner].reshape(-1, 2, 2)))
-        self._shore = _shore(_edges(ground)[0], _headlands(self._ground, window_m), window_m)
+        self._shore = _shore(_edges(coast)[0], _headlands(self._land, window_m), window_m)
         xy = np.ascontiguousarray(self._shore.corners[:, :2])
-        starts, seen = corners_seen(self._shore, xy, True)
+        starts, seen = visible_corners(self._shore, xy, True)
         length_m = np.hypot(*(np.repeat(xy, np.diff(starts), axis=0) - xy[seen]).T)
         graph = csr_array((length_m, seen, starts), shape=(len(xy), len(xy)))
         self._between_m = dijkstra(graph) if len(xy) else np.zeros((0, 0))
 
-    def afloat(self, xy: np.ndarray) -> np.ndarray:
+    def move_to_water(self, xy: np.ndarray) -> np.ndarray:
         """Move the places that are on land to the nearest water."""
-        ashore = np.flatnonzero(shapely.intersects_xy(self._ground, *xy.T))
+        ashore = np.flatnonzero(shapely.intersects_xy(self._land, *xy.T))
         moved = np.array(xy, dtype=float, order="C")
         if len(ashore) and len(self._waterline):
             points = shapely.points(xy[ashore])
@@ -52,34 +71,34 @@ class Barrier:
             moved[ashore] = shapely.get_coordinates(shapely.shortest_line(nearest, points))[::2]
         return moved
 
-    def ways_to(self, xy: np.ndarray) -> "Ways":
-        """Prepare the ways from anywhere to these places."""
-        afloat = self.afloat(xy)
-        return Ways(self, afloat, *corners_seen(self._shore, afloat, False))
+    def paths_to(self, xy: np.ndarray) -> "WaterPaths":
+        """Prepare the paths over water from anywhere to these places."""
+        in_water = self.move_to_water(xy)
+        return WaterPaths(self, in_water, *visible_corners(self._shore, in_water, False))
 
 
 @dataclass(frozen=True)
-class Ways:
-    """The ways over water to a set of places."""
+class WaterPaths:
+    """The shortest paths over water to a set of places."""
 
     barrier: Barrier
     xy: np.ndarray
     starts: np.ndarray
     corners: np.ndarray
 
-    def detours_m(self, afloat: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """Give the length that land adds, from each origin to the places of its row of ``index``.
+    def detours_m(self, in_water: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Compute the length that land adds, from each origin to its row of ``index``.
 
-        The origins come from ``Barrier.afloat``. It is infinite where there is no way.
+        The origins come from ``Barrier.move_to_water``. It is infinite where there is no path.
         """
         barrier, index = self.barrier, np.ascontiguousarray(index)
         return detours_m(
-            barrier._shore, barrier._between_m, afloat, index, self.xy, self.starts, self.corners
+            barrier._shore, barrier._between_m, in_water, index, self.xy, self.starts, self.corners
         )
 
 
 def barrier_among(land: Land, xy: np.ndarray) -> Barrier | None:
-    """Give the land around these places, or None if none can come between two of them."""
+    """Build the barrier of the land around places. It is None if no land lies between them."""
     hull = shapely.convex_hull(shapely.linestrings(np.r_[xy, xy[:1]]))
     window_m = pad(hull.bounds, 0.25, 20_000)
     shapes = land.within(window_m)
@@ -88,27 +107,27 @@ def barrier_among(land: Land, xy: np.ndarray) -> Barrier | None:
     return Barrier(shapes, window_m)
 
 
-def _simplified(land: np.ndarray, window_m: Bounds) -> tuple[shapely.Geometry, float]:
+def _simplify(land: np.ndarray, window_m: Bounds) -> tuple[shapely.Geometry, float]:
     """Thin the shore and drop islets until the headlands are few enough.
 
     Topology is kept, so that no spit is cut and no channel closed.
     """
     tolerance_m = max(window_m[2] - window_m[0], window_m[3] - window_m[1]) / 10_000
-    ground = shapely.MultiPolygon(list(shapely.get_parts(land)))
-    ground = ground if ground.is_valid else shapely.union_all(land)
+    coast: shapely.Geometry = shapely.MultiPolygon(list(shapely.get_parts(land)))
+    coast = coast if shapely.is_valid(coast) else shapely.union_all(land)
     while True:
-        parts = shapely.get_parts(ground)
+        parts = shapely.get_parts(coast)
         west, south, east, north = shapely.bounds(parts).T
         kept = np.hypot(east - west, north - south) > _ISLET_TOLERANCES * tolerance_m
-        ground = shapely.multipolygons(_without_ponds(parts[kept], tolerance_m))
-        ground = shapely.simplify(ground or shapely.MultiPolygon(), tolerance_m)
-        excess = shapely.get_num_coordinates(ground) / _MOST_VERTICES
+        coast = shapely.MultiPolygon(list(_fill_ponds(parts[kept], tolerance_m)))
+        coast = shapely.simplify(coast, tolerance_m)
+        excess = shapely.get_num_coordinates(coast) / _MOST_VERTICES
         if excess <= 1:
-            return ground, tolerance_m
+            return coast, tolerance_m
         tolerance_m *= np.clip(excess**0.7, 1.2, 4)
 
 
-def _without_ponds(parts: np.ndarray, tolerance_m: float) -> np.ndarray:
+def _fill_ponds(parts: np.ndarray, tolerance_m: float) -> np.ndarray:
     parts = parts.copy()
     for index in np.flatnonzero(shapely.get_num_interior_rings(parts)):
         least_m = 2 * _ISLET_TOLERANCES * tolerance_m
@@ -117,9 +136,9 @@ def _without_ponds(parts: np.ndarray, tolerance_m: float) -> np.ndarray:
     return parts
 
 
-def _edges(ground: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """Give the edges, with land on their left, and the edge that comes before each."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(ground)))
+def _edges(coast: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """List the edges, with land on their left, and the edge that comes before each."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(coast)))
     xy, ring = shapely.get_coordinates(shapely.remove_repeated_points(rings), return_index=True)
     follows = ring[1:] == ring[:-1]
     ring, before = ring[1:][follows], np.arange(follows.sum()) - 1
@@ -128,9 +147,9 @@ def _edges(ground: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
     return np.c_[xy[:-1], xy[1:]][follows], before
 
 
-def _headlands(ground: shapely.Geometry, window_m: Bounds) -> np.ndarray:
-    """Give the convex corners. Those made by the window's edge would open a way behind the land."""
-    edges, before = _edges(ground)
+def _headlands(coast: shapely.Geometry, window_m: Bounds) -> np.ndarray:
+    """Find the convex corners. Those on the window's edge would open a path behind the land."""
+    edges, before = _edges(coast)
     ahead = edges[:, 2:] - edges[:, :2]
     ahead /= np.hypot(*ahead.T)[:, None]
     behind = -ahead[before]
@@ -148,7 +167,123 @@ def _shore(edges: np.ndarray, corners: np.ndarray, window_m: Bounds) -> Shore:
     column, row = np.divmod(np.arange(_BUCKETS_A_SIDE**2), _BUCKETS_A_SIDE)
     x, y = west + column * bucket_m, south + row * bucket_m
     boxes = shapely.box(x - 1, y - 1, x + bucket_m + 1, y + bucket_m + 1)
-    tree = shapely.STRtree(shapely.linestrings(edges.reshape(-1, 2, 2)))
+    tree = shapely.STRtree(np.asarray(shapely.linestrings(edges.reshape(-1, 2, 2))))
     bucket, edge = tree.query(boxes, "intersects")
     starts = np.searchsorted(bucket, np.arange(len(boxes) + 1))
     return Shore(edges[edge], starts, west, south, bucket_m, _BUCKETS_A_SIDE, corners)
+
+
+@compiled
+def _bucket(buckets: float, side: int) -> int:
+    return min(max(int(buckets), 0), side - 1)
+
+
+@compiled
+def _crosses(edges: np.ndarray, e: int, x: float, y: float, east: float, north: float) -> bool:
+    ax, ay, bx, by = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
+    if (east * ay > north * ax) == (east * by > north * bx):
+        return False
+    before = ax * by - ay * bx
+    return (before > 0) != (before > east * (by - ay) - north * (bx - ax))
+
+
+@compiled
+def _obstacle(shore: Shore, x: float, y: float, to_x: float, to_y: float) -> int:
+    """Find an edge that stands between two places, or return −1 if they are in sight."""
+    east, north = to_x - x, to_y - y
+    edges, starts, west, south, bucket_m, side, _ = shore
+    first, last = _bucket((x - west) / bucket_m, side), _bucket((to_x - west) / bucket_m, side)
+    step, enters = 1 if last >= first else -1, _bucket((y - south) / bucket_m, side)
+    for column in range(first, last + step, step):
+        border = west + (column + (step > 0)) * bucket_m
+        out_y = to_y if column == last else y + (border - x) * north / east
+        leaves = _bucket((out_y - south) / bucket_m, side)
+        low, high = column * side + min(enters, leaves), column * side + max(enters, leaves)
+        for e in range(starts[low], starts[high + 1]):
+            if _crosses(edges, e, x, y, east, north):
+                return e
+        enters = leaves
+    return -1
+
+
+@compiled
+def _is_tangent(corners: np.ndarray, c: int, x: float, y: float) -> bool:
+    """Tell whether a path from a place could bend at a corner: land must be on one side only."""
+    east, north = corners[c, 0] - x, corners[c, 1] - y
+    one = east * corners[c, 3] - north * corners[c, 2]
+    other = east * corners[c, 5] - north * corners[c, 4]
+    slack = _TANGENT_SLACK * (abs(east) + abs(north))
+    return min(one, other) >= -slack or max(one, other) <= slack
+
+
+@compiled
+def _find_visible(shore: Shore, x: float, y: float, seen: np.ndarray) -> int:
+    n, corners, edges, e = 0, shore.corners, shore.edges, -1
+    for c in range(len(corners)):
+        if not _is_tangent(corners, c, x, y):
+            continue
+        # Corners follow the shore, so the edge that hid the last one mostly hides this one too.
+        if e < 0 or not _crosses(edges, e, x, y, corners[c, 0] - x, corners[c, 1] - y):
+            e = _obstacle(shore, x, y, corners[c, 0], corners[c, 1])
+        if e < 0:
+            seen[n] = c
+            n += 1
+    return n
+
+
+@compiled
+def visible_corners(shore: Shore, xy: np.ndarray, mutual: bool) -> tuple[np.ndarray, np.ndarray]:
+    """List the corners where a path from each place could first bend, and each list's start.
+
+    With ``mutual``, the places are the corners themselves, and the path must be tangent at both.
+    """
+    starts, seen = np.zeros(len(xy) + 1, np.int64), np.empty(len(shore.corners), np.int64)
+    listed = [np.int64(0) for _ in range(0)]
+    for i in range(len(xy)):
+        for c in seen[: _find_visible(shore, xy[i, 0], xy[i, 1], seen)]:
+            if not mutual or _is_tangent(shore.corners, i, xy[c, 0], xy[c, 1]):
+                listed.append(c)
+        starts[i + 1] = len(listed)
+    return starts, np.array(listed)
+
+
+@compiled
+def detours_m(
+    shore: Shore,
+    between_m: np.ndarray,
+    origins: np.ndarray,
+    index: np.ndarray,
+    xy: np.ndarray,
+    starts: np.ndarray,
+    listed: np.ndarray,
+) -> np.ndarray:
+    """Compute the length that land adds, from each origin to its row of ``index``.
+
+    ``between_m`` holds the distances over water between corners. ``starts`` and ``listed`` are the
+    places' ``visible_corners``. It is infinite where there is no path, and 0 for an index of −1.
+    """
+    corners, detours = shore.corners, np.zeros(index.shape)
+    seen, lead_m = np.empty(len(corners), np.int64), np.empty(len(corners))
+    reach_m = np.empty(len(corners))
+    for t in range(len(origins)):
+        x, y, n_seen = origins[t, 0], origins[t, 1], -1
+        for j in range(index.shape[1]):
+            i = index[t, j]
+            if i < 0 or _obstacle(shore, x, y, xy[i, 0], xy[i, 1]) < 0:
+                continue
+            if n_seen < 0:
+                n_seen = _find_visible(shore, x, y, seen)
+                reach_m[:] = -1.0
+                for a in range(n_seen):
+                    lead_m[a] = math.hypot(corners[seen[a], 0] - x, corners[seen[a], 1] - y)
+            way_m = math.inf
+            for c in listed[starts[i] : starts[i + 1]]:
+                if reach_m[c] < 0:
+                    reach_m[c] = math.inf
+                    for a in range(n_seen):
+                        reach_m[c] = min(reach_m[c], lead_m[a] + between_m[seen[a], c])
+                east, north = corners[c, 0] - xy[i, 0], corners[c, 1] - xy[i, 1]
+                last_m = math.sqrt(east * east + north * north)
+                way_m = min(way_m, float(reach_m[c]) + last_m)
+            detours[t, j] = max(way_m - math.hypot(xy[i, 0] - x, xy[i, 1] - y), 0.0)
+    return detours

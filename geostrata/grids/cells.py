@@ -11,7 +11,7 @@ from geostrata.crs import Bounds
 
 
 @dataclass(frozen=True)
-class Cells:
+class Grid:
     """A north-up grid. Cells are numbered row by row, from the north-west corner."""
 
     west: float
@@ -21,10 +21,10 @@ class Cells:
     n_columns: int
 
     @classmethod
-    def over(cls, bounds_m: Bounds, cell_m: float) -> "Cells":
+    def over(cls, bounds_m: Bounds, cell_m: float) -> "Grid":
         """Cover a box. Edges fall on multiples of the cell size, so that all runs line up.
 
-        >>> Cells.over((600, 0, 1400, 10_000), 1000).bounds_m
+        >>> Grid.over((600, 0, 1400, 10_000), 1000).bounds_m
         (0, 0, 2000, 10000)
         """
         # A polygon that has been through a projection may pass an edge by a hair.
@@ -63,15 +63,15 @@ class Cells:
         return self.north - (np.arange(self.n_rows) + 0.5) * self.cell_m
 
     def centres(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the positions of cells."""
+        """Locate the centres of cells."""
         row, column = np.divmod(numbers, self.n_columns)
         return np.c_[self.x[column], self.y[row]]
 
     def covered_km2(self, polygons: np.ndarray) -> csr_array:
-        """Give the exact area of each cell in each polygon, with a row a polygon.
+        """Compute the exact area of each cell in each polygon, with one row for each polygon.
 
         >>> strip = np.array([shapely.box(600, 0, 1400, 1000)])
-        >>> Cells.over((0, 0, 2000, 1000), 1000).covered_km2(strip).toarray().round(9).tolist()
+        >>> Grid.over((0, 0, 2000, 1000), 1000).covered_km2(strip).toarray().round(9).tolist()
         [[0.4, 0.4]]
         """
         from exactextract import exact_extract

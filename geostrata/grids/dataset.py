@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 
 from geostrata._version import __version__
-from geostrata.grids.cells import Cells
+from geostrata.grids.cells import Grid
 from geostrata.grids.surface import Surface
 from geostrata.grids.units import DensityUnit
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def to_dataset(
     surfaces: Mapping[str, Surface],
     n_strata: Mapping[str, int],
-    cells: Cells,
+    cells: Grid,
     crs: pyproj.CRS,
     *,
     groups: Sequence[str],

@@ -1,38 +1,223 @@
 """Predictions as weighted sums of the points: by kriging, inverse distance or the nearest."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack, solve_triangular
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from geostrata.grids import solver
-from geostrata.grids.neighbours import Neighbourhood
+from geostrata.grids.barrier import Barrier
 from geostrata.grids.points import Points
-from geostrata.grids.unique import UniqueSystem
+from geostrata.grids.solver import LINEAR, SAME_PLACE_M, SMALLEST_PIVOT, compiled
 from geostrata.grids.variogram import Variogram
 from geostrata.language import tr
 from geostrata.notes import step
 
-_WEIGHTS_A_CHUNK = 65_000
+BEHIND_LAND = 1.5
+"""A point is behind land if the way round is this many times the straight line."""
+
+WITHIN_REACH = 3.0
+"""Such a point counts only up to this many times the distance of the nearest. Further off, kriging
+would still give it a part in the local mean, and carry fish across."""
+
 _LEAST_RISE = 0.3
 """The least that a variogram rises over a second spacing, as a share of its value at the first."""
 
+_LINES_SEEN = 4  # two transects on each side of a target
+_LONGEST_SEARCH = 8  # in neighbourhoods: past this, a search from a closed bay finds little more
+_MOST_CANDIDATES = 2_000_000  # bounds the memory of a search
+_WEIGHTS_A_CHUNK = 65_000  # bounds the memory of each thread
+
 _T = TypeVar("_T")
-Found = tuple[np.ndarray, np.ndarray, np.ndarray]
+Neighbours = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Each target's neighbours, their distances, and whether land cuts it off from every point."""
+
+
+class Neighbourhood:
+    """The ``size`` nearest points over water, with at most a quarter from any one transect.
+
+    Without that limit, a target beside one line would not see the line on its other side.
+    """
+
+    def __init__(self, points: Points, size: int, barrier: Barrier | None) -> None:
+        self.size = min(size, len(points.xy))
+        self._tree = KDTree(points.xy)
+        self._paths = None if barrier is None else barrier.paths_to(points.xy)
+        self._unit = points.unit
+        self._quota = self.size
+        if points.line is not None and self.size < len(points.xy):
+            self._quota = math.ceil(self.size / min(_LINES_SEEN, points.n_units))
+
+    def find(self, targets: np.ndarray, hidden: np.ndarray | None = None) -> Neighbours:
+        """Find each target's neighbours, nearest first and then −1, and their distances.
+
+        ``hidden`` is the sampling unit that each target may not use. The third array marks the
+        targets with no way over water to any point, which take straight lines instead.
+        """
+        cut_off = np.zeros(len(targets), dtype=bool)
+        if self._paths is None and hidden is None and self._quota == self.size:
+            distance_m, index = self._nearest(targets, self.size)
+            return index, distance_m, cut_off
+        hidden = np.full(len(targets), -1) if hidden is None else hidden
+        in_water = None if self._paths is None else self._paths.barrier.move_to_water(targets)
+        index, distance_m = self._search(targets, in_water, hidden)
+        if (cut_off := index[:, 0] < 0).any():
+            found = self._search(targets[cut_off], None, hidden[cut_off])
+            index[cut_off], distance_m[cut_off] = found
+        return index, distance_m, cut_off
+
+    def _nearest(self, targets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        distance_m, index = self._tree.query(targets, k)
+        return np.reshape(distance_m, (-1, k)), np.reshape(index, (-1, k))
+
+    def _search(
+        self, targets: np.ndarray, in_water: np.ndarray | None, hidden: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Look at ever more points, until none further off could change the choice."""
+        index = np.full((len(targets), self.size), -1)
+        distance_m = np.full(index.shape, np.inf)
+        pending, k = np.arange(len(targets)), self.size * (1 if self._quota == self.size else 2)
+        while len(pending):
+            k, unsettled = min(k, self._tree.n), []
+            for rows in np.array_split(pending, 1 + len(pending) * k // _MOST_CANDIDATES):
+                straight_m, found = self._nearest(targets[rows], k)
+                way_m = straight_m
+                if self._paths is not None and in_water is not None:
+                    way_m = straight_m + self._paths.detours_m(in_water[rows], found)
+                index[rows], distance_m[rows] = _choose(
+                    found,
+                    straight_m,
+                    way_m,
+                    np.argsort(way_m, axis=1, kind="stable"),
+                    self._unit,
+                    hidden[rows],
+                    self.size,
+                    self._quota,
+                )
+                # In a bay with few points of its own, it is enough to be sure of the nearest.
+                is_shut_in = (way_m > BEHIND_LAND * straight_m).mean(axis=1) > 0.5
+                is_enough = is_shut_in & (k >= _LONGEST_SEARCH * self.size)
+                needed_m = distance_m[rows, np.where(is_enough, 0, -1)]
+                unsettled.append(rows[(needed_m > straight_m[:, -1]) & (k < self._tree.n)])
+            pending, k = np.concatenate(unsettled), 3 * k
+        return index, distance_m
+
+
+@compiled
+def _choose(
+    found: np.ndarray,
+    straight_m: np.ndarray,
+    way_m: np.ndarray,
+    order: np.ndarray,
+    unit: np.ndarray,
+    hidden: np.ndarray,
+    size: int,
+    quota: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    index, distance_m = np.full((len(found), size), -1), np.full((len(found), size), np.inf)
+    taken = np.zeros(len(unit), np.int64)
+    for t in range(len(found)):
+        n = 0
+        for j in order[t]:
+            own, metres = unit[found[t, j]], way_m[t, j]
+            if n == size or metres == np.inf:
+                break
+            is_behind = metres > max(
+                BEHIND_LAND * straight_m[t, j], WITHIN_REACH * distance_m[t, 0]
+            )
+            if own != hidden[t] and taken[own] < quota and not is_behind:
+                index[t, n], distance_m[t, n] = found[t, j], metres
+                taken[own] += 1
+                n += 1
+        for j in range(n):
+            taken[unit[index[t, j]]] = 0
+    return index, distance_m
+
+
+class UniqueSystem:
+    """The kriging equations of a unique neighbourhood (Chilès and Delfiner 2012, chapter 3).
+
+    With the covariances C = L Lᵀ and the drift functions F, everything is solved in the space of
+    L⁻¹, where the constraints are a projection onto the columns of L⁻¹ F.
+    """
+
+    def __init__(
+        self, xy: np.ndarray, variogram: Variogram, north_deg: float, drift: np.ndarray | None
+    ) -> None:
+        self._variogram, self._metric = variogram, variogram.metric(north_deg)
+        self._centre, self._n = xy.mean(axis=0), len(xy)
+        self._xy = xy - self._centre
+        gamma = self._gamma(self._xy)
+        self._sill = max(variogram.sill, 2 * gamma.max() if variogram.kind == LINEAR else 0)
+        lower, order, rank, _ = lapack.dpstrf(
+            self._sill - gamma, lower=True, tol=SMALLEST_PIVOT * self._sill
+        )
+        self._used, self._lower = order[:rank] - 1, np.tril(lower[:rank, :rank])
+        self._level = None
+        functions = np.ones((rank, 1))
+        if drift is not None and np.ptp(drift[self._used]) > 0:
+            self._level = drift.mean()
+            functions = np.c_[functions, drift[self._used] - self._level]
+        self._basis, self._triangle = np.linalg.qr(self._solve(functions))
+
+    def _gamma(self, xy: np.ndarray) -> np.ndarray:
+        scales = cdist(self._xy @ self._metric.T, xy @ self._metric.T)
+        gamma = self._variogram.nugget + self._variogram.structure(scales)
+        gamma[cdist(self._xy, xy) <= SAME_PLACE_M] = 0.0
+        return gamma
+
+    def _solve(self, right: np.ndarray, trans: Literal["N", "T"] = "N") -> np.ndarray:
+        return solve_triangular(self._lower, right, trans, lower=True, check_finite=False)
+
+    def weigh(self, targets: np.ndarray, drift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Solve for each target's weights on the points, and its error variance."""
+        simple = self._solve(self._sill - self._gamma(targets - self._centre)[self._used])
+        wanted = np.ones((1, len(targets)))
+        if self._level is not None:
+            wanted = np.r_[wanted, [drift - self._level]]
+        wanted = solve_triangular(self._triangle, wanted, "T", check_finite=False)
+        lacking = np.nan_to_num(wanted - self._basis.T @ simple)  # no drift, so no constraint
+        weights = np.zeros((len(targets), self._n))
+        weights[:, self._used] = self._solve(simple + self._basis @ lacking, "T").T
+        variance = self._sill - (simple**2).sum(axis=0) + (lacking**2).sum(axis=0)
+        return weights, np.maximum(variance, 0.0)
+
+    def cross_validate(self, values: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Compute each point's residuals and error variance when its whole unit is left out.
+
+        They follow from the inverse of the full system, with no new solving (Dubrule 1983).
+        """
+        inverse = self._solve(np.eye(len(self._used)))
+        inverse -= self._basis @ (self._basis.T @ inverse)
+        precision = inverse.T @ inverse
+        scores, unit = precision @ values[self._used], unit[self._used]
+        residuals, variance = np.full(values.shape, np.nan), np.full(self._n, np.nan)
+        order = np.argsort(unit, kind="stable")
+        sizes = np.unique(unit, return_counts=True)[1]
+        # Units of one size, such as all the tows, are solved together.
+        for size in np.unique(sizes):
+            own = order[np.repeat(sizes == size, sizes)].reshape(-1, size)
+            covariance = np.linalg.pinv(precision[own[:, :, None], own[:, None]], hermitian=True)
+            residuals[self._used[own]] = covariance @ scores[own]
+            variance[self._used[own]] = np.diagonal(covariance, axis1=1, axis2=2)
+        return residuals, variance
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """A row a target. ``nearest_m`` is infinite where no point can be reached over water.
+    """One row for each target. ``nearest_m`` is infinite where no point can be reached over water.
 
     ``on_points`` has a row for each total asked for: the weight that it puts on each point.
-    ``drifted`` marks the targets whose weights follow the drift, and ``swing`` is their Σ |w|.
+    ``drifted`` marks the targets whose weights follow the drift, and ``weight_sum`` is their Σ |w|.
     """
 
     on_points: np.ndarray
@@ -40,7 +225,7 @@ class Prediction:
     variance: np.ndarray
     nearest_m: np.ndarray
     drifted: np.ndarray
-    swing: np.ndarray
+    weight_sum: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -69,9 +254,10 @@ class Interpolator:
         unique = self._unique if self.neighbourhood is None else None
 
         def work(rows: slice) -> tuple[np.ndarray, ...]:
+            matrix: csr_array | np.ndarray
             if unique is not None:
                 weights, variance = unique[0].weigh(targets[rows], drift[rows])
-                nearest_m, matrix = unique[1].query(targets[rows])[0], weights
+                nearest_m, matrix = np.asarray(unique[1].query(targets[rows])[0]), weights
             else:
                 assert self.neighbourhood is not None
                 index, distance_m, cut_off = found = self.neighbourhood.find(targets[rows])
@@ -80,8 +266,8 @@ class Interpolator:
                 matrix = _as_matrix(weights, index, n)
             drifted = self._follows_drift(matrix, drift[rows])
             variance = variance * self._scale + ~drifted * self.drift_variance
-            swing, share = np.abs(weights).sum(axis=1), by_target[rows].T @ matrix
-            return matrix @ values, variance, nearest_m, drifted, swing, share
+            weight_sum, share = np.abs(weights).sum(axis=1), by_target[rows].T @ matrix
+            return matrix @ values, variance, nearest_m, drifted, weight_sum, share
 
         parts, on_points = [], np.zeros((by_target.shape[1], n))
         width = min(n, 250) if self.neighbourhood is None else self.neighbourhood.size
@@ -94,7 +280,7 @@ class Interpolator:
                 on_points[share.row, share.col] += share.data
         return Prediction(on_points, *map(np.concatenate, zip(*parts, strict=True)))
 
-    def leave_out(self, rows: np.ndarray) -> Found | None:
+    def leave_out(self, rows: np.ndarray) -> Neighbours | None:
         """Find the neighbours of some points among the other units, for ``cross_validate``."""
         if (around := self.neighbourhood) is None:
             return None
@@ -104,9 +290,9 @@ class Interpolator:
         return index, distance_m, cut_off
 
     def cross_validate(
-        self, rows: np.ndarray, found: Found | None
+        self, rows: np.ndarray, found: Neighbours | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Predict some points without their unit. Give observed − predicted, and its variance."""
+        """Predict some points without their unit. Return observed − predicted, and its variance."""
         values = self.points.values
         if found is None:
             residuals, variance = self._unique[0].cross_validate(values, self.points.unit)
@@ -170,7 +356,7 @@ class Interpolator:
         return UniqueSystem(xy, self._unit_variogram, self.points.north_deg, self.drift), KDTree(xy)
 
     def _weigh(
-        self, targets: np.ndarray, found: Found, drift: np.ndarray
+        self, targets: np.ndarray, found: Neighbours, drift: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         index, distance_m, _ = found
         variogram = self._unit_variogram
@@ -197,7 +383,7 @@ class Interpolator:
 
 
 def drift_part(values: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
-    """Give the least-squares line of values on a drift, about their mean. It is 0 if unknown."""
+    """Fit the least-squares line of values on a drift, about their mean. It is 0 if unknown."""
     if drift is None or (known := ~np.isnan(drift)).sum() < 3 or np.ptp(drift[known]) == 0:
         return np.zeros(len(values))
     centred = np.nan_to_num(drift - drift[known].mean())
@@ -213,7 +399,7 @@ def _as_matrix(weights: np.ndarray, index: np.ndarray, n_points: int) -> csr_arr
 def in_chunks(
     work: Callable[[slice], _T], n_rows: int, width: int, label: str | None = None
 ) -> Iterator[_T]:
-    """Work on slices of the rows on all cores, and give the results in order.
+    """Work on slices of the rows on all cores, and yield the results in order.
 
     The slices do not depend on the number of cores, so neither does any sum over them.
     """

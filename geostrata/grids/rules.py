@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
-from geostrata.errors import InputError, LimitError, check_choice
+from geostrata.errors import InputError, LimitError
 from geostrata.grids.variogram import Variogram, parse_variogram
-from geostrata.language import name_option, tr
-from geostrata.options import Distance, Negatives
+from geostrata.language import tr
+from geostrata.options import Distance, GridMethod, Negatives
 from geostrata.units import parse_distance_m
 
-METHODS = ("kriging", "idw", "nearest")
-MOST_NEIGHBOURS = 300
-_MOST_LAGS = 500
+MOST_NEIGHBOURS = 300  # each cell solves a system of this size, whose cost grows with the cube
+_MOST_LAGS = 500  # more lag classes than this come from a mistaken unit
 _DISTANCES = ("cell", "lag", "cutoff", "far")
 
 
@@ -24,13 +23,13 @@ class GridRules:
     With ``totals_only`` there is no map, and even a stated variogram has its errors scaled.
     """
 
-    method: str = "kriging"
+    method: GridMethod = "kriging"
     variogram: str | Variogram = "auto"
     neighbours: int | str | None = None
     power: float = 2.0
     robust: bool = False
     barrier: bool = True
-    negatives: str = "keep"
+    negatives: Negatives = "keep"
     support_m: float | None = None
     cell_m: float | None = None
     lag_m: float | None = None
@@ -40,8 +39,6 @@ class GridRules:
     totals_only: bool = False
 
     def __post_init__(self) -> None:
-        check_choice(name_option("method"), self.method, METHODS)
-        check_choice(name_option("negatives"), self.negatives, ("keep", "zero"))
         size = self.neighbours
         if size not in (None, "all") and not (
             isinstance(size, Integral) and 1 <= int(size) <= MOST_NEIGHBOURS
@@ -53,7 +50,7 @@ class GridRules:
                     most=MOST_NEIGHBOURS,
                 )
             )
-        if not (isinstance(self.power, Real) and 0 < self.power <= 10):
+        if not 0 < self.power <= 10:
             raise InputError(
                 tr("{@power} cannot be {value}. Give above 0 and up to 10.", value=self.power)
             )

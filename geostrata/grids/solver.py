@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import njit
 
-SAME_PLACE_M = 1e-3
+SAME_PLACE_M = 1e-3  # a target this close to a point takes its value, with no nugget
 SMALLEST_PIVOT = 1e-11
 """A point that the nearer ones predict to this share of the sill adds only rounding errors."""
 
@@ -35,7 +35,7 @@ def _shape(kind: int, r: float) -> float:
 
 @compiled
 def shapes(kind: int, scales: np.ndarray) -> np.ndarray:
-    """Give a variogram's shape, from 0 to 1, at distances counted in scales."""
+    """Evaluate a variogram's shape, from 0 to 1, at distances counted in scales."""
     values = np.empty(len(scales))
     for i in range(len(scales)):
         values[i] = _shape(kind, scales[i])
@@ -54,7 +54,7 @@ def _unfold(
 ) -> int:
     """Place each neighbour at its distance over water from the target, in its own direction.
 
-    They then lie in a plane, where every model is a valid covariance. Gives their number.
+    They then lie in a plane, where every model is a valid covariance. Returns their number.
     """
     for j in range(len(index)):
         if index[j] < 0:
@@ -98,7 +98,7 @@ def _factor(rows: np.ndarray, n: int, sill: float) -> None:
 
 @compiled
 def _constrain(rows: np.ndarray, n: int, sill: float) -> float:
-    """Make the weights of row n add up to 1 and cancel the drift. Give the error variance."""
+    """Make the weights of row n add up to 1 and cancel the drift. Return the error variance."""
     variance = sill - _dot(rows, n, n, n)
     ones, drift = _dot(rows, n + 1, n + 1, n), _dot(rows, n + 2, n + 2, n)
     lacking, shared = 1 - _dot(rows, n, n + 1, n), _dot(rows, n + 1, n + 2, n) / ones
@@ -127,7 +127,7 @@ def krige(
     drift: np.ndarray,
     target_drift: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give each target's weights on its neighbours, and its error variance.
+    """Solve for each target's weights on its neighbours, and its error variance.
 
     ``index`` lists the neighbours, nearest first, and then −1. A drift that is constant or unknown
     gives ordinary kriging.
@@ -170,7 +170,7 @@ def error_variance(
     model: Shape,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """Give 2 Σ wᵢ γ(i, target) − Σ Σ wᵢ wⱼ γ(i, j), the error of weights that add up to 1."""
+    """Compute the error variance of any weights: 2 Σ wᵢ γ(i, target) − Σ Σ wᵢ wⱼ γ(i, j)."""
     variance, u, v = np.empty(len(targets)), np.empty(index.shape[1]), np.empty(index.shape[1])
     for t in range(len(targets)):
         half = 0.0

@@ -1,22 +1,34 @@
-"""One survey's map and its totals, which come from the same weights."""
+"""One survey's map, its totals and their errors, which all come from the same weights.
+
+A total is Σ Λᵢ zᵢ, and the truth is the integral of z over a region. Their difference is z summed
+against a measure q, with Λᵢ at each point and minus the area everywhere in the region. As q adds up
+to 0, two such errors have the covariance − Σ Σ q q′ γ (Matheron 1971; Rivoirard et al. 2000).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from scipy import fft
 from scipy.sparse import csr_array
 
-from geostrata.grids.cells import Cells
-from geostrata.grids.model import Model
+from geostrata.grids.barrier import Barrier
+from geostrata.grids.cells import Grid
+from geostrata.grids.fitting import SpatialModel
+from geostrata.grids.interpolation import Neighbourhood, in_chunks
 from geostrata.grids.points import Points
 from geostrata.grids.rules import GridRules
-from geostrata.grids.total_error import Basins, error_covariance
+from geostrata.grids.variogram import Variogram
 from geostrata.language import tr
 from geostrata.notes import step
 
+_NODES_A_GAP = 8  # the lattice of an error must be well finer than the survey's spacing
+_FEWEST_NODES, _MOST_NODES = 100**2, 1000**2  # enough to draw a region; few enough to be fast
+_LAND_NODES = 600  # the cost of what land adds to an error grows with the cube of this
+
 Drift = Callable[[np.ndarray], np.ndarray]
-"""Gives the drift at projected positions, NaN where it is unknown."""
+"""Returns the drift at projected positions, NaN where it is unknown."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,7 @@ class Surface:
     ``scales`` the factor on each one's variance.
     """
 
-    model: Model
+    model: SpatialModel
     numbers: np.ndarray
     in_regions: csr_array
     raw: np.ndarray
@@ -37,13 +49,13 @@ class Surface:
     far: np.ndarray
     far_m: float
     drifted: np.ndarray
-    swing: float
+    weight_sum: float
     covariance: np.ndarray
     scales: np.ndarray
 
     @property
     def totals(self) -> np.ndarray:
-        """The density times km², with a row a region."""
+        """The density times km², with one row for each region."""
         return self.in_regions @ self.density
 
     @property
@@ -60,14 +72,14 @@ class Surface:
 
 
 def far_m(points: Points, rules: GridRules) -> float:
-    """Give the distance past which a cell is far from the data: the survey's wider spacings."""
+    """Choose the distance past which a cell is far from the data: a wide spacing of the survey."""
     if rules.far_m is not None or len(points.xy) == 1:
         return rules.far_m or np.inf
     return float(np.quantile(points.gaps_m, 0.9))
 
 
 def outline(points: Points, reach_m: float) -> shapely.Geometry:
-    """Give the points' convex hull and half a step more, less what is beyond reach of them all."""
+    """Outline the points: their convex hull and half a step more, less what is far from all."""
     hull = shapely.convex_hull(shapely.linestrings(np.r_[points.xy, points.xy[:1]]))
     hull = hull.buffer(np.median(points.steps_m) / 2, quad_segs=4)
     # Whole squares around a thinned set of points unite much faster than a disc round each.
@@ -79,13 +91,13 @@ def outline(points: Points, reach_m: float) -> shapely.Geometry:
 
 
 def estimate_surface(
-    model: Model,
-    cells: Cells,
+    model: SpatialModel,
+    cells: Grid,
     strata: np.ndarray,
     zones: np.ndarray,
     rules: GridRules,
     *,
-    basins: Basins | None = None,
+    partition: "WaterPartition | None" = None,
     drift: Drift | None = None,
 ) -> Surface:
     """Predict the cells that the strata touch. The regions are the strata, then the zones.
@@ -105,9 +117,11 @@ def estimate_surface(
     covariance = np.full((len(regions), len(regions)), np.nan)
     if variogram is not None:
         covariance = error_covariance(points, found.on_points, regions, variogram)
-    if variogram is not None and basins is not None:
-        measures = found.on_points @ basins.members(points.xy) - in_regions @ basins.members(xy)
-        covariance += basins.added_covariance(measures, variogram, points.north_deg)
+    if variogram is not None and partition is not None:
+        measures = found.on_points @ partition.members(points.xy) - in_regions @ partition.members(
+            xy
+        )
+        covariance += partition.added_covariance(measures, variogram, points.north_deg)
     # Where the drift is unknown, it may be off by the same amount in every such cell.
     undrifted_km2 = in_regions @ ~found.drifted
     covariance += model.interpolator.drift_variance * np.outer(undrifted_km2, undrifted_km2)
@@ -117,19 +131,19 @@ def estimate_surface(
         numbers=numbers,
         in_regions=in_regions,
         raw=found.values,
-        density=truncated(found.values, rules),
+        density=apply_negatives(found.values, rules),
         variance=found.variance[:, None] * model.group_scales,
         far=(found.nearest_m > reach_m) | np.isinf(found.nearest_m),
         far_m=reach_m,
         drifted=found.drifted,
-        swing=float(found.swing.max()),
+        weight_sum=float(found.weight_sum.max()),
         covariance=covariance,
         scales=model.error_scales(found.on_points),
     )
 
 
-def truncated(values: np.ndarray, rules: GridRules) -> np.ndarray:
-    """Apply ``--negatives``."""
+def apply_negatives(values: np.ndarray, rules: GridRules) -> np.ndarray:
+    """Keep the densities below 0, or set them to 0, as the rules say."""
     return values if rules.negatives == "keep" else without_negatives(values)
 
 
@@ -143,3 +157,104 @@ def without_negatives(values: np.ndarray) -> np.ndarray:
     groups = kept[:, :-1].sum(axis=1, keepdims=True)
     kept[:, :-1] *= np.divide(kept[:, -1:], groups, out=np.zeros_like(groups), where=groups > 0)
     return kept
+
+
+def error_covariance(
+    points: Points, on_points: np.ndarray, regions: np.ndarray, variogram: Variogram
+) -> np.ndarray:
+    """Compute the covariances of the errors of regions' totals, in straight lines.
+
+    ``on_points`` has a row for each region: the km² that its total gives each point. The measures are laid
+    on a lattice finer than the survey, where the double sum is a convolution. The result does not
+    depend on the size of the map's cells, and cannot be negative.
+    """
+    used = np.flatnonzero(on_points.any(axis=0))
+    xy, on_points = points.xy[used], on_points[:, used]
+    lattice = _lattice(xy, regions, points.gap_m)
+    spread = _spread(lattice, xy)
+    measures = csr_array(on_points) @ spread - lattice.covered_km2(regions)
+    shape = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in lattice.shape)
+    south, east = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij", sparse=True)
+    (a, b), (c, d) = variogram.metric(points.north_deg) * lattice.cell_m
+    gamma = variogram.structure(np.hypot(a * east - b * south, c * east - d * south))
+    spectrum = fft.rfft2(gamma, workers=-1)
+    covariance = np.zeros((len(regions), len(regions)))
+    for row in np.flatnonzero(on_points.any(axis=1)):
+        own = fft.rfft2(measures[[row]].toarray().reshape(lattice.shape), shape, workers=-1)
+        summed = fft.irfft2(own * spectrum, shape, workers=-1)
+        covariance[row] = -(measures @ summed[: lattice.n_rows, : lattice.n_columns].ravel())
+    # Spreading a point over four nodes takes away variance of its own, as the nugget has.
+    shares = spread.data.reshape(-1, 4)
+    down, right = np.divmod(np.arange(4), 2)
+    lost = (shares @ gamma[down[:, None] - down, right[:, None] - right] * shares).sum(axis=1)
+    return (covariance + covariance.T) / 2 + on_points * (variogram.nugget + lost) @ on_points.T
+
+
+def _lattice(xy: np.ndarray, regions: np.ndarray, gap_m: float) -> Grid:
+    corners = np.r_[xy, np.reshape(shapely.total_bounds(regions), (2, 2))]
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    box_m2 = np.prod(np.maximum(high - low, (high - low).max() / 50))
+    limits = np.sqrt(box_m2 / _MOST_NODES), np.sqrt(box_m2 / _FEWEST_NODES)
+    step_m = float(np.clip(gap_m / _NODES_A_GAP, *limits))
+    return Grid.over((*(low - step_m), *(high + step_m)), step_m)
+
+
+def _spread(lattice: Grid, xy: np.ndarray) -> csr_array:
+    """Share each point between the four nodes around it, keeping its centre."""
+    column, right = np.divmod((xy[:, 0] - lattice.x[0]) / lattice.cell_m, 1)
+    row, down = np.divmod((lattice.y[0] - xy[:, 1]) / lattice.cell_m, 1)
+    first = (row * lattice.n_columns + column).astype(int)
+    nodes = first[:, None] + [0, 1, lattice.n_columns, lattice.n_columns + 1]
+    shares = np.c_[1 - down, down].repeat(2, axis=1) * np.tile(np.c_[1 - right, right], 2)
+    table = (shares.ravel(), nodes.ravel(), 4 * np.arange(len(xy) + 1))
+    return csr_array(table, shape=(len(xy), lattice.size))
+
+
+@dataclass(frozen=True)
+class WaterPartition:
+    """The water cut into a few hundred parts, with the distances over water between them."""
+
+    xy: np.ndarray
+    detours_m: np.ndarray
+    _around: Neighbourhood
+
+    @classmethod
+    def among(cls, places: np.ndarray, barrier: Barrier) -> "WaterPartition":
+        """Spread centres over the places, each the furthest from those before it."""
+        places = barrier.move_to_water(places[:: len(places) // 20_000 + 1]) @ (1, 1j)
+        chosen, apart_m = [0], np.abs(places - places[0])
+        while len(chosen) < _LAND_NODES and apart_m.max() > 1:
+            chosen.append(int(apart_m.argmax()))
+            apart_m = np.minimum(apart_m, np.abs(places - places[chosen[-1]]))
+        xy = np.c_[places[chosen].real, places[chosen].imag]
+        later = np.arange(len(xy))
+        detours_m = barrier.paths_to(xy).detours_m(xy, np.where(later > later[:, None], later, -1))
+        centres = Points(xy, np.zeros((len(xy), 1)), np.ones(len(xy)))
+        return cls(xy, detours_m + detours_m.T, Neighbourhood(centres, 1, barrier))
+
+    def members(self, xy: np.ndarray) -> csr_array:
+        """Assign places to parts: each has a row, with a 1 in the column of its part."""
+        parts = in_chunks(lambda rows: self._around.find(xy[rows])[0][:, 0], len(xy), 1)
+        table = (np.ones(len(xy)), np.concatenate(list(parts)), np.arange(len(xy) + 1))
+        return csr_array(table, shape=(len(xy), len(self.xy)))
+
+    def added_covariance(
+        self, measures: np.ndarray, variogram: Variogram, north_deg: float
+    ) -> np.ndarray:
+        """Compute what land adds to ``error_covariance``. Each part is a column of ``measures``.
+
+        Distances over water can raise or lower the variance of a total. Only increases are kept,
+        which keeps the covariance valid, so near land the error is somewhat too large.
+        """
+        offsets = self.xy[:, None] - self.xy
+        straight_m = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
+        scales = np.linalg.norm(offsets @ variogram.metric(north_deg).T, axis=2)
+        no_way_m = 10 * max(straight_m.max(), variogram.scale_m)
+        stretch = 1 + np.minimum(self.detours_m, no_way_m) / straight_m
+        change = variogram.structure(scales) - variogram.structure(scales * stretch)
+        # The measures add up to 0, so only contrasts count.
+        change -= change.mean(axis=0)
+        change -= change.mean(axis=1, keepdims=True)
+        sizes, axes = np.linalg.eigh(change)
+        loads = measures @ axes
+        return loads * np.maximum(sizes, 0) @ loads.T

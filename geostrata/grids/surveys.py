@@ -10,41 +10,49 @@ import shapely
 from geostrata.crs import lies_within
 from geostrata.errors import InputError, LimitError
 from geostrata.grids.barrier import Barrier, barrier_among
-from geostrata.grids.cells import Cells
-from geostrata.grids.model import FEWEST_TO_FIT, Model, build_model
-from geostrata.grids.neighbours import Neighbourhood
+from geostrata.grids.cells import Grid
+from geostrata.grids.fitting import FEWEST_TO_FIT, SpatialModel, build_model
+from geostrata.grids.interpolation import Neighbourhood
+from geostrata.grids.points import Sample
 from geostrata.grids.rules import MOST_NEIGHBOURS, GridRules
-from geostrata.grids.samples import Sample
-from geostrata.grids.surface import Drift, Surface, estimate_surface, truncated
-from geostrata.grids.total_error import Basins
+from geostrata.grids.surface import (
+    Drift,
+    Surface,
+    WaterPartition,
+    apply_negatives,
+    estimate_surface,
+)
+from geostrata.grids.variogram import Variogram
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some, step
 from geostrata.spatial.land import Land
 from geostrata.units import round_down
 
-_USUAL_CELLS = 8000
-_MOST_USUAL_CELLS = 1_000_000
+_USUAL_CELLS = 8000  # by default, enough cells in the water for a smooth map
+_MOST_USUAL_CELLS = 1_000_000  # but no more in all, where small strata lie far apart
 
 
 @dataclass(frozen=True)
-class Gridded:
+class GriddedSurveys:
     """Each survey's surface. ``barrier`` is None where no land is in the way, or none is asked."""
 
-    cells: Cells
+    cells: Grid
     barrier: Barrier | None
+    partition: WaterPartition | None
+    drift: Drift | None
     samples: Mapping[str, Sample]
     surfaces: Mapping[str, Surface]
     rules: GridRules
 
     @property
-    def models(self) -> dict[str, Model]:
+    def models(self) -> dict[str, SpatialModel]:
         """Each survey's model."""
         return {survey: surface.model for survey, surface in self.surfaces.items()}
 
     @property
     def variograms(self) -> pd.DataFrame:
         """A row for each variogram that was tried, with its scores."""
-        return stacked({survey: _variogram_table(own) for survey, own in self.models.items()})
+        return stack_surveys({survey: _variogram_table(own) for survey, own in self.models.items()})
 
     @property
     def settled(self) -> dict[str, object]:
@@ -69,45 +77,62 @@ def grid_surveys(
     *,
     zones: Mapping[str, np.ndarray] | None = None,
     drift: Drift | None = None,
-) -> Gridded:
-    """Fit and predict each survey in its strata's water, and total it over them and the zones."""
+    variograms: Mapping[str, str | Variogram] | None = None,
+) -> GriddedSurveys:
+    """Fit and predict each survey in its strata's water, and total it over them and the zones.
+
+    ``variograms`` holds one for each survey, in place of that of the rules.
+    """
     n_layers = sum(sample.points.values.shape[1] for sample in samples.values())
     cells = _lay_cells(strata, n_layers, rules)
     water = np.concatenate(list(strata.values()))
     xy = np.concatenate([sample.points.xy for sample in samples.values()])
-    barrier = basins = None
-    if rules.barrier:
-        step(tr("Finding the ways round land"))
-        barrier = barrier_among(
-            land, np.r_[xy, shapely.get_coordinates(shapely.convex_hull(water))]
-        )
+    barrier, partition = find_barrier(samples, water, land, rules), None
     if barrier is not None:
-        coarse = Cells.over(cells.bounds_m, np.sqrt(cells.size / 40_000) * cells.cell_m)
+        coarse = Grid.over(cells.bounds_m, np.sqrt(cells.size / 40_000) * cells.cell_m)
         wet = coarse.centres(np.unique(coarse.covered_km2(water).indices))
-        basins = Basins.among(np.r_[wet, xy], barrier)
+        partition = WaterPartition.among(np.r_[wet, xy], barrier)
     surfaces = {}
     for survey, sample in samples.items():
-        step(tr("Fitting variograms"))
-        try:
-            model = build_model(sample.points, barrier, drift and drift(sample.points.xy), rules)
-        except InputError as error:
-            text = str(error)
-            if sample.support_m is not None and len(sample.points.xy) < FEWEST_TO_FIT:
-                text += " " + tr("A shorter {@support} would leave more points.")
-            raise type(error)(of_survey(survey, text)) from None
+        own = rules if variograms is None else replace(rules, variogram=variograms[survey])
         surfaces[survey] = estimate_surface(
-            model,
+            fit_survey(survey, sample, barrier, drift, own),
             cells,
             strata[survey],
             (zones or {}).get(survey, water[:0]),
             rules,
-            basins=basins,
+            partition=partition,
             drift=drift,
         )
-    return Gridded(cells, barrier, samples, surfaces, rules)
+    return GriddedSurveys(cells, barrier, partition, drift, samples, surfaces, rules)
 
 
-def of_survey(surveys: str | list[str], text: str) -> str:
+def find_barrier(
+    samples: Mapping[str, Sample], water: np.ndarray, land: Land, rules: GridRules
+) -> Barrier | None:
+    """Find the land that lies between the points and the water to grid, if the rules ask for it."""
+    if not rules.barrier:
+        return None
+    step(tr("Finding the ways round land"))
+    corners = shapely.get_coordinates(shapely.convex_hull(water))
+    return barrier_among(land, np.vstack([*(own.points.xy for own in samples.values()), corners]))
+
+
+def fit_survey(
+    survey: str, sample: Sample, barrier: Barrier | None, drift: Drift | None, rules: GridRules
+) -> SpatialModel:
+    """Build a survey's model. An error names the survey."""
+    step(tr("Fitting variograms"))
+    try:
+        return build_model(sample.points, barrier, drift and drift(sample.points.xy), rules)
+    except InputError as error:
+        text = str(error)
+        if sample.support_m is not None and len(sample.points.xy) < FEWEST_TO_FIT:
+            text += " " + tr("A shorter {@support} would leave more points.")
+        raise type(error)(prefix_survey(survey, text)) from None
+
+
+def prefix_survey(surveys: str | list[str], text: str) -> str:
     """Say which surveys a message is about, if the data have any."""
     names = [surveys] if isinstance(surveys, str) else surveys
     if len(names) > 1:
@@ -115,12 +140,12 @@ def of_survey(surveys: str | list[str], text: str) -> str:
     return text if names == [WHOLE] else tr("Survey {names}: {text}", names=names[0], text=text)
 
 
-def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules) -> Cells:
+def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules) -> Grid:
     bounds_m = tuple(shapely.total_bounds(np.concatenate(list(strata.values()))))
     box_m2 = shapely.box(*bounds_m).area
     least_m2 = min(np.nansum(shapely.area(own)) for own in strata.values())
     usual_m = max(np.sqrt(least_m2 / _USUAL_CELLS), 2.5 * np.sqrt(box_m2 / _MOST_USUAL_CELLS))
-    cells = Cells.over(bounds_m, rules.cell_m or round_down(usual_m))
+    cells = Grid.over(bounds_m, rules.cell_m or round_down(usual_m))
     if cells.size * n_layers > rules.max_cells:
         raise LimitError(
             tr(
@@ -134,9 +159,9 @@ def _lay_cells(strata: Mapping[str, np.ndarray], n_layers: int, rules: GridRules
 
 
 def predict_at(
-    gridded: Gridded, survey: str, xy: np.ndarray, land: Land, drift: Drift | None
+    gridded: GriddedSurveys, survey: str, xy: np.ndarray, land: Land
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the predictions and error variances at places, and which are far from the data."""
+    """Predict at places. Return the values, their error variances, and which are far."""
     surface, barrier = gridded.surfaces[survey], gridded.barrier
     model, interpolator = surface.model, surface.model.interpolator
     bounds_m = (*xy.min(axis=0), *xy.max(axis=0))
@@ -145,17 +170,21 @@ def predict_at(
     if not is_covered and (wider := barrier_among(land, np.r_[model.points.xy, xy])):
         size = interpolator.neighbourhood.size if interpolator.neighbourhood else MOST_NEIGHBOURS
         interpolator = replace(interpolator, neighbourhood=Neighbourhood(model.points, size, wider))
-    found = interpolator.predict(xy, drift and drift(xy))
+    found = interpolator.predict(xy, gridded.drift and gridded.drift(xy))
     far = (found.nearest_m > surface.far_m) | np.isinf(found.nearest_m)
-    return truncated(found.values, gridded.rules), found.variance[:, None] * model.group_scales, far
+    return (
+        apply_negatives(found.values, gridded.rules),
+        found.variance[:, None] * model.group_scales,
+        far,
+    )
 
 
-def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def stack_surveys(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Put the surveys' tables one under the other, with a first column that names them."""
     return pd.concat(tables, names=["survey", None]).reset_index("survey").reset_index(drop=True)
 
 
-def _variogram_table(model: Model) -> pd.DataFrame:
+def _variogram_table(model: SpatialModel) -> pd.DataFrame:
     rows = []
     for tried in (tried for tried in model.tried if tried.variogram is not None):
         own = tried.variogram
@@ -177,3 +206,6 @@ def _variogram_table(model: Model) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+Gridded = GriddedSurveys  # FORWARD

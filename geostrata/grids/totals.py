@@ -1,4 +1,4 @@
-"""A surface's totals as tables, beside the design-based ones."""
+"""A surface's totals as tables, with the design-based ones and the stock's spatial indicators."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from geostrata.estimators import stratified_total, stratum_means
-from geostrata.grids.cells import Cells
-from geostrata.grids.indicators import spatial_indicators
-from geostrata.grids.samples import Sample
+from geostrata.grids.cells import Grid
+from geostrata.grids.points import Sample
 from geostrata.grids.surface import Surface, without_negatives
 from geostrata.grids.units import DensityUnit
+
+OCCUPIED_SHARE = 0.95  # with all of the stock, any trace of fish would count as occupied
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Totals:
 
     surface: Surface
     sample: Sample
-    cells: Cells
+    cells: Grid
     strata: Sequence[str]
     zones: Sequence[str]
     placed: np.ndarray
@@ -32,7 +33,7 @@ class Totals:
     unit: DensityUnit
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """Give the rows of the strata, of the zones and of the whole, for every group."""
+        """Build the rows of the strata, of the zones and of the whole, for every group."""
         n = len(self.strata)
         strata, zones, whole = [], [], []
         for column, group in enumerate(self.groups):
@@ -73,7 +74,7 @@ class Totals:
         )
 
     def _design_based(self, column: int) -> pd.DataFrame:
-        """Give the strata's means from the rows themselves: a unit is a transect, or else a row."""
+        """Estimate the strata's means from the rows themselves. A unit is a transect, or a row."""
         raw = self.sample.raw
         rows = pd.DataFrame({"stratum": self.placed, "unit": raw.unit, "weight": raw.weight})
         rows = rows.assign(amount=raw.values[:, column] * raw.weight)[self.placed >= 0]
@@ -94,7 +95,7 @@ class Totals:
         low, high = gridded.ci_low, gridded.ci_high
         is_density = points.values.min() >= 0
         if not is_density:  # limits on a log scale would be wrong for values of both signs
-            reach = stdtrit(max(points.n_units - 1, 1), 0.975) * gridded.se
+            reach = float(stdtrit(max(points.n_units - 1, 1), 0.975)) * gridded.se
             low, high = gridded.total - reach, gridded.total + reach
         cell_km2 = surface.in_regions[:n].sum(axis=0)
         amount = np.abs(surface.density[:, column]) * cell_km2
@@ -133,3 +134,27 @@ class Totals:
 def _labelled(rows: pd.DataFrame, **labels: Sequence[str] | str) -> pd.DataFrame:
     ids = pd.DataFrame(labels, index=rows.index, dtype="str")
     return pd.concat([ids, rows], axis=1)
+
+
+def spatial_indicators(
+    xy: np.ndarray, density: np.ndarray, area_km2: np.ndarray
+) -> tuple[float, float, float, float]:
+    """Compute the centre of gravity's x and y, the spread in km, and the occupied area in km².
+
+    The spread is the root mean square distance of the stock from its centre, the root of its
+    inertia. The occupied area is the least that holds 95% of the stock. A negative density
+    counts as 0.
+
+    >>> xy = np.array([[0.0, 0.0], [4000.0, 0.0], [9000.0, 0.0]])
+    >>> np.round(spatial_indicators(xy, np.r_[2.0, 2.0, 0.0], np.full(3, 10.0)), 9).tolist()
+    [2000.0, 0.0, 2.0, 19.0]
+    """
+    amount = np.maximum(density, 0) * area_km2
+    if not amount.sum() > 0:
+        return np.nan, np.nan, np.nan, np.nan
+    share = amount / amount.sum()
+    centre = share @ xy
+    spread_m = np.sqrt(share @ ((xy - centre) ** 2).sum(axis=1))
+    order = np.argsort(-density, kind="stable")
+    held, taken_km2 = (np.r_[0, np.cumsum(part[order])] for part in (share, area_km2))
+    return centre[0], centre[1], spread_m / 1000, np.interp(OCCUPIED_SHARE, held, taken_km2)

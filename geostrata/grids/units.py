@@ -67,7 +67,7 @@ class DensityUnit:
 
 
 def density_unit(column: str, stated: str | None) -> DensityUnit:
-    """Take the unit from ``--unit``, else from the end of the column's name.
+    """Read the unit that is stated, or else the one at the end of the column's name.
 
     >>> round(density_unit("Densité (kg/m²)", None).total_per_km2, 6)
     1000.0
@@ -97,8 +97,8 @@ def _area(name: str) -> str:
     return "nmi2" if name in ("nm2", "mn2") else name
 
 
-def settle_unit(column: str, stated: str | None) -> DensityUnit:
-    """Give the unit, and say where it is unknown or overrules the header."""
+def choose_unit(column: str, stated: str | None) -> DensityUnit:
+    """Read the unit, and say so if it is unknown or if it overrules the header."""
     own, unit = density_unit(column, None), density_unit(column, stated)
     if unit.amount is None:
         text = tr(

@@ -37,6 +37,20 @@ class Variogram:
     smoothness of 1.5, and r for ``linear``. ``scale_m`` holds along the true ``bearing_deg``, and
     ``ratio`` times it holds across.
 
+    Parameters
+    ----------
+    model : {'exponential', 'spherical', 'gaussian', 'matern', 'linear'}
+    nugget, psill : float
+        The nugget and the partial sill, in the square of the values' unit.
+    scale_m : float
+        The scale in metres, which gstat calls the range.
+    smoothness : {0.5, 1.5, 2.5}
+        For the Matérn model alone.
+    ratio, bearing_deg : float
+        The anisotropy. A ratio of 1 is none.
+
+    Examples
+    --------
     >>> Variogram("exponential", psill=1, scale_m=10).at([0, 10]).round(3).tolist()
     [0.0, 0.632]
     """
@@ -63,7 +77,7 @@ class Variogram:
             )
 
     def __str__(self) -> str:
-        """Write the variogram as ``--variogram`` takes it."""
+        """Write the variogram as the option ``variogram`` takes it."""
         text = f"{self.model}:nugget={self.nugget:.6g},psill={self.psill:.6g}"
         text += f",scale={np.format_float_positional(self.scale_m, 6, fractional=False, trim='-')}m"
         if self.model == "matern":
@@ -94,7 +108,7 @@ class Variogram:
         return list(_SHAPES).index(self._shape)
 
     def metric(self, north_deg: float = 0.0) -> np.ndarray:
-        """Give the matrix that turns an offset into scales, along and across the main direction.
+        """Build the matrix that turns an offset into scales, along and across the main direction.
 
         ``north_deg`` is the bearing of true north on the map.
         """
@@ -103,7 +117,7 @@ class Variogram:
         return np.array([along, np.divide(across, self.ratio)]) / self.scale_m
 
     def at(self, lag_m: object, bearing_deg: object = None) -> np.ndarray:
-        """Give the semivariance at distances, by default along the main direction."""
+        """Compute the semivariance at distances, by default along the main direction."""
         scales = np.asarray(lag_m, dtype=float) / self.scale_m
         if bearing_deg is not None:
             angle = np.radians(np.asarray(bearing_deg, dtype=float) - self.bearing_deg)
@@ -111,14 +125,24 @@ class Variogram:
         return np.where(scales > 0, self.nugget + self.structure(scales), 0.0)
 
     def structure(self, scales: np.ndarray) -> np.ndarray:
-        """Give the semivariance less the nugget, at distances counted in scales."""
+        """Compute the semivariance less the nugget, at distances counted in scales."""
         from geostrata.grids.solver import shapes
 
         return self.psill * shapes(self.kind, np.ravel(scales)).reshape(np.shape(scales))
 
 
-def parse_variogram(text: "str | Variogram") -> "str | Variogram":
-    """Read ``--variogram``: ``auto``, a model to fit, or a model with its parameters.
+@dataclass(frozen=True)
+class FittedVariogram(Variogram):
+    """A variogram that comes from the data. While ``fitted`` is true, it is used as ``auto``'s is.
+
+    That is, its errors are scaled by cross-validation, and it gets a slope where it is flat.
+    """
+
+    fitted: bool = True
+
+
+def parse_variogram(text: str | Variogram) -> str | Variogram:
+    """Read the option ``variogram``: ``auto``, a model to fit, or a model with its parameters.
 
     >>> str(parse_variogram("spherical:nugget=0.5,psill=2,scale=40km"))
     'spherical:nugget=0.5,psill=2,scale=40000m'

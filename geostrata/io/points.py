@@ -45,6 +45,7 @@ _POINTS = replace(
         Column("date", "words", _TRANSECTS["date"].aliases, fallbacks="time datetime timestamp"),
     ),
 )
+# The numbers that files often hold in place of no data.
 _CODES = (-1, -9, -99, -999, -9999, -99999, -9.9, -99.9, -999.9, -9.9e37)
 
 
@@ -109,7 +110,7 @@ def read_points(
         if label == "survey" or frame[label].notna().any():
             blank = frame["survey" if label == "year" else label][wanted].isna()
             kept.refuse(label, blank, tr("is not allowed here. Fill it in."))
-    _refuse_strays(frame[wanted], table.source, reader)
+    _refuse_misplaced(frame[wanted], table.source, reader)
     left_out = frame.reindex(columns=["survey", "stratum", "transect"])[~wanted]
     rows = frame[wanted].dropna(axis=1, how="all")
     present = sorted(rows["survey"].unique())
@@ -134,7 +135,7 @@ def read_places(reader: Reader, source: Source, near: tuple[float, float]) -> Ta
 
 
 def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
-    """Take positions from the geometry, from x and y in ``--input-crs``, or else from degrees."""
+    """Take positions from the geometry, from projected x and y, or else from degrees."""
     frame, stated = pd.DataFrame(table.frame), reader.options.input_crs
     if isinstance(table.frame, gpd.GeoDataFrame):
         shapes = frame.pop("geometry").to_numpy()
@@ -195,7 +196,7 @@ def _refuse_non_densities(table: Table, name: str) -> None:
 
 
 def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
-    """Give each row's survey, and each survey's year where all its rows agree."""
+    """Find each row's survey, and each survey's year where all its rows agree."""
     frame = table.frame.filter(["survey", "year"])
     if "year" not in frame and "date" in table.frame:
         codes, dates = pd.factorize(
@@ -229,7 +230,7 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
     return surveys, found if list(surveys.categories) != [WHOLE] else {}
 
 
-def _refuse_strays(frame: pd.DataFrame, source: str, reader: Reader) -> None:
+def _refuse_misplaced(frame: pd.DataFrame, source: str, reader: Reader) -> None:
     if choice_for("points", reader.options.axes)[0] == "as-labelled":
         return
     if (stray := find_strays(frame["lon"].to_numpy(), frame["lat"].to_numpy()).kind > 0).any():

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from geostrata.grids.empirical import DIRECTIONS_DEG
-from geostrata.grids.model import Model
+from geostrata.grids.fitting import DIRECTIONS_DEG, SpatialModel
 from geostrata.grids.variogram import Variogram
 from geostrata.language import N_, number, rounded, tr
 from geostrata.plot.base import BLUE, DPI, INK, SKY, TICK_NUMBERS, VERMILION, Page, paged
@@ -26,13 +25,15 @@ MODEL_NAMES = {
 _COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", SKY)
 
 
-def variogram_pages(models: Mapping[str, Model], label: str) -> dict[str, Callable[[Path], None]]:
-    """Give a writer for each page, with a row for each survey that has pairs of points."""
+def variogram_pages(
+    models: Mapping[str, SpatialModel], label: str
+) -> dict[str, Callable[[Path], None]]:
+    """Make a writer for each page. Each survey that has pairs of points gets a row."""
     shown = [(survey, own) for survey, own in models.items() if len(own.empirical)]
     return paged("variogram", shown, partial(_page, label[:40]))
 
 
-def _page(label: str, models: list[tuple[str, Model]]) -> Page:
+def _page(label: str, models: list[tuple[str, SpatialModel]]) -> Page:
     figure = Figure((11.5, 3.5 * len(models)), dpi=DPI, facecolor="white")
     FigureCanvasAgg(figure)
     inch = 1 / figure.get_figheight()
@@ -62,7 +63,7 @@ def name_model(variogram: Variogram) -> str:
     return name if variogram.ratio == 1 else tr("{name}, anisotropic", name=name)
 
 
-def _all_directions(axes: Axes, model: Model) -> None:
+def _all_directions(axes: Axes, model: SpatialModel) -> None:
     classes = model.empirical[model.empirical["direction_deg"].isna()]
     km, size = (
         classes["lag_m"] / 1000,
@@ -83,7 +84,7 @@ def _all_directions(axes: Axes, model: Model) -> None:
             axes.plot(lag_m / 1000, gamma, color=colour, lw=2.2 if is_chosen else 0.7, label=text)
 
 
-def _by_direction(axes: Axes, model: Model) -> None:
+def _by_direction(axes: Axes, model: SpatialModel) -> None:
     variogram, classes = model.interpolator.variogram, model.empirical
     lag_m = np.linspace(1e-6, classes["lag_m"].max() * 1.03, 200)
     for bearing, colour, mark in zip(DIRECTIONS_DEG, _COLOURS, "o^sv", strict=False):
@@ -101,7 +102,7 @@ def _by_direction(axes: Axes, model: Model) -> None:
     axes.set_title(title, loc="left", size=9, pad=5)
 
 
-def _cross_validation(axes: Axes, model: Model, label: str) -> None:
+def _cross_validation(axes: Axes, model: SpatialModel, label: str) -> None:
     scores = model.validation
     observed = model.points.values[scores.rows, -1]
     axes.scatter(observed - scores.residuals[:, -1], observed, 8, BLUE, alpha=0.5, linewidths=0)

@@ -20,8 +20,7 @@ import geostrata
 from geostrata.crs import GULF, choose_crs, unproject
 from geostrata.grids import Variogram
 from geostrata.grids.barrier import barrier_among
-from geostrata.grids.interpolation import Interpolator
-from geostrata.grids.neighbours import Neighbourhood
+from geostrata.grids.interpolation import Interpolator, Neighbourhood
 from geostrata.grids.points import Points
 from geostrata.spatial.land import named_land
 from tests.benchmarks.speed import median_seconds

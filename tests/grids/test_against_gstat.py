@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from geostrata import ReadOptions, run_grid
-from geostrata.grids.fitting import fit_variogram
+from geostrata.grids.fitting import fit_least_squares
 from tests.helpers import real
 
 MODELS = {
@@ -58,7 +58,7 @@ def test_fits_reach_a_criterion_no_worse():
     km, gamma, n = (classes[name].to_numpy() for name in ("dist", "gamma", "np"))
     for fit in reference("variogram_fit").itertuples():
         weight = {7: n / km**2, 1: n, 6: n / n}[fit.fit_method]
-        own = fit_variogram(MODELS[fit.model].split(":")[0], km * 1000, gamma, weight)
+        own = fit_least_squares(MODELS[fit.model].split(":")[0], km * 1000, gamma, weight)
         assert weight @ (gamma - own.at(km * 1000)) ** 2 <= fit.sserr
 
 

@@ -17,7 +17,7 @@ def over_water_m(land, xy):
     barrier = barrier_among(land, xy)
     index = np.tile(np.arange(len(xy)), (len(xy), 1))
     straight_m = np.linalg.norm(xy[:, None] - xy, axis=2)
-    return straight_m + barrier.ways_to(xy).detours_m(barrier.afloat(xy), index)
+    return straight_m + barrier.paths_to(xy).detours_m(barrier.move_to_water(xy), index)
 
 
 def test_the_way_round_an_island_by_hand():

@@ -7,8 +7,7 @@ from scipy.spatial.distance import cdist
 
 from geostrata import InputError
 from geostrata.grids import Variogram
-from geostrata.grids.interpolation import Interpolator
-from geostrata.grids.neighbours import Neighbourhood
+from geostrata.grids.interpolation import Interpolator, Neighbourhood
 from geostrata.grids.points import Points
 from geostrata.grids.variogram import parse_variogram
 from tests.grids.places import EXPONENTIAL, grid, points, predicted, scattered

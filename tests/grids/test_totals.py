@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from geostrata import run_acoustic, run_areas, run_grid
 from geostrata.estimators import stratified_total
-from geostrata.io.grid_files import read_netcdf
+from geostrata.io.raster import read_netcdf
 from geostrata.jobs.transects.example import demo_stock
 from tests.grids.fields import TRUE_VARIOGRAM, held, trials
 from tests.grids.places import EXPONENTIAL, grid, points, scattered

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from geostrata.grids import Variogram, empirical
-from geostrata.grids.empirical import empirical_variogram
-from geostrata.grids.fitting import fit_variogram
+from geostrata.grids import Variogram, fitting
+from geostrata.grids.fitting import empirical_variogram, fit_least_squares
 from geostrata.grids.points import Points, to_support
 from tests.grids.fields import STEP_KM, N, gaussian
 from tests.grids.places import grid, points
@@ -28,7 +27,7 @@ def test_a_sample_of_the_pairs_gives_the_same_variogram(monkeypatch):
     own = Points(np.c_[column, row] * 250.0, z[:, None], np.ones(1500))
     edges_m = np.linspace(0, 15_000, 6)
     every = empirical_variogram(own, z, edges_m)[:5]
-    monkeypatch.setattr(empirical, "_MOST_PAIRS", 50_000)
+    monkeypatch.setattr(fitting, "_MOST_PAIRS", 50_000)
     some = empirical_variogram(own, z, edges_m)[:5]
     assert some["n_pairs"].sum() < 0.6 * every["n_pairs"].sum()
     assert some["gamma"].to_numpy() == pytest.approx(every["gamma"], rel=0.05)
@@ -38,7 +37,7 @@ def test_a_sample_of_the_pairs_gives_the_same_variogram(monkeypatch):
 def test_a_fit_recovers_nugget_scale_and_anisotropy(model):
     truth = Variogram(model, 2e-12, 5e-12, 9000, ratio=0.4, bearing_deg=172)
     lag_m, bearing = (a.ravel() for a in np.meshgrid(np.arange(1, 16) * 1e3, [0, 45, 90, 135]))
-    own = fit_variogram(model, lag_m, truth.at(lag_m, bearing), 1 / lag_m**2, bearing)
+    own = fit_least_squares(model, lag_m, truth.at(lag_m, bearing), 1 / lag_m**2, bearing)
     assert (own.nugget * 1e12, own.psill * 1e12) == pytest.approx((2, 5), rel=1e-2)
     assert (own.scale_m, own.ratio, own.bearing_deg) == pytest.approx((9000, 0.4, 172), rel=1e-2)
 
@@ -90,6 +89,6 @@ def test_dense_intervals_are_averaged_to_a_quarter_of_the_spacing_and_the_run_sa
     result = grid(points(km, np.sin(km[:, 0]) + 2, transect=km[:, 1]))
     assert "1,000 m" in message(result, "support")
     assert len(result.validation) == 50
-    assert "--column transect=" in message(
+    assert 'columns={"transect"' in message(
         grid(points(km, np.sin(km[:, 0]) + 2)), "clustered_points"
     )

@@ -22,10 +22,10 @@ from geostrata.crs import (
     window_lonlat,
 )
 from geostrata.errors import InputError
+from geostrata.grids.points import Sample, group_order, take_sample
 from geostrata.grids.rules import GridRules
-from geostrata.grids.samples import Sample, group_order, take_sample
 from geostrata.grids.surface import Drift, far_m, outline
-from geostrata.grids.surveys import of_survey
+from geostrata.grids.surveys import prefix_survey
 from geostrata.io.ids import respell
 from geostrata.io.points import PointFile, read_places, read_points
 from geostrata.io.raster import read_sampler
@@ -149,7 +149,9 @@ def _outlines(
 ) -> gpd.GeoDataFrame:
     for survey, sample in samples.items():
         if len(sample.points.xy) == 1:
-            raise InputError(of_survey(survey, tr("One point outlines no area. Give {@strata}.")))
+            raise InputError(
+                prefix_survey(survey, tr("One point outlines no area. Give {@strata}."))
+            )
     shapes = [outline(own.points, far_m(own.points, rules)) for own in samples.values()]
     warn(
         "outline_of_points",
@@ -186,11 +188,11 @@ def _refuse_elsewhere(strata: gpd.GeoDataFrame, samples: Mapping[str, Sample]) -
         water = strata.geometry[strata["survey"] == survey]
         if not water.area.sum() > 0:
             text = tr("There is no water to grid. Check {@strata}; for a lake, give {@land:none}.")
-            raise InputError(of_survey(survey, text))
+            raise InputError(prefix_survey(survey, text))
         reach = shapely.box(*pad(tuple(water.total_bounds), 1, 50_000))
         if not shapely.intersects_xy(reach, *sample.points.xy.T).any():
             text = tr("No point is near the strata. Check that the files are for the same place.")
-            raise InputError(of_survey(survey, text))
+            raise InputError(prefix_survey(survey, text))
 
 
 def _check_projection(strata: gpd.GeoDataFrame) -> None:

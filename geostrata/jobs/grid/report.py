@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from geostrata.grids.surveys import Gridded
+from geostrata.grids.surveys import GriddedSurveys
 from geostrata.grids.units import DensityUnit
 from geostrata.jobs.result import ConsoleTable, Summary
 from geostrata.language import N_, rounded, tr
@@ -51,7 +51,7 @@ def _labels(unit: str) -> dict[str, str]:
 
 
 def totals_section(
-    gridded: Gridded,
+    gridded: GriddedSurveys,
     strata: pd.DataFrame,
     zones: pd.DataFrame | None,
     totals: pd.DataFrame,
@@ -104,7 +104,7 @@ def _headline(row: "pd.Series", unit: str) -> Headline:
     return Headline(label, f"{rounded(row.total)} {unit}", detail)
 
 
-def method_text(gridded: Gridded) -> list[str]:
+def method_text(gridded: GriddedSurveys) -> list[str]:
     """Describe how the surveys were gridded and totalled."""
     ways = tr("Distances are in straight lines.")
     if gridded.barrier is not None:

@@ -13,15 +13,15 @@ import pandas as pd
 
 from geostrata.crs import unproject
 from geostrata.errors import InputError
-from geostrata.grids import caveats
+from geostrata.grids import diagnostics
 from geostrata.grids.dataset import to_dataset
 from geostrata.grids.rules import GridRules, grid_rules
-from geostrata.grids.surveys import Gridded, grid_surveys, predict_at, stacked
+from geostrata.grids.surveys import GriddedSurveys, grid_surveys, predict_at, stack_surveys
 from geostrata.grids.totals import Totals
-from geostrata.grids.units import DensityUnit, density_unit, settle_unit
+from geostrata.grids.units import DensityUnit, choose_unit, density_unit
 from geostrata.grids.variogram import Variogram
-from geostrata.io.grid_files import write_geotiff, write_netcdf
 from geostrata.io.outputs import Writer, write_csv
+from geostrata.io.raster import write_geotiff, write_netcdf
 from geostrata.io.reader import Reader
 from geostrata.io.table import runs_of_rows
 from geostrata.jobs.grid.inputs import NAFO_LAYERS, GridInputs, in_strata, read_grid_inputs
@@ -146,7 +146,7 @@ def run_grid(
         density_unit(str(value), unit)  # a wrong --unit stops the run before any file is read
         inputs = read_grid_inputs(reader, sources, options, rules)
         reader.check_options_used()
-        measure = settle_unit(inputs.file.header, unit)
+        measure = choose_unit(inputs.file.header, unit)
         _refuse_negatives(inputs, measure, rules)
         gridded = grid_surveys(
             inputs.samples,
@@ -196,7 +196,7 @@ def _refuse_negatives(inputs: GridInputs, unit: DensityUnit, rules: GridRules) -
 
 
 def _tabulate(
-    inputs: GridInputs, gridded: Gridded, unit: DensityUnit, title: str | None
+    inputs: GridInputs, gridded: GriddedSurveys, unit: DensityUnit, title: str | None
 ) -> GridResult:
     sums, n_strata, placed = {}, {}, in_strata(inputs)
     for survey, surface in gridded.surfaces.items():
@@ -210,13 +210,15 @@ def _tabulate(
         names = list(own["stratum"]), list(zones)
         summed = Totals(surface, sample, gridded.cells, *names, placed[survey], inputs.groups, unit)
         sums[survey] = summed.tables()
-    strata, by_zone, totals = (stacked({s: own[i] for s, own in sums.items()}) for i in range(3))
+    strata, by_zone, totals = (
+        stack_surveys({s: own[i] for s, own in sums.items()}) for i in range(3)
+    )
     x, y = totals.pop("centre_x"), totals.pop("centre_y")
     lon, lat = np.where(x.isna(), np.nan, unproject(x, y, inputs.crs))
     totals = totals.assign(centre_lon=lon, centre_lat=lat)
-    caveats.on_surfaces(gridded, n_strata)
+    diagnostics.check_surfaces(gridded, n_strata)
     wholes = [own[own["group"] == inputs.groups[-1]] for own in (strata, by_zone, totals)]
-    caveats.on_totals(*wholes)
+    diagnostics.check_totals(*wholes)
     dataset = to_dataset(
         gridded.surfaces,
         n_strata,
@@ -239,13 +241,17 @@ def _tabulate(
         zones=None if inputs.zones is None else by_zone,
         predictions=None if inputs.places is None else _predictions(inputs, gridded, inputs.places),
         variograms=gridded.variograms,
-        empirical_variograms=stacked({survey: own.empirical for survey, own in models.items()}),
-        validation=stacked({survey: _validation(inputs, gridded, survey) for survey in models}),
+        empirical_variograms=stack_surveys(
+            {survey: own.empirical for survey, own in models.items()}
+        ),
+        validation=stack_surveys(
+            {survey: _validation(inputs, gridded, survey) for survey in models}
+        ),
         left_out=runs_of_rows(inputs.file.left_out),
     )
 
 
-def _validation(inputs: GridInputs, gridded: Gridded, survey: str) -> pd.DataFrame:
+def _validation(inputs: GridInputs, gridded: GriddedSurveys, survey: str) -> pd.DataFrame:
     model = gridded.surfaces[survey].model
     rows, residual = model.validation.rows, model.validation.residuals[:, -1]
     x, y = model.points.xy[rows].T
@@ -263,7 +269,7 @@ def _validation(inputs: GridInputs, gridded: Gridded, survey: str) -> pd.DataFra
     return pd.DataFrame(table).sort_values("row")
 
 
-def _predictions(inputs: GridInputs, gridded: Gridded, places: pd.DataFrame) -> pd.DataFrame:
+def _predictions(inputs: GridInputs, gridded: GriddedSurveys, places: pd.DataFrame) -> pd.DataFrame:
     """Give a row for each place and group, in the order of the file."""
     shape = (len(places), len(inputs.groups))
     prediction, variance = np.full(shape, np.nan), np.full(shape, np.nan)
@@ -271,7 +277,7 @@ def _predictions(inputs: GridInputs, gridded: Gridded, places: pd.DataFrame) -> 
     for survey in gridded.surfaces:
         if (own := ((places["survey"] == survey) & places["x"].notna()).to_numpy()).any():
             xy = np.ascontiguousarray(places.loc[own, ["x", "y"]])
-            found = predict_at(gridded, survey, xy, inputs.land, inputs.drift)
+            found = predict_at(gridded, survey, xy, inputs.land)
             prediction[own], variance[own], far[own] = found
     others = [name for name in places if name not in (*_PREDICTED, "x", "y")]
     table = (
@@ -285,7 +291,7 @@ def _predictions(inputs: GridInputs, gridded: Gridded, places: pd.DataFrame) -> 
     return table[[*_PREDICTED, *others]].sort_values("row", kind="stable", ignore_index=True)
 
 
-def _writers(result: GridResult, gridded: Gridded) -> dict[str, Writer]:
+def _writers(result: GridResult, gridded: GriddedSurveys) -> dict[str, Writer]:
     tables = {name: getattr(result, name) for name in _TABLES}
     cell_m = gridded.cells.cell_m
     return {
@@ -302,7 +308,7 @@ def _writers(result: GridResult, gridded: Gridded) -> dict[str, Writer]:
 
 def _pictures(
     inputs: GridInputs,
-    gridded: Gridded,
+    gridded: GriddedSurveys,
     result: GridResult,
     unit: DensityUnit,
     options: Mapping[str, Any],

@@ -142,7 +142,7 @@ def test_equal_values_give_a_flat_map_and_a_warning(tmp_path, level, n):
 
 def test_too_few_points_for_a_variogram(tmp_path):
     few = points(*scattered(5))
-    with pytest.raises(InputError, match=r"5 points: it needs 15.*--variogram.*--method idw"):
+    with pytest.raises(InputError, match=r"5 points: it needs 15.*variogram=.*method=.idw"):
         grid(few)
     with pytest.raises(InputError, match="Survey 2020: A variogram"):
         grid(pd.concat([few.assign(year=2020), points(*scattered(), year=2019)]))
@@ -156,7 +156,7 @@ def test_a_grid_past_the_limit_is_refused_before_any_work():
     steps = []
     with (
         watch_steps(steps.append),
-        pytest.raises(LimitError, match=r"400,000,000 cells.*--max-cells"),
+        pytest.raises(LimitError, match=r"400,000,000 cells.*max_cells="),
     ):
         grid(points(*scattered()), strata=SQUARE, cell="1m")
     assert steps == ["Reading"]
@@ -173,7 +173,7 @@ def test_progress_is_shown():
 
 def test_a_code_stops_the_run_until_it_is_named():
     table = points([0, 1, 2], [10, -9, 20])
-    with pytest.raises(InputError, match=r"row 2.*--missing"):
+    with pytest.raises(InputError, match=r"row 2.*missing="):
         grid(table, method="idw")
     result = grid(table, method="idw", reading=ReadOptions(missing=[-9]))
     assert result.strata["design_based_mean"].item() == 15
@@ -211,25 +211,25 @@ TABLE = points(*scattered())
     ("table", "options", "said"),
     [
         (TABLE, {"value": "cod"}, "no column 'cod'"),
-        (TABLE, {"value": "%"}, "--value must name"),
+        (TABLE, {"value": "%"}, "value= must name"),
         (TABLE.assign(z="much"), {}, "row 1"),
         (TABLE.assign(z=np.nan), {}, "no row with a position and a value"),
         (TABLE.assign(sa_db=-60), {"value": "sa_db"}, "dB cannot be averaged"),
         (TABLE.assign(z=TABLE["z"] - 3), {"unit": "t/km2"}, "below 0"),
         (TABLE.assign(species=["cod", "hake"] * 30), {}, "several species"),
         (TABLE.assign(species_espèce=[10, 12] * 30), {}, "several species"),
-        (TABLE.assign(group=["a", "b"] * 30), {}, "--where group="),
+        (TABLE.assign(group=["a", "b"] * 30), {}, 'where={"group"'),
         (TABLE.assign(year=[2020, None] * 30), {}, "Fill it in"),
         (TABLE.assign(transect="T1"), {"support": "none"}, "one transect"),
         (TABLE.assign(lat=np.r_[-48, TABLE["lat"][1:]]), {}, "row 1: the position has lost a sign"),
-        (TABLE.set_axis(["x_km", "y_km", "z"], axis=1), {}, "--input-crs"),
-        (TABLE[:1], {"variogram": EXPONENTIAL}, "Give --strata"),
+        (TABLE.set_axis(["x_km", "y_km", "z"], axis=1), {}, "input_crs="),
+        (TABLE[:1], {"variogram": EXPONENTIAL}, "Give strata="),
         (TABLE, {"strata": area_table(A=5)}, "needs polygons"),
         (TABLE, {"strata": boxes(A=(200, 0, 210, 10))}, "No point is near"),
         (TABLE, {"strata": SQUARE, "land": boxes(A=(-5, -5, 25, 25))}, "no water"),
-        (TABLE, {"zones": boxes(A=(200, 0, 210, 10))}, "--zones"),
-        (TABLE, {"unit": "tonnes"}, "--unit"),
-        (TABLE, {"unit": "kg/23,500m2"}, "--unit"),
+        (TABLE, {"zones": boxes(A=(200, 0, 210, 10))}, "zones="),
+        (TABLE, {"unit": "tonnes"}, "unit="),
+        (TABLE, {"unit": "kg/23,500m2"}, "unit="),
         (TABLE, {"drift": "depth_m"}, "raster file"),
         (TABLE.assign(z=np.r_[9999, TABLE["z"][1:]]), {}, "row 1.*looks like a code"),
         (pd.concat([TABLE, TABLE.assign(z=1.0)]), {}, "Most places have several rows"),
@@ -238,12 +238,12 @@ TABLE = points(*scattered())
             {},
             "group T is the sum",
         ),
-        (TABLE, {"cell": "2"}, "--cell"),
-        (TABLE, {"neighbours": "0"}, "--neighbours"),
-        (TABLE, {"method": "spline"}, "--method"),
-        (TABLE, {"method": "idw", "drift": "depth.tif"}, "--drift needs"),
+        (TABLE, {"cell": "2"}, "cell="),
+        (TABLE, {"neighbours": "0"}, "neighbours="),
+        (TABLE, {"method": "spline"}, "method="),
+        (TABLE, {"method": "idw", "drift": "depth.tif"}, "drift= needs"),
         (TABLE, {"drift": "nowhere.tif"}, "not found"),
-        (TABLE, {"lag": "1m", "cutoff": "9km"}, "--cutoff"),
+        (TABLE, {"lag": "1m", "cutoff": "9km"}, "cutoff="),
         (TABLE, {"lag": "1m"}, "lag classes"),
     ],
 )
@@ -257,7 +257,7 @@ def test_bad_input_names_its_cause(table, options, said):
     [
         ({"estimator": "kriging"}, "a row for each interval"),
         ({"estimator": "kriging", "strata": area_table(A=5), "areas": "design"}, "no outline"),
-        ({"neighbours": 8}, "need --estimator kriging"),
+        ({"neighbours": 8}, 'need estimator="kriging"'),
     ],
 )
 def test_acoustic_refuses_what_it_cannot_krige(options, said):
