@@ -1,6 +1,6 @@
 """The statistical catch-at-age model, reference points and projections.
 
-Only ``objective``, ``fitting``, ``estimate``, ``coordinates`` and ``sampling`` need JAX.
+Only ``fitting``, ``sampling`` and ``estimate`` need JAX.
 """
 
 __all__: list[str] = []

@@ -1,19 +1,23 @@
 """Whether a fit can be trusted: its checks, its residuals and its retrospective pattern."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import linregress
 
-from geostrata.assessment.design import Design
-from geostrata.assessment.model import Model
+from geostrata.assessment.model import ModelArrays, StockModel
 from geostrata.language import N_, tr
-from geostrata.notes import warn
+from geostrata.notes import WHOLE, warn
 
+# At a minimum the gradient is 0, and the objective curves upwards in every direction.
 MOST_GRADIENT, LEAST_EIGENVALUE = 1e-3, 1e-3
+# Two starts whose likelihoods differ by under 1% have found the same fit.
 SAME_OBJECTIVE = 0.01
+# A trend in residuals is named if it is large enough to change advice, and unlikely to be chance.
+_DRIFT_FACTOR, _DRIFT_P, _LEAST_DRIFT_YEARS = 2, 0.01, 5
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,10 @@ CHECKS = {
 }
 
 
-def judge(values: Mapping[str, float]) -> pd.DataFrame:
-    """Set each measured value against its limits. One that is not a number fails.
+def check_table(values: Mapping[str, float]) -> pd.DataFrame:
+    """Compare each measured value with its limits. One that is not a number fails.
 
-    >>> judge({"gradient": 1e-8, "hessian": np.nan, "rho_f": 2.0})["result"].tolist()
+    >>> check_table({"gradient": 1e-8, "hessian": np.nan, "rho_f": 2.0})["result"].tolist()
     ['passed', 'failed', 'no_limit']
     """
     rows = []
@@ -65,7 +69,7 @@ def judge(values: Mapping[str, float]) -> pd.DataFrame:
 
 
 def mohn_rho(retrospective: pd.DataFrame, column: str) -> float:
-    """Give the mean over peels of (peel − full) / full, each in the peel's last year (Mohn 1999).
+    """Average (peel − full) / full over the peels, each in its last year (Mohn 1999).
 
     >>> table = pd.DataFrame({"peel": [0, 0, 0, 1, 1, 2], "year": [1, 2, 3, 1, 2, 1]})
     >>> mohn_rho(table.assign(ssb_t=[10, 20, 30, 99, 30, 9]), "ssb_t")
@@ -76,8 +80,10 @@ def mohn_rho(retrospective: pd.DataFrame, column: str) -> float:
     return float(((ends[column] - full) / full).mean())
 
 
-def fit_tables(model: Model, design: Design, fitted: Any, selectivity: np.ndarray) -> dict:
-    """Give observed and fitted values, by series. A residual is log(observed / fitted).
+def fit_tables(
+    model: StockModel, design: ModelArrays, fitted: Any, selectivity: np.ndarray
+) -> dict:
+    """Tabulate observed and fitted values, by series. A residual is log(observed / fitted).
 
     Those of proportions are centred within their year, as the multivariate logistic has them.
     """
@@ -120,7 +126,7 @@ def fit_tables(model: Model, design: Design, fitted: Any, selectivity: np.ndarra
     }
 
 
-def _series_table(model: Model, design: Design, fitted: Any) -> pd.DataFrame:
+def _series_table(model: StockModel, design: ModelArrays, fitted: Any) -> pd.DataFrame:
     rows = []
     for at, own in enumerate(model.series):
         residual, n_years = fitted.total_residual[at], design.has_total[at].sum()
@@ -142,3 +148,38 @@ def _series_table(model: Model, design: Design, fitted: Any) -> pd.DataFrame:
             )
     columns = ["series", "region", "n_years", "residual_sd", "autocorrelation", "composition_sd"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def warn_if_trend_misfit(fits: pd.DataFrame) -> None:
+    """Warn of an index whose trend the fit does not follow. Such a fit may pass every check."""
+    for (name, region), own in fits.groupby(["series", "region"], sort=False):
+        rows = own[np.isfinite(own["residual"])]
+        if len(rows) < _LEAST_DRIFT_YEARS:
+            continue
+        line = linregress(rows["year"], rows["residual"])
+        drift = abs(line.slope) * (rows["year"].max() - rows["year"].min())
+        if drift > np.log(_DRIFT_FACTOR) and line.pvalue < _DRIFT_P:
+            text = tr(
+                "The fit does not follow the trend of {name}: they drift apart by a factor of "
+                "{factor:.1f}. See fits.csv before you use the stock's trend.",
+                name=name if region == WHOLE else f"{name} ({region})",
+                factor=np.exp(drift),
+            )
+            warn("index_drift", text)
+
+
+def mark_fit_status(
+    tables: Mapping[str, pd.DataFrame], failed: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    """Add to every table a first column that says whether the fit passed its checks."""
+    status = f"FAILED {' '.join(failed)}" if failed else "ok"
+    return {
+        name: table.assign(fit_status=status)[["fit_status", *table]]
+        for name, table in tables.items()
+    }
+
+
+def failed_checks(series: pd.DataFrame) -> tuple[str, ...]:
+    """List the checks that the fit behind a series failed, from its ``fit_status``."""
+    said = series["fit_status"].dropna().unique() if "fit_status" in series else []
+    return tuple(sorted({word for text in said for word in text.split()} - {"ok", "FAILED"}))

@@ -7,25 +7,23 @@ import numpy as np
 import pandas as pd
 
 from geostrata.assessment import diagnostics, fitting
-from geostrata.assessment.design import Design, build_design, first_guess
 from geostrata.assessment.diagnostics import LEAST_EIGENVALUE, MOST_GRADIENT, SAME_OBJECTIVE
-from geostrata.assessment.fitting import Mode
-from geostrata.assessment.history import History
-from geostrata.assessment.model import Model
-from geostrata.assessment.objective import double_precision, fitted_values, states
+from geostrata.assessment.fitting import Mode, double_precision, fitted_values, states
+from geostrata.assessment.model import History, ModelArrays, StockModel, build_arrays, first_guess
 from geostrata.errors import InputError
 from geostrata.estimators.bootstrap import named_generator
 from geostrata.language import tr
 from geostrata.notes import inform, step
 
+# The population is compiled once, for this many sets of parameters at a time.
 _BATCH = 64
-_STEP = 1e-3
+_STEP = 1e-3  # of the delta method, in standard errors
 _Z_95 = 1.959963984540054
 _WITH_LIMITS = {"ssb_t": "_t", "ssb_jan1_t": "_t", "recruits": "", "f": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Effort:
+class FitSettings:
     """How much to compute. ``draws`` counts those of all the chains together."""
 
     mcmc: bool
@@ -38,8 +36,11 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """``centre`` is the mode, or the draws' medians. ``interval`` is mcmc, hessian or none."""
+class StockEstimate:
+    """A fitted stock.
+
+    ``centre`` is the mode, or the draws' medians. ``interval`` is mcmc, hessian or none.
+    """
 
     centre: History
     draws: History
@@ -47,35 +48,37 @@ class Estimate:
     tables: dict[str, pd.DataFrame]
 
 
-def estimate(model: Model, effort: Effort) -> Estimate:
+def estimate(model: StockModel, settings: FitSettings) -> StockEstimate:
     """Fit a model, check the fit, and draw from its posterior or its normal approximation."""
     with double_precision(), np.errstate(all="ignore"):
-        design = build_design(model)
-        mode, jitters, checks = _best_mode(model, design, effort)
+        design = build_arrays(model)
+        mode, jitters, checks = _best_mode(model, design, settings)
         at_mode = history_of(model, design, mode.vector[None])
         fitted = jax.tree.map(np.asarray, fitted_values(mode.vector, design))
         selectivity = np.asarray(states(np.tile(mode.vector, (_BATCH, 1)), design).selectivity[0])
         tables = diagnostics.fit_tables(model, design, fitted, selectivity) | jitters
         fleets = slice(len(model.fleets))
         checks["catch"] = np.abs(fitted.total_residual / design.sd[:, None])[fleets].max()
-        if effort.peels:
-            tables["retrospective"] = _retrospective(model, mode, effort.peels, checks)
+        if settings.peels:
+            tables["retrospective"] = _retrospective(model, mode, settings.peels, checks)
         log_se = _log_standard_errors(model, design, mode)
-        if is_sound(mode):
+        if is_minimum(mode):
             checks["scale"] = log_se["ssb_t"].max()
-        draws, interval = _draws(model, design, mode, effort, checks)
+        draws, interval = _draws(model, design, mode, settings, checks)
         centre = _medians(draws) if interval == "mcmc" else at_mode
         tables["population"] = _population(at_mode, draws, log_se, interval)
         tables["at_age"] = _at_age(centre, draws, log_se, interval)
-    return Estimate(centre, draws, interval, tables | {"diagnostics": diagnostics.judge(checks)})
+    return StockEstimate(
+        centre, draws, interval, tables | {"diagnostics": diagnostics.check_table(checks)}
+    )
 
 
-def is_sound(mode: Mode) -> bool:
+def is_minimum(mode: Mode) -> bool:
     """Tell whether a fit is a minimum, with a curvature in every direction."""
     return mode.max_gradient <= MOST_GRADIENT and mode.least_eigenvalue >= LEAST_EIGENVALUE
 
 
-def history_of(model: Model, design: Design, vectors: np.ndarray) -> History:
+def history_of(model: StockModel, design: ModelArrays, vectors: np.ndarray) -> History:
     """Run the population for each row of parameters, in batches of one compiled size."""
     padded = np.resize(vectors, (-(-len(vectors) // _BATCH) * _BATCH, vectors.shape[1]))
     batches = [states(own, design)[:3] for own in np.split(padded, len(padded) // _BATCH)]
@@ -83,20 +86,23 @@ def history_of(model: Model, design: Design, vectors: np.ndarray) -> History:
     return History(model.biology, *arrays)
 
 
-def _best_mode(model: Model, design: Design, effort: Effort) -> tuple[Mode, dict, dict]:
+def _best_mode(
+    model: StockModel, design: ModelArrays, settings: FitSettings
+) -> tuple[Mode, dict, dict]:
+    """Fit from each start. Return the best fit, the table of starts, and values to check."""
     step(tr("Fitting"))
     start = first_guess(model, design)
-    modes, generator = [fitting.fit(design, start)], named_generator(effort.seed, "jitter")
+    modes, generator = [fitting.fit(design, start)], named_generator(settings.seed, "jitter")
     if not np.isfinite(modes[0].value):
         raise InputError(tr("The model cannot be computed. Check the units of its tables."))
-    for n in range(1, effort.jitters + 1):
-        step(tr("Fitting from another start: {n} of {total}", n=n, total=effort.jitters))
+    for n in range(1, settings.jitters + 1):
+        step(tr("Fitting from another start: {n} of {total}", n=n, total=settings.jitters))
         modes.append(fitting.fit(design, fitting.jittered(start, design, generator)))
     values = np.array([mode.value for mode in modes])
     reached = values <= np.nanmin(values) + SAME_OBJECTIVE
     best = modes[int(reached.argmax())]
     checks = {"gradient": best.max_gradient, "hessian": best.least_eigenvalue}
-    if not effort.jitters:
+    if not settings.jitters:
         return best, {}, checks
     if not reached[0]:
         inform("better_start", tr("A jittered start gave a better fit, which is the one reported."))
@@ -112,15 +118,15 @@ def _best_mode(model: Model, design: Design, effort: Effort) -> tuple[Mode, dict
     return best, {"jitters": table}, checks | {"jitter": reached.mean()}
 
 
-def _retrospective(model: Model, full: Mode, n_peels: int, checks: dict) -> pd.DataFrame:
+def _retrospective(model: StockModel, full: Mode, n_peels: int, checks: dict) -> pd.DataFrame:
     """Refit without the last years, and add the outcome to ``checks``."""
     tables, mode, checks["peels"] = [], full, 0
     for peel in range(n_peels + 1):
-        design, kept = build_design(model, peel), slice(len(model.biology.years) - peel)
+        design, kept = build_arrays(model, peel), slice(len(model.biology.years) - peel)
         if peel:
             step(tr("Retrospective: {n} of {total}", n=peel, total=n_peels))
             mode = fitting.refine(design, full.vector, full.root)
-            checks["peels"] += not is_sound(mode)
+            checks["peels"] += not is_minimum(mode)
         yearly = history_of(model, design, mode.vector[None]).yearly()
         columns = {name: yearly[name][0, -1, kept] for name in ("ssb_t", "f", "recruits")}
         tables.append(pd.DataFrame({"peel": peel, "year": model.biology.years[kept], **columns}))
@@ -130,7 +136,9 @@ def _retrospective(model: Model, full: Mode, n_peels: int, checks: dict) -> pd.D
     return table
 
 
-def _log_standard_errors(model: Model, design: Design, mode: Mode) -> dict[str, np.ndarray]:
+def _log_standard_errors(
+    model: StockModel, design: ModelArrays, mode: Mode
+) -> dict[str, np.ndarray]:
     """Apply the delta method to the logarithm of each yearly figure, and of M at age."""
     ends = [history_of(model, design, mode.vector + h * mode.root.T) for h in (_STEP, -_STEP)]
     up, down = (end.yearly() | {"m_at_age": end.m} for end in ends)
@@ -140,24 +148,25 @@ def _log_standard_errors(model: Model, design: Design, mode: Mode) -> dict[str, 
 
 
 def _draws(
-    model: Model, design: Design, mode: Mode, effort: Effort, checks: dict
+    model: StockModel, design: ModelArrays, mode: Mode, settings: FitSettings, checks: dict
 ) -> tuple[History, str]:
-    generator = named_generator(effort.seed, "draws")
-    if not is_sound(mode):
-        return history_of(model, design, np.tile(mode.vector, (effort.draws, 1))), "none"
-    if not effort.mcmc:
-        normal = generator.normal(size=(effort.draws, len(mode.vector)))
+    """Draw populations, and name how they were drawn. MCMC adds its values to ``checks``."""
+    generator = named_generator(settings.seed, "draws")
+    if not is_minimum(mode):
+        return history_of(model, design, np.tile(mode.vector, (settings.draws, 1))), "none"
+    if not settings.mcmc:
+        normal = generator.normal(size=(settings.draws, len(mode.vector)))
         return history_of(model, design, mode.vector + normal @ mode.root.T), "hessian"
     from geostrata.assessment.sampling import convergence, sample
 
-    each = -(-effort.draws // effort.chains)
-    chains = sample(design, mode, effort.chains, effort.warmup, each, generator)
+    each = -(-settings.draws // settings.chains)
+    chains = sample(design, mode, settings.chains, settings.warmup, each, generator)
     draws = history_of(model, design, chains.vectors.reshape(-1, len(mode.vector)))
     yearly, sizes = draws.yearly(), []
     groups = [group.ages[0] - model.biology.ages[0] for group in model.mortality]
     watched = {name.removesuffix("_t"): yearly[name] for name in ("ssb_t", "f", "recruits")}
     for name, values in (watched | {"m": draws.m[..., groups]}).items():
-        if found := convergence(values.reshape(effort.chains, each, -1)):
+        if found := convergence(values.reshape(settings.chains, each, -1)):
             checks[f"r_hat_{name}"] = found[0]
             sizes.append(found[1])
     checks["effective_size"] = np.min(sizes or 0)
@@ -174,7 +183,7 @@ def _medians(draws: History) -> History:
 def _summary(
     mode: np.ndarray, draws: np.ndarray, log_se: np.ndarray, interval: str
 ) -> list[np.ndarray]:
-    """Give the estimate and its 95% limits, flat."""
+    """Compute the estimate and its 95% limits, as flat arrays."""
     if interval == "mcmc":
         return [own.ravel() for own in np.quantile(draws, [0.5, 0.025, 0.975], axis=0)]
     factor = np.exp(_Z_95 * log_se) if interval == "hessian" else np.nan

@@ -1,21 +1,161 @@
-"""The mode of the objective, and its curvature there."""
+"""The population's equations and the objective in JAX, and the search for its minimum.
+
+The model is that of Turcotte et al., DFO Research Document 2021/030.
+"""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import jax
+import jax.experimental
+import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
-from geostrata.assessment.design import Design, Parameters, flatten, unflatten
-from geostrata.assessment.objective import fitted_values, value_and_gradient
+from geostrata.assessment.model import ModelArrays, Parameters, flatten, unflatten
 
+# A floor that keeps the likelihood finite if the proportions at age are fitted exactly.
+_LEAST_COMPOSITION_SD = 0.01
+# With it, a logistic curve goes from 50% to 95% in one ``width``.
+_LOG_19 = 2.9444389791664403
+# Near the cube root of the precision of a float, where central differences are most exact.
 _STEP = 1e-5
+# These bound the time of a fit that does not converge. Its checks then fail.
 _ROUNDS, _ITERATIONS = 8, 400
+# Far below the gradient that the checks accept.
 _SMALL_GRADIENT = 1e-7
+# The standard deviation of every total in the first pass: see ``fit``.
 _LOOSE_SD = 0.3
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+class State(NamedTuple):
+    """Numbers on 1 January, F and M by region, year and age, and selectivity by series."""
+
+    numbers: Any
+    f: Any
+    m: Any
+    selectivity: Any
+
+
+class Fitted(NamedTuple):
+    """What each series should have seen, and the residuals of its totals and of its bins."""
+
+    log_q: Any
+    log_total: Any
+    total_residual: Any
+    proportion: Any
+    bin_residual: Any
+
+
+def double_precision() -> AbstractContextManager[Any]:
+    """Compute in float64 within a block and a thread, and leave JAX as the user set it."""
+    home = jax if hasattr(jax, "enable_x64") else jax.experimental
+    return home.enable_x64(True)
+
+
+def _selectivity(p: Parameters, d: ModelArrays) -> Any:
+    """Compute s(a) = 1 / (1 + 19^((a50 − a) / width)), scaled to 1 at the last age."""
+    curves = jax.nn.log_sigmoid(_LOG_19 * (d.ages - p.a50[:, None]) / jnp.exp(p.log_width)[:, None])
+    return jnp.exp(d.curve @ (curves - curves[:, -1:])) * d.relative
+
+
+def _natural_mortality(p: Parameters, d: ModelArrays) -> Any:
+    walks = jnp.cumsum(jnp.pad(p.m_dev, ((0, 0), (1, 0))), axis=1)
+    first = d.log_m_fixed + d.m_level @ p.log_m
+    return jnp.exp(first[:, None, :] + jnp.einsum("rag,gt->rta", d.m_walk, walks))
+
+
+def _first_numbers(p: Parameters, z: Any) -> Any:
+    """Decay each cohort of the first year from its own recruitment, at a constant Z."""
+    deviations = jnp.concatenate([p.recruit_dev[:, :1], p.initial_dev], axis=1)
+    numbers = jnp.exp(p.log_mean_recruits[:, None] + deviations - (jnp.cumsum(z, axis=1) - z))
+    return jnp.concatenate([numbers[:, :-1], numbers[:, -1:] / -jnp.expm1(-z[:, -1:])], axis=1)
+
+
+def _fleet_f(p: Parameters, d: ModelArrays, selectivity: Any) -> Any:
+    n_fleets = len(p.log_f)
+    return (jnp.exp(p.log_f) * d.has_total[:n_fleets])[..., None] * selectivity[:n_fleets]
+
+
+def state(vector: Any, d: ModelArrays) -> State:
+    """Run the population: N[a + 1, t + 1] = N[a, t] exp(−F − M), with a plus group."""
+    p = unflatten(vector, d.prior_mean)
+    n_fleets, n_ages = len(p.log_f), len(d.ages)
+    selectivity, m = _selectivity(p, d), _natural_mortality(p, d)
+    f = jnp.einsum("sr,sta->rta", d.region[:n_fleets], _fleet_f(p, d, selectivity))
+    first_selectivity = d.region[:n_fleets].T @ (d.first_share[:, None] * selectivity[:n_fleets, 0])
+    first = _first_numbers(p, jnp.exp(p.log_initial_f)[:, None] * first_selectivity + m[:, 0])
+    recruits = jnp.exp(p.log_mean_recruits[:, None] + p.recruit_dev)
+    youngest = jnp.arange(n_ages) == 0
+    oldest = jnp.arange(n_ages) == n_ages - 1
+
+    def advance(numbers: Any, year: tuple[Any, Any]) -> tuple[Any, Any]:
+        survivors = numbers * year[0]
+        older = jnp.where(youngest, year[1][:, None], jnp.roll(survivors, 1, axis=1))
+        return older + oldest * survivors, numbers
+
+    survival = jnp.exp(-f - m).swapaxes(0, 1)
+    _, numbers = jax.lax.scan(advance, first, (survival, jnp.roll(recruits, -1, axis=1).T))
+    return State(numbers.swapaxes(0, 1), f, m, selectivity)
+
+
+def fitted(vector: Any, d: ModelArrays) -> Fitted:
+    """Predict catches by Baranov's equation, and indices as q × s × N × exp(−Z × timing)."""
+    p, now = unflatten(vector, d.prior_mean), state(vector, d)
+    n_fleets, z = len(p.log_f), now.f + now.m
+    mean_numbers = jnp.einsum("sr,rta->sta", d.region[:n_fleets], now.numbers * -jnp.expm1(-z) / z)
+    alive = now.numbers * jnp.exp(-z * d.timing[:, None, None, None])
+    seen = (d.region[n_fleets:, :, None, None] * alive).sum(axis=1) * now.selectivity[n_fleets:]
+    at_age = jnp.concatenate([_fleet_f(p, d, now.selectivity) * mean_numbers, seen])
+    log_q = (d.q_level @ p.log_q)[:, None] + d.q_walk @ p.q_dev
+    log_total = log_q + jnp.log(jnp.where(d.has_total, (at_age * d.per_fish).sum(axis=-1), 1.0))
+    bins = jnp.where(d.has_bin, (d.pool * at_age[..., None, :]).sum(axis=-1), 1.0)
+    raw = d.log_proportion - jnp.log(bins)
+    centre = raw.sum(axis=-1, keepdims=True) / jnp.maximum(d.has_bin.sum(-1, keepdims=True), 1)
+    proportion = bins / (bins * d.has_bin).sum(axis=-1, keepdims=True)
+    total_residual = (d.log_total - log_total) * d.has_total
+    return Fitted(log_q, log_total, total_residual, proportion, (raw - centre) * d.has_bin)
+
+
+def _concentrated(squares: Any, n: Any, least_sd: Any) -> Any:
+    """Compute n/2 × log(variance): a normal likelihood with its variance integrated out.
+
+    Without the floor, a walk of q that follows its index exactly would have no bound.
+    """
+    return n / 2 * jnp.log(squares / jnp.maximum(n, 1) + least_sd**2)
+
+
+def objective(vector: Any, d: ModelArrays) -> Any:
+    """Compute the negative log of likelihood × priors, less constants."""
+    p, fit = unflatten(vector, d.prior_mean), fitted(vector, d)
+    squares = (fit.total_residual**2).sum(axis=1)
+    totals = jnp.where(
+        d.is_sd_fixed,
+        squares / (2 * d.sd**2),
+        _concentrated(squares, d.has_total.sum(axis=1), d.sd),
+    )
+    df = jnp.maximum(d.has_bin.sum(axis=-1) - 1, 0).sum(axis=1)
+    ages = _concentrated((fit.bin_residual**2).sum(axis=(1, 2)), df, _LEAST_COMPOSITION_SD)
+    mean, precision = (
+        jnp.concatenate([block.ravel() for block in own])
+        for own in (d.prior_mean, d.prior_precision)
+    )
+    priors = precision @ (vector - mean) ** 2 / 2
+    first_m = (((jnp.exp(p.log_m) - d.m_prior[0]) / d.m_prior[1]) ** 2).sum() / 2
+    return d.weight @ totals + d.composition_weight @ ages + priors + first_m
+
+
+def potential(vector: Any, d: ModelArrays) -> Any:
+    """Compute the sampler's target. The first M's prior is on M, and its parameter is log M."""
+    return objective(vector, d) - unflatten(vector, d.prior_mean).log_m.sum()
+
+
+value_and_gradient = jax.jit(jax.value_and_grad(objective))
+fitted_values = jax.jit(fitted)
+states = jax.jit(jax.vmap(state, (0, None)))
 
 
 @dataclass(frozen=True)
@@ -29,8 +169,8 @@ class Mode:
     root: np.ndarray
 
 
-def compiled(design: Design) -> Objective:
-    """Give the objective and its gradient, as NumPy values. Call it in double precision."""
+def compiled(design: ModelArrays) -> Objective:
+    """Wrap the objective and its gradient to return NumPy values. Call it in double precision."""
     on_device = jax.device_put(design)
 
     def evaluate(vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -48,7 +188,7 @@ def hessian(evaluate: Objective, vector: np.ndarray) -> np.ndarray:
 
 
 def _whitening(evaluate: Objective, vector: np.ndarray) -> tuple[np.ndarray, float]:
-    """Give the inverse square root of the Hessian, and its least eigenvalue.
+    """Compute the inverse square root of the Hessian, and its least eigenvalue.
 
     The symmetric root is unique, so draws do not hang on the signs of the eigenvectors.
     """
@@ -69,9 +209,12 @@ def descend(evaluate: Objective, start: np.ndarray, root: np.ndarray) -> np.ndar
             return barrier, np.zeros_like(z)
         return value, root.T @ gradient
 
-    options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "gtol": 1e-6}
     found = minimize(
-        whitened, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options
+        whitened,
+        np.zeros(root.shape[1]),
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": _ITERATIONS, "ftol": 1e-15, "gtol": 1e-6},
     )
     return start + root @ found.x
 
@@ -88,7 +231,7 @@ def _polish(evaluate: Objective, vector: np.ndarray, root: np.ndarray) -> np.nda
     return vector
 
 
-def refine(design: Design, vector: np.ndarray, root: np.ndarray) -> Mode:
+def refine(design: ModelArrays, vector: np.ndarray, root: np.ndarray) -> Mode:
     """Descend from a start, and take the curvature anew until the gradient vanishes."""
     evaluate = compiled(design)
     for _ in range(_ROUNDS):
@@ -101,7 +244,7 @@ def refine(design: Design, vector: np.ndarray, root: np.ndarray) -> Mode:
     return Mode(vector, value, float(abs(gradient).max()), least, root)
 
 
-def fit(design: Design, start: Parameters) -> Mode:
+def fit(design: ModelArrays, start: Parameters) -> Mode:
     """Find the mode from a rough start.
 
     A first pass holds every total to one loose standard deviation. Catches held tightly make a
@@ -118,7 +261,7 @@ def fit(design: Design, start: Parameters) -> Mode:
     return refine(design, vector, _whitening(compiled(design), vector)[0])
 
 
-def jittered(start: Parameters, design: Design, generator: np.random.Generator) -> Parameters:
+def jittered(start: Parameters, design: ModelArrays, generator: np.random.Generator) -> Parameters:
     """Move every starting value by a normal draw: with its prior's sd, or 0.5 if that is less."""
     sd = 1 / np.sqrt(np.fmax(flatten(design.prior_precision), 4))
     return unflatten(flatten(start) + generator.normal(0, sd), start)

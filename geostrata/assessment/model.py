@@ -1,12 +1,23 @@
-"""A stock's data and assumptions, as arrays by year and age."""
+"""A stock's data and assumptions, its population, and the arrays that a fit takes.
+
+In `ModelArrays`, every fleet and index is a row of the same arrays, and years are switched off by
+masks. One compiled function then serves any model of the same size, and each of its retrospective
+peels. Axes: r region, t year, a age, s series (fleets first), b pooled bin of ages.
+"""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from geostrata.notes import WHOLE
+
+# A moderate F, from which the fit can move to a lightly or a heavily fished stock.
+_START_F = 0.2
+
 
 @dataclass(frozen=True, kw_only=True)
-class Series:
+class ObservedSeries:
     """The catch of a fleet in one region, or an index of one region or of a sum of regions.
 
     ``at_age`` and ``total`` are NaN in the years that were not observed. ``per_fish`` is what one
@@ -60,12 +71,12 @@ class Biology:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class StockModel:
     """Everything that a fit needs. Each prior is a centre and a standard deviation."""
 
     biology: Biology
-    fleets: tuple[Series, ...]
-    indices: tuple[Series, ...]
+    fleets: tuple[ObservedSeries, ...]
+    indices: tuple[ObservedSeries, ...]
     mortality: tuple[Mortality, ...]
     min_proportion: float
     pooling: str
@@ -75,46 +86,262 @@ class Model:
     selectivity_width: tuple[float, float]
 
     @property
-    def series(self) -> tuple[Series, ...]:
-        """Give the fleets, then the indices."""
+    def series(self) -> tuple[ObservedSeries, ...]:
+        """The fleets, then the indices."""
         return (*self.fleets, *self.indices)
 
 
-def fill_from_nearest_years(values: np.ndarray) -> np.ndarray:
-    """Fill each NaN with the same age in the nearest year, or the mean of two equally near.
+@dataclass(frozen=True)
+class History:
+    """Numbers on 1 January, F and M, each by draw, region, year and age."""
 
-    >>> fill_from_nearest_years(np.array([[1.0], [np.nan], [3.0], [np.nan]])).ravel().tolist()
-    [1.0, 2.0, 3.0, 3.0]
+    biology: Biology
+    numbers: np.ndarray
+    f: np.ndarray
+    m: np.ndarray
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The rows of ``yearly``: each region, then their sum if there are several."""
+        regions = self.biology.regions
+        return regions if regions == (WHOLE,) else (*regions, WHOLE)
+
+    def yearly(self) -> dict[str, np.ndarray]:
+        """Compute each figure of ``population.csv`` by draw, row of ``regions`` and year.
+
+        F is the mean of the reported ages weighted by numbers, and M that of all ages weighted by
+        biomass.
+        """
+        biology = self.biology
+        biomass_t = self.numbers * biology.jan1_weight_kg / 1000
+        mature_t = biomass_t * biology.maturity
+        reported = self.numbers * biology.within(biology.f_ages)
+        caught = baranov(self.numbers, self.f, self.m)
+        return {
+            "ssb_t": self._add(mature_t * np.exp(-self.m * biology.spawning_time)),
+            "ssb_jan1_t": self._add(mature_t),
+            "recruits": self._add(self.numbers[..., :1]),
+            "f": self._add(reported * self.f) / self._add(reported),
+            "m": self._add(biomass_t * self.m) / self._add(biomass_t),
+            "biomass_t": self._add(biomass_t),
+            "catch_t": self._add(caught * biology.catch_weight_kg / 1000),
+        }
+
+    def _add(self, values: np.ndarray) -> np.ndarray:
+        by_region = values.sum(axis=-1)
+        if len(self.regions) == 1:
+            return by_region
+        return np.concatenate([by_region, by_region.sum(axis=1, keepdims=True)], axis=1)
+
+
+def baranov(numbers: np.ndarray, f: np.ndarray, m: np.ndarray) -> np.ndarray:
+    """Compute the catch in numbers: N × F / Z × (1 − exp(−Z)), with Z = F + M.
+
+    >>> baranov(np.array(1000.0), np.log(2), np.log(2)).round(9).item()
+    375.0
     """
-    filled = values.copy()
-    for year, age in np.argwhere(np.isnan(values) & ~np.isnan(values).all(axis=0)):
-        known = np.flatnonzero(~np.isnan(values[:, age]))
-        distance = np.abs(known - year)
-        filled[year, age] = values[known[distance == distance.min()], age].mean()
-    return filled
+    z = f + m
+    return numbers * f / z * -np.expm1(-z)
 
 
-def mean_weights(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Average weights over the first axis, by numbers, or evenly where no weighed fish was caught.
+class Parameters(NamedTuple):
+    """The blocks of the parameter vector, in its order."""
 
-    >>> mean_weights(np.array([[3.0, 0], [1, 0]]), np.array([[1.0, 1], [5, np.nan]])).tolist()
-    [2.0, 1.0]
-    """
-    known = ~np.isnan(weights)
-    share = np.where((numbers * known).sum(axis=0) > 0, numbers * known, known)
-    with np.errstate(invalid="ignore"):
-        return (share * np.nan_to_num(weights)).sum(axis=0) / share.sum(axis=0)
+    log_mean_recruits: Any  # r
+    recruit_dev: Any  # r t
+    initial_dev: Any  # r, a − 1
+    log_initial_f: Any  # r
+    log_f: Any  # fleet, t
+    a50: Any  # curve
+    log_width: Any  # curve
+    log_m: Any  # estimated M
+    m_dev: Any  # walking M, t − 1
+    log_q: Any  # index with a total
+    q_dev: Any  # step of a walk
 
 
-def jan1_weights(catch_weights: np.ndarray) -> np.ndarray:
-    """Give √(w[year − 1, age − 1] × w[year, age]). The first year and age keep their own.
+class ModelArrays(NamedTuple):
+    """The data, and the matrices of 0 and 1 that place each parameter."""
 
-    >>> jan1_weights(np.array([[1.0, 2.0], [3.0, 4.0]])).tolist()
-    [[1.0, 2.0], [3.0, 2.0]]
-    """
-    weights = catch_weights.copy()
-    weights[..., 1:, 1:] = np.sqrt(catch_weights[..., :-1, :-1] * catch_weights[..., 1:, 1:])
-    return weights
+    ages: Any
+    region: Any  # s r
+    curve: Any  # s t curve
+    relative: Any  # s t a
+    per_fish: Any  # s t a
+    timing: Any  # index
+    first_share: Any  # fleet: its share of its region's first catch
+    log_m_fixed: Any  # r a
+    m_level: Any  # r a, estimated M
+    m_walk: Any  # r a, walking M
+    m_prior: Any  # centre and sd, by estimated M
+    q_level: Any  # s, index with a total
+    q_walk: Any  # s t step
+    has_total: Any  # s t
+    log_total: Any  # s t
+    sd: Any  # s: fixed, or the least that is estimated
+    is_sd_fixed: Any
+    weight: Any
+    pool: Any  # s t b a
+    has_bin: Any  # s t b
+    log_proportion: Any  # s t b
+    composition_weight: Any
+    prior_mean: Parameters
+    prior_precision: Parameters
+
+
+def flatten(parameters: Parameters) -> np.ndarray:
+    """Join the blocks into one vector."""
+    return np.concatenate([np.ravel(block) for block in parameters])
+
+
+def unflatten(vector: Any, like: Parameters) -> Parameters:
+    """Cut a vector into blocks with the shapes of ``like``."""
+    ends = np.cumsum([0, *(block.size for block in like)])
+    return Parameters(*(vector[ends[n] : ends[n + 1]].reshape(b.shape) for n, b in enumerate(like)))
+
+
+def build_arrays(model: StockModel, peel: int = 0) -> ModelArrays:
+    """Arrange a model in arrays, without the data of its last ``peel`` years."""
+    series, biology = model.series, model.biology
+    used = np.arange(len(biology.years)) < len(biology.years) - peel
+    total = np.array([own.total for own in series])
+    has_total = (total > 0) & used
+    pool, proportion = (np.array(x) for x in zip(*(_bins(s, model) for s in series), strict=True))
+    has_bin = (proportion > 0) & used[:, None]
+    region = np.array([np.isin(range(len(biology.regions)), s.regions) for s in series], float)
+    n_fleets = len(model.fleets)
+    first = total[:n_fleets, 0] + 1e-9
+    q_walk, q_sd = _q_walks(series)
+    mortality, m_sd = _mortality(model)
+    curve = _curves(series)
+    q_level = np.eye(len(series))[:, (total > 0).any(axis=1) & (np.arange(len(series)) >= n_fleets)]
+    mean, precision = _priors(
+        model,
+        has_total[:n_fleets],
+        curve.shape[-1],
+        mortality["m_prior"].shape[1],
+        m_sd,
+        q_level.shape[1],
+        q_sd,
+    )
+    return ModelArrays(
+        ages=biology.ages.astype(float),
+        region=region,
+        curve=curve,
+        **mortality,
+        relative=np.array([own.relative for own in series]),
+        per_fish=np.array([own.per_fish for own in series]),
+        timing=np.array([own.timing for own in model.indices]),
+        first_share=first / (region[:n_fleets] @ (first @ region[:n_fleets])),
+        q_level=q_level,
+        q_walk=q_walk,
+        has_total=has_total,
+        log_total=np.log(np.where(has_total, total, 1.0)),
+        sd=np.array([own.sd or own.min_sd for own in series]),
+        is_sd_fixed=np.array([own.sd is not None for own in series]),
+        weight=np.array([own.weight for own in series], float),
+        pool=pool,
+        has_bin=has_bin,
+        log_proportion=np.log(np.where(has_bin, proportion, 1.0)),
+        composition_weight=np.array([own.composition_weight for own in series], float),
+        prior_mean=mean,
+        prior_precision=precision,
+    )
+
+
+def _bins(series: ObservedSeries, model: StockModel) -> tuple[np.ndarray, np.ndarray]:
+    """Pool each year's ages into bins. Return their ages and their observed proportions."""
+    n_years, n_ages = series.at_age.shape
+    pool, proportion = np.zeros((n_years, n_ages, n_ages)), np.zeros((n_years, n_ages))
+    for year in np.flatnonzero(series.at_age.sum(axis=1) > 0):
+        seen = np.flatnonzero(series.relative[year])
+        shares = series.at_age[year] / series.at_age[year].sum()
+        pool[year, pool_ages(shares[seen], model.min_proportion, model.pooling), seen] = 1
+        proportion[year] = pool[year] @ shares
+    return pool, proportion
+
+
+def _curves(series: tuple[ObservedSeries, ...]) -> np.ndarray:
+    blocks = [
+        (at, own.block == block)
+        for at, own in enumerate(series)
+        if own.block is not None
+        for block in np.unique(own.block)
+    ]
+    return _place(blocks, (len(series), len(series[0].total)))
+
+
+def _q_walks(series: tuple[ObservedSeries, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Place a step of catchability in each year after an index's first, up to its last."""
+    steps, sd = [], []
+    for at, own in enumerate(series):
+        if own.q_walk_sd:
+            seen = np.flatnonzero(own.total > 0)
+            for year in range(seen[0] + 1, seen[-1] + 1):
+                steps.append((at, np.arange(len(own.total)) >= year))
+                sd.append(own.q_walk_sd)
+    return _place(steps, (len(series), len(series[0].total))), np.array(sd)
+
+
+def _place(entries: list[tuple[int, np.ndarray]], shape: tuple[int, int]) -> np.ndarray:
+    """Build a matrix with a layer for each parameter, which is 1 in the cells that it acts on."""
+    matrix = np.zeros((*shape, len(entries)))
+    for layer, (row, columns) in enumerate(entries):
+        matrix[row, columns, layer] = 1
+    return matrix
+
+
+def _mortality(model: StockModel) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    within, shape = model.biology.within, (len(model.biology.regions), len(model.biology.ages))
+    groups = [(region, group) for region in range(shape[0]) for group in model.mortality]
+    fixed = sum(np.log(g.m) * within(g.ages) * (g.prior_sd is None) for g in model.mortality)
+    arrays = {
+        "log_m_fixed": np.zeros(shape) + fixed,
+        "m_level": _place([(r, within(g.ages)) for r, g in groups if g.prior_sd], shape),
+        "m_walk": _place([(r, within(g.ages)) for r, g in groups if g.walk_sd], shape),
+        "m_prior": np.array([(g.m, g.prior_sd) for _, g in groups if g.prior_sd]).reshape(-1, 2).T,
+    }
+    return arrays, np.array([group.walk_sd for _, group in groups if group.walk_sd])
+
+
+def _priors(
+    model: StockModel,
+    fished: np.ndarray,
+    n_curves: int,
+    n_m: int,
+    m_sd: np.ndarray,
+    n_q: int,
+    q_sd: np.ndarray,
+) -> tuple[Parameters, Parameters]:
+    """Set each parameter's normal prior. An infinite standard deviation is no prior."""
+    n_regions, n_years, n_ages = model.biology.jan1_weight_kg.shape
+    blocks = Parameters(
+        log_mean_recruits=((n_regions,), 0, np.inf),
+        recruit_dev=((n_regions, n_years), 0, model.recruitment_sd),
+        initial_dev=((n_regions, n_ages - 1), 0, model.recruitment_sd),
+        log_initial_f=((n_regions,), np.log(model.initial_f[0]), model.initial_f[1]),
+        # F is 0 in a year with no catch. Its parameter is idle there, and needs a prior to rest on.
+        log_f=(fished.shape, np.log(_START_F), np.where(fished, np.inf, 1.0)),
+        a50=((n_curves,), *model.selectivity_a50),
+        log_width=((n_curves,), np.log(model.selectivity_width[0]), model.selectivity_width[1]),
+        log_m=((n_m,), 0, np.inf),
+        m_dev=((len(m_sd), n_years - 1), 0, m_sd[:, None]),
+        log_q=((n_q,), 0, np.inf),
+        q_dev=(q_sd.shape, 0, q_sd),
+    )
+    return (
+        Parameters(*(np.zeros(shape) + mean for shape, mean, _ in blocks)),
+        Parameters(*(np.ones(shape) / np.square(sd) for shape, _, sd in blocks)),
+    )
+
+
+def first_guess(model: StockModel, design: ModelArrays) -> Parameters:
+    """Start from the priors' centres, with enough recruits for the mean catch at a modest F."""
+    caught = np.array([fleet.at_age.sum(axis=1).mean() for fleet in model.fleets])
+    by_region = caught @ design.region[: len(caught)]
+    return design.prior_mean._replace(
+        log_mean_recruits=np.log(by_region / _START_F), log_m=np.log(design.m_prior[0])
+    )
 
 
 def pool_ages(proportions: np.ndarray, least: float, rule: str) -> np.ndarray:

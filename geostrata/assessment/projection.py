@@ -1,23 +1,30 @@
-"""Each draw of a population, carried forward under a fixed yearly catch."""
+"""Projections under a fixed yearly catch: the risk table, and the years to rebuild."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from geostrata.assessment.history import History, baranov
+from geostrata.assessment.model import History, baranov
+from geostrata.assessment.reference import References, StockZones
+from geostrata.language import number, tr
+from geostrata.notes import inform, name_some, warn
 
+# Far more steps than Newton's method takes to find the F of a catch.
 _ITERATIONS = 60
+# ``p_rise`` counts a rise in SSB of over 5%.
+_RISE = 1.05
 
 
 @dataclass(frozen=True)
-class Luck:
+class RandomNumbers:
     """Uniform numbers by draw and year. Every catch and scenario takes the same ones."""
 
     recruits: np.ndarray
     weights: np.ndarray
 
     @classmethod
-    def draw(cls, n_draws: int, n_years: int, generator: np.random.Generator) -> "Luck":
+    def draw(cls, n_draws: int, n_years: int, generator: np.random.Generator) -> "RandomNumbers":
         """Draw year by year, so that a longer projection begins as a shorter one does."""
         both = generator.random((n_years, 2, n_draws))
         return cls(both[:, 0].T, both[:, 1].T)
@@ -87,13 +94,15 @@ def solve_f(
 
 
 def fishing_pattern(history: History, n_years: int) -> np.ndarray:
-    """Give the mean F by region and age over the last years that had a catch, with a peak of 1."""
+    """Average F by region and age over the last years that had a catch, scaled to a peak of 1."""
     fished = np.flatnonzero(history.f[0].any(axis=(0, 2)))[-n_years:]
     mean = history.f[:, :, fished].mean(axis=2)
     return mean / mean.max(axis=(1, 2), keepdims=True)
 
 
-def project(history: History, scenario: Scenario, catch_t: float, luck: Luck) -> Projection:
+def project(
+    history: History, scenario: Scenario, catch_t: float, random: RandomNumbers
+) -> Projection:
     """Project from 1 January of the year after the history's last, for the years of ``m``."""
     biology, (n_draws, _, n_past, _) = history.biology, history.numbers.shape
     draw, lag, n_years = np.arange(n_draws), int(biology.ages[0]), scenario.m.shape[2]
@@ -104,10 +113,10 @@ def project(history: History, scenario: Scenario, catch_t: float, luck: Luck) ->
     rows = []
     for year in range(n_years):
         numbers, m = age_one_year(numbers, z), scenario.m[:, :, year]
-        like = n_past - 1 - (luck.weights[:, year] * scenario.recent_years).astype(int)
+        like = n_past - 1 - (random.weights[:, year] * scenario.recent_years).astype(int)
         spawning_t = biology.jan1_weight_kg.swapaxes(0, 1)[like] / 1000 * biology.maturity
         spawning_t *= np.exp(-m * biology.spawning_time)
-        recruits = pool[draw, :, (luck.recruits[:, year] * pool.shape[-1]).astype(int)]
+        recruits = pool[draw, :, (random.recruits[:, year] * pool.shape[-1]).astype(int)]
         if scenario.per_spawner:
             recruits = recruits * (ssb_t[-lag] if lag else (numbers * spawning_t).sum(axis=-1))
         numbers[..., 0] = recruits
@@ -123,7 +132,7 @@ def project(history: History, scenario: Scenario, catch_t: float, luck: Luck) ->
 
 
 def _recruit_pool(history: History, scenario: Scenario) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Give what recruits are drawn from, and each past year's spawners if those are needed."""
+    """Collect what recruits are drawn from, and each past year's spawners if those are needed."""
     years, biology = scenario.recruit_years, history.biology
     if not scenario.per_spawner:
         return history.numbers[:, :, years, 0], []
@@ -132,3 +141,187 @@ def _recruit_pool(history: History, scenario: Scenario) -> tuple[np.ndarray, lis
     years = years[years >= biology.ages[0]]
     pool = history.numbers[:, :, years, 0] / ssb_t[:, :, years - biology.ages[0]]
     return pool, list(np.moveaxis(ssb_t, -1, 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutlookRules:
+    """The keys of a model file's ``projections``."""
+
+    catches_t: tuple[float, ...] | None
+    years: int
+    recent_years: int
+    m_years: int
+    max_f: float
+    high_years: tuple[int, int] | None
+    higher_m: float
+    lower_m: float
+    rebuilding_years: int
+    rebuilding_probability: float
+    consecutive_years: int
+
+
+def outlook_tables(
+    draws: History,
+    references: References,
+    rules: OutlookRules,
+    *,
+    older_ages: tuple[int, int],
+    interval: str,
+    generator: np.random.Generator,
+) -> dict[str, pd.DataFrame]:
+    """Compute the tables that hold probabilities: the stock's status, risk and rebuilding."""
+    random = RandomNumbers.draw(
+        len(draws.numbers), max(rules.years, rules.rebuilding_years), generator
+    )
+    # Without a spread of draws, a probability would be too sure.
+    zones = references.zones if interval != "none" else StockZones(*[np.nan] * 3)
+    risk = risk_table(draws, zones, rules, random)
+    scenarios, rebuilding = rebuilding_tables(draws, older_ages, zones, rules, random)
+    above = share_above(draws.yearly()["ssb_t"][:, -1], zones.limit_t)
+    tables = {
+        "stock_status": references.tables["stock_status"].assign(p_above_limit=above),
+        "projections": risk,
+        "scenarios": scenarios,
+        "rebuilding": rebuilding,
+    }
+    for table in tables.values():
+        if interval == "none":
+            table[table.filter(regex="_ci_|^p_").columns] = np.nan
+        table["interval"] = interval
+    return tables
+
+
+def share_above(ssb_t: np.ndarray, reference_t: float) -> np.ndarray:
+    """Compute each year's share of draws at or above a reference, which may be unknown."""
+    return np.where(np.isnan(reference_t), np.nan, (ssb_t >= reference_t).mean(axis=0))
+
+
+def _spread(values: np.ndarray, name: str, unit: str = "") -> dict[str, np.ndarray]:
+    low, median, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+    return {name + unit: median, f"{name}_ci_low{unit}": low, f"{name}_ci_high{unit}": high}
+
+
+def _steady_m(history: History, n_past: int, n_years: int) -> np.ndarray:
+    mean = history.m[:, :, -n_past:].mean(axis=2, keepdims=True)
+    return np.broadcast_to(mean, (*mean.shape[:2], n_years, mean.shape[3]))
+
+
+def risk_table(
+    history: History, zones: StockZones, rules: OutlookRules, random: RandomNumbers
+) -> pd.DataFrame:
+    """Project each catch with recent recruits, drawn as numbers and then per spawner."""
+    past, years = history.yearly(), history.biology.years
+    catches_t = rules.catches_t
+    if catches_t is None:
+        last_t = float(np.median(past["catch_t"][:, -1, -1]))
+        catches_t = tuple(float(f"{last_t * times:.2g}") for times in (0, 0.5, 1, 2))
+    recent = Scenario(
+        m=_steady_m(history, rules.m_years, rules.years),
+        max_f=rules.max_f,
+        recruit_years=np.arange(len(years))[-rules.recent_years :],
+        recent_years=rules.recent_years,
+    )
+    ways = ["numbers", *(["per_spawner"] if history.biology.ages[0] < len(years) else [])]
+    tables = []
+    for way in ways:
+        for catch_t in sorted(set(catches_t or [0.0])):
+            own = project(history, replace(recent, per_spawner=way != "numbers"), catch_t, random)
+            before_t = np.c_[past["ssb_t"][:, -1, -1], own.ssb_t[:, :-1]]
+            columns = {
+                "resampling": way,
+                "catch_t": float(catch_t),
+                "year": years[-1] + 1 + np.arange(rules.years),
+                **_spread(own.ssb_t, "ssb", "_t"),
+                **_spread(own.f, "f"),
+                "p_above_limit": share_above(own.ssb_t, zones.limit_t),
+                "p_above_upper": share_above(own.ssb_t, zones.upper_t),
+                "p_rise": (own.ssb_t > _RISE * before_t).mean(axis=0),
+                "mean_taken_t": own.catch_t.mean(axis=0),
+                "capped_share": own.capped.mean(axis=0),
+            }
+            tables.append(pd.DataFrame(columns))
+    table = pd.concat(tables, ignore_index=True)
+    _warn_if_capped(table, rules.max_f)
+    return table
+
+
+def _warn_if_capped(table: pd.DataFrame, max_f: float) -> None:
+    for way, own in table[table["capped_share"] > 0].groupby("resampling"):
+        warn(
+            "capped_catch",
+            tr(
+                "With {way} resampling, the stock cannot always yield {names} t: F is capped at "
+                "{most:g} in up to {share:.1%} of the draws. See capped_share in projections.csv.",
+                way=way,
+                most=max_f,
+                share=own["capped_share"].max(),
+                names=name_some((number(c, ",.10g") for c in own["catch_t"].unique()), 8, " / "),
+            ),
+        )
+
+
+def rebuilding_tables(
+    history: History,
+    older_ages: tuple[int, int],
+    zones: StockZones,
+    rules: OutlookRules,
+    random: RandomNumbers,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Project each scenario with no catch. Return its years, and when it rebuilds the stock."""
+    years = history.biology.years
+    future = years[-1] + 1 + np.arange(rules.rebuilding_years)
+    paths, ends = [], []
+    mortalities = _mortalities(history, older_ages, rules)
+    for recruitment, pool in _recruitments(years, rules).items():
+        for mortality, m in mortalities.items():
+            scenario = Scenario(m=m, recruit_years=pool, recent_years=rules.recent_years)
+            ssb_t = project(history, scenario, 0.0, random).ssb_t
+            above = share_above(ssb_t, zones.limit_t)
+            ids = {"recruitment": recruitment, "mortality": mortality}
+            columns = {"year": future, **_spread(ssb_t, "ssb", "_t"), "p_above_limit": above}
+            paths.append(pd.DataFrame(ids | columns))
+            needed = years_to_rebuild(above, rules.rebuilding_probability, rules.consecutive_years)
+            status = (
+                "no_data" if np.isnan(zones.limit_t) else "rebuilt" if needed else "not_rebuilt"
+            )
+            ends.append(
+                ids
+                | {
+                    "status": status,
+                    "years_to_rebuild": needed,
+                    "rebuilt_year": needed and years[-1] + needed,
+                    "p_highest": above.max(),
+                }
+            )
+    whole = dict.fromkeys(["years_to_rebuild", "rebuilt_year"], "Int64")
+    return pd.concat(paths, ignore_index=True), pd.DataFrame(ends).astype(whole)
+
+
+def years_to_rebuild(above: np.ndarray, probability: float, consecutive: int) -> int | None:
+    """Count the years up to the first of enough consecutive ones that reach the probability.
+
+    >>> above = np.array([0.2, 0.75, 0.7, 0.8, 0.9])
+    >>> [years_to_rebuild(above, 0.75, n) for n in (1, 2, 3)]
+    [2, 4, None]
+    """
+    met = above >= probability
+    starts = range(len(met) - consecutive + 1)
+    return next((at + 1 for at in starts if met[at : at + consecutive].all()), None)
+
+
+def _recruitments(years: np.ndarray, rules: OutlookRules) -> dict[str, np.ndarray]:
+    every = np.arange(len(years))
+    pools = {"recent": every[-rules.recent_years :], "average": every}
+    if rules.high_years is None:
+        inform("no_high_years", tr("With no high_years, there is no scenario of high recruitment."))
+        return pools
+    return pools | {"high": every[(years >= rules.high_years[0]) & (years <= rules.high_years[1])]}
+
+
+def _mortalities(
+    history: History, older_ages: tuple[int, int], rules: OutlookRules
+) -> dict[str, np.ndarray]:
+    recent = _steady_m(history, rules.recent_years, rules.rebuilding_years)
+    fall = rules.lower_m ** np.arange(1, rules.rebuilding_years + 1)[:, None]
+    lower = np.where(history.biology.within(older_ages), history.m[:, :, -1:] * fall, recent)
+    return {"recent": recent, "lower": lower, "higher": recent * rules.higher_m}

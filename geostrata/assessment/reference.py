@@ -1,4 +1,4 @@
-"""Candidate limits and the adopted points (Turcotte and McDermid, Res. Doc. 2024/070)."""
+"""Reference points, zones and the harvest rule (Turcotte and McDermid, Res. Doc. 2024/070)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,20 +8,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostrata.assessment.harvest import Zones, productivity
-from geostrata.assessment.per_recruit import MOST_F, LifeHistory
-from geostrata.assessment.stock_recruit import CURVES, LEAST_PAIRS, Curve, fit_curve
+from geostrata.assessment.production import (
+    CURVES,
+    LEAST_PAIRS,
+    MOST_F,
+    LifeHistory,
+    RecruitCurve,
+    fit_curve,
+    productivity,
+)
 from geostrata.errors import InputError
 from geostrata.language import name_option, tr
 from geostrata.notes import inform, name_some, warn
 
+# The source's shares: of BMSY for the limit and the upper reference, and of B0 for its candidate.
 _LIMIT, _UPPER, _OF_B0 = 0.4, 0.8, 0.2
+# As many years as the source has in its productive period, and in B recover.
 _PRODUCTIVE_YEARS, _LOWEST_YEARS = 7, 4
+# A stated point this many times beyond every SSB is more likely in a wrong unit than meant.
 _FAR = 10
 _COLUMNS = ["kind", "name", "first_year", "last_year", "ssb_t", "f", "basis_t", "status"]
 
 Span = tuple[int, int]
 Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StockZones:
+    """The adopted reference points. One that could not be found is NaN.
+
+    >>> StockZones(40, 80, 0.2).rule_f(np.array([30, 60, 90])).tolist()
+    [0.0, 0.1, 0.2]
+    """
+
+    limit_t: float
+    upper_t: float
+    removal_f: float
+
+    def zone(self, ssb_t: np.ndarray) -> np.ndarray:
+        """Name each biomass's zone. A biomass at a reference is in the zone above it."""
+        names = np.full(len(ssb_t), None)
+        names[(ssb_t >= self.limit_t) & (ssb_t < self.upper_t)] = "cautious"
+        names[ssb_t >= self.upper_t] = "healthy"
+        names[ssb_t < self.limit_t] = "critical"
+        return names
+
+    def rule_f(self, ssb_t: np.ndarray) -> np.ndarray:
+        """Compute the rule's F: 0 at the limit, rising in a line to the removal reference."""
+        return self.removal_f * np.clip(
+            (ssb_t - self.limit_t) / (self.upper_t - self.limit_t), 0, 1
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +81,7 @@ class ReferenceRules:
 class References:
     """The adopted points, and the tables by the name of their file."""
 
-    zones: Zones
+    zones: StockZones
     tables: dict[str, pd.DataFrame]
 
 
@@ -73,10 +109,10 @@ def find_references(
         *_from_recruits(pairs, curves, rules.large_quantile),
         *_per_recruit(series["recruits"].dropna(), life, f01),
     ]
-    _doubt_stated(series["ssb_t"], rules)
+    _warn_if_far_from_ssb(series["ssb_t"], rules)
     adopted = _adopt(candidates, series["f"], rules.removal_years or productive, rules)
     limit, upper, _, removal = adopted
-    zones = Zones(limit["ssb_t"], upper["ssb_t"], removal["f"])
+    zones = StockZones(limit["ssb_t"], upper["ssb_t"], removal["f"])
     per_recruit = {"kind": "per_recruit", "name": "f01", "f": f01}
     rows = [*adopted, *candidates, per_recruit | {"status": _status(f01, life is not None)}]
     points = pd.DataFrame(rows, columns=_COLUMNS)
@@ -117,10 +153,11 @@ def _within(values: pd.Series, years: Span | None) -> pd.Series:
 
 
 def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | None:
+    """Take the stated years, or else find the run of years with the highest production."""
     means = production_t.rolling(_PRODUCTIVE_YEARS).mean().dropna()
     if means.empty:
         return stated
-    last = int(means.idxmax())
+    last = int(means.index.to_numpy()[means.argmax()])
     best = last - _PRODUCTIVE_YEARS + 1, last
     text = tr("Production is highest over the years {first} to {last}.", first=best[0], last=last)
     if len(gaps := production_t.index[:-1][production_t.isna()[:-1]]):
@@ -132,7 +169,7 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
         inform("productive_years", text)
     else:
         advice = tr(
-            "They are taken as the productive years. Check them, and give productive_years."
+            "They are taken as the productive years. Check them, and give {@productive_years}."
         )
         warn("productive_years", f"{text} {advice}")
     return stated or best
@@ -141,9 +178,9 @@ def _productive_years(production_t: pd.Series, stated: Span | None) -> Span | No
 def _from_biomass(ssb_t: pd.Series, productive: Span | None, recover: Span | None) -> list[Row]:
     lowest = _within(ssb_t, recover).nsmallest(_LOWEST_YEARS)
     if 0 < len(lowest) < _LOWEST_YEARS:
-        text = tr("recover_years has under four years, so b_recover is the mean of them all.")
+        text = tr("{@recover_years} has under four years, so b_recover is the mean of them all.")
         warn("few_recover_years", text)
-    peak = int(ssb_t.idxmax())
+    peak = int(ssb_t.index.to_numpy()[ssb_t.argmax()])
     return [
         _candidate("bmsy_productive", _within(ssb_t, productive).mean(), _LIMIT, productive),
         _candidate("bmsy_maximum", ssb_t.max() / 2, _LIMIT, (peak, peak)),
@@ -151,21 +188,23 @@ def _from_biomass(ssb_t: pd.Series, productive: Span | None, recover: Span | Non
     ]
 
 
-def _curves(pairs: pd.DataFrame, rules: ReferenceRules) -> Iterator[tuple[pd.DataFrame, Curve]]:
+def _curves(
+    pairs: pd.DataFrame, rules: ReferenceRules
+) -> Iterator[tuple[pd.DataFrame, RecruitCurve]]:
     """Fit each curve to all the year classes, then to those of each regime."""
     edges = sorted({-np.inf, *rules.regimes, np.inf})
     regimes = [pairs[(pairs.index >= a) & (pairs.index < b)] for a, b in pairwise(edges)]
     for own in [pairs, *(one for one in regimes if 0 < len(one) < len(pairs))]:
         for name in CURVES:
             if len(own) < LEAST_PAIRS:
-                yield own, Curve(name, np.nan, np.nan, is_determined=False)
+                yield own, RecruitCurve(name, np.nan, np.nan, is_determined=False)
             else:
                 values = own["ssb_t"].to_numpy(), own["recruits"].to_numpy()
                 yield own, fit_curve(name, *values, rules.recruit_errors)
 
 
 def _from_recruits(
-    pairs: pd.DataFrame, curves: list[tuple[pd.DataFrame, Curve]], quantile: float
+    pairs: pd.DataFrame, curves: list[tuple[pd.DataFrame, RecruitCurve]], quantile: float
 ) -> Iterator[Row]:
     large = pairs["recruits"] >= pairs["recruits"].quantile(quantile)
     yield _candidate("ices_type_1", pairs["ssb_t"][large].min(), 1, _span(pairs))
@@ -189,8 +228,8 @@ def _per_recruit(recruits: pd.Series, life: LifeHistory | None, f01: float) -> I
         yield _candidate(name, basis_t, share, _span(recruits), life is not None)
 
 
-def _doubt_stated(ssb_t: pd.Series, rules: ReferenceRules) -> None:
-    """A limit given in kilotonnes would put any stock in the healthy zone."""
+def _warn_if_far_from_ssb(ssb_t: pd.Series, rules: ReferenceRules) -> None:
+    """Warn of a stated point in another unit: in kilotonnes, it would make any stock healthy."""
     low, high = ssb_t.min(), ssb_t.max()
     for name, value in (("limit_t", rules.limit_t), ("upper_t", rules.upper_t)):
         if value and not low / _FAR <= value <= high * _FAR:
@@ -208,7 +247,7 @@ def _doubt_stated(ssb_t: pd.Series, rules: ReferenceRules) -> None:
 def _adopt(
     candidates: list[Row], f: pd.Series, removal_years: Span | None, rules: ReferenceRules
 ) -> list[Row]:
-    """Give the limit, the upper reference, the target and the removal reference."""
+    """Choose the limit, the upper reference, the target and the removal reference."""
     by_name = {row["name"]: row for row in reversed(candidates)}
     limit = by_name[rules.limit]
     bmsy = limit if rules.limit.startswith("bmsy") else by_name["bmsy_productive"]
@@ -228,7 +267,7 @@ def _adopt(
     if rows[0]["ssb_t"] >= rows[1]["ssb_t"]:
         text = tr(
             "The limit ({limit:,.0f} t) is not below the upper reference ({upper:,.0f} t). Give "
-            "another limit_t or upper_t.",
+            "another {@limit_t} or {@upper_t}.",
             limit=rows[0]["ssb_t"],
             upper=rows[1]["ssb_t"],
         )
@@ -242,19 +281,17 @@ def _adopt(
         warn(
             "no_reference",
             tr(
-                "These reference points could not be found, and what needs them is empty: {names}. "
-                "Give productive_years and a column f, or limit_t, upper_t and removal_f.",
+                "These reference points could not be found, and what needs them is empty: "
+                "{names}. Give {@productive_years} and a column f, or {@limit_t}, {@upper_t} and "
+                "{@removal_f}.",
                 names=name_some(lacking),
             ),
         )
     if "limit" in lacking and rules.limit != "bmsy_productive":
-        needs = {
-            "b_recover": "recover_years",
-            "b0": name_option("at_age"),
-            "bmsy_f01": name_option("at_age"),
-        }
+        needs = {"b_recover": "recover_years", "b0": "at_age", "bmsy_f01": "at_age"}
         if limit["status"] == "no_data" and rules.limit in needs:
-            text = tr("The limit {name} needs {key}.", name=rules.limit, key=needs[rules.limit])
+            key = name_option(needs[rules.limit])
+            text = tr("The limit {name} needs {key}.", name=rules.limit, key=key)
         else:
             text = tr("These data do not determine {name}. Choose another limit.", name=rules.limit)
         warn("no_limit", text)
@@ -265,10 +302,10 @@ def _adopt(
     return rows
 
 
-def _stock_status(series: pd.DataFrame, zones: Zones) -> pd.DataFrame:
+def _stock_status(series: pd.DataFrame, zones: StockZones) -> pd.DataFrame:
     ssb_t = series["ssb_t"].to_numpy()
     table = series[["ssb_t", "f", "production_t"]].reset_index()
-    table.insert(2, "zone", pd.array(zones.zone(ssb_t), dtype="str"))
+    table.insert(2, "zone", pd.Series(zones.zone(ssb_t), dtype="str"))
     table.insert(3, "limit_ratio", ssb_t / zones.limit_t)
     table.insert(5, "rule_f", zones.rule_f(ssb_t))
     values = (series[name].to_numpy(float) for name in ("recruits", "m"))
@@ -276,7 +313,7 @@ def _stock_status(series: pd.DataFrame, zones: Zones) -> pd.DataFrame:
     return table.assign(scaled_rule_f=table["rule_f"] * table["removal_scale"])
 
 
-def _curve_table(curves: list[tuple[pd.DataFrame, Curve]]) -> pd.DataFrame:
+def _curve_table(curves: list[tuple[pd.DataFrame, RecruitCurve]]) -> pd.DataFrame:
     rows = [
         (
             curve.name,

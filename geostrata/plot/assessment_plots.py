@@ -1,27 +1,183 @@
-"""Plots of a fitted population, and of how well it fits."""
+"""Plots of reference points, of projections, and of a fitted population."""
 
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
+from geostrata.assessment.production import RecruitCurve
+from geostrata.assessment.reference import StockZones
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE
-from geostrata.plot.advice_plots import AdvicePlots
-from geostrata.plot.base import BLUE, INK, VERMILION
-from geostrata.plot.catch_plots import COLOURS, age_label, finish_axes
+from geostrata.plot import assessment_words as words
+from geostrata.plot.base import BLUE, INK, TICK_NUMBERS, VERMILION
+from geostrata.plot.catch_plots import COLOURS, Plots, age_label, finish_axes
 from geostrata.plot.catch_words import label
 
+_ZONE_COLOURS = ("#F6D3C6", "#FBF0C4", "#D5EBDD")
+_DASHES = ("-", "--", ":", "-.")
+# As many as there are colours.
+_MOST_CATCHES = 8
 
-def titled(text: str, region: str) -> str:
-    """Head a panel, with its region if it has one."""
-    return text if region == WHOLE else f"{text} ({label(region)})"
+
+@dataclass(frozen=True)
+class AdvicePlots(Plots):
+    """Plots that need no fit. ``banner`` says above each that the fit failed a check."""
+
+    zones: StockZones
+    banner: str = ""
+    interval: str = "none"
+
+    @contextmanager
+    def _panels(self, n_panels: int, path: Path) -> Iterator[list[Axes]]:
+        with super()._panels(n_panels, path) as panels:
+            figure = panels[0].figure
+            if self.banner:
+                lines = [textwrap.fill(self.banner, 95), textwrap.shorten(self.title or "", 85)]
+                figure.suptitle("\n".join(filter(None, lines)), size=10, weight="bold", c="#C8102E")
+            figure.supxlabel(tr(words.NOT_ADVICE), size=6.5, color="#555555")
+            yield panels
+
+    def _band(self, axes: Axes, year: pd.Series, low: pd.Series, high: pd.Series) -> None:
+        if low.notna().any():
+            said = textwrap.fill(tr(words.INTERVALS[self.interval]), 22)
+            axes.fill_between(year, low, high, fc=BLUE, alpha=0.25, lw=0, label=said)
+
+    def _shade_zones(self, axes: Axes) -> None:
+        top = np.fmax(axes.get_ylim()[1], 1.15 * self.zones.upper_t)
+        edges = [0, self.zones.limit_t, self.zones.upper_t, top]
+        for at, said in reversed(list(enumerate(words.ZONES.values()))):
+            if np.isfinite(edges[at : at + 2]).all():
+                axes.axhspan(*edges[at : at + 2], fc=_ZONE_COLOURS[at], zorder=0, label=tr(said))
+        axes.set_ylim(0, top)
+
+    def biomass(self, panels: dict[str, pd.DataFrame], path: Path) -> None:
+        """Draw spawning biomass: the whole stock's over its zones, then each region's."""
+        with self._panels(len(panels), path) as drawn:
+            for axes, (heading, rows) in zip(drawn, panels.items(), strict=True):
+                axes.plot(rows["year"], rows["ssb_t"], color=INK, label=tr("SSB"))
+                if "ssb_ci_low_t" in rows:
+                    self._band(axes, rows["year"], rows["ssb_ci_low_t"], rows["ssb_ci_high_t"])
+                axes.set_ylim(bottom=0)
+                if axes is drawn[0]:
+                    self._shade_zones(axes)
+                finish_axes(axes, heading, tr("Tonnes"), rows["year"])
+
+    def stock_recruit(self, pairs: pd.DataFrame, curves: pd.DataFrame, path: Path) -> None:
+        """Draw the year classes and each curve, with a mark at half of its most recruits."""
+        spans = list(curves.groupby(["first_year", "last_year"], sort=False))[: len(_DASHES)]
+        with self._panels(len(spans), path) as drawn:
+            for axes, (_, own) in zip(drawn, spans, strict=True):
+                first, last = own["first_year"].iloc[0], own["last_year"].iloc[0]
+                shown = pairs[pairs["year_class"].between(first, last)]
+                axes.plot(
+                    shown["ssb_t"],
+                    shown["recruits"] / 1e6,
+                    "o",
+                    ms=3.5,
+                    c=INK,
+                    label=tr("Year classes"),
+                )
+                ssb_t = np.linspace(0, 1.05 * pairs["ssb_t"].max(), 300)
+                for at, row in enumerate(own.to_dict("records")):
+                    if np.isfinite(row["b"]):
+                        recruits = (
+                            RecruitCurve(row["curve"], row["a"], row["b"]).recruits(ssb_t) / 1e6
+                        )
+                        said = tr(words.POINTS[row["curve"]])
+                        axes.plot(ssb_t, recruits, _DASHES[at], c=COLOURS[at], label=said)
+                        axes.plot(
+                            row["half_ssb_t"], row["most_recruits"] / 2e6, "D", c=COLOURS[at], ms=5
+                        )
+                axes.plot([], [], "D", c="#777777", ms=5, label=tr("Half of the most recruits"))
+                _against_biomass(axes, ssb_t[-1])
+                heading = f"{tr('Stock and recruits')}, {first}–{last}"
+                finish_axes(axes, heading, tr("Recruits (millions)"))
+
+    def harvest_rule(self, status: pd.DataFrame, path: Path) -> None:
+        """Draw the rule, its range under scaling by productivity, and the stock's past."""
+        scaled, zones = status["removal_scale"].notna().any(), self.zones
+        ssb_t = np.array([0, zones.limit_t, zones.upper_t, status["ssb_t"].max()])
+        ssb_t[-1] = 1.1 * ssb_t.max()
+        rule, last = zones.rule_f(ssb_t), status.iloc[-1]
+        with self._panels(2 if scaled else 1, path) as (axes, *below):
+            for at, said in enumerate(words.ZONES.values()):
+                axes.axvspan(*ssb_t[at : at + 2], fc=_ZONE_COLOURS[at], zorder=0, label=tr(said))
+            axes.plot(ssb_t, rule, c=VERMILION, label=tr("Harvest rule"))
+            if scaled:
+                said = tr("Scaled by productivity")
+                axes.plot(ssb_t, rule / 2, ssb_t, rule * 1.5, ls=":", c=VERMILION)[0].set_label(
+                    said
+                )
+            if status["f"].notna().any():
+                axes.plot(
+                    status["ssb_t"], status["f"], "o-", ms=2.5, lw=0.6, c=INK, label=tr("Years")
+                )
+                axes.plot(last["ssb_t"], last["f"], "o", ms=7, c=BLUE, label=str(last["year"]))
+            _against_biomass(axes, ssb_t[-1])
+            finish_axes(axes, tr("Harvest rule"), "F")
+            for own in below:
+                year = status["year"]
+                own.plot(year, status["productivity"], "o", ms=3, c=INK, label=tr("Index"))
+                own.plot(year, status["smoothed_productivity"], c=BLUE, label=tr("Smoothed"))
+                finish_axes(own, tr("Productivity"), tr("Index"), year)
+
+    def per_recruit(self, table: pd.DataFrame, f01: float, path: Path) -> None:
+        """Draw yield and spawning biomass per recruit against F."""
+        with self._panels(1, path) as (axes,):
+            axes.plot(table["f"], table["yield_kg"], c=BLUE, label=tr("Yield"))
+            axes.plot(table["f"], table["ssb_kg"], "--", c=COLOURS[1], label=tr("SSB"))
+            if np.isfinite(f01):
+                axes.axvline(f01, c=INK, lw=0.8, ls=":", label=tr("F0.1"))
+            axes.set(xlabel="F", xlim=(0, table["f"].max()), ylim=(0, None))
+            axes.set_xticks(np.linspace(0, table["f"].max(), 9))
+            axes.xaxis.set_major_formatter(TICK_NUMBERS)
+            finish_axes(axes, tr("Per recruit"), "kg")
+
+    def risk(self, table: pd.DataFrame, path: Path) -> None:
+        """Draw each catch's median biomass and its chance of being at or above the limit."""
+        catches = table["catch_t"].unique()
+        catches = catches[np.unique(np.linspace(0, len(catches) - 1, _MOST_CATCHES).astype(int))]
+        with self._panels(2, path) as (above, below):
+            for dash, (way, rows) in zip(_DASHES, table.groupby("resampling"), strict=False):
+                for colour, catch_t in zip(COLOURS, catches, strict=False):
+                    own = rows[rows["catch_t"] == catch_t]
+                    said = f"{number(catch_t, ',.10g')} t" if dash == "-" else None
+                    for axes, y in ((above, own["ssb_t"]), (below, 100 * own["p_above_limit"])):
+                        axes.plot(own["year"], y, dash, c=colour, lw=1.2, marker=".", label=said)
+                for axes in (above, below):
+                    axes.plot([], [], dash, c=INK, label=tr(words.RESAMPLING[str(way)]))
+            if np.isfinite(self.zones.limit_t):
+                above.axhline(self.zones.limit_t, c=VERMILION, lw=0.8, label=tr("Limit reference"))
+            above.set_ylim(bottom=0)
+            below.set_ylim(-2, 102)
+            finish_axes(above, tr("Median SSB, by yearly catch"), tr("Tonnes"), table["year"])
+            finish_axes(below, tr("At or above the limit"), tr("Probability (%)"), table["year"])
+
+    def rebuilding(self, table: pd.DataFrame, probability: float, path: Path) -> None:
+        """Draw the chance of being at or above the limit under each scenario."""
+        with self._panels(1, path) as (axes,):
+            for colour, (name, said) in zip(COLOURS, words.RECRUITMENT.items(), strict=False):
+                for dash, mortality in zip(_DASHES, words.MORTALITY, strict=False):
+                    own = table[(table["recruitment"] == name) & (table["mortality"] == mortality)]
+                    label = tr(said) if dash == "-" and len(own) else None
+                    axes.plot(own["year"], 100 * own["p_above_limit"], dash, c=colour, label=label)
+            for dash, said in zip(_DASHES, words.MORTALITY.values(), strict=False):
+                axes.plot([], [], dash, c=INK, label=tr(said))
+            axes.axhline(100 * probability, c=INK, lw=0.5)
+            axes.set_ylim(-2, 102)
+            heading = tr("At or above the limit, with no catch")
+            finish_axes(axes, heading, tr("Probability (%)"), table["year"])
 
 
 @dataclass(frozen=True)
 class AssessmentPlots(AdvicePlots):
-    """Writers of plots. Each takes its tables, then the path."""
+    """Plots of a fitted model. Each method takes its tables, then the path."""
 
     def yearly(self, population: pd.DataFrame, name: str, heading: str, path: Path) -> None:
         """Draw ``f`` or ``recruits`` of the whole stock with its limits, and of each region."""
@@ -34,7 +190,9 @@ class AssessmentPlots(AdvicePlots):
             self._band(axes, whole["year"], *limits)
             for at, (region, own) in enumerate(regions, 1):
                 colour = COLOURS[at % len(COLOURS)]
-                axes.plot(own["year"], own[name] / scale, lw=0.9, c=colour, label=label(region))
+                axes.plot(
+                    own["year"], own[name] / scale, lw=0.9, c=colour, label=label(str(region))
+                )
             if name == "f" and np.isfinite(self.zones.removal_f):
                 said = tr("Removal reference")
                 axes.axhline(self.zones.removal_f, c=VERMILION, ls="--", lw=0.9, label=said)
@@ -53,7 +211,7 @@ class AssessmentPlots(AdvicePlots):
                     axes.fill_between(own["year"], *limits, fc=colour, alpha=0.2, lw=0)
                 self._band(axes, own["year"], own["m_ci_low"], own["m_ci_low"])
                 axes.set_ylim(bottom=0)
-                finish_axes(axes, titled(tr("Natural mortality"), region), "M", rows["year"])
+                finish_axes(axes, titled(tr("Natural mortality"), str(region)), "M", rows["year"])
 
     def ages(self, ages: tuple[int, int]) -> str:
         """Name a range of ages."""
@@ -92,7 +250,7 @@ class AssessmentPlots(AdvicePlots):
     def retrospective(self, table: pd.DataFrame, rho: float, path: Path) -> None:
         """Draw the spawning biomass of each peel."""
         with self._panels(1, path) as (axes,):
-            for peel, own in table.groupby("peel"):
+            for peel, (_, own) in enumerate(table.groupby("peel")):
                 colour = COLOURS[(peel - 1) % len(COLOURS)] if peel else INK
                 axes.plot(
                     own["year"],
@@ -109,5 +267,16 @@ class AssessmentPlots(AdvicePlots):
             finish_axes(axes, heading, tr("SSB (t)"), table["year"])
 
 
+def titled(text: str, region: str) -> str:
+    """Add a panel's region to its heading, if it has one."""
+    return text if region == WHOLE else f"{text} ({label(region)})"
+
+
 def _heading(rows: pd.DataFrame) -> str:
     return titled(label(rows["series"].iloc[0]), rows["region"].iloc[0])
+
+
+def _against_biomass(axes: Axes, most_t: float) -> None:
+    axes.set(xlabel=tr("SSB (t)"), xlim=(0, most_t), ylim=(0, None))
+    axes.locator_params("x", nbins=6)
+    axes.xaxis.set_major_formatter(TICK_NUMBERS)

@@ -18,19 +18,25 @@ import pandas as pd
 
 from geostrata import GeostrataWarning, run_assess
 from geostrata.assessment import estimate as estimating
-from geostrata.assessment import fitting, outlook
-from geostrata.assessment.design import build_design, first_guess
-from geostrata.assessment.harvest import Zones
-from geostrata.assessment.history import History
-from geostrata.assessment.objective import double_precision, value_and_gradient
-from geostrata.assessment.projection import Luck
+from geostrata.assessment import fitting
+from geostrata.assessment.fitting import double_precision, value_and_gradient
+from geostrata.assessment.model import History, build_arrays, first_guess
+from geostrata.assessment.production import first_year_rates
+from geostrata.assessment.projection import (
+    OutlookRules,
+    RandomNumbers,
+    rebuilding_tables,
+    risk_table,
+)
+from geostrata.assessment.reference import StockZones
 from geostrata.io.reader import Reader
-from geostrata.jobs.assessment.assess import _life_history
-from geostrata.jobs.assessment.assess_inputs import read_model
+from geostrata.jobs.assessment.inputs import read_model
 from geostrata.simulation.population import fall_form, spring_form
 from tests.jobs.assessment import stocks
 
-QUICK = estimating.Effort(mcmc=False, draws=20, chains=2, warmup=150, jitters=0, peels=0, seed=1)
+QUICK = estimating.FitSettings(
+    mcmc=False, draws=20, chains=2, warmup=150, jitters=0, peels=0, seed=1
+)
 FORMS = {
     "spring": (stocks.SPRING, spring_form),
     "spring-weighted": (f"likelihood_scale = 2\n{stocks.SPRING}weight = 3\n", spring_form),
@@ -148,11 +154,13 @@ def replay():
         np.broadcast_to(own.reshape(42, 10), (4000, 1, 42, 10))
         for own in (1e3 * numbers[:, 2], f[:, 2], m)
     )
-    history, zones = History(model.biology, *arrays), Zones(47_250, 132_546, np.nan)
-    rules = outlook.OutlookRules(**file.projections.model_dump())
-    table = outlook.risk_table(history, zones, rules, Luck.draw(4000, 10, np.random.default_rng(1)))
+    history, zones = History(model.biology, *arrays), StockZones(47_250, 132_546, np.nan)
+    rules = OutlookRules(**file.projections.model_dump())
+    table = risk_table(
+        history, zones, rules, RandomNumbers.draw(4000, 10, np.random.default_rng(1))
+    )
     print(table.query("year in (2020, 2021, 2022, 2029)").iloc[:, [0, 1, 2, 3, 6, 11]].to_string())
-    life = _life_history(history, 20)
+    life = first_year_rates(history, 20)
     print("unfished kg a recruit", life.ssb_kg(0), "F0.1", life.f01(), life.ssb_kg(life.f01()))
     print("with M = 0.2:", replace(life, m=np.full(10, 0.2), spawning_time=0).ssb_kg(0))
 
@@ -168,19 +176,19 @@ def speed():
         return result
 
     file, model = read_model(Reader(), "sgsl_spring")
-    design = build_design(model)
+    design = build_arrays(model)
     with double_precision():
         start = first_guess(model, design)
         mode = timed("fit, with compilation", lambda: fitting.fit(design, start))
         timed("fit, compiled", lambda: fitting.fit(design, start))
-        peels = [build_design(model, n) for n in range(1, 5)]
+        peels = [build_arrays(model, n) for n in range(1, 5)]
         timed("4 peels", lambda: [fitting.refine(d, mode.vector, mode.root) for d in peels])
         print("compilations:", value_and_gradient._cache_size())
     draws = estimating.estimate(model, replace(QUICK, draws=4000)).draws
-    rules, zones = (outlook.OutlookRules(**file.projections.model_dump()), Zones(6e4, 12e4, 0.2))
-    luck = Luck.draw(4000, 30, np.random.default_rng(1))
-    timed("9 scenarios", lambda: outlook.rebuilding_tables(draws, (7, 11), zones, rules, luck))
-    timed("risk table", lambda: outlook.risk_table(draws, zones, rules, luck))
+    rules, zones = (OutlookRules(**file.projections.model_dump()), StockZones(6e4, 12e4, 0.2))
+    random = RandomNumbers.draw(4000, 30, np.random.default_rng(1))
+    timed("9 scenarios", lambda: rebuilding_tables(draws, (7, 11), zones, rules, random))
+    timed("risk table", lambda: risk_table(draws, zones, rules, random))
     timed("whole run, compiled, no MCMC", lambda: run_assess("sgsl_spring", mcmc=False))
 
 

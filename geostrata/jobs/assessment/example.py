@@ -5,13 +5,13 @@ from typing import Any
 
 from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.outputs import Writer, write_csv
-from geostrata.jobs.assessment.assess import shipped_files
+from geostrata.jobs.assessment.inputs import shipped_files
 from geostrata.language import tr
 from geostrata.simulation.population import life_history, spring_form
 
 
 def assessment_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the input files and the steps. Only ``assess`` needs the ``models`` extra."""
+    """Make the demo's input files and steps. Only ``assess`` needs the ``models`` extra."""
     files = shipped_files("sgsl_spring")
     files["spring_model.toml"] = files.pop("model.toml")
     truth = spring_form(named_generator(seed, "population"))["truth"]

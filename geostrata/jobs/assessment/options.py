@@ -1,17 +1,51 @@
 """The options of ``assess`` and ``reference-points``."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from geostrata.jobs.options import JobOptions, Seed
+from geostrata.errors import InputError
+from geostrata.jobs.options import JobOptions
+from geostrata.language import name_option, tr
 from geostrata.options import FilePath, Limit, Option, Options, Source
 
+# R-hat splits each chain in two, and needs a few draws in each half.
+_LEAST_DRAWS_A_CHAIN = 10
+_SPAN = re.compile(r"\s*(\d{4})\s*[-–:]\s*(\d{4})\s*")
 _Years: TypeAlias = str | Sequence[int] | None
 
 
-def _years(text: str) -> Option:
-    return Option(text, "FIRST-LAST", repeat=False)
+def _years(text: str, details: str = "") -> Option:
+    return Option(text, "FIRST-LAST", repeat=False, details=details)
+
+
+def check_count(name: str, value: int, least: int, most: int) -> None:
+    """Refuse a count outside a range that depends on another option, or on the data."""
+    if not least <= value <= most:
+        text = tr(
+            "{option} cannot be {value}. Give a whole number from {least} to {most}.",
+            option=name_option(name),
+            value=value,
+            least=least,
+            most=most,
+        )
+        raise InputError(text)
+
+
+def _parse_years(name: str, value: str | Sequence[int]) -> tuple[int, int]:
+    found = _SPAN.fullmatch(value) if isinstance(value, str) else None
+    years = () if isinstance(value, str) else value
+    years = [int(year) for year in (found.groups() if found else years)]
+    if len(years) != 2 or years[0] > years[1]:
+        text = tr(
+            "{option} cannot be {value!r}. Write it as 1988-1994.",
+            option=name_option(name),
+            value=value,
+        )
+        raise InputError(text)
+    return years[0], years[1]
 
 
 @dataclass(frozen=True)
@@ -27,38 +61,85 @@ class AssessOptions(JobOptions, heading="Fit"):
         ),
     ]
     _: KW_ONLY
-    mcmc: Annotated[bool, Option("Sample the posterior, or take limits from the Hessian.")] = True
-    draws: Annotated[int, Option("Draws kept, over all the chains.")] = 4000
-    chains: Annotated[int, Option("Chains of the MCMC.")] = 4
-    warmup: Annotated[int, Option("Steps that each chain discards.")] = 300
-    jitters: Annotated[int, Option("Fits from other starting values.")] = 5
-    peels: Annotated[int, Option("Years of the retrospective analysis.")] = 4
-    seed: Seed = 1
+    mcmc: Annotated[
+        bool,
+        Option(
+            "Sample the posterior, or take limits from the Hessian.",
+            details="Estimates are then the posterior's medians, or else those of the best fit.",
+        ),
+    ] = True
+    draws: Annotated[
+        int,
+        Option(
+            "Draws kept, over all the chains.",
+            details="With {@mcmc:false}, projections take them from the normal approximation.",
+            between=(20, 100_000),
+        ),
+    ] = 4000
+    chains: Annotated[int, Option("Chains of the MCMC.", between=(1, 32))] = 4
+    warmup: Annotated[int, Option("Steps that each chain discards.", between=(10, 100_000))] = 300
+    jitters: Annotated[int, Option("Fits from other starting values.", between=(0, 1000))] = 5
+    peels: Annotated[int, Option("Years of the retrospective analysis.", between=(0, 100))] = 4
+    seed: Annotated[
+        int, Option("Seed of the jitters, chains and projections.", between=(0, math.inf))
+    ] = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mcmc:
+            check_count("chains", self.chains, 1, self.draws // _LEAST_DRAWS_A_CHAIN)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Adopted(Options, heading="Adopted points"):
     limit: Annotated[Limit, Option("The candidate to adopt as the limit.")] = "bmsy_productive"
-    limit_t: Annotated[float | None, Option("A limit of your own.", "TONNES")] = None
+    limit_t: Annotated[
+        float | None, Option("A limit of your own.", "TONNES", details="It overrides {@limit}.")
+    ] = None
     upper_t: Annotated[float | None, Option("An upper reference of your own.", "TONNES")] = None
-    removal_f: Annotated[float | None, Option("A removal reference of your own.", "F")] = None
-    removal_years: Annotated[_Years, _years("Their mean F is the removal reference.")] = None
+    removal_f: Annotated[
+        float | None,
+        Option("A removal reference of your own.", "F", details="It overrides {@removal_years}."),
+    ] = None
+    removal_years: Annotated[
+        _Years,
+        _years(
+            "Their mean F is the removal reference.", "By default, they are the productive years."
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Candidates(Options, heading="Candidates"):
-    productive_years: Annotated[_Years, _years("Their mean SSB stands for BMSY.")] = None
+    productive_years: Annotated[
+        _Years,
+        _years(
+            "Their mean SSB stands for BMSY.",
+            "By default, they are the seven years of highest production, with a warning.",
+        ),
+    ] = None
     recover_years: Annotated[_Years, _years("Their four lowest SSB give B recover.")] = None
     regimes: Annotated[
-        Sequence[int], Option("First year class of each new regime.", "YEAR", flag="--regime")
+        Sequence[int],
+        Option(
+            "First year class of each new regime.",
+            "YEAR",
+            flag="--regime",
+            details="The curves are also fitted to each regime.",
+        ),
     ] = ()
     large_quantile: Annotated[
-        float, Option("The quantile from which a year class is large.", "SHARE")
+        float, Option("The quantile from which a year class is large.", "SHARE", between=(0, 1))
     ] = 0.9
     recruit_errors: Annotated[
-        Literal["normal", "lognormal"], Option("Errors about the curves.", "KIND")
+        Literal["normal", "lognormal"],
+        Option(
+            "Errors about the stock-recruit curves.", "KIND", details="The source's are normal."
+        ),
     ] = "normal"
-    oldest_age: Annotated[int, Option("Last age of yield per recruit.", "AGE")] = 20
+    oldest_age: Annotated[
+        int, Option("Last age of yield per recruit.", "AGE", between=(0, 200))
+    ] = 20
 
 
 @dataclass(frozen=True)
@@ -68,9 +149,27 @@ class ReferencePointsOptions(_Adopted, _Candidates, JobOptions, heading="Series"
     population: Annotated[Source, Option("A row a year: year, ssb_t, recruits.")]
     _: KW_ONLY
     recruit_age: Annotated[
-        int, Option("Age of a row's recruits; 0 if its own SSB spawned them.", "AGE")
+        int,
+        Option("Age of a row's recruits; 0 if its own SSB spawned them.", "AGE", between=(0, 200)),
     ]
     at_age: Annotated[Source | None, Option("age, weight_kg, maturity, m, selectivity.")] = None
     spawning_time: Annotated[
-        float, Option("Share of the year before spawning, with {@at_age}.", "SHARE")
+        float, Option("Share of the year before spawning, with {@at_age}.", "SHARE", between=(0, 1))
     ] = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("productive_years", "removal_years", "recover_years"):
+            if (years := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _parse_years(name, years))
+        for name in ("limit_t", "upper_t", "removal_f", "large_quantile", "spawning_time"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, float(value))
+        for name in ("limit_t", "upper_t", "removal_f"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                text = tr(
+                    "{option} cannot be {value}. Give a number above 0.",
+                    option=name_option(name),
+                    value=value,
+                )
+                raise InputError(text)

@@ -1,17 +1,196 @@
-"""The report's sections on a population, its reference points and its projections."""
+"""The results of ``assess`` and ``reference-points``: tables, figures, report and summary."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.assessment.reference import StockZones
+from geostrata.io.model_file import ModelFile
+from geostrata.io.outputs import Writer
+from geostrata.jobs.assessment.options import AssessOptions, ReferencePointsOptions
+from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.language import number, rounded, tr
-from geostrata.notes import WHOLE
+from geostrata.notes import WHOLE, name_some
 from geostrata.plot import assessment_words as words
+from geostrata.plot.webmap import NO_MAP
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, Table, table
 
+if TYPE_CHECKING:
+    from geostrata.plot.assessment_plots import AdvicePlots
+
 Tables = Mapping[str, pd.DataFrame]
+_PANELS_A_PAGE = 4
+_CONSOLE_YEARS = 5
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AssessResult(Result):
+    """The tables of `run_assess`. Each begins with ``fit_status``.
+
+    Attributes
+    ----------
+    population : DataFrame
+        Spawning biomass, recruits, F and M by year and region, with 95% limits.
+    at_age : DataFrame
+        Numbers, F, M and weights by year, region and age.
+    selectivity : DataFrame
+        Selectivity by fleet or index, year and age.
+    diagnostics : DataFrame
+        Each check of the fit, with its value and its result.
+    series, fits, residuals : DataFrame
+        How well each fleet and index is fitted: overall, by year, and by year and age.
+    reference_points, stock_status, stock_recruit, curves, per_recruit : DataFrame
+        As in `ReferencePointsResult`.
+    projections : DataFrame
+        The risk table, by yearly catch and year.
+    scenarios, rebuilding : DataFrame
+        The stock with no catch under each scenario, and the years that it takes to rebuild.
+    jitters, retrospective : DataFrame or None
+        The fits from other starting values, and without the last years. None if there was none.
+    failed : tuple of str
+        The checks that the fit failed. Do not use its results if there is any.
+    """
+
+    population: pd.DataFrame
+    at_age: pd.DataFrame
+    selectivity: pd.DataFrame
+    diagnostics: pd.DataFrame
+    series: pd.DataFrame
+    fits: pd.DataFrame
+    residuals: pd.DataFrame
+    reference_points: pd.DataFrame
+    stock_status: pd.DataFrame
+    stock_recruit: pd.DataFrame
+    curves: pd.DataFrame
+    per_recruit: pd.DataFrame
+    projections: pd.DataFrame
+    scenarios: pd.DataFrame
+    rebuilding: pd.DataFrame
+    jitters: pd.DataFrame | None = None
+    retrospective: pd.DataFrame | None = None
+    failed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReferencePointsResult(Result):
+    """The tables of `run_reference_points`.
+
+    Attributes
+    ----------
+    reference_points : DataFrame
+        The adopted points, then every candidate limit.
+    stock_status : DataFrame
+        Each year's zone, production and F under the harvest rule.
+    stock_recruit : DataFrame
+        Each year class, with the spawning biomass that produced it.
+    curves : DataFrame
+        The parameters of the stock-recruit curves.
+    per_recruit : DataFrame or None
+        Yield and spawning biomass per recruit, by F. None without ``at_age``.
+    """
+
+    reference_points: pd.DataFrame
+    stock_status: pd.DataFrame
+    stock_recruit: pd.DataFrame
+    curves: pd.DataFrame
+    per_recruit: pd.DataFrame | None = None
+
+
+def failure_banner(failed: tuple[str, ...]) -> str:
+    """Write the line that heads every output of a fit that failed. It is empty if none did."""
+    text = tr(
+        "The fit failed these checks: {names}. Do not use its results.", names=name_some(failed)
+    )
+    return text if failed else ""
+
+
+def reference_figures(
+    tables: Tables, zones: StockZones, title: str | None, banner: str
+) -> dict[str, Writer]:
+    """Make a writer for each plot of ``reference-points``."""
+    from geostrata.plot.assessment_plots import AdvicePlots
+
+    return _reference_figures(tables, AdvicePlots(title, 0, zones, banner))
+
+
+def _reference_figures(tables: Tables, plots: "AdvicePlots") -> dict[str, Writer]:
+    """List the plots that need no fit, less those whose points could not be found."""
+    status, points = tables["stock_status"], tables["reference_points"].set_index("name")
+    figures: dict[str, Writer] = {
+        "biomass.png": partial(plots.biomass, {tr("Spawning biomass"): status})
+    }
+    if len(tables["stock_recruit"]):
+        own = tables["stock_recruit"], tables["curves"]
+        figures["stock_recruit.png"] = partial(plots.stock_recruit, *own)
+    if status["rule_f"].notna().any():
+        figures["harvest_rule.png"] = partial(plots.harvest_rule, status)
+    if "per_recruit" in tables:
+        f01 = points["f"]["f01"]
+        figures["per_recruit.png"] = partial(plots.per_recruit, tables["per_recruit"], f01)
+    return figures
+
+
+def assessment_figures(
+    tables: Tables, file: ModelFile, zones: StockZones, title: str | None, banner: str
+) -> dict[str, Writer]:
+    """Make a writer for each plot of a fitted model, the most wanted first."""
+    from geostrata.plot.assessment_plots import AssessmentPlots, titled
+
+    population, heading = tables["population"], tr("Spawning biomass")
+    plots = AssessmentPlots(title, file.ages[1], zones, banner, population["interval"].iloc[0])
+    regions = {str(name): own for name, own in population.groupby("region", sort=False)}
+    panels = {titled(heading, name): regions[name] for name in (WHOLE, *regions)}
+    fishing = tr("{name}: {text}", name=tr("Fishing mortality"), text=plots.ages(file.f_ages))
+    groups, probability = [m.ages for m in file.mortality], file.projections.rebuilding_probability
+    figures: dict[str, Writer] = {
+        "biomass.png": partial(plots.biomass, panels),
+        "fishing_mortality.png": partial(plots.yearly, population, "f", fishing),
+        "natural_mortality.png": partial(plots.mortality, tables["at_age"], groups),
+        "recruits.png": partial(plots.yearly, population, "recruits", tr("Recruits")),
+        "risk.png": partial(plots.risk, tables["projections"]),
+        "rebuilding.png": partial(plots.rebuilding, tables["scenarios"], probability),
+        **_paged("fits", tables["fits"], plots.fits),
+        **_paged("residuals", tables["residuals"], plots.residuals),
+    }
+    if "retrospective" in tables:
+        rho = tables["diagnostics"].set_index("check")["value"].get("rho_ssb", np.nan)
+        figures["retrospective.png"] = partial(plots.retrospective, tables["retrospective"], rho)
+    others = _reference_figures(tables, plots)
+    return figures | {name: own for name, own in others.items() if name not in figures}
+
+
+def _paged(
+    stem: str, table: pd.DataFrame, draw: Callable[[list[pd.DataFrame], Path], None]
+) -> dict[str, Writer]:
+    series = [own for _, own in table.groupby(["series", "region"], sort=False)]
+    pages = [series[at : at + _PANELS_A_PAGE] for at in range(0, len(series), _PANELS_A_PAGE)]
+    return {
+        f"{stem}.png" if n == 1 else f"{stem}_{n}.png": partial(draw, page)
+        for n, page in enumerate(pages, 1)
+    }
+
+
+def assessment_report(tables: Tables, file: ModelFile, title: str | None, banner: str) -> Report:
+    """Build the report of ``assess``."""
+    sections = [
+        *_failure_sections(banner),
+        _population_section(tables),
+        _reference_section(tables),
+        _projection_section(tables, file.projections.rebuilding_probability),
+    ]
+    return Report(title=title or tr("Assessment"), map=NO_MAP, sections=sections)
+
+
+def reference_report(tables: Tables, title: str | None, banner: str) -> Report:
+    """Build the report of ``reference-points``."""
+    sections = [*_failure_sections(banner), _reference_section(tables)]
+    return Report(title=title or tr("Reference points"), map=NO_MAP, sections=sections)
 
 
 def _table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
@@ -23,16 +202,17 @@ def _table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> T
     return table(frame, " ".join(shown.values()), f"{file}.csv", caption, labels)
 
 
-def failure_sections(banner: str) -> list[Section]:
-    """Give a first headline that says that the fit failed, if it did."""
+def _failure_sections(banner: str) -> list[Section]:
+    """Build a first headline that says that the fit failed, if it did."""
     line = Headline(tr("Checks of the fit"), tr("FAILED"), banner)
     return [Section(heading=banner, headlines=[line])] if banner else []
 
 
-def population_section(tables: Tables, interval: str) -> Section:
+def _population_section(tables: Tables) -> Section:
     """Describe the fitted population and the checks of its fit."""
     population = tables["population"]
     last = population[population["region"] == WHOLE].iloc[-1]
+    interval = last["interval"]
     limits = tr(words.INTERVALS[interval])
     if interval != "none":
         span = f"{rounded(last['ssb_ci_low_t'])} – {rounded(last['ssb_ci_high_t'])} t"
@@ -68,7 +248,7 @@ def population_section(tables: Tables, interval: str) -> Section:
     )
 
 
-def reference_section(tables: Tables) -> Section:
+def _reference_section(tables: Tables) -> Section:
     """Describe the reference points, and where the stock stands against them."""
     points, status = tables["reference_points"], tables["stock_status"]
     years = points["first_year"].astype("str") + "–" + points["last_year"].astype("str")
@@ -104,14 +284,14 @@ def reference_section(tables: Tables) -> Section:
     )
 
 
-def first_and_last_years(projections: pd.DataFrame) -> pd.DataFrame:
+def _quoted_years(projections: pd.DataFrame) -> pd.DataFrame:
     """Keep the years of a risk table that advice quotes: the second, the third and the last."""
     years = projections["year"].unique()
     return projections[projections["year"].isin([*years[1:3], years[-1]])]
 
 
-def projection_section(tables: Tables, probability: float) -> Section:
-    """Give the risk of each catch, and the years to rebuild."""
+def _projection_section(tables: Tables, probability: float) -> Section:
+    """Describe the risk of each catch, and the years to rebuild."""
     risk = "resampling catch_t year ssb_t ssb_ci_low_t ssb_ci_high_t f p_above_limit p_rise"
     rebuilding = tables["rebuilding"]
     needed = rebuilding["years_to_rebuild"].map(lambda n: None if pd.isna(n) else number(int(n)))
@@ -119,7 +299,7 @@ def projection_section(tables: Tables, probability: float) -> Section:
         heading=tr("Projections"),
         tables=[
             _table(
-                first_and_last_years(tables["projections"]),
+                _quoted_years(tables["projections"]),
                 f"{risk} capped_share",
                 "projections",
                 tr("Risk by yearly catch"),
@@ -142,10 +322,7 @@ def projection_section(tables: Tables, probability: float) -> Section:
     )
 
 
-_CONSOLE_YEARS = 5
-
-
-def summarise_assess(result: Any, options: Any) -> Summary:
+def summarise_assess(result: AssessResult, options: AssessOptions) -> Summary:
     """Show the checks of the fit, the last years, the adopted points and the risk table."""
     checks = result.diagnostics[["check", "value", "result"]]
     yield ConsoleTable(checks, tr("Checks of the fit"), "diagnostics.csv")
@@ -155,11 +332,13 @@ def summarise_assess(result: Any, options: Any) -> Summary:
     yield ConsoleTable(whole[columns], heading, "population.csv")
     yield from _summarise_points(result.reference_points.head(4), result.stock_status)
     columns = ["resampling", "catch_t", "year", "ssb_t", "f", "p_above_limit", "capped_share"]
-    risk = first_and_last_years(result.projections)[columns]
+    risk = _quoted_years(result.projections)[columns]
     yield ConsoleTable(risk, tr("Risk by yearly catch"), "projections.csv")
 
 
-def summarise_reference_points(result: Any, options: Any) -> Summary:
+def summarise_reference_points(
+    result: ReferencePointsResult, options: ReferencePointsOptions
+) -> Summary:
     """Show every candidate, and the stock's last status."""
     yield from _summarise_points(result.reference_points, result.stock_status)
 

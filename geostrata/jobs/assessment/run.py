@@ -1,7 +1,38 @@
-"""The jobs of this family."""
+"""The jobs on a stock: ``assess`` and ``reference-points``."""
 
-from geostrata.jobs.assessment.assess import AssessResult, copy_model, run_assess
-from geostrata.jobs.assessment.reference_points import ReferencePointsResult, run_reference_points
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geostrata.assessment.diagnostics import failed_checks, mark_fit_status, warn_if_trend_misfit
+from geostrata.assessment.production import first_year_rates
+from geostrata.assessment.projection import OutlookRules, outlook_tables
+from geostrata.assessment.reference import ReferenceRules, StockZones, find_references
+from geostrata.errors import OutputError, require_extra
+from geostrata.estimators.bootstrap import named_generator
+from geostrata.io.model_file import ModelFile
+from geostrata.jobs.assessment.inputs import check_peels, read_model, read_series, shipped_files
+from geostrata.jobs.assessment.options import AssessOptions, ReferencePointsOptions
+from geostrata.jobs.assessment.report import (
+    AssessResult,
+    ReferencePointsResult,
+    assessment_figures,
+    assessment_report,
+    failure_banner,
+    reference_figures,
+    reference_report,
+)
+from geostrata.jobs.options import JobOptions
+from geostrata.jobs.runner import Outcome, Run, csv_writers, job
+from geostrata.language import as_key, current_language, speaking, tr
+from geostrata.notes import WHOLE, inform, name_some, step, warn
+from geostrata.plot.assessment_words import NOT_ADVICE
+
+if TYPE_CHECKING:
+    from geostrata.assessment.estimate import StockEstimate
 
 __all__ = [
     "AssessResult",
@@ -10,3 +41,139 @@ __all__ = [
     "run_assess",
     "run_reference_points",
 ]
+
+
+@job(AssessOptions)
+def run_assess(options: AssessOptions, run: Run) -> Outcome[AssessResult]:
+    """Fit a catch-at-age model and project it, as ``geostrata assess`` does.
+
+    It needs the ``models`` extra. Its results are not the advice of Fisheries and Oceans Canada.
+
+    Returns
+    -------
+    AssessResult
+        Look at its ``failed`` first: a fit that fails a check still returns its tables.
+
+    Examples
+    --------
+    A quick fit of the shipped model, which takes some seconds:
+
+    >>> result = run_assess("sgsl_spring", mcmc=False, jitters=0, peels=0)  # doctest: +SKIP
+    >>> result.failed  # doctest: +SKIP
+    ()
+    """
+    step(tr("Reading"))
+    file, model = read_model(run.reader, options.model)
+    check_peels(model, options.peels)
+    require_extra("models", "assess")
+    from geostrata.assessment.estimate import FitSettings, estimate
+
+    fit = estimate(model, FitSettings(**_values_for(FitSettings, options)))
+    checks = fit.tables["diagnostics"]
+    failed = tuple(checks["check"][checks["result"] == "failed"])
+    inform("not_advice", tr(NOT_ADVICE))
+    if fit.interval == "hessian":
+        inform("hessian", tr("Limits and projections come from the Hessian, and not from MCMC."))
+    if banner := failure_banner(failed):
+        _warn_first(run, f"{banner} {tr('diagnostics.csv has the figures.')}")
+    warn_if_trend_misfit(fit.tables["fits"])
+    step(tr("Projecting"))
+    advice, zones = _project(fit, file, options.seed)
+    tables, title = mark_fit_status(fit.tables | advice, failed), options.title or file.name or None
+    return Outcome(
+        result=AssessResult(**tables, failed=failed, notes=(), files=()),
+        files=lambda: csv_writers(tables),
+        figures=lambda: assessment_figures(tables, file, zones, title, banner),
+        report=lambda: assessment_report(tables, file, title, banner),
+        settled={"failed": failed, "interval": fit.interval, "model": file.model_dump()},
+    )
+
+
+def _project(
+    fit: "StockEstimate", file: ModelFile, seed: int
+) -> tuple[dict[str, pd.DataFrame], StockZones]:
+    """Find the whole stock's reference points, and project the draws against them."""
+    population, rules = fit.tables["population"], file.reference_points
+    # A failed fit may hold any number, and is marked already. The rules are keys of the file.
+    with np.errstate(all="ignore"), speaking(current_language(), as_key):
+        found = find_references(
+            population[population["region"] == WHOLE],
+            file.ages[0],
+            first_year_rates(fit.centre, rules.oldest_age),
+            ReferenceRules(**rules.model_dump()),
+        )
+        outlook = outlook_tables(
+            fit.draws,
+            found,
+            OutlookRules(**file.projections.model_dump()),
+            older_ages=max(group.ages for group in file.mortality),
+            interval=fit.interval,
+            generator=named_generator(seed, "future"),
+        )
+    return found.tables | outlook, found.zones
+
+
+@job(ReferencePointsOptions)
+def run_reference_points(
+    options: ReferencePointsOptions, run: Run
+) -> Outcome[ReferencePointsResult]:
+    """Find reference points from a stock's own series, as ``geostrata reference-points`` does.
+
+    Returns
+    -------
+    ReferencePointsResult
+
+    Examples
+    --------
+    >>> series = pd.DataFrame({"year": [2001, 2002, 2003], "ssb_t": [90, 110, 30], "recruits": 5})
+    >>> found = run_reference_points(series, recruit_age=1, productive_years="2001-2002")
+    >>> found.reference_points["ssb_t"][:3].tolist(), found.stock_status["zone"].tolist()
+    ([40.0, 80.0, 100.0], ['healthy', 'healthy', 'critical'])
+    """
+    step(tr("Reading"))
+    series, life = read_series(run.reader, options)
+    run.reader.check_options_used()
+    failed = failed_checks(series)
+    if banner := failure_banner(failed):
+        _warn_first(run, banner)
+    rules = ReferenceRules(**_values_for(ReferenceRules, options))
+    found = find_references(series, options.recruit_age, life, rules)
+    inform("not_advice", tr(NOT_ADVICE))
+    tables = mark_fit_status(found.tables, failed) if "fit_status" in series else found.tables
+    return Outcome(
+        result=ReferencePointsResult(**tables, notes=(), files=()),
+        files=lambda: csv_writers(tables),
+        figures=lambda: reference_figures(tables, found.zones, options.title, banner),
+        report=lambda: reference_report(tables, options.title, banner),
+    )
+
+
+def _values_for(rules: type, options: JobOptions) -> dict[str, Any]:
+    """Pick the options that a dataclass of the science has a field for."""
+    return {own.name: getattr(options, own.name) for own in fields(rules)}
+
+
+def _warn_first(run: Run, text: str) -> None:
+    """Warn that the fit failed, ahead of every other note."""
+    warn("fit_failed", text)
+    run.notes.insert(0, run.notes.pop())
+
+
+def copy_model(name: str, folder: Path) -> list[Path]:
+    """Copy a shipped model and its tables, to start another from. Nothing is overwritten."""
+    writers = shipped_files(name)
+    if taken := [file for file in writers if (folder / file).exists()]:
+        text = tr(
+            "{folder} holds {names} already. Choose another folder.",
+            folder=folder,
+            names=name_some(taken),
+        )
+        raise OutputError(text)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, write in writers.items():
+            write(folder / file)
+    except OSError as error:
+        text = tr("{name}: {text}", name=folder, text=error.strerror or error)
+        raise OutputError(text) from None
+    return [folder / file for file in writers]

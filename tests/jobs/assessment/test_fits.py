@@ -8,17 +8,13 @@ import pandas as pd
 import pytest
 
 from geostrata import run_assess, run_reference_points
-from geostrata.assessment.design import build_design, first_guess, flatten, unflatten
-from geostrata.io.reader import Reader
-from geostrata.jobs.assessment.assess_inputs import read_model
 from geostrata.simulation.population import fall_form, spring_form
 from tests.helpers import cli, real
 from tests.jobs.assessment import stocks
 
 jax = pytest.importorskip("jax")
 
-from geostrata.assessment import fitting, objective, sampling  # noqa: E402
-from geostrata.assessment.coordinates import coordinates  # noqa: E402
+from geostrata.assessment import fitting  # noqa: E402
 
 QUICK = {"mcmc": False, "draws": 100, "jitters": 0, "peels": 0}
 
@@ -27,12 +23,6 @@ QUICK = {"mcmc": False, "draws": 100, "jitters": 0, "peels": 0}
 def spring(tmp_path_factory):
     out = tmp_path_factory.mktemp("spring")
     return run_assess("sgsl_spring", **QUICK | {"jitters": 1, "peels": 2}, out=out, lang="fr")
-
-
-@pytest.fixture(scope="module")
-def shipped():
-    model = read_model(Reader(), "sgsl_spring")[1]
-    return model, build_design(model)
 
 
 def test_spring_follows_the_published_biomass(spring):
@@ -92,34 +82,6 @@ def test_the_run_writes_its_files_and_feeds_reference_points(spring):
     assert (len(spring.rebuilding), len(spring.projections)) == (9, 2 * 4 * 10)
 
 
-def test_the_gradient_is_that_of_the_objective(shipped):
-    model, design = shipped
-    generator = np.random.default_rng(1)
-    at = flatten(fitting.jittered(first_guess(model, design), design, generator))
-    with objective.double_precision():
-        evaluate = fitting.compiled(design)
-        for h in generator.normal(0, 1e-6, (5, len(at))):
-            change = (evaluate(at + h)[0] - evaluate(at - h)[0]) / 2
-            assert evaluate(at)[1] @ h == pytest.approx(change, rel=1e-5)
-
-
-def test_a_peel_ignores_its_last_years_and_compiles_nothing(shipped):
-    model, design = shipped
-    start = first_guess(model, design)
-    at = flatten(start)
-    later = unflatten(at.copy(), start)
-    for block in (later.recruit_dev, later.m_dev, later.log_f):
-        block[:, -2:] += 0.1
-    with objective.double_precision():
-        fitting.compiled(design)(at)
-        compilations = objective.value_and_gradient._cache_size()
-        peeled = fitting.compiled(build_design(model, 2))
-        # Only the priors of those years are left: of recruits, two walks of M, and the idle F.
-        priors = 2 * 0.1**2 / 2 * (1 / 0.5**2 + 2 / 0.075**2 + 1)
-        assert peeled(flatten(later))[0] - peeled(at)[0] == pytest.approx(priors)
-    assert objective.value_and_gradient._cache_size() == compilations
-
-
 def against_truth(result, truth):
     found = result.population.query("region == 'all'").reset_index()
     covered = truth["ssb_t"].between(found["ssb_ci_low_t"], found["ssb_ci_high_t"])
@@ -162,30 +124,6 @@ def test_a_short_chain_runs_and_says_at_the_top_of_every_output_that_it_failed(t
     assert (
         found["ssb_t"].between(*(spring.population[f"ssb_ci_{e}_t"] for e in ("low", "high"))).all()
     )
-
-
-def test_the_samplers_coordinates_leave_volumes_as_they_are(shipped):
-    model, design = shipped
-    generator = np.random.default_rng(1)
-    with objective.double_precision():
-        mode = fitting.fit(design, first_guess(model, design))
-        place, steps = jax.jit(coordinates(design, mode)), 1e-5 * np.eye(len(mode.vector))
-        z = generator.normal(size=len(steps))
-        z[0] = -3
-        jacobian = np.array([np.subtract(place(z + h), place(z - h)) for h in steps]) / 2e-5
-    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(
-        np.linalg.slogdet(mode.root)[1], abs=1e-3
-    )
-
-
-def test_r_hat_sees_chains_that_differ_in_centre_or_in_spread():
-    draws = np.random.default_rng(1).normal(size=(4, 500, 2))
-    r_hat, size = sampling.convergence(draws)
-    assert (r_hat < 1.01, size > 1500) == (True, True)
-    first = np.arange(4)[:, None, None] == 0
-    assert sampling.convergence(draws + first)[0] > 1.05
-    assert sampling.convergence(draws * (1 + 4 * first))[0] > 1.05
-    assert sampling.convergence(np.ones((4, 500, 2))) is None
 
 
 def test_data_that_fix_no_scale_fail_and_give_no_probability(tmp_path, monkeypatch):

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, MissingExtraError, OutputError, ReadOptions, run_assess
+from geostrata.assessment.diagnostics import warn_if_trend_misfit
 from geostrata.io.model_file import model_inputs
 from geostrata.io.reader import Reader
-from geostrata.jobs.assessment.assess import copy_model
-from geostrata.jobs.assessment.assess_checks import tell_of_drifts
-from geostrata.jobs.assessment.assess_inputs import read_model
+from geostrata.jobs.assessment.inputs import read_model
+from geostrata.jobs.assessment.run import copy_model
 from geostrata.notes import collect_notes
 from geostrata.simulation.population import fall_form, spring_form
 from tests.helpers import cli
@@ -182,9 +182,9 @@ def test_regions_and_meshes_are_not_mixed_up(tmp_path, text, tables, said):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"peels": 30}, "--peels cannot be 30.* 0 to 23"),
-        ({"draws": 0}, "--draws"),
-        ({"draws": 20, "chains": 4}, "--chains"),
+        ({"peels": 30}, "peels= cannot be 30.* 0 to 23"),
+        ({"draws": 0}, "draws= cannot be 0"),
+        ({"draws": 20, "chains": 4}, "chains= cannot be 4"),
         ({"reading": ReadOptions(where={"group": "a"})}, "in the model file"),
     ],
 )
@@ -274,6 +274,8 @@ def test_an_index_whose_trend_is_not_fitted_is_named():
     }
     fits = pd.DataFrame(residuals).assign(year=range(2010, 2021), region="all")
     with collect_notes(pass_on=False) as notes:
-        tell_of_drifts(fits.melt(["year", "region"], var_name="series", value_name="residual"))
+        warn_if_trend_misfit(
+            fits.melt(["year", "region"], var_name="series", value_name="residual")
+        )
     (note,) = notes
     assert "falling: they drift apart by a factor of 3.0" in note.message

@@ -6,7 +6,7 @@ import pytest
 
 from geostrata import InputError, run_calibrate_cpue
 from geostrata.io.reader import Reader
-from geostrata.jobs.assessment.assess_inputs import read_model
+from geostrata.jobs.assessment.inputs import read_model
 from geostrata.notes import collect_notes
 
 MODEL = """format_version = 1

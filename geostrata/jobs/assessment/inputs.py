@@ -1,36 +1,68 @@
-"""From a model file and its tables to the arrays of the model."""
+"""Read a model file with its tables, or a stock's own series."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from shutil import copyfile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geostrata.assessment.model import Biology, Model, Mortality, Series, jan1_weights
-from geostrata.errors import InputError
+from geostrata.assessment.at_age import (
+    check_weights,
+    complete_weights,
+    default_a50_prior,
+    jan1_weights,
+    numbers_at_age,
+    pool_catches,
+    relative_selectivity,
+    selectivity_blocks,
+    sum_over_ages,
+    warn_if_duplicate_indices,
+    warn_if_unit_changes,
+    weights_at_age,
+    yearly_totals,
+)
+from geostrata.assessment.model import Biology, Mortality, ObservedSeries, StockModel
+from geostrata.assessment.production import LifeHistory, unfished_ratio
+from geostrata.errors import InputError, check_choice
 from geostrata.io import model_tables as tables
-from geostrata.io.ids import loose
-from geostrata.io.model_file import find_model, parse_model
-from geostrata.io.model_keys import FleetEntry, IndexEntry, ModelFile, SeriesEntry, TableEntry
+from geostrata.io.model_file import (
+    LEAST_INDEX_YEARS,
+    SHIPPED,
+    FleetEntry,
+    IndexEntry,
+    ModelFile,
+    SeriesEntry,
+    TableEntry,
+    find_model,
+    model_inputs,
+    parse_model,
+    reference_conflicts,
+    shipped_model,
+)
+from geostrata.io.outputs import Writer
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
-from geostrata.jobs.assessment import assess_checks as checks
-from geostrata.jobs.assessment import assess_grids as grids
-from geostrata.language import as_key, current_language, speaking, tr
-from geostrata.notes import WHOLE, inform, name_rows, name_some
+from geostrata.jobs.assessment.options import ReferencePointsOptions, check_count
+from geostrata.language import as_key, current_language, name_option, speaking, tr
+from geostrata.notes import WHOLE, inform, name_some
+from geostrata.options import FilePath
 
+# A mesh's selectivity of 0 would predict no fish at that age, and 0 has no logarithm.
 _LEAST_SELECTIVITY = 1e-6
+# Unfished SSB over the mean SSB. Real stocks are well inside, and a factor of 1,000 is outside.
+_UNFISHED_RATIO = (0.05, 200)
 
 Catch = tuple[np.ndarray, np.ndarray]
 """Numbers and their weights in kg, by year and age."""
 
 
-def read_model(reader: Reader, model: object) -> tuple[ModelFile, Model]:
+def read_model(reader: Reader, model: FilePath) -> tuple[ModelFile, StockModel]:
     """Read and check a model file, and every table that it names."""
     if reader.options.where or reader.options.columns:
         raise InputError(
@@ -41,7 +73,7 @@ def read_model(reader: Reader, model: object) -> tuple[ModelFile, Model]:
         )
     path = find_model(model)
     settings = parse_model(reader.remember("model", path), path.name)
-    return settings, _Builder(reader, path, settings).model()
+    return settings, _ModelReader(reader, path, settings).model()
 
 
 def _span(span: tuple[int, int]) -> np.ndarray:
@@ -53,7 +85,9 @@ def _name(name: str, region: str) -> str:
 
 
 @dataclass
-class _Builder:
+class _ModelReader:
+    """Reads each table of a model file once, and remembers the catches that it has counted."""
+
     reader: Reader
     path: Path
     file: ModelFile
@@ -65,9 +99,9 @@ class _Builder:
         self.tables: dict[str, Table] = {}
         self.counted: dict[tuple[Path, str | None], list[Table]] = {}
 
-    def model(self) -> Model:
-        fleets: list[Series] = []
-        indices: list[Series] = []
+    def model(self) -> StockModel:
+        fleets: list[ObservedSeries] = []
+        indices: list[ObservedSeries] = []
         for place, entry in self.file.series():
             with self._entry(f"{place} ({entry.name})"):
                 regions = [self.regions.index(name) for name in entry.regions or self.regions]
@@ -78,10 +112,10 @@ class _Builder:
                 else:
                     indices += [self._index(entry, [r], self.regions[r]) for r in regions]
         for series in (*fleets, *indices):
-            checks.tell_of_steps(series, self.years, _name(series.name, series.region))
-        checks.tell_of_twins(indices)
-        priors, n_ages = self.file.priors, len(self.ages)
-        return Model(
+            warn_if_unit_changes(series, self.years, _name(series.name, series.region))
+        warn_if_duplicate_indices(indices)
+        priors = self.file.priors
+        return StockModel(
             biology=self._biology(),
             fleets=tuple(fleets),
             indices=tuple(indices),
@@ -91,11 +125,12 @@ class _Builder:
             recruitment_sd=priors.recruitment_sd,
             initial_f=priors.initial_f,
             selectivity_width=priors.selectivity_width,
-            selectivity_a50=priors.selectivity_a50 or (self.ages[0] + n_ages / 4, n_ages / 3),
+            selectivity_a50=priors.selectivity_a50 or default_a50_prior(self.ages),
         )
 
     @contextmanager
     def _entry(self, place: str) -> Iterator[None]:
+        """Begin any error with the place in the model file that caused it."""
         try:
             with speaking(current_language(), as_key):  # as the model file gives options
                 yield
@@ -117,27 +152,29 @@ class _Builder:
         is_common = schema not in (tables.CATCH, tables.AT_AGE, tables.TOTAL)
         return tables.rows_of_region(self.tables[key], region, or_common=is_common)
 
-    def _own(self, series: SeriesEntry, entry: TableEntry, schema: Schema, region: str) -> Table:
+    def _read_observations(
+        self, series: SeriesEntry, entry: TableEntry, schema: Schema, region: str
+    ) -> Table:
         """Read a series' observations. Those of a series of one region need not name it."""
         if len(series.regions) == 1 and region != WHOLE:
             table = self._read(entry, schema, WHOLE, ["region"])
             return tables.rows_of_region(table, region, or_common=True)
         return self._read(entry, schema, region)
 
-    def _fleet(self, entry: FleetEntry, at: int) -> Series:
+    def _fleet(self, entry: FleetEntry, at: int) -> ObservedSeries:
         region = self.regions[at]
-        numbers, weights = grids.pooled([self._catch(entry, own, region) for own in entry.catch])
+        numbers, weights = pool_catches([self._catch(entry, own, region) for own in entry.catch])
         if entry.weights:
             table = self._read(entry.weights, tables.WEIGHTS, region)
-            given = grids.weights_at_age(table, self.years, self.ages)
-            checks.check_weights(given, weights, self.years, self.ages, table.source)
+            given = weights_at_age(table, self.years, self.ages)
+            check_weights(given, weights, self.years, self.ages, table.source)
             weights = np.where(np.isnan(given), weights, given)
         name = _name(entry.name, region)
         if not numbers.any():
             raise InputError(tr("{name} has no catch in any year.", name=name))
-        weights = grids.complete_weights(weights, self.years, self.ages, name)
+        weights = complete_weights(weights, self.years, self.ages, name)
         self.catches[at].append((numbers, weights))
-        total = (numbers * weights).sum(axis=1) / 1000
+        total = sum_over_ages(numbers, weights) / 1000
         inform(
             "catch_scale",
             tr(
@@ -148,7 +185,7 @@ class _Builder:
                 high=total.max(),
             ),
         )
-        return Series(
+        return ObservedSeries(
             **self._common(entry, region, self.years, self.ages, numbers),
             regions=(at,),
             at_age=numbers,
@@ -158,73 +195,53 @@ class _Builder:
         )
 
     def _catch(self, fleet: FleetEntry, entry: TableEntry, region: str) -> Catch:
-        table = self._own(fleet, entry, tables.CATCH, region)
+        table = self._read_observations(fleet, entry, tables.CATCH, region)
         if region != WHOLE and not fleet.regions:
-            self._refuse_other_regions(self._read(entry, tables.CATCH, WHOLE, ["region"]))
+            whole = self._read(entry, tables.CATCH, WHOLE, ["region"])
+            tables.refuse_other_regions(whole, self.regions)
         self._refuse_recounting(table, entry.path(self.path.parent).resolve(), entry.sheet)
-        grids.check_catch(table, self.years, self.ages[0])
+        tables.check_catch(table, self.years, self.ages[0])
         remedy = tr("Every year needs a catch: write 0 where there was none.")
-        return grids.numbers_at_age(table, "number", self.years, self.ages, self.ages[-1], remedy)
+        return numbers_at_age(table, "number", self.years, self.ages, self.ages[-1], remedy)
 
     def _refuse_recounting(self, table: Table, path: Path, sheet: str | None) -> None:
-        """Catches from one file must come from different rows, and none from a total of others."""
+        """Stop if a catch repeats one that was counted, from the same file or from another."""
         earlier = self.counted.setdefault((path, sheet), [])
         for other in earlier:
-            same_values = other.fields["number"].header == table.fields["number"].header
-            if same_values and len(again := other.frame.index.intersection(table.frame.index)):
-                text = tr(
-                    "{file}: {rows} would be counted again, which would double the catch.",
-                    file=table.source,
-                    rows=name_rows(again),
-                )
-                raise InputError(text)
-            tables.refuse_totals_with_parts(pd.concat([other.frame, table.frame]), table.source)
+            tables.refuse_shared_rows(table, other)
         for others in (own for own in self.counted.values() if own is not earlier):
             for other in others:
-                checks.refuse_copy(table, other)
+                tables.refuse_copied_catch(table, other)
         earlier.append(table)
 
-    def _refuse_other_regions(self, table: Table) -> None:
-        known = {WHOLE, "total", *map(loose, self.regions)}
-        given = sorted(table.frame["region"].astype("str").fillna("").unique())
-        if others := [repr(name) for name in given if loose(name) not in known]:
-            raise InputError(
-                tr(
-                    "{file} also has a catch in {names}. Add it to regions, or leave it out with "
-                    "where.",
-                    file=table.source,
-                    names=name_some(others),
-                )
-            )
-
-    def _index(self, entry: IndexEntry, regions: list[int], region: str) -> Series:
+    def _index(self, entry: IndexEntry, regions: list[int], region: str) -> ObservedSeries:
         years, ages = np.setdiff1d(_span(entry.years), entry.skip_years), _span(entry.ages)
         cells = np.ix_(years - self.years[0], ages - self.ages[0])
-        per_fish = grids.pooled([own for r in regions for own in self.catches[r]])[1] / 1000
+        per_fish = pool_catches([own for r in regions for own in self.catches[r]])[1] / 1000
         if entry.measure != "biomass":
             per_fish = np.ones_like(per_fish)
         elif entry.weights:
             table = self._read(entry.weights, tables.WEIGHTS, region)
-            given = grids.weights_at_age(table, years, ages)
-            per_fish[cells] = grids.complete_weights(given, years, ages, table.source) / 1000
+            given = weights_at_age(table, years, ages)
+            per_fish[cells] = complete_weights(given, years, ages, table.source) / 1000
         at_age, total = np.full(per_fish.shape, np.nan), np.full(len(self.years), np.nan)
         remedy = tr("Correct the table, or list the year in skip_years.")
         if entry.at_age:
-            table = self._own(entry, entry.at_age, tables.AT_AGE, region)
-            checks.check_index_years(table, _span(entry.years), years, remedy)
-            numbers, _ = grids.numbers_at_age(table, "index", years, ages, self.ages[-1], remedy)
-            _refuse_zeros(numbers.sum(axis=1), years, table, remedy)
+            table = self._read_observations(entry, entry.at_age, tables.AT_AGE, region)
+            tables.check_index_years(table, _span(entry.years), years, remedy)
+            numbers, _ = numbers_at_age(table, "index", years, ages, self.ages[-1], remedy)
+            tables.refuse_zero_index(numbers.sum(axis=1), years, table, remedy)
             if entry.measure != "proportions" and not entry.total:
-                _refuse_proportions(table)
-                total[years - self.years[0]] = (numbers * per_fish[cells]).sum(axis=1)
+                tables.refuse_proportions(table)
+                total[years - self.years[0]] = sum_over_ages(numbers, per_fish[cells])
             at_age[years - self.years[0]] = 0.0
             at_age[cells] = numbers
         if entry.total:
-            table = self._own(entry, entry.total, tables.TOTAL, region)
-            checks.check_index_years(table, _span(entry.years), years, remedy)
-            _refuse_other_measure(table, entry.measure)
-            total[years - self.years[0]] = _totals(table, years, remedy)
-        return Series(
+            table = self._read_observations(entry, entry.total, tables.TOTAL, region)
+            tables.check_index_years(table, _span(entry.years), years, remedy)
+            tables.refuse_other_measure(table, entry.measure)
+            total[years - self.years[0]] = yearly_totals(table, years, remedy)
+        return ObservedSeries(
             **self._common(entry, region, years, ages, at_age),
             regions=tuple(regions),
             at_age=at_age,
@@ -240,7 +257,7 @@ class _Builder:
     def _common(
         self, entry: SeriesEntry, region: str, years: np.ndarray, ages: np.ndarray, seen: np.ndarray
     ) -> dict[str, Any]:
-        """Give the fields that fleets and indices share. ``seen`` is the observed at age."""
+        """Build the fields that fleets and indices share. ``seen`` is the observed at age."""
         relative = np.zeros((len(self.years), len(self.ages)))
         columns = ages - self.ages[0]
         relative[:, columns] = 1.0 if isinstance(entry.selectivity, str) else entry.selectivity
@@ -253,10 +270,9 @@ class _Builder:
             shares = None
             if entry.mesh_shares:
                 shares = self._read(entry.mesh_shares, tables.SHARES, region, by)
-            own = grids.relative_selectivity(table, shares, years, ages)
+            own = relative_selectivity(table, shares, years, ages)
             relative[np.ix_(years - self.years[0], columns)] *= np.fmax(own, _LEAST_SELECTIVITY)
-        starts = [year for year in entry.blocks if year > years[0]]
-        block = np.searchsorted(starts, self.years, side="right")
+        block = selectivity_blocks(self.years, entry.blocks, years[0])
         return {
             "name": entry.name,
             "region": region,
@@ -266,15 +282,15 @@ class _Builder:
         }
 
     def _biology(self) -> Biology:
-        caught = np.array([grids.pooled(own)[1] for own in self.catches])
+        caught = np.array([pool_catches(own)[1] for own in self.catches])
         jan1 = jan1_weights(caught)
         for at, region in enumerate(self.regions):
             if self.file.stock_weights:
                 with self._entry("stock_weights"):
                     table = self._read(self.file.stock_weights, tables.WEIGHTS, region)
-                    given = grids.weights_at_age(table, self.years, self.ages)
-                    checks.check_weights(given, caught[at], self.years, self.ages, table.source)
-                    jan1[at] = grids.complete_weights(given, self.years, self.ages, table.source)
+                    given = weights_at_age(table, self.years, self.ages)
+                    check_weights(given, caught[at], self.years, self.ages, table.source)
+                    jan1[at] = complete_weights(given, self.years, self.ages, table.source)
         return Biology(
             years=self.years,
             ages=self.ages,
@@ -287,52 +303,40 @@ class _Builder:
         )
 
 
-def _totals(table: Table, years: np.ndarray, remedy: str) -> np.ndarray:
-    grids.require(table, "year", years, remedy)
-    rows = table.frame[table.frame["year"].isin(years)]
-    text = tr("is not allowed here. {remedy}", remedy=remedy)
-    tables.refuse_rows(table, "index", rows["index"].isna(), text)
-    totals = rows.groupby("year")["index"].sum().to_numpy()
-    _refuse_zeros(totals, years, table, remedy)
-    return totals
+def check_peels(model: StockModel, peels: int) -> None:
+    """Refuse a retrospective analysis so deep that an index would keep too few years."""
+    totals = (np.flatnonzero(index.total > 0) for index in model.indices)
+    needed = max(years[LEAST_INDEX_YEARS - 1] for years in totals if len(years))
+    check_count("peels", peels, 0, len(model.biology.years) - 1 - needed)
 
 
-def _refuse_other_measure(table: Table, measure: str) -> None:
-    header = table.fields["index"].header
-    other = "biomass" if measure == "number" else "number|nombre"
-    if re.match(other, header, re.IGNORECASE):
-        raise InputError(
-            tr(
-                '{file}: the total is read from {header!r}, but measure is "{measure}". Change '
-                "measure, or choose another with columns.",
-                file=table.source,
-                header=header,
-                measure=measure,
-            )
+def shipped_files(name: str) -> dict[str, Writer]:
+    """Make a writer that copies each file of a shipped model."""
+    check_choice("MODEL", name, SHIPPED)
+    return {path.name: partial(copyfile, path) for path in model_inputs(shipped_model(name))}
+
+
+def read_series(
+    reader: Reader, options: ReferencePointsOptions
+) -> tuple[pd.DataFrame, LifeHistory | None]:
+    """Read a stock's series and its rates at age, and check them against each other."""
+    series = tables.read_population(reader, options.population)
+    years = series["year"].iloc[0], series["year"].iloc[-1]
+    for key, text in reference_conflicts(vars(options), years):
+        value = name_some(getattr(options, key), between=", " if key == "regimes" else "-")
+        said = tr("{option} cannot be {value}.", option=name_option(key), value=value)
+        raise InputError(f"{said} {text}")
+    if options.at_age is None:
+        return series, None
+    rows = tables.read_life_history(reader, options.at_age, options.recruit_age)
+    life = LifeHistory.from_table(rows, options.spawning_time, options.oldest_age)
+    ratio = unfished_ratio(life, series)
+    if ratio < _UNFISHED_RATIO[0] or ratio > _UNFISHED_RATIO[1]:
+        text = tr(
+            "These recruits and weights would give {ratio:.3g} times the mean SSB with no "
+            "fishing. Check their units: name the column recruits_thousands or weight_g if "
+            "that is what it holds.",
+            ratio=ratio,
         )
-
-
-def _refuse_zeros(totals: np.ndarray, years: np.ndarray, table: Table, remedy: str) -> None:
-    if (totals == 0).any():
-        raise InputError(
-            tr(
-                "{file}: the index is 0 in {names}, and 0 has no logarithm. {remedy}",
-                file=table.source,
-                names=name_some(years[totals == 0]),
-                remedy=remedy,
-            )
-        )
-
-
-def _refuse_proportions(table: Table) -> None:
-    """Proportions taken for abundance would tell the model that the stock never changes."""
-    sums = table.frame.groupby("year")["index"].sum()
-    if "proportion" in table.fields["index"].header.casefold() or any(
-        np.allclose(sums, whole, rtol=0.01) for whole in (1, 100)
-    ):
-        raise InputError(
-            tr(
-                '{file} holds proportions. Give a total too, or measure = "proportions".',
-                file=table.source,
-            )
-        )
+        raise InputError(text)
+    return series, life
