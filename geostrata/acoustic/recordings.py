@@ -3,14 +3,22 @@
 A recording is a run of rows, sorted by time, that one export gives for one vessel.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from geostrata.acoustic.integration import Arrays
+from geostrata.errors import AmbiguousInputError
+from geostrata.language import count, tr
+from geostrata.notes import name_some, warn
 
+# A degree of latitude, near enough to tell one ship from another.
 _M_PER_DEGREE = 111_200
-_SAME_SHIP_M = 100.0
+# Positions further apart than this at one time are those of two ships.
+SAME_SHIP_M = 100.0
+# A wait this many times the usual one is a gap, which another export may fill.
 _GAP_STEPS = 4
 
 
@@ -28,7 +36,80 @@ class Overlap:
     is_conflict: bool
 
 
-def find_overlaps(intervals: Arrays, edges: np.ndarray) -> list[Overlap]:
+def join_recordings(parts: Mapping[int, Arrays], labels: Sequence[str]) -> tuple[Arrays, Arrays]:
+    """Join the files' intervals into one track. Return it, and the intervals exported twice.
+
+    The keys of ``parts`` index ``labels``, and become the column ``file``. ``row`` is an interval's
+    place in its own file. The parts are emptied on the way, so that each value is held once.
+    """
+    sizes = {file: len(part["time"]) for file, part in parts.items()}
+    recordings = []
+    for file, part in parts.items():
+        edges = np.flatnonzero(np.diff(part.pop("source"), prepend=-1, append=-1))
+        part |= {
+            "file": np.full(sizes[file], file, np.int32),
+            "row": np.arange(sizes[file], dtype=np.int32),
+        }
+        time = part["time"].view(np.int64)
+        recordings += [(time[a], -time[b - 1], file, a, b) for a, b in pairwise(edges)]
+    recordings.sort()  # by start, and the longer first, so that it is the one kept
+    intervals = {}
+    for name in dict.fromkeys(name for part in parts.values() for name in part):
+        blank = np.datetime64("NaT", "ms") if name == "time_end" else np.nan
+        own = {f: p.pop(name) if name in p else np.full(sizes[f], blank) for f, p in parts.items()}
+        intervals[name] = np.concatenate([own[file][a:b] for *_, file, a, b in recordings])
+    edges = np.cumsum([0, *(b - a for *_, a, b in recordings)])
+    is_repeat = _mark_repeats(intervals, edges, [labels[file] for _, _, file, _, _ in recordings])
+    repeats = {name: intervals[name][is_repeat] for name in ("file", "time", "length_m")}
+    _put_in_sailing_order(intervals, edges, is_repeat)
+    return intervals, repeats
+
+
+def _mark_repeats(intervals: Arrays, edges: np.ndarray, labels: list[str]) -> np.ndarray:
+    is_repeat = np.zeros(edges[-1], bool)
+    pairs: dict[str, None] = {}
+    for overlap in _find_overlaps(intervals, edges):
+        names = labels[overlap.earlier], labels[overlap.later]
+        if overlap.is_conflict:
+            raise AmbiguousInputError(
+                tr(
+                    "{file} and {other} cover the same water from {time}, with different values "
+                    "or intervals. Give one of them. If they are two frequencies, put these in "
+                    "their names, as in T01_38kHz.csv. If they are two depth ranges or two "
+                    "classes, export these together.",
+                    file=names[0],
+                    other=names[1],
+                    time=str(intervals["time"][overlap.rows[0]])[:19].replace("T", " "),
+                )
+            )
+        is_repeat[overlap.rows], pairs[tr(" and ").join(names)] = True, None
+    if pairs:
+        warn(
+            "overlap",
+            tr(
+                "Exports overlap: {names}. The earlier one was kept, and {count} left out. See "
+                "left_out.csv.",
+                names=name_some(pairs, 4, "; "),
+                count=count(int(is_repeat.sum()), "interval", "intervals"),
+            ),
+        )
+    return is_repeat
+
+
+def _put_in_sailing_order(intervals: Arrays, edges: np.ndarray, is_repeat: np.ndarray) -> None:
+    kept = np.flatnonzero(~is_repeat)
+    edges = np.unique(np.searchsorted(kept, edges))
+    first, last = kept[edges[:-1]], kept[edges[1:] - 1]
+    vessel = _number_vessels(intervals, first, last)
+    order = np.lexsort((intervals["time"][first], vessel))
+    if is_repeat.any() or (np.diff(order) != 1).any():
+        rows = np.concatenate([kept[edges[index] : edges[index + 1]] for index in order])
+        for name in intervals:
+            intervals[name] = intervals[name][rows]
+    intervals["vessel"] = np.repeat(vessel[order].astype(np.int16), np.diff(edges)[order])
+
+
+def _find_overlaps(intervals: Arrays, edges: np.ndarray) -> list[Overlap]:
     """Compare the recordings between ``edges``, which are in order of their starts."""
     time = intervals["time"].view(np.int64)
     end = np.fmax(intervals["time"], intervals.get("time_end", intervals["time"])).view(np.int64)
@@ -74,13 +155,13 @@ def _covered(intervals: Arrays, own: slice, rows: np.ndarray, end: np.ndarray) -
         to_line_m = np.fmin(*lines)
         apart_m = np.where(np.isnan(to_line_m), apart_m, to_line_m)
         reach_m = np.where(np.isnan(to_line_m), reach_m, 0)
-    return within & ~(apart_m > np.fmax(reach_m, _SAME_SHIP_M))
+    return within & ~(apart_m > np.fmax(reach_m, SAME_SHIP_M))
 
 
 def _from_piece_m(
     intervals: Arrays, rows: np.ndarray, lon: np.ndarray, lat: np.ndarray
 ) -> np.ndarray:
-    """Give the distance from places to pieces, NaN where a row has no ends."""
+    """Measure the distance from places to pieces of track. It is NaN where a row has no ends."""
     start, end = (
         _offset_m(lon, lat, intervals[f"lon_{e}"][rows], intervals[f"lat_{e}"][rows])
         for e in ("start", "end")
@@ -91,18 +172,19 @@ def _from_piece_m(
 
 
 def _conflict(intervals: Arrays, own: slice, rows: np.ndarray, covered: np.ndarray) -> bool:
+    """Tell whether two recordings give the same water different values or intervals."""
     time, sa = intervals["time"], intervals["sa"]
-    twin = own.start + np.searchsorted(time[own], time[rows[covered]]).clip(0, len(time[own]) - 1)
-    is_twin = time[twin] == time[rows[covered]]
-    is_equal = np.isclose(sa[twin], sa[rows[covered]], rtol=1e-3, atol=0, equal_nan=True)
-    if is_twin.mean() > 0.5:
+    match = own.start + np.searchsorted(time[own], time[rows[covered]]).clip(0, len(time[own]) - 1)
+    is_matched = time[match] == time[rows[covered]]
+    is_equal = np.isclose(sa[match], sa[rows[covered]], rtol=1e-3, atol=0, equal_nan=True)
+    if is_matched.mean() > 0.5:
         # Only an interval that one export cuts, and that the other runs on past, may differ.
         ours, theirs = time[own], time[rows]
         is_cut = (rows[covered] == rows[0]) & (theirs[0] > ours[0])
         is_cut |= (rows[covered] == rows[-1]) & (theirs[-1] < ours[-1])
-        is_cut |= (twin == own.stop - 1) & (theirs[-1] > ours[-1])
-        differs = is_twin & ~is_equal
-        return bool((differs & ~is_cut).any() or 2 * differs.sum() >= is_twin.sum())
+        is_cut |= (match == own.stop - 1) & (theirs[-1] > ours[-1])
+        differs = is_matched & ~is_equal
+        return bool((differs & ~is_cut).any() or 2 * differs.sum() >= is_matched.sum())
     return bool(covered.mean() > 0.5 or len(time[own]) == 1)
 
 
@@ -113,7 +195,7 @@ def _offset_m(
     return (east + 1j * (lat_to - lat)) * _M_PER_DEGREE
 
 
-def chain_recordings(intervals: Arrays, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+def _number_vessels(intervals: Arrays, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Number the vessel of each recording: it goes on from the nearest one that has ended."""
     time, lon, lat = (intervals[name] for name in ("time", "lon", "lat"))
     vessel, ends = np.zeros(len(first), int), np.zeros(0, int)

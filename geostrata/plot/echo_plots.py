@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
-from geostrata.acoustic.classification import PLANE_EDGES_DB, Classifier
+from geostrata.acoustic.integration import PLANE_EDGES_DB, Classifier
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE
 from geostrata.plot import base as basemap

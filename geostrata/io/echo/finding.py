@@ -12,16 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.outputs import RECORD
 from geostrata.language import tr
+from geostrata.options import Source
 
 RESUME_FOLDER = ".echo-resume"
-Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".nc", ".nc4", ".gz", ".zip", ".xlsx", ".xls"}
 _KHZ = re.compile(r"(?<!\d)(\d{2,3})[ _-]?khz", re.IGNORECASE)
@@ -50,6 +49,11 @@ class Export:
         return PurePosixPath(self.label.removesuffix(".gz")).stem
 
     @property
+    def transect(self) -> str:
+        """The file's own name without its frequency, which may serve as a transect's."""
+        return re.sub(r"(?i)[ _.-]*\d+[ _-]?khz", "", self.stem).strip(" _.-") or self.stem
+
+    @property
     def khz(self) -> float | None:
         """The frequency that the name states, as in ``T01_38kHz.csv``, or else its folder's.
 
@@ -65,7 +69,7 @@ class Export:
 
     @contextmanager
     def stream(self, *, unpacked: bool = True) -> Iterator[Any]:
-        """Give a binary stream, and a clear error if it breaks off while it is read."""
+        """Open a binary stream. If it breaks off while it is read, the error says so."""
         try:
             with ExitStack() as stack:
                 stream: Any
@@ -90,10 +94,10 @@ class Export:
                 )
             ) from None
         except _DAMAGED as error:
-            raise damaged(self.label, error) from None
+            raise damaged_error(self.label, error) from None
 
     def sha256(self) -> str:
-        """Give the checksum of the content as it is stored."""
+        """Compute the checksum of the content as it is stored."""
         if self.data is None and self.path.is_dir():
             whole = hashlib.sha256()
             for file in _store_files(self.path):
@@ -104,7 +108,7 @@ class Export:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 
     def stamp(self) -> tuple[int, int]:
-        """Give the size and the time of the last change, to notice one during a run."""
+        """Read the size and the time of the last change, to notice a change during a run."""
         if self.data is not None:
             return len(self.data), 0
         files = _store_files(self.path) if self.path.is_dir() else [self.path]
@@ -112,8 +116,8 @@ class Export:
         return sum(s.st_size for s in states), max((s.st_mtime_ns for s in states), default=0)
 
 
-def damaged(label: str, error: object) -> InputError:
-    """Give the error for a file that cannot be read to its end."""
+def damaged_error(label: str, error: object) -> InputError:
+    """Make the error for a file that cannot be read to its end."""
     return InputError(
         tr(
             "{file} is damaged or cut short ({error}). Copy or save it again.",
@@ -123,25 +127,27 @@ def damaged(label: str, error: object) -> InputError:
     )
 
 
-def export_files(cells: Given | Sequence[Given]) -> list[Path]:
+def export_files(cells: Source | Sequence[Source]) -> list[Path]:
     """List every file that ``run_echo`` opens for these paths, folders and patterns.
 
     An archive is one file, and a Zarr store is all the files in it.
     """
-    paths = {path for given in _each(cells) for path, _ in _expand(given)}
+    paths = {path for given in _as_list(cells) for path, _ in _expand(given)}
     return sorted(f for path in paths for f in (_store_files(path) if path.is_dir() else [path]))
 
 
-def find_exports(cells: Given | Sequence[Given]) -> list[Export]:
+def find_exports(cells: Source | Sequence[Source]) -> list[Export]:
     """List the exports by label. One that was given twice is listed twice."""
     found = []
-    for number, given in enumerate(_each(cells), 1):
+    for number, given in enumerate(_as_list(cells), 1):
         if isinstance(given, pd.DataFrame):
             data = given.to_csv(index=False, lineterminator="\n").encode()
             found.append(Export(f"(in memory {number})", Path(), data=data))
         for path, is_named in _expand(given):
             found += _members(Export(path.name, path, is_named=is_named))
-    return sorted(_told_apart(found), key=lambda export: (export.label, not export.is_named))
+    return sorted(
+        _with_distinct_labels(found), key=lambda export: (export.label, not export.is_named)
+    )
 
 
 def is_store(path: Path) -> bool:
@@ -149,14 +155,15 @@ def is_store(path: Path) -> bool:
     return any((path / mark).is_file() for mark in _ZARR_MARKS)
 
 
-def _each(cells: Given | Sequence[Given]) -> list[Given]:
-    given = list(cells) if isinstance(cells, list | tuple) else [cells]
-    if not given or not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in given):
+def _as_list(cells: Source | Sequence[Source]) -> list[Source]:
+    if isinstance(cells, str | os.PathLike | pd.DataFrame):
+        return [cells]
+    if not cells:
         raise InputError(tr("Give the exports as files, folders or patterns."))
-    return given
+    return list(cells)
 
 
-def _expand(given: Given) -> list[tuple[Path, bool]]:
+def _expand(given: Source) -> list[tuple[Path, bool]]:
     if isinstance(given, pd.DataFrame):
         return []
     path = Path(given).absolute()
@@ -204,7 +211,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _holds_results(folder: Path) -> bool:
-    written = (folder / RECORD).exists() and (folder / "intervals.parquet").exists()
+    written = (folder / "run.json").exists() and (folder / "intervals.parquet").exists()
     return written or (folder / RESUME_FOLDER).exists()
 
 
@@ -227,7 +234,7 @@ def _members(export: Export) -> list[Export]:
     ] or [export]
 
 
-def _told_apart(exports: list[Export]) -> list[Export]:
+def _with_distinct_labels(exports: list[Export]) -> list[Export]:
     """Put folders in front of the labels that several files share."""
     for depth in range(2, max(len(export.path.parts) for export in exports) + 1):
         uses = Counter(label for label, _ in {(e.label, e.path) for e in exports})

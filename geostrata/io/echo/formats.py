@@ -2,18 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 from geostrata.errors import InputError
-from geostrata.io.echo.blocks import Block, Seen, Wanted
-from geostrata.io.echo.chunks import HEAD_BYTES, Layout, find_layout
-from geostrata.io.echo.datasets import read_dataset
-from geostrata.io.echo.echoview import read_echoview, stated_columns
-from geostrata.io.echo.finding import Export, damaged, find_exports, is_store
-from geostrata.io.echo.logs import is_ices_header, read_ices_csv
-from geostrata.io.echo.markup import read_xml
-from geostrata.io.echo.variables import is_echoview
+from geostrata.io.echo.blocks import Block, FileContents, Selection
+from geostrata.io.echo.echopype import read_dataset
+from geostrata.io.echo.echoview import is_echoview, read_echoview, stated_columns
+from geostrata.io.echo.finding import Export, damaged_error, find_exports, is_store
+from geostrata.io.echo.ices import is_ices_header, read_ices_csv, read_xml
+from geostrata.io.echo.rows import HEAD_BYTES, TextLayout, find_layout
 from geostrata.io.encoding import _wide_encoding
 from geostrata.language import tr
 from geostrata.options import ReadOptions
@@ -42,7 +40,7 @@ def _shows_echoes(export: Export) -> bool:
 
 
 def format_of(export: Export, options: ReadOptions) -> str | None:
-    """Name a format, or give None for a sound file of another kind."""
+    """Recognise a file's format. It is None for an undamaged file that is no export."""
     if export.data is None and export.path.is_dir():
         return "zarr"
     head = _head(export)
@@ -63,9 +61,9 @@ def format_of(export: Export, options: ReadOptions) -> str | None:
         return _ROOTS.get(root[1])
     if layout := _layout(head, options):
         return "ices-csv" if is_ices_header(list(layout.headers)) else "echoview"
-    # These must not pass for a stray file of notes.
+    # These must not pass for a file of notes among the exports.
     if re.search(r"^\W*(<|Process_ID|Region_ID|Instrument\W+Header)|Sv_mean|\x00", text[:2000]):
-        raise damaged(export.label, tr("its header cannot be read"))
+        raise damaged_error(export.label, tr("its header cannot be read"))
     return None
 
 
@@ -74,7 +72,7 @@ def _head(export: Export) -> bytes:
         return bytes(stream.read(HEAD_BYTES))
 
 
-def _layout(head: bytes, options: ReadOptions) -> Layout | None:
+def _layout(head: bytes, options: ReadOptions) -> TextLayout | None:
     stated = stated_columns(options)
 
     def is_header(names: list[str]) -> bool:
@@ -85,8 +83,8 @@ def _layout(head: bytes, options: ReadOptions) -> Layout | None:
 
 
 def read_blocks(
-    export: Export, form: str, wanted: Wanted, seen: Seen, *, scattered: bool
-) -> Iterator[Block]:
+    export: Export, form: str, wanted: Selection, seen: FileContents, *, scattered: bool
+) -> Generator[Block]:
     """Stream an export's intervals. Unless ``scattered``, each one's rows must come together."""
     if form in ("netcdf", "zarr"):
         return read_dataset(export, form, wanted, seen)
@@ -94,6 +92,6 @@ def read_blocks(
         return read_xml(export, form, wanted, seen, scattered=scattered)
     layout = _layout(_head(export), wanted.options)
     if layout is None:
-        raise damaged(export.label, tr("its header cannot be read"))
+        raise damaged_error(export.label, tr("its header cannot be read"))
     read = read_echoview if form == "echoview" else read_ices_csv
     return read(export, layout, wanted, seen, scattered=scattered)

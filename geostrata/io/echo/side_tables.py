@@ -1,5 +1,6 @@
 """The two small tables that go with exports: an event log, and a polygon of dB differences."""
 
+from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
@@ -8,15 +9,13 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.io.ids import loose
-from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import DATE, STRATUM, SURVEY, TIME, TRANSECT
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
-from geostrata.options import Source
 
-_EVENT_LOG = Schema(
+EVENT_LOG = Schema(
     "event_log",
     (
         Column("transect", "id", f"{TRANSECT.aliases} psu", fallbacks=TRANSECT.fallbacks),
@@ -29,9 +28,10 @@ _EVENT_LOG = Schema(
     needs=("transect", "time | edsu"),
 )  # fmt: skip
 _STARTS = ("start", "begin", "resume", "debut", "reprise", "sot")
+# The frequencies of echosounders that a header may name.
 _KHZ = (12, 18, 38, 50, 70, 120, 125, 200, 333, 420, 455, 710, 769)
 _SPELLINGS = "{0}_{1} {0}_{1}_khz sv{0}_sv{1} sv_{0}_{1} mvbs{0}_mvbs{1} d{0}_{1} delta_{0}_{1}"
-_POLYGON = Schema(
+POLYGON = Schema(
     "polygon",
     (
         *(
@@ -44,12 +44,11 @@ _POLYGON = Schema(
 _FOREVER = np.datetime64("2200-01-01", "ms")
 
 
-def read_event_log(reader: Reader, source: Source, events: list[str]) -> pd.DataFrame:
-    """Give the spells on transect in order: ``time``, ``time_end``, ``transect`` and its ids.
+def parse_event_log(table: Table, events: Sequence[str]) -> pd.DataFrame:
+    """List the periods on transect in order: ``time``, ``time_end``, ``transect`` and its ids.
 
     A row lasts until its own end, else until the next row. StoX's table lists single intervals.
     """
-    table = reader.read(source, _EVENT_LOG)
     frame = pd.DataFrame(table.frame)
     if "edsu" in frame:
         written = frame["edsu"].str.extract(r"(\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?)")[0]
@@ -59,27 +58,29 @@ def read_event_log(reader: Reader, source: Source, events: list[str]) -> pd.Data
     for name in {"time", "time_end"} & set(frame):
         field = "edsu" if "edsu" in frame else name
         table.refuse(field, frame[name].isna(), tr("is not a date and a time. Fill it in."))
-    counts = _on_transect(table, events)
-    frame = frame.assign(counts=counts, time=frame["time"].astype("datetime64[ms]"))
+    on_transect = _is_on_transect(table, events)
+    frame = frame.assign(on_transect=on_transect, time=frame["time"].astype("datetime64[ms]"))
     if "time_end" in frame:
         # With one column of dates, an end before its start is past midnight.
         late = (frame["time_end"] < frame["time"]) & ("date" in frame)
         frame["time_end"] = frame["time_end"] + pd.to_timedelta(late.astype(int), "D")
         if "time_end" in table.fields:
             table.refuse("time_end", frame["time_end"] < frame["time"], tr("is before the start."))
-    frame = frame.sort_values(["time", "counts", "transect"])
+    frame = frame.sort_values(["time", "on_transect", "transect"])
     if "time_end" not in frame:
         frame["time_end"] = _until_next(frame, table.source)
-    spells = frame[frame["counts"]].astype({"time_end": "datetime64[ms]"})
-    spells = spells.filter(["survey", "stratum", "transect", "time", "time_end"]).drop_duplicates()
-    _refuse_overlaps(spells, table.source)
+    periods = frame[frame["on_transect"]].astype({"time_end": "datetime64[ms]"})
+    periods = periods.filter(
+        ["survey", "stratum", "transect", "time", "time_end"]
+    ).drop_duplicates()
+    _refuse_overlaps(periods, table.source)
     if "edsu" not in frame and "time_end" in table.fields:
-        return pd.concat([spells, _breaks(frame[~frame["counts"]], spells)])
-    return spells
+        return pd.concat([periods, _breaks(frame[~frame["on_transect"]], periods)])
+    return periods
 
 
-def _on_transect(table: Table, events: list[str]) -> np.ndarray:
-    counts = table.frame["transect"].notna().to_numpy()
+def _is_on_transect(table: Table, events: Sequence[str]) -> np.ndarray:
+    on_transect = table.frame["transect"].notna().to_numpy()
     if "event" in table.frame:
         kinds, asked = table.frame["event"].array, {loose(name) for name in events}
         opening = {
@@ -97,16 +98,18 @@ def _on_transect(table: Table, events: list[str]) -> np.ndarray:
                 )
             )
         table.refuse(
-            "transect", kinds.isin(counted) & ~counts, tr("is not allowed here. Fill it in.")
+            "transect", kinds.isin(counted) & ~on_transect, tr("is not allowed here. Fill it in.")
         )
-        counts = kinds.isin(counted)
-    if not counts.any():
-        table.refuse("transect", ~counts, tr("is all that this column holds. Name the transects."))
-    return np.asarray(counts)
+        on_transect = kinds.isin(counted)
+    if not on_transect.any():
+        table.refuse(
+            "transect", ~on_transect, tr("is all that this column holds. Name the transects.")
+        )
+    return np.asarray(on_transect)
 
 
 def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
-    if frame["counts"].all():
+    if frame["on_transect"].all():
         warn(
             "open_event",
             tr(
@@ -115,7 +118,7 @@ def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
                 file=source,
             ),
         )
-    elif frame["counts"].iloc[-1]:
+    elif frame["on_transect"].iloc[-1]:
         warn(
             "open_event",
             tr(
@@ -128,17 +131,19 @@ def _until_next(frame: pd.DataFrame, source: str) -> np.ndarray:
     return np.append(frame["time"].to_numpy()[1:] - np.timedelta64(1, "ms"), _FOREVER)
 
 
-def _breaks(others: pd.DataFrame, spells: pd.DataFrame) -> pd.DataFrame:
-    """Give the other events that lie within a transect, such as a haul, with no transect."""
+def _breaks(others: pd.DataFrame, periods: pd.DataFrame) -> pd.DataFrame:
+    """List the other events that lie within a transect, such as a haul, with no transect."""
     times = others[["time", "time_end"]].astype("datetime64[ms]")
-    spell = np.searchsorted(spells["time"].to_numpy(), times["time"].to_numpy(), "right") - 1
-    return times[(spell >= 0) & (times["time"].to_numpy() < spells["time_end"].to_numpy()[spell])]
+    period = np.searchsorted(periods["time"].to_numpy(), times["time"].to_numpy(), "right") - 1
+    return times[
+        (period >= 0) & (times["time"].to_numpy() < periods["time_end"].to_numpy()[period])
+    ]
 
 
-def _refuse_overlaps(spells: pd.DataFrame, source: str) -> None:
-    start, end = spells["time"].to_numpy(), spells["time_end"].to_numpy()
+def _refuse_overlaps(periods: pd.DataFrame, source: str) -> None:
+    start, end = periods["time"].to_numpy(), periods["time_end"].to_numpy()
     if (clash := (start[1:] < end[:-1]) | (start[1:] == start[:-1])).any():
-        first, second = spells.index[clash.argmax() + np.array([0, 1])]
+        first, second = periods.index[clash.argmax() + np.array([0, 1])]
         raise InputError(
             tr(
                 "{file}: rows {first} and {second} overlap in time. Correct them, or run each "
@@ -150,9 +155,8 @@ def _refuse_overlaps(spells: pd.DataFrame, source: str) -> None:
         )
 
 
-def read_polygon(reader: Reader, source: Source) -> tuple[list[tuple[float, float]], np.ndarray]:
-    """Give the two pairs of frequencies that the headers name, and the vertices in dB."""
-    table = reader.read(source, _POLYGON, keep_others=True)
+def parse_polygon(table: Table) -> tuple[list[tuple[float, float]], np.ndarray]:
+    """Read the two pairs of frequencies that the headers name, and the vertices in dB."""
     assert table.cells is not None
     headers = table.cells.headers
     axes = sorted(set(table.fields) - {"seq"}, key=lambda n: headers.index(table.fields[n].header))

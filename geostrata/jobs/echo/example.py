@@ -10,7 +10,7 @@ from geostrata.simulation.echoes import POLYGON, Echoes
 
 
 def echo_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the simulated inputs, and the steps that run on them."""
+    """Simulate the inputs, and list the steps that run on them."""
     rng = named_generator(seed, "echoes")
     night = Echoes.simulate(rng, n_lines=3)
     tables = {f"simulated_cells_{khz}kHz.csv": night.export(khz, rng) for khz in (38, 120, 200)}

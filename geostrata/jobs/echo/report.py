@@ -1,15 +1,47 @@
-"""The section of the report on echo integration."""
+"""What ``echo`` returns and shows: its tables, its figures and its report."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyproj
+import shapely
 
-from geostrata.acoustic.integration import Integration
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.acoustic.integration import Integration, depth_profile
+from geostrata.acoustic.naming import unbroken_pieces
+from geostrata.crs import lonlat_bounds, project
+from geostrata.io.echo.blocks import Arrays, join, take
+from geostrata.io.outputs import Writer
+from geostrata.io.reader import Reader
+from geostrata.jobs.echo.inputs import ExportEntry, ResumeCache
+from geostrata.jobs.echo.options import EchoOptions
+from geostrata.jobs.echo.worker import FileResult, Settings, sketch_again
+from geostrata.jobs.places import read_land
+from geostrata.jobs.result import ConsoleTable, Result, Summary
+from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, count, number, rounded, tr
+from geostrata.notes import WHOLE, inform, name_place
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
+from geostrata.spatial.land import Land
 
+if TYPE_CHECKING:
+    from geostrata.plot.base import Page
+    from geostrata.plot.echo_plots import Echogram
+
+# Fifty pages of echograms are as many as anyone looks through.
+_MOST_ECHOGRAMS = 300
+# A figure has no pixels for more intervals in an echogram, or more positions on the map.
+_MOST_COLUMNS = 1200
+_MOST_FIXES = 40_000
+_ROWS_AT_ONCE = 100_000
 _LABELS = {
     "time_start": N_("Start time"),
     "time_end": N_("End time"),
@@ -39,25 +71,236 @@ _VALUES = {
 }
 
 
-def echo_section(
-    transects: pd.DataFrame,
-    left_out: pd.DataFrame,
-    files: pd.DataFrame,
-    rules: Integration,
-    *,
-    is_classified: bool,
-) -> Section:
-    """Give the headlines, the three tables and the method."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class EchoResult(Result):
+    """The tables of ``run_echo``.
+
+    Cells are too many to hold in memory. So ``figure`` reads the exports again for an echogram or
+    for the depths, unless the run drew its figures into ``out``.
+
+    Attributes
+    ----------
+    intervals : DataFrame
+        A row an interval, with its ``transect``, ``time``, ``lon``, ``lat``, ``length_m``, ``sa``
+        and ``nasc``. ``run_acoustic`` takes it as it is.
+    transects : DataFrame
+        Each transect's length and mean backscatter, as in ``transect_summary.csv``.
+    left_out : DataFrame
+        The stretches that are transit, or that were exported twice.
+    exports : DataFrame
+        Each file's format, and what became of it.
+    """
+
+    intervals: pd.DataFrame
+    transects: pd.DataFrame
+    left_out: pd.DataFrame
+    exports: pd.DataFrame
+
+
+def echo_files(result: EchoResult) -> dict[str, Writer]:
+    """Make the writers of the tables."""
+    tables = {
+        "transect_summary": result.transects,
+        "left_out": result.left_out,
+        "exports": result.exports,
+    }
+    return {"intervals.parquet": partial(_write_parquet, result.intervals)} | csv_writers(tables)
+
+
+def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    """Write some rows at a time, so that no second copy of the table is held."""
+    names = list(frame.select_dtypes("category"))
+
+    def rows(at: int) -> pa.Table:
+        own = frame.iloc[at : at + _ROWS_AT_ONCE].astype(dict.fromkeys(names, "str"))
+        return pa.Table.from_pandas(own, preserve_index=False)
+
+    first = rows(0)
+    with pyarrow.parquet.ParquetWriter(path, first.schema, use_dictionary=names) as writer:
+        for at in range(0, len(frame), _ROWS_AT_ONCE):
+            writer.write_table(rows(at) if at else first)
+
+
+@dataclass
+class Presentation:
+    """Draws and reports a finished run. ``line`` is each interval's row of transects, or -1."""
+
+    result: EchoResult
+    intervals: Arrays
+    line: np.ndarray
+    entries: Sequence[ExportEntry]
+    cache: ResumeCache
+    options: EchoOptions
+    reader: Reader
+    crs: pyproj.CRS | None
+    _read_again: dict[int, FileResult] = field(default_factory=dict)
+
+    def figures(self) -> dict[str, Writer]:
+        """Make the writers of the figures that the data allow."""
+        from geostrata.plot import echo_plots
+        from geostrata.plot.base import paged
+
+        figures: dict[str, Writer] = {}
+        title, classifier = self.options.title, self.cache.settings.classifier
+        if self.crs is not None:
+            figures["track.png"] = partial(echo_plots.track_map, *self._map_layers, title)
+        if classifier is not None:
+            planes = (e.part.plane["sa"] for e in self.entries if e.part and e.status == "read")
+            plane = np.asarray(sum(planes))
+            figures["differences.png"] = partial(echo_plots.plane_plot, plane, classifier, title)
+        if not any(e.part.seen.counts["has_depths"] for e in self.entries if e.part):
+            return figures
+        if (n_lines := len(self.result.transects)) > _MOST_ECHOGRAMS:
+            text = tr("Echograms show the first {n:,} transects.", n=_MOST_ECHOGRAMS)
+            inform("first_echograms", text)
+        numbers = range(min(n_lines, _MOST_ECHOGRAMS)) or [-1]
+        return figures | {"depths.png": self._depths} | paged("echogram", numbers, self._echograms)
+
+    def report(self) -> Report:
+        """Put together the map of the track, the tables and the method."""
+        from geostrata.plot.webmap import NO_MAP, compose_map, shape_layer
+
+        web = NO_MAP
+        if self.crs is not None:
+            lines, ways, land = self._map_layers
+            above = [
+                shape_layer("transits", tr("Transit"), ways, [WHOLE]),
+                shape_layer("transects", tr("Transect"), lines, [WHOLE]),
+            ]
+            view = shapely.total_bounds([*lines.geometry, *ways.geometry])
+            web = compose_map([], above, land, self.crs, [view, view]) | {"surveys": [WHOLE]}
+        section = _section(self.result, self.cache.settings)
+        return Report(title=self.options.title or section.heading, map=web, sections=[section])
+
+    @cached_property
+    def _map_layers(self) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, Land]:
+        """The transects and the transits as lines, thinned between their ends, and the land."""
+        crs = self.crs
+        assert crs is not None
+        own, rows = self.intervals, np.flatnonzero(~np.isnan(self.intervals["lon"]))
+        line = self.line[rows]
+        if "lon_end" in own:
+            ends = self.result.intervals.iloc[rows]
+            lon, lat = (ends[[f"{a}_start", f"{a}_end"]].to_numpy().ravel() for a in ("lon", "lat"))
+            x, y = project(lon, lat, crs)
+            piece, line = np.repeat(np.arange(len(rows)), 2), np.repeat(line, 2)
+        else:
+            x, y = project(own["lon"][rows], own["lat"][rows], crs)
+            piece = unbroken_pieces(x + 1j * y, own["length_m"][rows], own["vessel"][rows])
+        opens = np.r_[True, (np.diff(piece) != 0) | (np.diff(line) != 0)]
+        closes = np.r_[opens[1:], True]
+        shown = opens | closes
+        shown[:: len(x) // _MOST_FIXES + 1] = True
+        drawn = np.repeat(np.flatnonzero(shown), 1 + (opens & closes)[shown])
+        stretch = (np.cumsum(opens) - 1)[drawn]
+        strings = np.asarray(shapely.linestrings(x[drawn], y[drawn], indices=stretch))
+        owner = line[opens]
+        order = np.argsort(owner, kind="stable")[(owner < 0).sum() :]
+        numbers, index = np.unique(owner[order], return_inverse=True)
+        shapes = (
+            shapely.multilinestrings(strings[order], indices=index) if len(order) else strings[:0]
+        )
+        names = self.result.transects[["transect"]].iloc[numbers]
+        return (
+            gpd.GeoDataFrame(names, geometry=np.asarray(shapes), crs=crs),
+            gpd.GeoDataFrame(geometry=strings[owner < 0], crs=crs),
+            read_land(self.reader, self.options.land, lonlat_bounds(own["lon"], own["lat"]), crs),
+        )
+
+    def _cells(self, file: int, rows: np.ndarray) -> tuple[Arrays, FileResult]:
+        """Take a file's sketched cells in some of its intervals, with ``interval`` their row."""
+        entry = self.entries[file]
+        part, sketch = entry.part, self.cache.sketch(entry.key)
+        assert part is not None
+        if not sketch and entry.task is not None:
+            if file not in self._read_again:  # one file at a time is held
+                self._read_again = {file: sketch_again(entry.task, self.cache.settings)}
+            part = self._read_again[file]
+            sketch = dict(part.sketch)
+        own = self.intervals["row"][rows]
+        row_of = np.full(max(own.max(), sketch["interval"].max(initial=0)) + 1, -1)
+        row_of[own] = rows
+        sketch["interval"] = row_of[sketch["interval"]]
+        has_depth = ~np.isnan(sketch["top_m"] + sketch["lower_m"])
+        return take(sketch, (sketch["interval"] >= 0) & has_depth), part
+
+    def _by_file(self, rows: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        rows = rows[np.argsort(self.intervals["file"][rows], kind="stable")]
+        files, starts = np.unique(self.intervals["file"][rows], return_index=True)
+        return list(zip(files.tolist(), np.split(rows, starts[1:]), strict=True))
+
+    def _echograms(self, numbers: list[int]) -> "Page":
+        from geostrata.plot.echo_plots import echogram_page
+
+        return echogram_page(
+            [self._echogram(number) for number in numbers],
+            self.options.range_m,
+            self.options.title,
+            is_classified=self.options.polygon is not None,
+        )
+
+    def _echogram(self, number: int) -> "Echogram":
+        from geostrata.plot.echo_plots import Echogram
+
+        rows = np.flatnonzero(self.line == number)
+        every = len(rows) // _MOST_COLUMNS + 1
+        parts, is_sparse = [], False
+        for file, own in self._by_file(rows):
+            cells, part = self._cells(file, own)
+            intervals = np.unique(cells["interval"])[:: max(every // part.stride, 1)]
+            is_sparse |= part.seen.is_sparse
+            parts.append(take(cells, np.isin(cells["interval"], intervals)))
+        cells = join(parts)
+        shown = np.union1d(cells["interval"], rows[:1])
+        cells["column"] = np.searchsorted(shown, cells["interval"])
+        along_km = np.r_[0, np.cumsum(np.fmax(self.intervals["length_m"][rows], 0.1))] / 1000
+        ids = self.result.transects.reindex([number], columns=["survey", "stratum", "transect"])
+        name = (
+            tr("Transit") if number < 0 else name_place(*ids.astype(object).fillna(WHOLE).iloc[0])
+        )
+        heights = (
+            self.intervals["dead_zone_m"][shown]
+            if "dead_zone_m" in self.intervals
+            else np.nan * shown
+        )
+        return Echogram(
+            name,
+            along_km[[*np.searchsorted(rows, shown), -1]],
+            self.intervals["bottom_m"][shown],
+            heights,
+            cells,
+            is_sparse,
+        )
+
+    def _depths(self, path: Path) -> None:
+        from geostrata.plot.echo_plots import depth_plot
+
+        is_counted = (self.line >= 0) | (self.line.max() < 0)
+        rows = np.flatnonzero(is_counted & ~np.isnan(self.intervals["sa"]))
+        length_m = np.nan_to_num(self.intervals["length_m"], nan=1.0)
+
+        def samples() -> Iterator[tuple[Arrays, np.ndarray]]:
+            for file, own in self._by_file(rows) if len(rows) else ():
+                cells, part = self._cells(file, own)
+                cells = take(cells, ~np.isnan(cells["sv"]))
+                yield cells, length_m[cells["interval"]] * part.stride
+
+        profile = depth_profile(samples(), length_m[rows].sum(), self.cache.settings.integration)
+        depth_plot(*profile, self.options.title, path)
+
+
+def _section(result: EchoResult, settings: Settings) -> Section:
+    transects, left_out, files = result.transects, result.left_out, result.exports
     labels = {name: tr(text) for name, text in _LABELS.items()}
     words = {name: tr(text) for name, text in _VALUES.items()}
-    ids = " ".join(transects.filter(["survey", "stratum", "transect"]))
+    ids = " ".join(transects.filter(["survey", "stratum", "transect"]).columns)
     stretch = "time_start time_end n_intervals length_km"
     shares = "no_data_share mean_nasc dead_zone_share kept_share"
-    left_out = _for_people(left_out).assign(why=left_out["reason"].map(words))
+    left_out = _for_display(left_out).assign(why=left_out["reason"].map(words))
     files = files.assign(status=files["status"].map(words), n_cells=files["n_cells"].astype(float))
     tables = [
         table(
-            _for_people(transects),
+            _for_display(transects),
             f"{ids} {stretch} {shares}",
             "transect_summary.csv",
             tr("Transects"),
@@ -76,11 +319,11 @@ def echo_section(
         heading=tr("Echo integration"),
         headlines=_headlines(transects, files),
         tables=[one for one in tables if one.rows],
-        method=_method(rules, is_classified=is_classified),
+        method=_method(settings.integration, is_classified=settings.classifier is not None),
     )
 
 
-def _for_people(frame: pd.DataFrame) -> pd.DataFrame:
+def _for_display(frame: pd.DataFrame) -> pd.DataFrame:
     times = {n: frame[n].dt.strftime("%Y-%m-%d %H:%M") for n in ("time_start", "time_end")}
     return frame.assign(**times, length_km=frame["length_m"] / 1000)
 
@@ -142,7 +385,7 @@ def _method(rules: Integration, *, is_classified: bool) -> list[str]:
     return method
 
 
-def summarise_echo(result: Any, options: Any) -> Summary:
+def summarise_echo(result: EchoResult, options: EchoOptions) -> Summary:
     """Show the transects."""
     shown = result.transects.drop(columns=["time_start", "time_end", "mean_sa"])
     if len(shown):

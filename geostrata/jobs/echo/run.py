@@ -1,95 +1,46 @@
 """The ``echo`` job: from echosounder exports to backscatter along named transects."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
 import pyproj
 
-from geostrata.crs import choose_crs, lonlat_bounds
+from geostrata.acoustic import naming
+from geostrata.acoustic.integration import Arrays, summarise_transects
+from geostrata.acoustic.recordings import join_recordings
+from geostrata.crs import choose_crs, lonlat_bounds, project
 from geostrata.errors import InputError
-from geostrata.io.echo.blocks import Arrays
-from geostrata.io.echo.finding import find_exports
-from geostrata.io.echo.side_tables import read_event_log
-from geostrata.io.outputs import Writer, write_csv
+from geostrata.io.echo.side_tables import EVENT_LOG, parse_event_log
 from geostrata.io.reader import Reader
-from geostrata.jobs.echo import echo_notes, echo_tables, echo_track
-from geostrata.jobs.echo.echo_parts import Rules
-from geostrata.jobs.echo.echo_resume import Shelf
-from geostrata.jobs.echo.echo_running import Entry, Run, workers
-from geostrata.jobs.echo.inputs import echo_rules
-from geostrata.jobs.record import save_run
-from geostrata.jobs.result import Result
-from geostrata.jobs.runner import old_job
-from geostrata.language import count, tr
-from geostrata.notes import Note, inform, name_some, step, warn
-from geostrata.options import ReadOptions, Source
-from geostrata.units import parse_distance_m
+from geostrata.jobs.echo.inputs import ExportEntry, ResumeCache, read_exports, read_settings
+from geostrata.jobs.echo.options import EchoOptions
+from geostrata.jobs.echo.report import EchoResult, Presentation, echo_files
+from geostrata.jobs.echo.worker import ENDS
+from geostrata.jobs.runner import Outcome, Run, job
+from geostrata.language import N_, count, tr
+from geostrata.notes import WHOLE, inform, name_some, step, warn
+from geostrata.options import Source
+from geostrata.units import NASC_PER_SA, parse_distance_m
 
-_ROWS_AT_ONCE = 100_000
+_OPTIONAL = ("dead_zone_sa", "dead_zone_m", "rejected_sa")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class EchoResult(Result):
-    """The tables of ``run_echo``, each described in ``docs/echo.md``.
-
-    ``intervals`` is what ``run_acoustic`` takes. ``transects`` is ``transect_summary.csv``.
-    """
-
-    intervals: pd.DataFrame
-    transects: pd.DataFrame
-    left_out: pd.DataFrame
-    exports: pd.DataFrame
-    notes: tuple[Note, ...] = ()
-    files: tuple[Path, ...] = ()
-
-
-def run_echo(
-    cells: Source | Sequence[Source],
-    *,
-    frequency: float | None = None,
-    category: str | Sequence[str] = (),
-    min_depth: str | None = None,
-    max_depth: str | None = None,
-    polygon: Source | None = None,
-    cell_length: str = "25m",
-    cell_height: str = "2m",
-    dead_zone: bool = False,
-    transducer_depth: str | None = None,
-    beam_angle: float | None = None,
-    sound_speed: float | None = None,
-    pulse_ms: float | None = None,
-    backstep: str | None = None,
-    transects_from: str | None = None,
-    event_log: Source | None = None,
-    events: Sequence[str] = ("transect",),
-    plan: Source | None = None,
-    plan_distance: str = "500m",
-    min_length: str = "1km",
-    scheduler: str | None = None,
-    skip_unreadable: bool = False,
-    land: Source | None = None,
-    crs: object = None,
-    reading: ReadOptions | None = None,
-    out: str | os.PathLike[str] | None = None,
-    maps: bool = True,
-    report: bool = True,
-    title: str | None = None,
-    lang: str = "en",
-) -> EchoResult:
+@job(EchoOptions)
+def run_echo(options: EchoOptions, run: Run) -> Outcome[EchoResult]:
     """Integrate exports by depth cell into intervals, as ``geostrata echo`` does.
 
-    ``cells`` are files, folders, patterns, zip archives, or DataFrames with Echoview's columns.
-    The keywords are the command's options, described in ``docs/echo.md``. Files are written, and
-    a stopped run resumed, only if ``out`` is given.
+    Files are written, and a stopped run is resumed, only if ``out`` is given.
 
+    Returns
+    -------
+    EchoResult
+
+    Examples
+    --------
     >>> cells = pd.DataFrame({
     ...     "Interval": [1, 1, 2, 2], "Layer": [1, 2, 1, 2], "Sv_mean": [-60, -70, -999, -999],
     ...     "Thickness_mean": 2, "Date_M": 20211003, "Time_M": ["21:00:00"] * 2 + ["21:00:05"] * 2,
@@ -98,144 +49,61 @@ def run_echo(
     >>> run_echo(cells).intervals["sa"].round(9).tolist()
     [2.2e-06, 0.0]
     """
-    options: dict[str, Any] = {
-        "frequency": frequency,
-        "category": _texts(category),
-        "min_depth": min_depth,
-        "max_depth": max_depth,
-        "cell_length": cell_length,
-        "cell_height": cell_height,
-        "dead_zone": dead_zone,
-        "transducer_depth": transducer_depth,
-        "beam_angle": beam_angle,
-        "sound_speed": sound_speed,
-        "pulse_ms": pulse_ms,
-        "backstep": backstep,
-        "transects_from": transects_from,
-        "events": _texts(events),
-        "plan_distance": plan_distance,
-        "min_length": min_length,
-        "scheduler": scheduler,
-        "skip_unreadable": skip_unreadable,
-        "crs": crs,
-        "maps": maps,
-        "report": report,
-        "title": title,
-        "lang": lang,
-    }
-    with old_job(lang) as notes:
-        reader = Reader(reading)
-        _check_naming(options, event_log, plan)
-        rules = echo_rules(reader, polygon, options, sketches=maps and out is not None)
-        spells = None if event_log is None else read_event_log(reader, event_log, options["events"])
-        exports, shelf = find_exports(cells), Shelf(out, rules)
-        with workers(scheduler) as pool:
-            entries = Run(pool, rules, shelf, skip_unreadable=skip_unreadable).read(exports)
-        pa.default_memory_pool().release_unused()  # the tables need the room that parsing had
-        khz = _account_for(entries, reader, rules)
-        step(tr("Naming transects"))
-        track = echo_track.assemble(entries)
-        system = _projection(track.intervals, crs)
-        line, lines, named_by = _name(
-            track.intervals, entries, reader, spells, plan, system, options
-        )
-        reader.check_options_used()
-        echo_notes.on_intervals(track.intervals, (line >= 0) | lines.empty)
-        result = EchoResult(
-            intervals=echo_tables.intervals_table(track, line, lines, entries, khz),
-            transects=echo_tables.transects_table(track.intervals, line, lines),
-            left_out=echo_tables.left_out_table(track, line, entries),
-            exports=echo_tables.exports_table(entries, track.intervals["file"]),
-        )
-        if out is not None:
-            writers, page = _writers(result), None
-            if maps or report:
-                from geostrata.jobs.echo.echo_pictures import Scene
-
-                scene = Scene(result, track.intervals, line, entries, shelf, rules, title)
-                figures, page = scene.pictures(reader, land, system, maps=maps, report=report)
-                writers |= figures
-            settled = {"crs": system, "frequency_khz": khz, "transects_from": named_by}
-            files = save_run(
-                out,
-                writers,
-                command="echo",
-                options=options,
-                reader=reader,
-                notes=notes,
-                settled=settled | {"dead_zone": rules.integration.dead_zone},
-                report=page,
-            )
-            shelf.tidy()
-            result = replace(result, files=files)
-    return replace(result, notes=tuple(notes))
-
-
-def _texts(given: Any) -> list[str]:
-    return [str(one) for one in (given if isinstance(given, list | tuple) else [given])]
-
-
-def _check_naming(
-    options: Mapping[str, Any], event_log: Source | None, plan: Source | None
-) -> None:
-    """Refuse now what would otherwise stop the run after all its reading."""
-    # With a log or a plan, "region" still says that regions are not schools.
-    ways = (
-        event_log is not None,
-        plan is not None,
-        options["transects_from"] not in (None, "region"),
+    reader, periods, crs = run.reader, None, None
+    cache = ResumeCache(options.out, read_settings(options, reader))
+    if options.event_log is not None:
+        periods = parse_event_log(reader.read(options.event_log, EVENT_LOG), options.events)
+    entries, khz = read_exports(options, reader, cache)
+    step(tr("Naming transects"))
+    labels = [entry.export.label for entry in entries]
+    parts = {i: e.part.intervals for i, e in enumerate(entries) if e.part and e.status == "read"}
+    intervals, repeats = join_recordings(parts, labels)
+    if not np.isnan(intervals["lon"]).all():
+        crs = choose_crs(lonlat_bounds(intervals["lon"], intervals["lat"]), options.crs)
+    line, lines, named_by = _name_transects(intervals, entries, reader, periods, crs, options)
+    reader.check_options_used()
+    _warn_of_gaps(intervals, (line >= 0) | lines.empty)
+    result = EchoResult(
+        intervals=_intervals_table(intervals, line, lines, labels, khz),
+        transects=summarise_transects(intervals, line, lines),
+        left_out=_left_out_table(intervals, repeats, line, labels),
+        exports=_exports_table(entries, intervals["file"]),
     )
-    if sum(ways) > 1:
-        raise InputError(
-            tr("{@event_log}, {@plan} and {@transects_from} each name the transects. Keep one.")
-        )
-    parse_distance_m(options["plan_distance"], "plan_distance")
-    parse_distance_m(options["min_length"], "min_length")
+    cache.tidy()
+    shown = Presentation(result, intervals, line, entries, cache, options, reader, crs)
+    zone = cache.settings.integration.dead_zone
+    return Outcome(
+        result=result,
+        files=partial(echo_files, result),
+        figures=shown.figures,
+        report=shown.report,
+        settled={"crs": crs, "frequency_khz": khz, "transects_from": named_by, "dead_zone": zone},
+    )
 
 
-def _account_for(entries: list[Entry], reader: Reader, rules: Rules) -> float | None:
-    """Record the inputs, and tell what became of them. Give the frequency integrated."""
-    for entry in entries:
-        if entry.known is not None and entry.known.form is not None:
-            path = entry.export.path if entry.export.data is None else None
-            reader.streamed("cells", path, entry.export.label, entry.known.sha256)
-        reader.applied(entry.part.seen.used if entry.part else ())
-    khz = echo_notes.settle_choices(entries, rules)
-    echo_notes.on_files(entries)
-    if not any(entry.status == "read" for entry in entries):
-        reasons = " ".join(entry.message for entry in entries[:3])
-        raise InputError(f"{tr('No export is left to integrate.')} {reasons}".strip())
-    return khz
-
-
-def _projection(intervals: Arrays, crs: object) -> pyproj.CRS | None:
-    if np.isnan(intervals["lon"]).all():
-        return None
-    return choose_crs(lonlat_bounds(intervals["lon"], intervals["lat"]), crs)
-
-
-def _name(
+def _name_transects(
     intervals: Arrays,
-    entries: list[Entry],
+    entries: list[ExportEntry],
     reader: Reader,
-    spells: pd.DataFrame | None,
-    plan: Source | None,
+    periods: pd.DataFrame | None,
     crs: pyproj.CRS | None,
-    options: Mapping[str, Any],
+    options: EchoOptions,
 ) -> tuple[np.ndarray, pd.DataFrame, str]:
-    """Give each interval's transect as an index into a table of ids, and how they were named."""
-    way = options["transects_from"] or ("region" if (intervals["transect"] >= 0).any() else "track")
-    way = "event-log" if spells is not None else "plan" if plan is not None else way
-    if spells is not None:
-        line, offered = echo_track.name_from_log(intervals, spells)
+    """Find each interval's transect, as a row of a table of ids. Say how they were named."""
+    way: str = options.transects_from or (
+        "region" if (intervals["transect"] >= 0).any() else "track"
+    )
+    way = "event-log" if periods is not None else "plan" if options.plan is not None else way
+    if periods is not None:
+        line, offered = naming.by_event_log(intervals, periods)
     elif way in ("plan", "track"):
-        line, offered = echo_track.name_from_track(intervals, reader, plan, crs, options)
+        line, offered = _name_from_track(intervals, reader, crs, options)
     else:
-        line, offered = echo_track.name_from_files(intervals, entries, by_name=way == "file-name")
-    line, lines = echo_track.distinct_lines(line, offered)
-    echo_track.fix_to_fix(intervals, line)
+        line, offered = _name_from_files(intervals, entries, by_name=way == "file-name")
+    line, lines = naming.distinct_lines(line, offered)
+    naming.measure_from_fix_to_fix(intervals, line)
     if way in ("region", "file-name"):
-        echo_track.warn_of_shared_names(intervals, line, lines)
+        naming.warn_if_names_shared(intervals, line, lines)
     unsailed = sorted(set(offered["transect"]) - set(lines["transect"]))
     if lines.empty:
         warn(
@@ -258,26 +126,182 @@ def _name(
     return line, lines, way
 
 
-def _writers(result: EchoResult) -> dict[str, Writer]:
-    tables = {
-        "transect_summary": result.transects,
-        "left_out": result.left_out,
-        "exports": result.exports,
+def _name_from_files(
+    intervals: Arrays, entries: Sequence[ExportEntry], *, by_name: bool
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Take names from the files' regions or transect column, or from their own names."""
+    names = [[e.export.transect] if by_name else e.part.names if e.part else [] for e in entries]
+    offsets = np.cumsum([0, *map(len, names)])[intervals["file"]]
+    own = 0 if by_name else intervals["transect"]
+    lines = pd.DataFrame({"transect": pd.array([name for some in names for name in some], "str")})
+    return np.where(own >= 0, offsets + own, -1), lines
+
+
+def _name_from_track(
+    intervals: Arrays,
+    reader: Reader,
+    crs: pyproj.CRS | None,
+    options: EchoOptions,
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Take names from the planned lines, or number the straight runs."""
+    line = np.full(len(intervals["time"]), -1)
+    if crs is None:
+        return line, pd.DataFrame({"transect": pd.array([], "str")})
+    is_placed = ~np.isnan(intervals["lon"])
+    placed = slice(None) if is_placed.all() else is_placed
+    x, y = project(intervals["lon"][placed], intervals["lat"][placed], crs)
+    place, length_m = x + 1j * y, intervals["length_m"][placed]
+    del x, y
+    piece = naming.unbroken_pieces(place, length_m, intervals["vessel"][placed])
+    if "lon_end" in intervals:  # a whole region has no course in common with the next
+        piece = np.arange(len(piece))
+    if options.plan is not None:
+        lines = _read_plan(reader, options.plan, intervals, place, crs)
+        within_m = parse_distance_m(options.plan_distance, "plan_distance")
+        line[placed] = naming.by_plan(
+            place, piece, length_m, lines["geometry"].to_numpy(), within_m
+        )
+        ids = ["transect"] if (lines["stratum"] == WHOLE).all() else ["stratum", "transect"]
+        return line, pd.DataFrame(lines[ids])
+    least_m = parse_distance_m(options.min_length, "min_length")
+    line[placed] = naming.by_straight_runs(place, piece, least_m)
+    if (n_lines := line.max() + 1) > 0:
+        warn(
+            "named_from_track",
+            tr(
+                "Transects were guessed from the track's straight runs. Check them in track.png, "
+                "or give {@event_log} or {@plan}."
+            ),
+        )
+    names = [f"T{number + 1:0{max(len(str(n_lines)), 2)}}" for number in range(n_lines)]
+    return line, pd.DataFrame({"transect": pd.array(names, "str")})
+
+
+def _read_plan(
+    reader: Reader, plan: Source, intervals: Arrays, place: np.ndarray, crs: pyproj.CRS
+) -> pd.DataFrame:
+    """Read the plan as ``check`` does, for a survey of one stratum."""
+    from geostrata.jobs.places import no_strata
+    from geostrata.jobs.transects.planned import planned_lines
+    from geostrata.jobs.transects.survey import Survey
+
+    some, first = place[:: len(place) // 20_000 + 1], np.argmax(~np.isnan(intervals["lon"]))
+    records = pd.DataFrame({"x": some.real, "y": some.imag, "survey": WHOLE, "stratum": WHOLE})
+    survey = SimpleNamespace(
+        centre=(intervals["lon"][first], intervals["lat"][first]),
+        crs=crs,
+        strata=no_strata(crs),
+        years={WHOLE: str(intervals["time"].min().astype("datetime64[Y]"))},
+        records=records.astype({"stratum": "category"}),
+    )
+    lines = planned_lines(reader, plan, cast(Survey, survey))
+    assert lines is not None
+    return lines
+
+
+def _warn_of_gaps(intervals: Arrays, is_counted: np.ndarray) -> None:
+    """Warn of the gaps in the data that count."""
+
+    def tell(code: str, text: str, marked: np.ndarray) -> None:
+        if n := int((marked & is_counted).sum()):
+            warn(code, tr(text, count=count(n, "interval", "intervals")))
+
+    no_data, no_place = np.isnan(intervals["sa"]), np.isnan(intervals["lon"])
+    tell("no_data", N_("No data in {count}: sa is empty there, not 0."), no_data)
+    tell(
+        "missing_cells",
+        N_("Cells with no data in {count} (n_missing). They add nothing, so sa may be low."),
+        (intervals["n_missing"] > 0) & ~no_data,
+    )
+    tell(
+        "bad_fix",
+        N_("No usable fix in {count} (bad_fix). The position was interpolated in time."),
+        intervals["bad_fix"] & ~no_place,
+    )
+    if "dead_zone_sa" in intervals:
+        if np.isnan(intervals["bottom_m"]).all():
+            raise InputError(
+                tr(
+                    "{@dead_zone:true} needs the depth of the seabed, which no export gives. In "
+                    "Echoview, export Exclude_below_line_depth_mean."
+                )
+            )
+        tell(
+            "no_dead_zone",
+            N_("No dead zone added in {count}: the seabed is unknown, or the data stop above it."),
+            np.isnan(intervals["dead_zone_sa"]) & ~no_data,
+        )
+    if n_unplaced := int(no_place.sum()):
+        text = tr("No position for {count}.", count=count(n_unplaced, "interval", "intervals"))
+        warn("no_position", text)
+
+
+def _categorical(codes: np.ndarray, names: list[str]) -> pd.Categorical:
+    own, categories = pd.Index(names, dtype="str").factorize(sort=True)
+    return pd.Categorical.from_codes(
+        np.append(own, -1).astype(np.int32)[codes], pd.Index(categories)
+    )
+
+
+def _intervals_table(
+    own: Arrays, line: np.ndarray, lines: pd.DataFrame, labels: list[str], khz: float | None
+) -> pd.DataFrame:
+    """List the intervals. Those on no transect stay, marked as transit."""
+    columns: dict[Any, Any] = {
+        name: _categorical(line, ids.tolist()) for name, ids in lines.items()
     }
-    return {"intervals.parquet": partial(_write_parquet, result.intervals)} | {
-        f"{name}.csv": partial(write_csv, table) for name, table in tables.items()
-    }
+    columns["event"] = _categorical((line < 0).astype(np.int8), ["transect", "transit"])
+    columns |= {name: own[name] for name in ("time", "lon", "lat", "length_m", "sa")}
+    columns["nasc"] = own["sa"] * NASC_PER_SA
+    if "lon_end" in own:  # intervals among whole regions are pieces of no extent
+        columns |= {end: np.where(np.isnan(own[end]), own[end[:3]], own[end]) for end in ENDS}
+    columns |= {name: own[name] for name in _OPTIONAL if name in own}
+    columns |= {name: own[name] for name in ("bottom_m", "n_cells", "n_missing", "bad_fix")}
+    columns["frequency_khz"] = np.full(len(line), khz or np.nan)
+    columns["file"] = _categorical(own["file"], labels)
+    return pd.DataFrame(columns, copy=False)
 
 
-def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
-    """Write some rows at a time, so that no second copy of the table is held."""
-    names = list(frame.select_dtypes("category"))
+def _left_out_table(
+    intervals: Arrays, repeats: Arrays, line: np.ndarray, labels: list[str]
+) -> pd.DataFrame:
+    """List the stretches that are on no transect, or that another export gave first."""
+    rows = np.flatnonzero(line < 0)
+    transit = {name: intervals[name][rows] for name in repeats}
+    stretches = [
+        _stretches(transit, np.diff(rows, prepend=-2) > 1, "transit"),
+        _stretches(repeats, np.zeros(len(repeats["file"]), bool), "exported twice"),
+    ]
+    table = pd.concat(stretches).sort_values(["time_start", "file"], ignore_index=True)
+    return table.assign(file=pd.array(np.array(labels, object)[table["file"].to_numpy()], "str"))
 
-    def rows(at: int) -> pa.Table:
-        own = frame.iloc[at : at + _ROWS_AT_ONCE].astype(dict.fromkeys(names, "str"))
-        return pa.Table.from_pandas(own, preserve_index=False)
 
-    first = rows(0)
-    with pyarrow.parquet.ParquetWriter(path, first.schema, use_dictionary=names) as writer:
-        for at in range(0, len(frame), _ROWS_AT_ONCE):
-            writer.write_table(rows(at) if at else first)
+def _stretches(rows: Arrays, opens: np.ndarray, reason: str) -> pd.DataFrame:
+    runs = pd.DataFrame(rows).groupby(np.cumsum(opens | (np.diff(rows["file"], prepend=-1) != 0)))
+    table = runs.agg(
+        file=("file", "first"),
+        time_start=("time", "min"),
+        time_end=("time", "max"),
+        n_intervals=("time", "size"),
+    )
+    return table.assign(length_m=runs["length_m"].sum(min_count=1), reason=reason)
+
+
+def _exports_table(entries: Sequence[ExportEntry], file: np.ndarray) -> pd.DataFrame:
+    """List what each file is, and what became of it."""
+    n_intervals = np.bincount(file, minlength=len(entries))
+    rows = [
+        {
+            "file": entry.export.label,
+            "format": entry.checked and entry.checked.form,
+            "status": entry.status,
+            "frequencies_khz": entry.part
+            and " ".join(f"{f:g}" for f in sorted(entry.part.seen.khz)),
+            "categories": entry.part and "; ".join(sorted(entry.part.seen.categories)),
+            "n_cells": entry.part.n_cells if entry.part and entry.status == "read" else np.nan,
+            "n_intervals": n if entry.status == "read" else np.nan,
+            "message": entry.message,
+        }
+        for entry, n in zip(entries, n_intervals, strict=True)
+    ]
+    return pd.DataFrame(rows).replace("", None).astype({"n_cells": "Int64", "n_intervals": "Int64"})

@@ -68,7 +68,7 @@ def test_other_containers_and_block_sizes_give_the_same(form, tmp_path, monkeypa
     path = DATA / "simulated_sv.nc"
     expected = run_echo(path, frequency=38).intervals["sa"]
     if form == "pieces":
-        monkeypatch.setattr("geostrata.io.echo.datasets.SAMPLES_AT_ONCE", 150)
+        monkeypatch.setattr("geostrata.io.echo.echopype.SAMPLES_AT_ONCE", 150)
     elif form == "zip":
         with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
             archive.write(path, "a.nc")

@@ -35,8 +35,8 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_an_export_as_people_save_it_gives_the_same_result(form, is_large, tmp_path, monkeypatch):
     if is_large:
-        monkeypatch.setattr("geostrata.io.echo.chunks.CHUNK_BYTES", 9000)
-        monkeypatch.setattr("geostrata.io.echo.spill.ROWS_AT_ONCE", 100)
+        monkeypatch.setattr("geostrata.io.echo.rows.CHUNK_BYTES", 9000)
+        monkeypatch.setattr("geostrata.io.echo.rows.ROWS_AT_ONCE", 100)
     (tmp_path / "a.dat").write_bytes(SAVED[form])
     result = run_echo(tmp_path / "a.dat", reading=ReadOptions(dates="day-first"))
     clean = run_echo(TABLE).intervals.drop(columns="file")
@@ -51,7 +51,7 @@ def test_times_whose_hours_excel_dropped_are_refused():
 
 
 def test_a_bad_value_is_named_by_its_row_in_any_chunk(tmp_path, monkeypatch):
-    monkeypatch.setattr("geostrata.io.echo.chunks.CHUNK_BYTES", 9000)
+    monkeypatch.setattr("geostrata.io.echo.rows.CHUNK_BYTES", 9000)
     table = TABLE.astype({"Sv_mean": object})
     table.loc[300, "Sv_mean"] = "#REF!"
     with pytest.raises(InputError, match=r"a\.csv, row 302, column 'Sv_mean': '#REF!'"):
@@ -147,7 +147,7 @@ def test_the_same_water_with_other_values_is_refused_but_another_vessel_is_not()
 def test_an_unreadable_file_stops_the_run_unless_it_is_skipped(tmp_path, content, said):
     save(cells(LEVELS[:5], first=500), tmp_path / "good.csv")
     (tmp_path / "bad.csv").write_bytes(content)
-    with pytest.raises(InputError, match=rf"bad\.csv.*{said}.*--skip-unreadable"):
+    with pytest.raises(InputError, match=rf"bad\.csv.*{said}.*skip_unreadable=True"):
         run_echo(tmp_path)
     result = run_echo(tmp_path, skip_unreadable=True)
     assert result.exports["status"].tolist() == ["unreadable", "read"]

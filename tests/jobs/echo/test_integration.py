@@ -99,12 +99,12 @@ def test_no_dead_zone_is_made_of_a_cell_far_above_the_seabed():
 
 def test_the_dead_zone_names_what_it_assumes_and_what_it_lacks():
     table = cells([[-50]], Exclude_below_line_depth_mean=6)
-    assert "--pulse-ms 1.024" in message(run_echo(table, dead_zone=True), "assumed_sounder")
+    assert "pulse_ms=1.024" in message(run_echo(table, dead_zone=True), "assumed_sounder")
     with pytest.raises(InputError, match="needs the depth of the seabed"):
         run_echo(cells([[-50]]), **SOUNDER)
-    with pytest.raises(InputError, match="--beam-angle needs --dead-zone"):
+    with pytest.raises(InputError, match="beam_angle= needs dead_zone=True"):
         run_echo(table, beam_angle=7)
-    with pytest.raises(InputError, match=r"--pulse-ms cannot be 0\.001024"):
+    with pytest.raises(InputError, match=r"pulse_ms= cannot be 0\.001024"):
         run_echo(table, dead_zone=True, pulse_ms=0.001024)
 
 
@@ -147,7 +147,7 @@ def three(water, folder, change=lambda table: table):
 @pytest.mark.parametrize("spills", [False, True])
 def test_a_polygon_separates_two_kinds_of_school(water, tmp_path, monkeypatch, spills):
     if spills:
-        monkeypatch.setattr("geostrata.io.echo.spill.ROWS_AT_ONCE", 5000)
+        monkeypatch.setattr("geostrata.io.echo.rows.ROWS_AT_ONCE", 5000)
     result = run_echo(three(water, tmp_path), frequency=38, polygon=POLYGON)
     for column, kind in (("sa", "herring"), ("rejected_sa", "krill")):
         truth = water.true_sa(kind)

@@ -1,4 +1,8 @@
 import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,15 +11,17 @@ from PIL import Image
 
 import geostrata
 from geostrata import InputError, run_echo
-from geostrata.io.echo.blocks import Seen
+from geostrata.io.echo.blocks import FileContents
 from geostrata.io.echo.finding import RESUME_FOLDER
-from geostrata.jobs.echo import echo_parts
-from geostrata.jobs.echo.echo_resume import Shelf
+from geostrata.jobs.echo import worker
 from geostrata.jobs.echo.example import echo_example
-from geostrata.notes import watch_steps
-from tests.helpers import codes, message
+from geostrata.jobs.echo.inputs import ResumeCache
+from geostrata.language import as_key, speaking
+from geostrata.notes import Note, watch_steps
+from geostrata.simulation.echoes import POLYGON
+from tests.helpers import cli, codes, message
 from tests.jobs.echo.cluster import local_cluster
-from tests.jobs.echo.exports import cells, levels, sa_of, save
+from tests.jobs.echo.exports import cells, levels, night, sa_of, save
 
 PLAIN = {"maps": False, "report": False}
 
@@ -30,13 +36,13 @@ def write(folder, n_files, n_intervals=20):
 @pytest.fixture
 def read(monkeypatch):
     """The files whose cells were read."""
-    labels, real = [], echo_parts.read_blocks
+    labels, real = [], worker.read_blocks
 
     def noted(export, *arguments, **options):
         labels.append(export.label)
         return real(export, *arguments, **options)
 
-    monkeypatch.setattr(echo_parts, "read_blocks", noted)
+    monkeypatch.setattr(worker, "read_blocks", noted)
     return labels
 
 
@@ -103,6 +109,9 @@ def test_a_dask_cluster_gives_the_same_table_even_if_a_worker_is_lost(tmp_path):
         with watch_steps(lose_a_worker):
             after_loss = run_echo(tmp_path / "in", scheduler=address)
         assert workers["w0"].wait(10) != 0
+        loud = save(cells([[-60, 5]]), tmp_path / "loud.csv")
+        said = cli("echo", loud, "--scheduler", address, "--out", tmp_path / "out").stderr
+        assert "--missing" in said
         (tmp_path / "in" / "03.csv").write_bytes(b"Process_ID,Inte")
         with pytest.raises(InputError, match=r"03\.csv est endommagé"):
             run_echo(tmp_path / "in", scheduler=address, lang="fr")
@@ -118,7 +127,7 @@ def test_an_address_that_is_none_gets_a_message():
 
 def test_the_demo_draws_every_picture_and_reaches_a_biomass(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(echo_parts, "SKETCH_CELLS", 6000)  # as for a file too large to draw whole
+    monkeypatch.setattr(worker, "SKETCH_CELLS", 6000)  # as for a file too large to draw whole
     (tmp_path / "inputs").mkdir()
     writers, steps = echo_example(1)
     for name, write_input in writers.items():
@@ -137,10 +146,71 @@ def test_the_demo_draws_every_picture_and_reaches_a_biomass(tmp_path, monkeypatc
 
 
 def test_kept_cells_for_the_pictures_are_checked_too(tmp_path):
-    rules = echo_parts.Rules(None, None, None, sketches=True, lang="en")
-    shelf, sv = Shelf(tmp_path, rules), np.arange(5000.0)
-    shelf.save("a", echo_parts.Part(Seen(), {"sa": np.ones(2)}, {"sv": sv}))
-    assert shelf.load("a") is not None
+    rules = worker.Settings(None, None, None, sketches=True, lang="en")
+    cache, sv = ResumeCache(tmp_path, rules), np.arange(5000.0)
+    cache.save("a", worker.FileResult(FileContents(), {"sa": np.ones(2)}, {"sv": sv}))
+    assert cache.load("a") is not None
     path = tmp_path / RESUME_FOLDER / "a.npz"
     path.write_bytes(path.read_bytes().replace(sv[-1].tobytes(), bytes(8)))
-    assert shelf.load("a") is None
+    assert cache.load("a") is None
+
+
+def test_the_fingerprint_covers_all_the_code_that_a_worker_imports():
+    listing = (
+        "import sys, geostrata.jobs.echo.worker\n"
+        "for name, module in sys.modules.items():\n"
+        "    if name.startswith('geostrata') and name != 'geostrata.jobs': print(module.__file__)"
+    )
+    done = subprocess.run([sys.executable, "-c", listing], capture_output=True, text=True)
+    imported = {Path(line) for line in done.stdout.splitlines()}
+    package = Path(geostrata.__file__).parent
+    assert len(imported) > 15
+    assert imported <= {file for pattern in worker.CODE_FILES for file in package.glob(pattern)}
+
+
+def test_workers_name_options_as_the_caller_does(tmp_path):
+    path = save(cells([[-60, 5]]), tmp_path / "a.csv")
+    with pytest.raises(InputError, match=r"ReadOptions\(missing=\)"):
+        run_echo(path)
+    assert "--missing" in cli("echo", path, "--out", tmp_path / "out").stderr
+
+
+def test_a_kept_message_is_not_shown_in_another_interface(tmp_path):
+    cache = ResumeCache(tmp_path, worker.Settings(None, None, None, sketches=False, lang="en"))
+    cache.save("plain", worker.FileResult(FileContents()))
+    cache.save("noted", worker.FileResult(FileContents(), notes=[Note("info", "a", "decimal=")]))
+    assert cache.load("noted") is not None
+    with speaking("en", as_key):
+        assert cache.load("plain") is not None
+        assert cache.load("noted") is None
+
+
+@pytest.mark.parametrize("classified", [False, True])
+def test_figures_are_the_same_with_or_without_a_folder(tmp_path, monkeypatch, classified):
+    monkeypatch.setattr(worker, "SKETCH_CELLS", 2000)
+    water = night(n_lines=2)
+    files = [save(water.export(f), tmp_path / "in" / f"a_{f}kHz.csv") for f in (38, 120, 200)]
+    options = {"frequency": 38, "land": "none", "polygon": POLYGON if classified else None}
+    written = run_echo(files, out=tmp_path / "out", report=False, **options)
+    held = run_echo(files, **options)
+    names = [file.stem for file in written.files if file.suffix == ".png"]
+    assert len(names) == 3 + classified
+    for name in names:
+        assert held.figure(name).tobytes() == written.figure(name).tobytes()
+    drawn = written.figure("echogram")
+    shutil.rmtree(tmp_path / "out")
+    assert written.figure("echogram").tobytes() == drawn.tobytes()
+
+
+def test_a_figure_is_not_drawn_from_an_export_that_changed(tmp_path):
+    result = run_echo(save(cells(levels(3)), tmp_path / "a.csv"))
+    save(cells(levels(3, seed=1)), tmp_path / "a.csv")
+    with pytest.raises(InputError, match=r"a\.csv has changed since the run"):
+        result.figure("echogram")
+
+
+def test_depths_and_distances_may_be_numbers_of_metres():
+    table = cells(levels(3))
+    as_text = run_echo(table, min_depth="0m", max_depth="9m", min_length="1km")
+    as_numbers = run_echo(table, min_depth=0, max_depth=9, min_length=1000)
+    pd.testing.assert_frame_equal(as_numbers.intervals, as_text.intervals)

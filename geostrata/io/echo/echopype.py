@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,19 +15,31 @@ import pyarrow as pa
 
 from geostrata.errors import AmbiguousInputError, InputError, MissingExtraError
 from geostrata.io.cells import Field
-from geostrata.io.echo.blocks import Arrays, Block, Seen, Wanted, from_db, take, without_codes
-from geostrata.io.echo.finding import Export, damaged
-from geostrata.io.echo.track import between_fixes
-from geostrata.io.echo.variables import distances_m
+from geostrata.io.echo.blocks import (
+    Arrays,
+    Block,
+    FileContents,
+    Selection,
+    blank_special_values,
+    distances_m,
+    from_db,
+    interpolate_positions,
+    take,
+)
+from geostrata.io.echo.finding import Export, damaged_error
 from geostrata.io.numbers import blank_codes
 from geostrata.language import tr
 
+# Bounds the memory that one dataset takes, whatever its size.
 SAMPLES_AT_ONCE = 1_000_000
+# A wait this many times the usual one between pings is a pause in the recording.
 _PAUSE_STEPS = 20
 _HDF5 = threading.Lock()  # the library under NetCDF is not safe in threads
 
 
-def read_dataset(export: Export, form: str, wanted: Wanted, seen: Seen) -> Iterator[Block]:
+def read_dataset(
+    export: Export, form: str, wanted: Selection, seen: FileContents
+) -> Generator[Block]:
     """Stream one channel. Single pings are averaged into cells, and MVBS keeps its own."""
     with _opened(export, form) as dataset:
         data = _channel(dataset, export.label, wanted, seen)
@@ -37,24 +49,28 @@ def read_dataset(export: Export, form: str, wanted: Wanted, seen: Seen) -> Itera
         is_binned = (
             data["Sv"].attrs.get("binning_mode") is not None or "range_sample" not in data.dims
         )
-        interval = np.arange(len(pings["time"])) if is_binned else _bins(pings, wanted.interval_m)
-        seen.tally["no_seabed"] += "bottom_depth" not in data
-        seen.tally["from_transducer"] += "depth" not in data and wanted.transducer_m is None
-        starts = np.flatnonzero(np.diff(interval, prepend=-1))
-        heads = _heads(pings, starts, is_binned=is_binned)
-        n_pings = max(SAMPLES_AT_ONCE * len(interval) // max(data["Sv"].size, 1), 1)
+        ping_interval = (
+            np.arange(len(pings["time"])) if is_binned else _bins(pings, wanted.interval_m)
+        )
+        seen.counts["no_seabed"] += "bottom_depth" not in data
+        seen.counts["from_transducer"] += "depth" not in data and wanted.transducer_m is None
+        starts = np.flatnonzero(np.diff(ping_interval, prepend=-1))
+        intervals = _intervals(pings, starts, is_binned=is_binned)
+        n_pings = max(SAMPLES_AT_ONCE * len(ping_interval) // max(data["Sv"].size, 1), 1)
         cuts = np.flatnonzero(np.diff(starts // n_pings, prepend=-1))
-        edges = np.append(starts, len(interval))
+        edges = np.append(starts, len(ping_interval))
         for first, last in zip(cuts, [*cuts[1:], len(starts)], strict=True):
             parts = []
             for at in range(edges[first], edges[last], n_pings):
                 own = slice(at, min(at + n_pings, edges[last]))
-                head = np.searchsorted(starts, np.arange(own.start, own.stop), "right") - 1 - first
+                interval = (
+                    np.searchsorted(starts, np.arange(own.start, own.stop), "right") - 1 - first
+                )
                 samples = _samples(data, own, pings["bottom_m"][own], export.label, wanted, seen)
                 parts.append(
-                    _sums(samples, head, int(last - first), 0 if is_binned else wanted.layer_m)
+                    _sums(samples, interval, int(last - first), 0 if is_binned else wanted.layer_m)
                 )
-            yield Block.of(take(heads, np.arange(first, last)), _cells(parts))
+            yield Block.of(take(intervals, np.arange(first, last)), _cells(parts))
 
 
 @contextmanager
@@ -86,10 +102,10 @@ def _opened(export: Export, form: str) -> Iterator[Any]:
         except InputError:
             raise
         except (OSError, RuntimeError, ValueError, KeyError) as error:
-            raise damaged(export.label, getattr(error, "strerror", None) or error) from None
+            raise damaged_error(export.label, getattr(error, "strerror", None) or error) from None
 
 
-def _channel(dataset: Any, label: str, wanted: Wanted, seen: Seen) -> Any:
+def _channel(dataset: Any, label: str, wanted: Selection, seen: FileContents) -> Any:
     has_depth = "depth" in dataset.variables or "echo_range" in dataset.variables
     if "Sv" not in dataset or "ping_time" not in dataset["Sv"].dims or not has_depth:
         raise InputError(
@@ -133,13 +149,13 @@ def _pings(data: Any, label: str) -> Arrays:
         "time": time.astype("datetime64[ms]"),
         "lon": np.where(good, lon, np.nan),
         "lat": np.where(good, lat, np.nan),
-        "bottom_m": without_codes(by_ping("bottom_depth")),
+        "bottom_m": blank_special_values(by_ping("bottom_depth")),
     }
 
 
 def _bins(pings: Arrays, interval_m: float) -> np.ndarray:
     """Number the pings by stretch of track. Each stands for the way to the next, as in echopype."""
-    pings["lon"], pings["lat"] = between_fixes(
+    pings["lon"], pings["lat"] = interpolate_positions(
         pings["time"], pings["lon"], pings["lat"], np.zeros(len(pings["lon"]), int)
     )
     lon, lat = pings["lon"], pings["lat"]
@@ -154,23 +170,23 @@ def _bins(pings: Arrays, interval_m: float) -> np.ndarray:
     return np.cumsum(opens) - 1
 
 
-def _heads(pings: Arrays, starts: np.ndarray, *, is_binned: bool) -> Arrays:
+def _intervals(pings: Arrays, starts: np.ndarray, *, is_binned: bool) -> Arrays:
     sizes = np.diff(starts, append=len(pings["time"]))
-    heads = take(pings, starts + sizes // 2)
+    intervals = take(pings, starts + sizes // 2)
     n_bottoms = np.add.reduceat(~np.isnan(pings["bottom_m"]), starts, dtype=float)
-    heads["bottom_m"] = np.add.reduceat(np.nan_to_num(pings["bottom_m"]), starts)
-    heads["bottom_m"] /= np.where(n_bottoms > 0, n_bottoms, np.nan)
+    intervals["bottom_m"] = np.add.reduceat(np.nan_to_num(pings["bottom_m"]), starts)
+    intervals["bottom_m"] /= np.where(n_bottoms > 0, n_bottoms, np.nan)
     if not is_binned:
-        del heads["step_m"]
+        del intervals["step_m"]
         length_m = np.add.reduceat(np.nan_to_num(pings["step_m"]), starts)
-        heads["length_m"] = np.where(np.isnan(heads["lon"]), np.nan, length_m)
-    return heads
+        intervals["length_m"] = np.where(np.isnan(intervals["lon"]), np.nan, length_m)
+    return intervals
 
 
 def _samples(
-    data: Any, pings: slice, bottom_m: np.ndarray, label: str, wanted: Wanted, seen: Seen
+    data: Any, pings: slice, bottom_m: np.ndarray, label: str, wanted: Selection, seen: FileContents
 ) -> Arrays:
-    """Give sv, depth and thickness by ping and sample. Each reaches down to the next."""
+    """Read sv, depth and thickness by ping and sample. Each sample reaches down to the next."""
     data = data.isel(ping_time=pings)
     level = data["Sv"].transpose("ping_time", ...)
     name = "depth" if "depth" in data.variables else "echo_range"
@@ -189,7 +205,7 @@ def _samples(
     return {"sv": sv.reshape(depth.shape), "top_m": depth, "step_m": step, "is_water": is_water}
 
 
-def _sums(samples: Arrays, head: np.ndarray, n_heads: int, layer_m: float) -> Arrays:
+def _sums(samples: Arrays, interval: np.ndarray, n_intervals: int, layer_m: float) -> Arrays:
     """Sum backscatter and thickness by interval and layer, and count the pings with data."""
     is_water = samples["is_water"]
     has_data = is_water & ~np.isnan(samples["sv"])
@@ -203,18 +219,18 @@ def _sums(samples: Arrays, head: np.ndarray, n_heads: int, layer_m: float) -> Ar
     else:
         tops, example, layer = np.unique(top, return_index=True, return_inverse=True)
         lowers = tops + step[example]
-    cell = np.broadcast_to(head[:, None], is_water.shape)[is_water] * len(tops) + layer
+    cell = np.broadcast_to(interval[:, None], is_water.shape)[is_water] * len(tops) + layer
     thickness = step * has_data[is_water]
     present = np.flatnonzero(np.bincount(cell))
     sa = np.bincount(cell, np.nan_to_num(samples["sv"][is_water]) * thickness)
-    head_of, layer_of = np.divmod(present, max(len(tops), 1))
+    interval_of, layer_of = np.divmod(present, max(len(tops), 1))
     return {
-        "head": head_of,
+        "interval": interval_of,
         "top_m": tops[layer_of],
         "lower_m": lowers[layer_of],
         "sa": sa[present],
         "thickness_m": np.bincount(cell, thickness)[present],
-        "n_pings": np.bincount(head, has_data.any(axis=1), n_heads),
+        "n_pings": np.bincount(interval, has_data.any(axis=1), n_intervals),
     }
 
 
@@ -222,11 +238,11 @@ def _cells(parts: list[Arrays]) -> Arrays:
     """Turn sums into means over the pings that have data."""
     n_pings = np.maximum(sum(part.pop("n_pings") for part in parts), 1)
     cells = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if len(parts) > 1 and len(cells["head"]):
-        cells = take(cells, np.lexsort((cells["top_m"], cells["head"])))
-        new = np.r_[True, (np.diff(cells["head"]) != 0) | (np.diff(cells["top_m"]) != 0)]
+    if len(parts) > 1 and len(cells["interval"]):
+        cells = take(cells, np.lexsort((cells["top_m"], cells["interval"])))
+        new = np.r_[True, (np.diff(cells["interval"]) != 0) | (np.diff(cells["top_m"]) != 0)]
         sums = {n: np.add.reduceat(cells[n], np.flatnonzero(new)) for n in ("sa", "thickness_m")}
         cells = take(cells, new) | sums
-    thickness = cells["thickness_m"] / n_pings[cells["head"]]
-    sa = np.where(thickness > 0, cells["sa"] / n_pings[cells["head"]], np.nan)
+    thickness = cells["thickness_m"] / n_pings[cells["interval"]]
+    sa = np.where(thickness > 0, cells["sa"] / n_pings[cells["interval"]], np.nan)
     return cells | {"thickness_m": thickness, "sa": sa}
