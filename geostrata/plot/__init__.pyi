@@ -1,1 +1,3 @@
-__all__ = []
+from .maps import areas, basemap, biomass, density, transects
+
+__all__ = ["areas", "basemap", "biomass", "density", "transects"]

@@ -11,18 +11,22 @@ import shapely
 
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE, name_place
-from geostrata.plot.bubbles import bubbles_along
 from geostrata.plot.graticule import graticule
 from geostrata.spatial.land import Land, pad
 from geostrata.spatial.transects import Transects
+from geostrata.units import NASC_PER_SA
 
 Layer = dict[str, Any]
 NO_MAP: dict[str, Any] = {
-    "layers": [], "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
-    "window": [0, 0, 1, 1], "views": [[0, 0, 1, 1]] * 2, "surveys": [],
-}  # fmt: skip
+    "layers": [],
+    "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
+    "window": [0, 0, 1, 1],
+    "views": [[0, 0, 1, 1]] * 2,
+    "surveys": [],
+}
 """The map of a run with no positions, which the report hides."""
 
+# More than these make the report large, and its map slow to move.
 _MOST_VERTICES = 80_000
 _MOST_BUBBLES = 30_000
 
@@ -34,7 +38,7 @@ def survey_map(
     land: Land,
     plan: gpd.GeoDataFrame | None,
 ) -> dict[str, Any]:
-    """Give the layers of a survey, from the bottom up."""
+    """Build the layers of a survey, from the bottom up."""
     lines = transects.lines
     surveys = list(areas["survey"].unique())
     water = [
@@ -50,19 +54,21 @@ def survey_map(
     )
     views = [frames.total_bounds]
     views += [frames[frames["survey"] == survey].total_bounds for survey in surveys]
+    assert lines.crs is not None
     return compose_map(water, above, land, lines.crs, views) | {"surveys": surveys}
 
 
 def plan_map(
     transects: gpd.GeoDataFrame, transits: gpd.GeoDataFrame, strata: gpd.GeoDataFrame, land: Land
 ) -> dict[str, Any]:
-    """Give the layers of a plan."""
+    """Build the layers of a plan."""
     water = [shape_layer("covered", tr("Design stratum"), strata, [WHOLE])]
     above = [
         shape_layer("transits", tr("Transit"), transits, [WHOLE]),
         shape_layer("transects", tr("Transect"), transects, [WHOLE]),
     ]
     view = shapely.total_bounds([*strata.geometry, *transits.geometry])
+    assert strata.crs is not None
     return compose_map(water, above, land, strata.crs, [view, view]) | {"surveys": [WHOLE]}
 
 
@@ -91,14 +97,14 @@ def compose_map(
 
 
 def shape_layer(name: str, label: str, frame: gpd.GeoDataFrame, surveys: Sequence[str]) -> Layer:
-    """Give a layer of lines or polygons. ``name`` picks its style in ``page/map.js``."""
+    """Build a layer of lines or polygons. ``name`` picks its style in ``page/map.js``."""
     frame = frame[shapely.get_num_coordinates(frame.geometry.to_numpy()) > 0]
     ids = frame.reindex(columns=["survey", "stratum", "transect"]).astype(object)
     ids = ids.fillna({"survey": WHOLE, "stratum": WHOLE, "transect": ""})
     names = [name_place(WHOLE, stratum, line or None) for _, stratum, line in ids.to_numpy()]
     return _layer(name, label, frame.geometry.to_numpy()) | {
         "names": ["" if own == WHOLE else own for own in names],
-        "survey": pd.Index(surveys).get_indexer(ids["survey"]).tolist(),
+        "survey": pd.Index(surveys).get_indexer(pd.Index(ids["survey"])).tolist(),
     }
 
 
@@ -114,7 +120,7 @@ def _layer(name: str, label: str, shapes: np.ndarray) -> Layer:
 
 
 def _paths(shapes: np.ndarray) -> list[list[list[int]]]:
-    """Give each shape's rings or pieces, as a first position and then steps, in whole metres."""
+    """Encode each shape's rings or pieces as a first position and then steps, in metres."""
     strings, owner = shapely.get_parts(shapes, return_index=True)
     if (shapely.get_dimensions(strings) == 2).any():
         strings, part = shapely.get_rings(strings, return_index=True)
@@ -128,6 +134,29 @@ def _paths(shapes: np.ndarray) -> list[list[list[int]]]:
     for index, own in zip(owner[string[starts]], np.split(steps, starts[1:]), strict=False):
         paths[index].append(own.ravel().tolist())
     return paths
+
+
+def bubbles_along(transects: Transects, support_m: float) -> tuple[pd.DataFrame, float | None]:
+    """Average NASC over stretches of track, largest first.
+
+    The length of a stretch is returned too, unless most rows were already that long.
+    """
+    track, lines = transects.track, transects.lines
+    x = track.x if track.x_end is None else (track.x + track.x_end) / 2
+    y = track.y if track.y_end is None else (track.y + track.y_end) / 2
+    weight = np.where(np.isnan(track.sa + x), 0.0, track.length_m)
+    sailed = np.cumsum(track.length_m) - track.length_m
+    stretch = (sailed - track.each(sailed[track.starts])) // support_m
+    opens = np.flatnonzero(np.r_[True, (np.diff(stretch) != 0) | ~track.follows])
+    length_m, *sums = (
+        np.add.reduceat(np.nan_to_num(v * weight), opens) for v in (1, x, y, track.sa * NASC_PER_SA)
+    )
+    used = length_m > 0
+    table = pd.DataFrame((np.array(sums)[:, used] / length_m[used]).T, columns=["x", "y", "nasc"])
+    table["survey"] = lines["survey"][track.line[opens[used]]].to_numpy()
+    averaged = np.median(weight[weight > 0]) < support_m if weight.any() else False
+    table = table.sort_values("nasc", ascending=False, kind="stable")
+    return table, support_m if averaged else None
 
 
 def _bubbles(transects: Transects, surveys: Sequence[str]) -> Layer:

@@ -7,8 +7,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 from geostrata import run_acoustic
-from geostrata.plot.base import Page
-from geostrata.plot.png import write_png
+from geostrata.plot.base import Page, write_png
 from tests.helpers import ends_table, ladder, lonlat
 
 

@@ -1,0 +1,663 @@
+"""The public maps. Each draws one layer on an axes, and they can be called in any order."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import is_color_like
+
+from geostrata.crs import GULF, Bounds, geodesic_km2, parse_crs
+from geostrata.errors import InputError, check_choice
+from geostrata.language import Language, current_language, name_option, rounded, speaking, tr
+from geostrata.notes import WHOLE, name_some
+from geostrata.options.types import check_arguments, deferred
+from geostrata.plot import base, grid_maps, map_axes, survey_maps
+from geostrata.plot.map_axes import MapAxes, projection_of, to_projection
+from geostrata.spatial.land import Land, land_from_lonlat, named_land, polygonal
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+else:
+    DataArray, Dataset = deferred("xarray", "DataArray"), deferred("xarray", "Dataset")
+
+# A projection that is further than this from the true area is not one to measure in.
+_MOST_DISTORTION = 0.03
+# Kriging leaves a few cells below 0. Past this share of the positive sum, the sign means something.
+_SIGNED_SHARE = 0.25
+_WARPED_PIXELS = 2000  # along a side of a grid that is drawn in another projection
+
+
+@runtime_checkable
+class BiomassResult(Protocol):
+    """What ``estimate_biomass`` and ``run_acoustic`` return."""
+
+    @property
+    def strata(self) -> pd.DataFrame:
+        """A row for each survey, stratum and group."""
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """A row for each survey and group."""
+
+
+@check_arguments
+def basemap(
+    extent: gpd.GeoDataFrame | gpd.GeoSeries | tuple[float, float, float, float] | None = None,
+    *,
+    ax: Axes | None = None,
+    land: Literal["gulf", "world", "none"] | gpd.GeoDataFrame | None = None,
+    crs: object = None,
+    lang: Language | None = None,
+) -> Axes:
+    """Draw the coast, the graticule and a scale bar.
+
+    Every other map draws these too. Call this for an empty map, or to choose a map's extent, land
+    or projection.
+
+    Parameters
+    ----------
+    extent : GeoDataFrame or (west, south, east, north), optional
+        A layer to frame, which is not drawn, or limits in degrees. By default the map shows all
+        its layers, or the Gulf of St. Lawrence if it has none.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    land : {'gulf', 'world', 'none'} or GeoDataFrame, optional
+        The coastline. By default it is the Gulf's, or elsewhere that of the ``coast`` extra.
+    crs : CRS, optional
+        The map's projection, which cannot change once a layer is drawn. By default it is that of
+        the first layer or, for one in degrees, the one that a job would choose.
+    lang : {'en', 'fr'}, optional
+        The language. By default it is that of the map on ``ax``, else English.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Notes
+    -----
+    The scale bar is measured on the WGS 84 ellipsoid, from west to east in the middle of the map.
+
+    Examples
+    --------
+    >>> import geostrata as gs
+    >>> ax = gs.plot.basemap((-60, 47.5, -56, 52))
+    >>> _ = gs.load_layer("nafo_divisions").boundary.plot(ax=ax)
+    """
+    with _language(lang, ax):
+        layer = None if extent is None else _extent_layer(extent)
+        choose_land = None if land is None else _land_source(land)
+        wanted = None if crs is None else parse_crs(crs, "crs")
+        if wanted is not None and not wanted.is_projected:
+            raise InputError(tr("{@crs} must be a projection, such as EPSG:32198."))
+        canvas = MapAxes.on(ax, layer)
+        if wanted is not None and not wanted.equals(canvas.crs or wanted):
+            name = canvas.projection.name
+            raise InputError(tr("This map is already in {name}. Give {@crs} first.", name=name))
+        canvas.crs = canvas.crs or wanted
+        canvas.choose_land = choose_land or canvas.choose_land
+        if layer is None:
+            canvas.show([])
+        else:
+            bounds = base.total_bounds(canvas.project(layer, "extent"))
+            canvas.show([], limits=bounds if isinstance(extent, tuple) else map_axes.frame(bounds))
+        return canvas.axes
+
+
+@check_arguments
+def transects(
+    lines: gpd.GeoDataFrame,
+    *,
+    ax: Axes | None = None,
+    survey: str | int | None = None,
+    labels: bool | str = True,
+    color: object = None,
+    lang: Language | None = None,
+) -> Axes:
+    """Draw transects, with the names of their strata.
+
+    Parameters
+    ----------
+    lines : GeoDataFrame
+        Lines in any coordinate system, such as those of `geostrata.spatial.make_transects`. No
+        column is required.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    survey : str, optional
+        The survey to draw. It is required if the ``survey`` column names several.
+    labels : bool or str, default True
+        Whether to name the strata, or another column to take names from, such as ``"transect"``.
+    color : color, optional
+        The colour of the lines, as matplotlib takes it.
+    lang : {'en', 'fr'}, optional
+        The language. By default it is that of the map on ``ax``, else English.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geostrata as gs
+    >>> ends = [[(-62.0, 48.0), (-61.8, 48.0)], [(-62.0, 48.1), (-61.8, 48.1)]]
+    >>> lines = gpd.GeoDataFrame({"id": ["T1", "T2"]}, geometry=shapely.linestrings(ends), crs=4326)
+    >>> ax = gs.plot.transects(lines, labels="id", color="red")
+    """
+    with _language(lang, ax):
+        lines, survey = _select(lines, "survey", survey)
+        layer, names = _geometry(lines, "lines", 1), _names(lines, labels)
+        style = survey_maps.TRANSECT | _edge_colour(color)
+        canvas = MapAxes.on(ax, layer)
+        shapes = canvas.project(layer, "lines")
+        base.draw_lines(canvas.axes, shapes, zorder=map_axes.Z_LINES, **style)
+        canvas.show(shapes)
+        canvas.title(survey)
+        for name, own in pd.Series(shapes).groupby(names, sort=True) if labels else ():
+            canvas.label(str(name), "", _gather(own))
+        return canvas.axes
+
+
+@check_arguments
+def areas(
+    areas: gpd.GeoDataFrame,
+    *,
+    ax: Axes | None = None,
+    survey: str | int | None = None,
+    labels: bool | str = True,
+    color: object = None,
+    fill: bool = True,
+    lang: Language | None = None,
+) -> Axes:
+    """Draw the outlines of strata, each labelled with its name and its area in km².
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        Polygons in any coordinate system, such as those of `geostrata.spatial.covered_areas`. No
+        column is required.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    survey : str, optional
+        The survey to draw. It is required if the ``survey`` column names several.
+    labels : bool or str, default True
+        Whether to label the outlines, or the column of their names if it is not ``stratum``.
+    color : color, optional
+        The colour of the outlines, as matplotlib takes it.
+    fill : bool, default True
+        Whether to shade the inside of the outlines.
+    lang : {'en', 'fr'}, optional
+        The language. By default it is that of the map on ``ax``, else English.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Notes
+    -----
+    A label gives the area of the outline as it is drawn, and ``area_km2`` is not read. The area is
+    measured in the layer's projection, as the jobs do. If that is more than 3% from the area on
+    the ellipsoid, as in Mercator's, the label gives the latter.
+
+    Examples
+    --------
+    >>> import geostrata as gs
+    >>> ax = gs.plot.areas(gs.load_layer("nafo_divisions"), labels="division")
+    """
+    with _language(lang, ax):
+        areas, survey = _select(areas, "survey", survey)
+        layer, names = _geometry(areas, "areas", 2), _names(areas, labels)
+        style = survey_maps.COVERED | _edge_colour(color)
+        canvas = MapAxes.on(ax, layer)
+        shapes = canvas.project(layer, "areas")
+        if fill:
+            shade = style["facecolor"] if color is None else (color, 0.25)
+            base.draw_polygons(canvas.axes, shapes, fc=shade, ec="none", zorder=map_axes.Z_AREAS)
+        style |= {"facecolor": "none", "zorder": map_axes.Z_OUTLINES}
+        base.draw_polygons(canvas.axes, shapes, **style)
+        canvas.show(shapes)
+        canvas.title(survey)
+        _remark_missing(canvas, names[shapely.is_missing(shapes)])
+        area_km2 = _measure_km2(layer) if labels else np.array([])
+        for at in np.argsort(-area_km2, kind="stable"):
+            canvas.label(names[at], f"{rounded(area_km2[at])} km²", shapes[at])
+        return canvas.axes
+
+
+@check_arguments
+def biomass(
+    biomass: BiomassResult,
+    *,
+    ax: Axes | None = None,
+    survey: str | int | None = None,
+    group: str | int | None = None,
+    labels: bool = True,
+    legend: bool = True,
+    vmax: float | None = None,
+    lang: Language | None = None,
+) -> Axes:
+    """Shade and label each stratum by its biomass, under a title that gives the total and its SE.
+
+    Parameters
+    ----------
+    biomass : result
+        What `geostrata.acoustic.estimate_biomass` or `geostrata.run_acoustic` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    survey : str, optional
+        The survey to draw. It is required if the result has several.
+    group : str, optional
+        A group of fish, such as ``"spring"``. By default, all the fish.
+    labels : bool, default True
+        Whether to label the strata.
+    legend : bool, default True
+        Whether to add a colour bar.
+    vmax : float, optional
+        The top of the colour scale, in tonnes. By default it is the largest stratum of any survey
+        in the result, so that the maps of several years can be compared.
+    lang : {'en', 'fr'}, optional
+        The language. By default it is that of the map on ``ax``, else English.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geostrata as gs
+    >>> table = pd.DataFrame({
+    ...     "transect": ["1", "2"], "nasc": [100, 300], "lat_start": [48.0, 48.1],
+    ...     "lat_end": [48.0, 48.1], "lon_start": -62.0, "lon_end": -61.8,
+    ... })
+    >>> result = gs.run_acoustic(table, ts_per_kg=-35, check=False)
+    >>> gs.plot.biomass(result).get_title()
+    '4,828 t, SE 2,415 t'
+    """
+    with _language(lang, ax):
+        _check_top(vmax)
+        strata, group = _select(_with_outlines(biomass), "group", WHOLE if group is None else group)
+        largest_t = float(strata["biomass_t"].max())
+        colours = survey_maps.biomass_colours(vmax or largest_t)
+        strata, survey = _select(strata, "survey", survey)
+        strata = strata.sort_values("biomass_t", ascending=False, kind="stable")
+        layer = _geometry(strata, "biomass")
+        canvas = MapAxes.on(ax, layer)
+        shapes = canvas.project(layer, "biomass")
+        survey_maps.shade_strata(
+            canvas.axes, shapes, strata["biomass_t"], colours, map_axes.Z_BIOMASS
+        )
+        names, dimensions = _names(strata, True), shapely.get_dimensions(shapes)
+        lines = shapes[dimensions == 1]
+        base.draw_lines(canvas.axes, lines, zorder=map_axes.Z_LINES, **survey_maps.TRANSECT)
+        canvas.show(shapes)
+        _remark_missing(canvas, names[dimensions < 2])
+        rows = zip(names, strata["biomass_t"], strata["n_transects"], shapes, strict=True)
+        for name, biomass_t, n_transects, shape in rows if labels else ():
+            canvas.label(name, survey_maps.say_amount(biomass_t, "t", n_transects), shape)
+        totals = biomass.totals
+        for _, total in totals[
+            (totals["survey"] == survey) & (totals["group"] == group)
+        ].iterrows():
+            canvas.title(survey, group, total=survey_maps.say_total(total))
+            canvas.remark(survey_maps.say_error_scope(totals))
+        if legend:
+            extend = "max" if vmax and vmax < largest_t else "neither"
+            canvas.colour_bar(colours, tr("Biomass of the stratum (t)"), extend=extend)
+        return canvas.axes
+
+
+@check_arguments
+def density(
+    grid: Dataset | DataArray,
+    *,
+    ax: Axes | None = None,
+    survey: str | int | None = None,
+    group: str | int | None = None,
+    error: bool = False,
+    legend: bool = True,
+    vmax: float | None = None,
+    lang: Language | None = None,
+) -> Axes:
+    """Draw a grid of densities, or of their standard errors.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset or xarray.DataArray
+        What `geostrata.grids.krige` returned, the ``dataset`` of `geostrata.run_grid`, or
+        ``density.nc`` opened with xarray. A part of it will do, or one of its variables.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    survey : str, optional
+        The survey to draw. It is required if the grid has several.
+    group : str, optional
+        A group of fish, such as ``"spring"``. By default, all the fish.
+    error : bool, default False
+        Draw the standard error, which is the square root of a dataset's ``error_variance``.
+    legend : bool, default True
+        Whether to add a colour bar.
+    vmax : float, optional
+        The top of the colour scale. By default it is the 99.9th percentile of the cells of every
+        survey in the grid, so that the maps of several years can be compared.
+    lang : {'en', 'fr'}, optional
+        The language. By default it is that of the map on ``ax``, else English.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Notes
+    -----
+    The scale follows the square root of the values if their median is under an eighth of its top.
+    Cells below 0 are pink, and a dataset's cells that are far from any data are hatched.
+
+    Examples
+    --------
+    >>> import geostrata as gs
+    >>> lon, lat = np.meshgrid(np.linspace(-62, -61.6, 6), np.linspace(48, 48.3, 6))
+    >>> points = pd.DataFrame({"lon": lon.flat, "lat": lat.flat, "cod_t_km2": lat.ravel() - 47})
+    >>> grid = gs.run_grid(points, value="cod_t_km2", cell="2km", method="idw").dataset
+    >>> ax = gs.plot.density(grid)
+    """
+    with _language(lang, ax):
+        _check_top(vmax)
+        values, title = _variable(grid, error)
+        values, group = _select_slice(values, "group", group)
+        every = values.to_numpy()
+        is_signed = -every[every < 0].sum() > _SIGNED_SHARE * every[every > 0].sum()
+        ramp = grid_maps.RAMPS["error" if values.name == "error_variance" else "density"]
+        colours = grid_maps.grid_colours(every, ramp, is_signed=is_signed, top=vmax)
+        values, name = _select_slice(values, "survey", survey)
+        crs, (planes, bounds) = _grid_crs(grid), _to_raster(values)
+        layer = gpd.GeoSeries([shapely.box(*bounds)], crs=crs)
+        canvas = MapAxes.on(ax, layer)
+        target = base.total_bounds(canvas.project(layer, "grid"))
+        if not crs.equals(canvas.projection):
+            planes = _warp(planes, bounds, crs, target, canvas.projection)
+        _draw_raster(canvas, planes, target, colours)
+        canvas.title(name, group)
+        if legend:
+            canvas.colour_bar(colours, title, **grid_maps.colour_bar_style(colours))
+        return canvas.axes
+
+
+def _language(lang: str | None, ax: Axes | None) -> AbstractContextManager[None]:
+    found = MapAxes.find(ax)
+    return speaking(lang or (found.lang if found else current_language()))
+
+
+def _choose(key: str, names: Sequence[str], wanted: str | int | None) -> str:
+    """Settle which survey or group to draw. Data that name no survey belong to every one."""
+    if key == "group" and wanted is None and WHOLE in names:
+        return WHOLE
+    if wanted is None and len(names) > 1:
+        said = tr("Choose one of: {names}.", names=name_some(names, 20))
+        raise InputError(tr("{option} is needed. {remedy}", option=name_option(key), remedy=said))
+    if wanted is None or (key == "survey" and list(names) == [WHOLE]):
+        return names[0]
+    check_choice(name_option(key), str(wanted), names)
+    return str(wanted)
+
+
+def _select(
+    layer: gpd.GeoDataFrame, key: str, wanted: str | int | None
+) -> tuple[gpd.GeoDataFrame, str]:
+    """Keep the rows of one survey or group, and return its name too."""
+    ids = _names(layer, key) if key in layer else np.full(len(layer), WHOLE)
+    name = _choose(key, sorted(set(ids)) or [WHOLE], wanted)
+    return layer[ids == name], name
+
+
+def _select_slice(values: DataArray, key: str, wanted: str | int | None) -> tuple[DataArray, str]:
+    """Keep one survey or group of a grid. In NetCDF, the groups' names are in ``group_name``."""
+    ids = values.coords.get(f"{key}_name", values.coords.get(key))
+    names = [WHOLE] if ids is None else [str(name) for name in ids.to_numpy().ravel()]
+    name = _choose(key, names or [WHOLE], wanted)
+    if ids is not None and ids.ndim and names:
+        values = values.isel({ids.dims[0]: names.index(name)})
+    return values, name
+
+
+def _names(layer: gpd.GeoDataFrame, labels: bool | str) -> np.ndarray:
+    """Read each row's name as text, from the column that ``labels`` names or from ``stratum``."""
+    if isinstance(labels, str):
+        check_choice(name_option("labels"), labels, list(layer.columns))
+    column = labels if isinstance(labels, str) else "stratum"
+    values = layer[column] if column in layer else [None] * len(layer)
+    names = [WHOLE if pd.isna(value) else value for value in values]
+    # A column of years that has a blank holds floats.
+    return np.array([f"{n:.10g}" if isinstance(n, float) else str(n) for n in names], dtype=object)
+
+
+def _geometry(
+    layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str, dimension: int | None = None
+) -> gpd.GeoSeries:
+    """Check that a layer has lines (``dimension`` 1) or polygons (2). Empty ones become None."""
+    option = name_option(name)
+    shapes = np.array(layer.geometry if hasattr(layer, "geometry") else [], dtype=object)
+    shapes[shapely.is_empty(shapes)] = None
+    present = ~shapely.is_missing(shapes)
+    if not present.any():
+        raise InputError(tr("{option} has no shape to draw.", option=option))
+    if layer.crs is None:
+        raise InputError(
+            tr("{option} has no coordinate system. State it with set_crs.", option=option)
+        )
+    if dimension is not None and (shapely.get_dimensions(shapes[present]) != dimension).any():
+        kind = tr("lines") if dimension == 1 else tr("polygons")
+        raise InputError(tr("{option} must hold only {kind}.", option=option, kind=kind))
+    xy = shapely.get_coordinates(shapes)
+    if not (np.abs(xy) <= ((360, 90) if layer.crs.is_geographic else 1e9)).all():
+        raise InputError(
+            tr(
+                "{option} cannot be drawn in {system}. Check its coordinate system.",
+                option=option,
+                system=layer.crs.name,
+            )
+        )
+    # An outline edited by hand may cross itself, or hold a line that a cut left behind.
+    is_area = shapely.get_dimensions(shapes) == 2
+    mended = shapely.make_valid(shapes[is_area], method="structure", keep_collapsed=False)
+    shapes[is_area] = [polygonal(shape) or None for shape in mended]
+    return gpd.GeoSeries(shapes, crs=layer.crs)
+
+
+def _extent_layer(extent: gpd.GeoDataFrame | gpd.GeoSeries | Bounds) -> gpd.GeoSeries:
+    if not isinstance(extent, tuple):
+        return _geometry(extent, "extent")
+    west, south, east, north = extent
+    east += 360 * (east < 0 < west)  # across the antimeridian
+    if not (-360 <= west < east <= 360 and -90 <= south < north <= 90):
+        raise InputError(tr("{@extent} must be west, south, east and north, in degrees."))
+    return gpd.GeoSeries([shapely.box(west, south, east, north).segmentize(1)], crs=4326)
+
+
+def _land_source(land: str | gpd.GeoDataFrame) -> Callable[[pyproj.CRS], Land]:
+    if isinstance(land, str):
+        return partial(named_land, land, GULF)
+    lonlat = to_projection(_geometry(land, "land", 2), pyproj.CRS(4326))
+    return partial(land_from_lonlat, "own", lonlat[shapely.area(lonlat) > 0])
+
+
+def _edge_colour(color: object) -> dict[str, Any]:
+    if color is not None and not is_color_like(color):
+        raise InputError(
+            tr("{option} cannot be {value}.", option=name_option("color"), value=repr(color))
+        )
+    return {} if color is None else {"edgecolor": color}
+
+
+def _check_top(vmax: float | None) -> None:
+    if vmax is not None and not 0 < vmax < np.inf:
+        raise InputError(tr("{@vmax} must be a number above 0."))
+
+
+def _gather(lines: pd.Series) -> shapely.MultiLineString:
+    return shapely.MultiLineString(list(shapely.get_parts(lines.to_numpy())))
+
+
+def _remark_missing(canvas: MapAxes, names: np.ndarray) -> None:
+    if len(names):
+        canvas.remark(tr("No outline: {names}.", names=name_some(sorted(set(names)), 5)))
+
+
+def _measure_km2(layer: gpd.GeoSeries) -> np.ndarray:
+    crs = projection_of(layer)
+    shapes = to_projection(layer, crs)
+    flat_km2, true_km2 = shapely.area(shapes) / 1e6, geodesic_km2(shapes, crs)
+    return np.where(np.abs(flat_km2 - true_km2) > _MOST_DISTORTION * true_km2, true_km2, flat_km2)
+
+
+def _with_outlines(result: BiomassResult) -> gpd.GeoDataFrame:
+    """Join a result's strata to their outlines. One that has none is shown by its transects."""
+    strata, keys = result.strata, ["survey", "stratum"]
+    if not isinstance(strata, pd.DataFrame) or "biomass_t" not in strata:
+        raise InputError(tr("{@biomass} must be a result of estimate_biomass or run_acoustic."))
+    if not isinstance(strata, gpd.GeoDataFrame) and hasattr(result, "areas"):
+        strata = result.areas[[*keys, "geometry"]].merge(strata, on=keys)
+    layer = gpd.GeoDataFrame(strata)
+    if hasattr(result, "transects"):
+        lines = dict(list(result.transects.groupby(keys)))
+        shapes = [
+            shape or (_gather(lines[key].geometry) if key in lines else None)
+            for shape, key in zip(
+                layer.geometry, zip(*(layer[k] for k in keys), strict=True), strict=True
+            )
+        ]
+        layer = layer.set_geometry(shapes, crs=layer.crs)
+    return layer
+
+
+def _variable(grid: Dataset | DataArray, error: bool) -> tuple[DataArray, str]:
+    """Pick the values to draw, with ``far`` as a coordinate, and write the title of their scale."""
+    name = "error_variance" if error else "density"
+    if isinstance(grid, Dataset):
+        if name not in grid:
+            raise InputError(tr("{@grid} has no variable {name}.", name=name))
+        values = grid[name].assign_coords(far=grid["far"]) if "far" in grid else grid[name]
+    elif error and grid.name != name:
+        raise InputError(tr("{@grid} has no variable {name}.", name=name))
+    else:
+        values = grid
+    described = grid.get("density", values) if isinstance(grid, Dataset) else grid
+    title = str(described.attrs.get("long_name", described.name or ""))
+    title = re.sub(r"^Densit[yé]\b", tr("Density"), title)  # the run may have had another language
+    if described.name == "error_variance":
+        units = str(described.attrs.get("units", ""))
+        title = tr("Standard error") if error else tr("Variance of the error")
+        title += f", {units.removesuffix('^2') if error else units}" if units else ""
+    elif error:
+        title = tr("Standard error of {name}", name=title)
+    values = values.astype(float)
+    return values**0.5 if error else values, title
+
+
+def _grid_crs(grid: Dataset | DataArray) -> pyproj.CRS:
+    """Read a grid's projection from its CF grid mapping."""
+    mapping = (grid if isinstance(grid, Dataset) else grid.coords).get("crs")
+    # xarray leaves the mapping behind when it takes one variable from a file that it has open.
+    if mapping is None and Path(source := grid.encoding.get("source", "")).is_file():
+        import xarray as xr
+
+        with xr.open_dataset(source) as whole:
+            mapping = whole.get("crs")
+    try:
+        crs = pyproj.CRS.from_cf({} if mapping is None else mapping.attrs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            tr(
+                "{@grid} has no projection. Give the whole dataset, or keep the projection with "
+                'each variable: dataset.set_coords("crs").'
+            )
+        ) from None
+    return crs
+
+
+def _to_raster(values: DataArray) -> tuple[np.ndarray, Bounds]:
+    """Lay the values and their ``far`` on two planes, north up, cut to the cells that have one.
+
+    A selection may have reversed the rows, or dropped some in the middle.
+    """
+    values = values.squeeze(
+        [dim for dim in values.dims if values.sizes[dim] == 1 and dim not in ("x", "y")]
+    )
+    if set(values.dims) != {"x", "y"} or not {"x", "y"} <= set(values.coords):
+        dims = ", ".join(map(str, values.dims))
+        raise InputError(tr("{@grid} must lie along x and y alone, and has: {dims}.", dims=dims))
+    values = values.transpose("y", "x")
+    rows, columns = np.nonzero(np.isfinite(values.to_numpy()))
+    steps = [np.diff(np.unique(values[axis])) for axis in "xy"]
+    if not len(rows) or not any(map(len, steps)):
+        raise InputError(tr("{@grid} has no values to draw."))
+    step = np.array([(own if len(own) else np.concatenate(steps)).min() for own in steps])
+    xy = np.c_[values["x"].to_numpy()[columns], values["y"].to_numpy()[rows]]
+    place = (xy - xy.min(axis=0)) / step
+    if not np.allclose(place, np.rint(place), atol=0.01):
+        raise InputError(tr("The cells of {@grid} are not evenly spaced."))
+    across, up = np.rint(place).astype(int).T
+    planes = np.full((2, up.max() + 1, across.max() + 1), np.nan)
+    planes[0, up, across] = values.to_numpy()[rows, columns]
+    if "far" in values.coords:
+        planes[1, up, across] = values["far"].to_numpy()[rows, columns]
+    (west, south), (east, north) = xy.min(axis=0) - step / 2, xy.max(axis=0) + step / 2
+    return planes[:, ::-1], (west, south, east, north)
+
+
+def _warp(
+    planes: np.ndarray, bounds: Bounds, crs: pyproj.CRS, target: Bounds, target_crs: pyproj.CRS
+) -> np.ndarray:
+    """Resample a raster to another projection, on pixels so fine that cells keep their shape."""
+    from rasterio.transform import Affine
+    from rasterio.warp import reproject
+
+    def place(raster: np.ndarray, west: float, south: float, east: float, north: float) -> Affine:
+        _, height, width = raster.shape
+        return Affine((east - west) / width, 0, west, 0, (south - north) / height, north)
+
+    warped = np.full((2, _WARPED_PIXELS, _WARPED_PIXELS), np.nan)
+    reproject(
+        np.ascontiguousarray(planes),
+        warped,
+        src_transform=place(planes, *bounds),
+        src_crs=crs.to_wkt(),
+        dst_transform=place(warped, *target),
+        dst_crs=target_crs.to_wkt(),
+        dst_nodata=np.nan,
+    )
+    return warped
+
+
+def _draw_raster(
+    canvas: MapAxes, planes: np.ndarray, bounds: Bounds, colours: ScalarMappable
+) -> None:
+    (values, far), (west, south, east, north) = planes, bounds
+    rgba = grid_maps.colour_cells(values, colours)
+    rgba[np.isnan(values)] = 0
+    # With no interpolation, PDF and SVG hold each cell as it is.
+    canvas.axes.imshow(
+        rgba,
+        extent=(west, east, south, north),
+        origin="upper",
+        aspect="equal",
+        interpolation="none",
+        zorder=map_axes.Z_GRID,
+    )
+    x, y = np.linspace(west, east, far.shape[1] + 1), np.linspace(north, south, far.shape[0] + 1)
+    if (far > 0).any() and min(far.shape) > 1:
+        centres = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
+        grid_maps.hatch_far(canvas.axes, *centres, np.nan_to_num(far), map_axes.Z_OUTLINES)
+        canvas.remark(tr("Hatched: far from data."))
+    if grid_maps.below_zero(values, colours).any():
+        canvas.remark(tr("Pink: below 0."))
+    # A sample of the cells, and the outermost, are enough to frame the map and to place labels.
+    rows, columns = np.nonzero(np.isfinite(values))
+    some = np.r_[: len(rows) : len(rows) // 2000 + 1, -1, columns.argmin(), columns.argmax()]
+    rows, columns = rows[some], columns[some]
+    canvas.show(shapely.box(x[columns], y[rows + 1], x[columns + 1], y[rows]))
