@@ -12,15 +12,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln, logsumexp
+from jax.scipy.special import gammaln
 from scipy import special
-
-from geostrata.calibration.gamma import log_rising
+from scipy.special import logsumexp
 
 LARGEST_PHI = 1e9
 """By now the beta-binomial is the binomial. The limit keeps a smooth of log φ from overflowing."""
-_BLOCK = 512
-_TWEEDIE_TERMS = 64
+_BLOCK = 512  # rows
+_TWEEDIE_TERMS = 64  # enough to span the bell of the series
+# Stirling's series for log Γ, and for its derivatives. Five terms are enough from x = 6 on.
+_SHIFT = 6
+_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188])
+_POWERS = np.arange(1, 10, 2)
+_SERIES = _STIRLING * np.cumprod([_POWERS**0, _POWERS, _POWERS + 1, _POWERS + 2], axis=0)
+
 Density = Callable[[Any, Any], Any]
 
 
@@ -59,7 +64,7 @@ class Family:
         )
 
     def remainder(self, eta: np.ndarray, response: np.ndarray) -> tuple[float, np.ndarray]:
-        """Give minus the sum of the rest, and each row's first derivatives."""
+        """Compute minus the sum of the rest, and each row's first derivatives."""
         if self.rest is None:
             return 0.0, np.zeros(eta.shape)
         packed = _in_blocks(_compiled(self.rest, 1), eta, response)
@@ -108,12 +113,12 @@ def _binomial(eta: Any, counts: Any) -> Any:
 
 
 def dispersion(log_phi: np.ndarray) -> np.ndarray:
-    """Give the beta-binomial's φ from its predictor."""
+    """Compute the beta-binomial's φ from its predictor."""
     return LARGEST_PHI * special.expit(log_phi - np.log(LARGEST_PHI))
 
 
 def _gamma_terms(eta: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The predictors are logit p and log φ. The beta's shapes are p φ and (1 − p) φ."""
+    """Compute the log-gamma terms from logit p and log φ. The beta's shapes are pφ and (1 − p)φ."""
     shares = np.array([special.expit(eta[:, 0]), special.expit(-eta[:, 0]), np.ones(len(eta))])
     terms = log_rising(shares * dispersion(eta[:, 1]), np.vstack([counts.T, counts.sum(axis=1)]))
     terms[:, 2] *= -1
@@ -134,12 +139,12 @@ def _beta_binomial(eta: Any, terms: Any) -> Any:
 
 
 def _normal(eta: Any, y: Any) -> Any:
-    """The predictors are the mean and the log of the standard deviation."""
+    """Compute the log density from the mean and the log of the standard deviation."""
     return -0.5 * ((y[0] - eta[0]) * jnp.exp(-eta[1])) ** 2 - eta[1] - 0.5 * np.log(2 * np.pi)
 
 
 def _tweedie(eta: Any, y: Any) -> Any:
-    """The predictors are log μ, log φ and logit(power − 1). The variance is φ μ^power."""
+    """Compute the kernel from log μ, log φ and logit(power − 1). The variance is φ μ^power."""
     above, below = jax.nn.sigmoid(eta[2]), jax.nn.sigmoid(-eta[2])  # power − 1 and 2 − power
     return (
         -y[0] * jnp.exp(-above * eta[0] - eta[1]) / above - jnp.exp(below * eta[0] - eta[1]) / below
@@ -160,6 +165,42 @@ def _tweedie_series(eta: Any, y: Any) -> Any:
     each = shape * (log_y - jnp.log(above)) - eta[1] / above - jnp.log(below)
     series = logsumexp(j * each - gammaln(j + 1) - gammaln(j * shape)) + jnp.log(stride)
     return jnp.where(y[0] > 0, series - log_y, 0.0)
+
+
+def log_rising(x: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Compute log Γ(x + k) − log Γ(x) and its first three derivatives by log x, along axis 0.
+
+    The plain difference loses its digits as x grows, and library polygammas are ten times slower.
+    This one moves x up by six, and takes the difference within Stirling's series.
+
+    >>> np.exp(log_rising(np.array([2.0]), np.array([3.0]))[0]).round(9).tolist()  # 2 × 3 × 4
+    [24.0]
+    """
+    low, high = x + _SHIFT, x + k + _SHIFT
+    log_ratio, gap = np.log1p(k / low), k / (low * high)
+    tail = _tail(x + k) - _tail(x)
+    value = (low - 0.5) * log_ratio + k * (np.log(high) - 1) + tail[0]
+    first = x * (log_ratio - tail[1])
+    second = x * x * (tail[2] - gap)
+    third = x * x * x * (gap * (1 / low + 1 / high) - tail[3])
+    return np.array([value, first, first + second, first + 3 * second + third])
+
+
+def _tail(x: np.ndarray) -> np.ndarray:
+    """Compute the small terms of log Γ and of its derivatives, without their alternating sign."""
+    inverse = 1 / (x + _SHIFT)
+    square = inverse * inverse
+    series = np.polynomial.polynomial.polyval(square, _SERIES.T)
+    steps = 1 / np.add.outer(np.arange(_SHIFT), x)
+    squares = steps * steps
+    return np.array(
+        [
+            inverse * series[0] + np.log(steps.prod(axis=0)),
+            square * series[1] + inverse / 2 + steps.sum(axis=0),
+            square * (inverse * series[2] + 0.5) + squares.sum(axis=0),
+            square * (square * series[3] + inverse) + 2 * (squares * steps).sum(axis=0),
+        ]
+    )
 
 
 BINOMIAL = Family(1, _binomial, constant=_log_choose)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 
+# The penalty sets how smooth the curve is, so the knots need only be enough.
 N_KNOTS = 10
 
 
@@ -31,13 +32,13 @@ class Spline:
         cardinal = CubicSpline(knots, np.eye(N_KNOTS), bc_type="natural")
         centred = null_space(cardinal(x).mean(axis=0, keepdims=True))
         roughness, directions = np.linalg.eigh(centred.T @ _penalty(cardinal) @ centred)
-        wiggles = centred @ directions[:, 1:] / np.sqrt(roughness[1:])
-        wiggles /= np.sqrt(np.mean(np.sum((cardinal(x) @ wiggles) ** 2, axis=1)))
+        penalised = centred @ directions[:, 1:] / np.sqrt(roughness[1:])
+        penalised /= np.sqrt(np.mean(np.sum((cardinal(x) @ penalised) ** 2, axis=1)))
         line = (knots - x.mean()) / x.std()
-        return cls(CubicSpline(knots, np.c_[line, wiggles], bc_type="natural"))
+        return cls(CubicSpline(knots, np.c_[line, penalised], bc_type="natural"))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """Give the nine columns. Beyond the knots they keep their end values."""
+        """Evaluate the nine columns. Beyond the knots they keep their end values."""
         return self.curves(np.clip(x, self.curves.x[0], self.curves.x[-1]))
 
 

@@ -23,11 +23,12 @@ EFFORTS = {
     "duration": _TOW["duration_min"],
 }  # fmt: skip
 """The measures of a tow's effort, the best first."""
+# The columns error_1 to error_60: more than a curve at length or at age has parameters.
 MOST_ERRORS = 60
 
 
 def of_gear(column: Column, gear: str, *names: str) -> Column:
-    """Give a column of gear ``a`` or ``b``, such as ``distance_a_nm`` or ``distance_nm_a``.
+    """Make a column of gear ``a`` or ``b``, such as ``distance_a_nm`` or ``distance_nm_a``.
 
     The gear's other ``names`` may stand for its letter.
     """
@@ -41,7 +42,7 @@ def of_gear(column: Column, gear: str, *names: str) -> Column:
 
 
 def pairs_of(gear_a: str, gear_b: str) -> Schema:
-    """Give the table of paired counts, whose headers mark a gear by its letter or its name."""
+    """Describe the table of paired counts, whose headers mark a gear by its letter or its name."""
     own = (
         Column("count", "integer", "count nombre n", lowest=0),
         Column("fraction", "number", "fraction sampled_fraction", lowest=0, highest=1),
@@ -80,6 +81,11 @@ UNPAIRED = Schema(
     needs=("tow", "vessel", "pair | lon lat time"),
     filled="vessel",
 )  # fmt: skip
+HOOK_SETS = replace(
+    hauls.SETS.without("lon", "lat", "wkt", "soak_h"),
+    needs=("date | year month day", "site", "hook", "effort"),
+)
+SOAK_SETS = replace(hauls.SETS, needs=("date | year month", "site", "soak_h"))
 EFFICIENCY = Schema(
     "efficiency",
     (

@@ -19,24 +19,23 @@ from geostrata.plot.catch_plots import Plots, age_label, finish_axes
 from geostrata.plot.catch_words import label
 
 _GREY = "#999999"
-_MOST_REGIONS = 6
-_MOST_TICKS = 30
-_MOST_POINTS = 20_000
+# More panels, labels or points than these cannot be read on one page.
+_MOST_REGIONS, _MOST_TICKS, _MOST_POINTS = 6, 30, 20_000
 
 
 @dataclass(frozen=True)
 class CalibrationPlots(Plots):
-    """Writers of plots. Each takes its tables, then the path."""
+    """Plots of calibrations. Each method takes its tables, then the path."""
 
     @contextmanager
     def _regions(
         self, rows: pd.DataFrame, heading: str, path: Path
     ) -> Iterator[list[tuple[Axes, str, pd.DataFrame]]]:
-        """Give a panel, a heading and the rows of each region, and of each group in it."""
+        """Open a panel for each region and group, with its heading and its rows."""
         regions = list(rows.groupby(list(rows.filter(["region", "group"]))))[:_MOST_REGIONS]
         with self._panels(len(regions), path) as panels:
             yield [
-                (axes, reduce(_headed, names, heading), own)
+                (axes, reduce(_with_region, map(str, names), heading), own)
                 for axes, (names, own) in zip(panels, regions, strict=True)
             ]
 
@@ -162,7 +161,9 @@ class CalibrationPlots(Plots):
                 _bars(axes, np.arange(len(own)), own, "effect", tr("Estimate"))
                 axes.set_xticks(np.arange(len(own)), own["level"])
                 _log_scale(axes)
-                heading = _headed(tr("Week") if factor == "week" else tr("Fishing area"), region)
+                heading = _with_region(
+                    tr("Week") if factor == "week" else tr("Fishing area"), str(region)
+                )
                 finish_axes(axes, heading, tr("Relative catch rate"))
 
     def by_age(self, column: str, heading: str, rows: pd.DataFrame, path: Path) -> None:
@@ -215,14 +216,14 @@ class CalibrationPlots(Plots):
                 axes.set_xticks(wide.index, [age_label(age, self.plus_group) for age in wide.index])
 
 
-def _headed(heading: str, region: str) -> str:
+def _with_region(heading: str, region: str) -> str:
     return heading if region == WHOLE else tr("{name}: {text}", name=heading, text=label(region))
 
 
 def _meshes(axes: Axes, wide: pd.DataFrame) -> None:
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, wide.shape[1]))
-    for colour, (mesh, own) in zip(colours, wide.items(), strict=True):
-        axes.plot(own.index, own, c=colour, lw=1.2, label=f"{number(mesh, '.4g')} mm")
+    for colour, mesh in zip(colours, wide.columns.to_numpy(float), strict=True):
+        axes.plot(wide.index, wide[mesh], c=colour, lw=1.2, label=f"{number(mesh, '.4g')} mm")
     axes.set_ylim(0, 1.03)
 
 
@@ -236,7 +237,12 @@ def _band(axes: Axes, x: pd.Series, rows: pd.DataFrame, column: str, name: str) 
 
 
 def _bars(
-    axes: Axes, x: np.ndarray, rows: pd.DataFrame, column: str, name: str, style: str = "o"
+    axes: Axes,
+    x: np.ndarray | pd.Series,
+    rows: pd.DataFrame,
+    column: str,
+    name: str,
+    style: str = "o",
 ) -> None:
     axes.plot(x, rows[column], style, ms=4, lw=1, c=BLUE, label=name)
     axes.vlines(x, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits"))

@@ -18,8 +18,8 @@ import pandas as pd
 import pytest
 
 import geostrata
-from geostrata.calibration.fitting import ranking
 from geostrata.calibration.fixed_gear import fit_hooks, hook_effects
+from geostrata.calibration.mixed_models import rank_models
 from geostrata.calibration.paired import MODELS
 from geostrata.simulation import gears
 from tests.calibration.simulated import changed_survey, efficiency_of, experiment
@@ -28,11 +28,11 @@ from tests.helpers import real
 REFERENCE = ["BI0", "BI1", "BI2", "BI3", "BB0", "BB1", "BB2", "BB4"]
 OURS = f"""
 import sys, pandas as pd
-from geostrata.calibration.paired import Experiment
+from geostrata.calibration.paired import PairedExperiment
 rows = pd.read_csv(sys.argv[1] + "/counts_at_length.csv").query("species == 'cod'")
 rows = rows.rename(columns=dict(n_new="count_a", n_old="count_b"))
 import time; start = time.perf_counter()
-fits = Experiment(rows).fit({REFERENCE})
+fits = PairedExperiment(rows).fit({REFERENCE})
 print(time.perf_counter() - start, sum(fit.loglik for fit in fits.values()))
 """
 GLMMTMB = """
@@ -93,7 +93,7 @@ def curves(n=100):
         for seed in range(n):
             own = experiment(name, seed)
             fits = own.fit(m for m in MODELS if m == name or MODELS[name].holds(MODELS[m]))
-            best = ranking(fits)["model"][0]
+            best = rank_models(fits)["model"][0]
             for model, into in ((best, chosen_held), (name, held)):
                 if fits[model].converged:
                     log_rho, parts = own.curve(model, fits[model], at)

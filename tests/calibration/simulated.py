@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geostrata.calibration.paired import Experiment
+from geostrata.calibration.paired import PairedExperiment
 from geostrata.estimators.efficiency import Efficiency
 from geostrata.simulation import gears
 
@@ -29,7 +29,7 @@ TRUTHS = {
 def experiment(truth, seed, n_stations=40):
     rows = gears.paired_tows(np.random.default_rng(seed), n_stations, class_cm=5, **TRUTHS[truth])
     offset = np.log(rows["distance_a_nm"] * rows["fraction_a"] / rows["distance_b_nm"])
-    return Experiment(rows.assign(offset=offset))
+    return PairedExperiment(rows.assign(offset=offset))
 
 
 def efficiency_of(own, model):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from geostrata.calibration import families
-from geostrata.calibration.fixed_gear import Soak, fit_tweedie, tweedie_parameters
-from geostrata.calibration.gamma import log_rising
-from geostrata.calibration.laplace import Likelihood, Term
+from geostrata.calibration.families import log_rising
+from geostrata.calibration.fixed_gear import SoakExperiment, fit_tweedie, tweedie_parameters
+from geostrata.calibration.mixed_models import Likelihood, Term
 from geostrata.calibration.spline import Spline
 from tests.calibration.simulated import experiment
 from tests.helpers import real
@@ -77,7 +77,9 @@ def test_a_normal_model_has_its_closed_form_likelihood():
     generator = np.random.default_rng(0)
     unit, soak_h = np.repeat(np.arange(12), 5), generator.uniform(1, 20, 60)
     y = np.sin(soak_h / 3) + generator.normal(0, 0.5, 12)[unit] + generator.normal(0, 0.2, 60)
-    fit = Soak(pd.DataFrame({"unit": unit, "soak_h": soak_h, "log_rate": y})).fit()["smooth"]
+    fit = SoakExperiment(pd.DataFrame({"unit": unit, "soak_h": soak_h, "log_rate": y})).fit()[
+        "smooth"
+    ]
     own, basis = fit.parameters, Spline.of(soak_h)(soak_h)
     covariance = own["sd_smooth"] ** 2 * basis[:, 1:] @ basis[:, 1:].T
     covariance += own["sd_unit"] ** 2 * (unit[:, None] == unit) + np.exp(

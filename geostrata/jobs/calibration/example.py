@@ -15,7 +15,7 @@ _YEARS = np.arange(2014, 2024)
 
 
 def calibration_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the simulated inputs by file name, and the steps that use them.
+    """Make the demo's simulated inputs by file name, and the steps that use them.
 
     Only ``calibrate-cpue`` and ``calibrate-nets`` can run without the ``models`` extra.
     """

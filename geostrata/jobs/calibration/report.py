@@ -1,20 +1,37 @@
-"""The report's section on each kind of calibration."""
+"""The results of the ``calibrate`` jobs: their tables, figures, reports and summaries."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import pyproj
 
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.crs import project
+from geostrata.io.outputs import Writer
+from geostrata.jobs.calibration.options import (
+    CpueOptions,
+    HooksOptions,
+    NetsOptions,
+    SoakOptions,
+    TowsOptions,
+)
+from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
+from geostrata.plot.webmap import NO_MAP
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, Table, table
 from geostrata.report.units import FISH, unit_from_name
+from geostrata.spatial.land import Land
 
-Tables = Mapping[str, pd.DataFrame]
-Options = Mapping[str, Any]
-_MOST_LENGTHS = 25
-_MOST_HEADLINES = 6
+if TYPE_CHECKING:
+    from geostrata.plot.calibration_plots import CalibrationPlots
+    from geostrata.plot.index_maps import IndexMaps
+
+# The report shows no more rows of a curve, or headlines, than can be read at a glance.
+_MOST_LENGTHS, _MOST_HEADLINES = 25, 6
 _COLUMNS = {
     "model": N_("Model"), "log_likelihood": N_("Log-likelihood"),
     "n_parameters": N_("Parameters"), "delta_aic": N_("AIC above the lowest"),
@@ -47,6 +64,224 @@ _ZEROS = {
     ),
     "keep": N_("The catch rate is fitted by a quasi-Poisson model, which keeps empty trips."),
 }
+_RANKING = ["model", "loglik", "n_parameters", "delta_aic", "converged"]
+_LIMITS = ["rho", "ci_low", "ci_high"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateTowsResult(Result):
+    """The tables of `run_calibrate_tows`.
+
+    Attributes
+    ----------
+    models : DataFrame
+        The models ranked by AIC, with the chosen one first.
+    efficiency : DataFrame
+        The chosen model's ρ at length, with its errors. `run_trawl` takes it as ``efficiency``.
+    curves : DataFrame
+        ρ at length under every model that converged.
+    residuals : DataFrame
+        The counts by station and length, with their fitted share and quantile residual.
+    stations : DataFrame
+        Each station's place, fish and effect.
+    left_out : DataFrame or None
+        The tows that were not used. None unless the run made the pairs.
+    """
+
+    models: pd.DataFrame
+    efficiency: pd.DataFrame
+    curves: pd.DataFrame
+    residuals: pd.DataFrame
+    stations: pd.DataFrame
+    left_out: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateHooksResult(Result):
+    """The tables of `run_calibrate_hooks`.
+
+    Attributes
+    ----------
+    models : DataFrame
+        The fit of the Tweedie model, and its parameters.
+    efficiency : DataFrame
+        ρ at age, with its errors. `run_sentinel` takes it as ``efficiency``.
+    units : DataFrame
+        Effort and catch by site and week, hook and age.
+    left_out : DataFrame
+        The rows of the input that were not used, each with its reason.
+    """
+
+    models: pd.DataFrame
+    efficiency: pd.DataFrame
+    units: pd.DataFrame
+    left_out: pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateSoakResult(Result):
+    """The tables of `run_calibrate_soak`.
+
+    Attributes
+    ----------
+    models : DataFrame
+        No effect, a line and a smooth, ranked by AIC.
+    soak : DataFrame
+        The smooth's catch rate by soak time, over that at the median soak.
+    residuals : DataFrame
+        Each set's catch rate, fitted rate and residual.
+    left_out : DataFrame
+        The rows of the input that were not used, each with its reason.
+    """
+
+    models: pd.DataFrame
+    soak: pd.DataFrame
+    residuals: pd.DataFrame
+    left_out: pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateCpueResult(Result):
+    """The tables of `run_calibrate_cpue`.
+
+    Attributes
+    ----------
+    index : DataFrame
+        Kilograms per haul of a standard net, by year and region, with 95% limits.
+    effects : DataFrame
+        What each area and week multiplies the catch rate by.
+    models : DataFrame
+        The size and the fit of each region's model.
+    left_out : DataFrame
+        The rows of the input that were not used, each with its reason.
+    index_at_age : DataFrame or None
+        Fish per haul of a standard net, by age. None without ``catch_at_age``.
+    """
+
+    index: pd.DataFrame
+    effects: pd.DataFrame
+    models: pd.DataFrame
+    left_out: pd.DataFrame
+    index_at_age: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateNetsResult(Result):
+    """The tables of `run_calibrate_nets`.
+
+    Attributes
+    ----------
+    years : DataFrame
+        The days and panels fished and the mean daily catch, by year and region.
+    at_length : DataFrame
+        The mean daily catch at length.
+    selectivity_at_length : DataFrame or None
+        Each mesh's selectivity. None if it was not given and could not be fitted.
+    proportions_at_age, keys : DataFrame or None
+        The catch's age composition, and the keys that gave it. None without ``fish``.
+    selectivity_at_age : DataFrame or None
+        Each mesh's selectivity by year and age. It needs both ``fish`` and a selectivity.
+    """
+
+    years: pd.DataFrame
+    at_length: pd.DataFrame
+    selectivity_at_length: pd.DataFrame | None = None
+    proportions_at_age: pd.DataFrame | None = None
+    selectivity_at_age: pd.DataFrame | None = None
+    keys: pd.DataFrame | None = None
+
+
+def _plots(title: str | None, plus_group: int = -1) -> "CalibrationPlots":
+    from geostrata.plot.calibration_plots import CalibrationPlots
+
+    return CalibrationPlots(title, plus_group)
+
+
+def _figures(**drawn: tuple[Callable[..., None], pd.DataFrame | None]) -> dict[str, Writer]:
+    """Make a writer of ``NAME.png`` for each plot whose table the run has."""
+    return {
+        f"{name}.png": partial(draw, rows)
+        for name, (draw, rows) in drawn.items()
+        if rows is not None
+    }
+
+
+def tows_figures(
+    result: CalibrateTowsResult, options: TowsOptions, maps: "IndexMaps | None"
+) -> dict[str, Writer]:
+    """Make the writers of the plots of paired tows, and of their map."""
+    from geostrata.plot.base import paged
+
+    plots, stations = _plots(options.title), result.stations
+    figures: dict[str, Writer] = {
+        "efficiency.png": partial(
+            plots.at_length, result.efficiency, result.curves, result.residuals
+        ),
+        "residuals.png": partial(plots.residuals, result.residuals, stations),
+    }
+    if stations.dropna(subset="station_effect")[["depth_m", "hour"]].count().any():
+        figures["station_effects.png"] = partial(plots.station_effects, stations)
+    if maps is not None:
+        figures |= paged("pairs_map", [options.gear_a, options.gear_b], maps.catches)
+    return figures
+
+
+def pair_maps(
+    stations: pd.DataFrame, options: TowsOptions, crs: pyproj.CRS, land: Land
+) -> "IndexMaps":
+    """Map each gear's fish at the stations, where an index would have a panel a year."""
+    from geostrata.plot.index_maps import IndexMaps
+
+    stations = stations.dropna(subset=["lon", "lat"])
+    x, y = project(stations["lon"].to_numpy(), stations["lat"].to_numpy(), crs)
+    sides = [
+        pd.DataFrame({"year": gear, "x": x, "y": y, "catch": stations[column]})
+        for gear, column in ((options.gear_a, "count_a"), (options.gear_b, "count_b"))
+    ]
+    heading = tr("Fish measured at each pair of tows")
+    catches, no_strata = pd.concat(sides, ignore_index=True), pd.Series([], dtype=object)
+    return IndexMaps(catches, no_strata, crs, land, options.title, heading)
+
+
+def hooks_figures(result: CalibrateHooksResult, options: HooksOptions) -> dict[str, Writer]:
+    """Make the writer of the plot of ρ at age."""
+    plots = _plots(options.title, options.plus_group)
+    return {"efficiency.png": partial(plots.at_age, result.efficiency, result.units)}
+
+
+def soak_figures(result: CalibrateSoakResult, options: SoakOptions) -> dict[str, Writer]:
+    """Make the writer of the plot of catch rates against soak time."""
+    return {"soak.png": partial(_plots(options.title).soak, result.soak, result.residuals)}
+
+
+def cpue_figures(result: CalibrateCpueResult, options: CpueOptions) -> dict[str, Writer]:
+    """Make the writers of the plots of catch rates."""
+    plots = _plots(options.title)
+    return _figures(
+        index=(plots.catch_rates, result.index),
+        effects=(plots.effects, result.effects),
+        index_at_age=(partial(plots.by_age, "index", tr("Index at age")), result.index_at_age),
+    )
+
+
+def nets_figures(result: CalibrateNetsResult, options: NetsOptions) -> dict[str, Writer]:
+    """Make the writers of the plots of experimental gillnets."""
+    plots = _plots(options.title, options.plus_group)
+    proportions = partial(plots.by_age, "proportion", tr("Proportions at age"))
+    return _figures(
+        at_length=(plots.net_lengths, result.at_length),
+        selectivity_at_length=(plots.mesh_curves, result.selectivity_at_length),
+        selectivity_at_age=(plots.mesh_ages, result.selectivity_at_age),
+        proportions_at_age=(proportions, result.proportions_at_age),
+    )
+
+
+def calibration_report(
+    section: Section, title: str | None, maps: "IndexMaps | None" = None
+) -> Report:
+    """Build a report of one section."""
+    web_map = NO_MAP if maps is None else maps.web_map()
+    return Report(title=title or section.heading, sections=[section], map=web_map)
 
 
 def _table(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
@@ -68,6 +303,10 @@ def _models(rows: pd.DataFrame) -> Table:
     return _table(rows, columns, "models.csv", tr("Models"))
 
 
+def _nearest_row(rows: pd.DataFrame, column: str, value: float) -> pd.Series:
+    return rows.iloc[int((rows[column] - value).abs().argmin())]
+
+
 def _headline(name: str, row: pd.Series, column: str) -> Headline:
     limits = tr(
         "95% limits {low} to {high}", low=rounded(row["ci_low"]), high=rounded(row["ci_high"])
@@ -75,10 +314,11 @@ def _headline(name: str, row: pd.Series, column: str) -> Headline:
     return Headline(name, rounded(row[column]), limits)
 
 
-def _tows(tables: Tables, options: Options) -> Section:
-    rows, fish = tables["efficiency"], tables["residuals"]
-    usual_cm = fish["length_cm"].repeat(fish["count_a"] + fish["count_b"]).median()
-    row = rows.loc[(rows["length_cm"] - usual_cm).abs().idxmin()]
+def tows_section(result: CalibrateTowsResult) -> Section:
+    """Describe ρ at length, with a headline at the median length."""
+    rows, fish = result.efficiency, result.residuals
+    usual_cm = fish["length_cm"].repeat((fish["count_a"] + fish["count_b"]).tolist()).median()
+    row = _nearest_row(rows, "length_cm", usual_cm)
     name = tr(
         "{one} over {other}, at {length:g} cm",
         one=row["to_gear"],
@@ -99,13 +339,15 @@ def _tows(tables: Tables, options: Options) -> Section:
         heading=tr("Paired tows"),
         method=[method],
         headlines=[_headline(name, row, "rho"), Headline(tr("Model"), row["model"], counted)],
-        tables=[_models(tables["models"]), curve],
+        tables=[_models(result.models), curve],
     )
 
 
-def _hooks(tables: Tables, options: Options) -> Section:
-    rows = tables["efficiency"]
-    row = rows.set_index("age").loc[(age := tables["units"].groupby("age")["catch"].sum().idxmax())]
+def hooks_section(result: CalibrateHooksResult) -> Section:
+    """Describe ρ at age, with a headline at the age that was caught most."""
+    rows = result.efficiency
+    age = result.units.groupby("age")["catch"].sum().idxmax()
+    row = rows[rows["age"] == age].iloc[0]
     name = tr(
         "{one} over {other}, at age {age}", one=row["to_gear"], other=row["from_gear"], age=age
     )
@@ -120,13 +362,14 @@ def _hooks(tables: Tables, options: Options) -> Section:
         heading=tr("Hooks"),
         headlines=[_headline(name, row, "rho")],
         method=[method],
-        tables=[curve, _models(tables["models"])],
+        tables=[curve, _models(result.models)],
     )
 
 
-def _soak(tables: Tables, options: Options) -> Section:
-    rows, soaks = tables["soak"], tables["residuals"]["soak_h"]
-    row = rows.loc[(rows["soak_h"] - soaks.quantile(0.9)).abs().idxmin()]
+def soak_section(result: CalibrateSoakResult) -> Section:
+    """Describe the catch rate by soak time, with a headline at a long soak."""
+    rows, soaks = result.soak, result.residuals["soak_h"]
+    row = _nearest_row(rows, "soak_h", float(soaks.quantile(0.9)))
     name = tr(
         "Catch at {long:.3g} h over that at {usual:.3g} h", long=row["soak_h"], usual=soaks.median()
     )
@@ -139,12 +382,13 @@ def _soak(tables: Tables, options: Options) -> Section:
         heading=tr("Soak time"),
         headlines=[_headline(name, row, "relative_rate")],
         method=[method],
-        tables=[_models(tables["models"]), _table(rows[::4], columns, "soak.csv", tr("Soak time"))],
+        tables=[_models(result.models), _table(rows[::4], columns, "soak.csv", tr("Soak time"))],
     )
 
 
-def _cpue(tables: Tables, options: Options) -> Section:
-    rows, unit = tables["index"], tr("kg per haul of a standard net")
+def cpue_section(result: CalibrateCpueResult, options: CpueOptions) -> Section:
+    """Describe the index, with a headline for each region's last year."""
+    rows, unit = result.index, tr("kg per haul of a standard net")
     headlines = [
         _headline(
             ", ".join(str(own) for own in (unit, row["region"], row["year"]) if own != WHOLE),
@@ -153,29 +397,31 @@ def _cpue(tables: Tables, options: Options) -> Section:
         )
         for _, row in rows.dropna(subset="index").groupby("region").tail(1).iterrows()
     ]
+    _, (first, last) = options.period()
     method = tr(
         "Effort is in hauls of a net of 14 fathoms. The index is each year's catch rate at the "
         "mean effect of the areas and weeks, in weeks {first} to {last}. Trips with no effort "
         "count in the catch only.",
-        first=options["weeks"][0],
-        last=options["weeks"][1],
+        first=first,
+        last=last,
     )
     columns = (
         "year region index se cv ci_low ci_high raw_mean standard_effort n_rows n_zero n_no_effort"
     )
     models = _table(
-        tables["models"], "region n_rows n_parameters explained_share", "models.csv", tr("Models")
+        result.models, "region n_rows n_parameters explained_share", "models.csv", tr("Models")
     )
     return Section(
         heading=tr("Catch rates"),
         headlines=headlines[:_MOST_HEADLINES],
         tables=[_table(rows, columns, "index.csv"), models],
-        method=[f"{method} {tr(_ZEROS[options['zeros']])}"],
+        method=[f"{method} {tr(_ZEROS[options.zeros])}"],
     )
 
 
-def _nets(tables: Tables, options: Options) -> Section:
-    years = tables["years"]
+def nets_section(result: CalibrateNetsResult) -> Section:
+    """Describe each year's catches, and the last year's ages and selectivity."""
+    years = result.years
     shown = [_table(years, "year region n_days n_empty_days n_panels n_meshes mean", "years.csv")]
     for name, column, caption in (
         ("proportions_at_age", "proportion", tr("Proportions at age in the last year")),
@@ -185,7 +431,7 @@ def _nets(tables: Tables, options: Options) -> Section:
             tr("Mean selectivity of the meshes in the last year"),
         ),
     ):
-        if (rows := tables.get(name)) is not None:
+        if (rows := getattr(result, name)) is not None:
             rows = rows[(rows["year"] == rows["year"].max()) & (rows.get("mesh", WHOLE) == WHOLE)]
             shown.append(_table(rows, f"year region age {column}", f"{name}.csv", caption))
     method = tr(
@@ -200,16 +446,7 @@ def _nets(tables: Tables, options: Options) -> Section:
     )
 
 
-SECTIONS: dict[str, Callable[[Tables, Options], Section]] = {
-    "tows": _tows, "hooks": _hooks, "soak": _soak, "cpue": _cpue, "nets": _nets,
-}  # fmt: skip
-
-
-_RANKING = ["model", "loglik", "n_parameters", "delta_aic", "converged"]
-_LIMITS = ["rho", "ci_low", "ci_high"]
-
-
-def summarise_tows(result: Any, options: Any) -> Summary:
+def summarise_tows(result: CalibrateTowsResult, options: TowsOptions) -> Summary:
     """Show the models, and the efficiency at some ten lengths."""
     yield ConsoleTable(result.models[_RANKING].round(2), tr("Models"), "models.csv")
     some = result.efficiency[:: len(result.efficiency) // 10 + 1]
@@ -217,25 +454,25 @@ def summarise_tows(result: Any, options: Any) -> Summary:
     yield ConsoleTable(some[columns], tr("Relative efficiency"), "efficiency.csv")
 
 
-def summarise_hooks(result: Any, options: Any) -> Summary:
+def summarise_hooks(result: CalibrateHooksResult, options: HooksOptions) -> Summary:
     """Show the efficiency at age."""
     columns = ["from_gear", "to_gear", "age", *_LIMITS]
     yield ConsoleTable(result.efficiency[columns], tr("Relative efficiency"), "efficiency.csv")
 
 
-def summarise_soak(result: Any, options: Any) -> Summary:
+def summarise_soak(result: CalibrateSoakResult, options: SoakOptions) -> Summary:
     """Show the models, and the catch rate at some soak times."""
     yield ConsoleTable(result.models[_RANKING].round(2), tr("Models"), "models.csv")
     yield ConsoleTable(result.soak[::6], tr("Soak time"), "soak.csv")
 
 
-def summarise_cpue(result: Any, options: Any) -> Summary:
+def summarise_cpue(result: CalibrateCpueResult, options: CpueOptions) -> Summary:
     """Show the index."""
     columns = "year region index se ci_low ci_high raw_mean n_rows n_zero n_no_effort"
     yield ConsoleTable(result.index[columns.split()], tr("Index"), "index.csv")
 
 
-def summarise_nets(result: Any, options: Any) -> Summary:
+def summarise_nets(result: CalibrateNetsResult, options: NetsOptions) -> Summary:
     """Show what each year caught."""
     yield ConsoleTable(result.years, tr("Experimental gillnets"), "years.csv")
 
@@ -245,14 +482,10 @@ def nets_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> st
     return tr("fish per day") if column == "mean" else unit_from_name(column)
 
 
-def _cpue_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+def cpue_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    """Find a column's unit, for the workbook."""
     if column == "standard_effort":
         return tr("standard hauls")
     if "index" in table and column in ("index", "se", "ci_low", "ci_high", "raw_mean"):
         return tr("{unit} per standard haul", unit=tr(FISH) if "age" in table else "kg")
-    return None
-
-
-def cpue_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
-    """Find a column's unit, for the workbook."""
-    return _cpue_unit(column, table, record) or unit_from_name(column)
+    return unit_from_name(column)

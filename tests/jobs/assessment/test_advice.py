@@ -97,7 +97,11 @@ def test_units_and_french_headers_give_the_same_points(tmp_path):
     [
         (SERIES.drop(index=4), {}, "no row for the year 2005"),
         (pd.concat([SERIES, SERIES[:1]]), {}, "have the same year"),
-        (pd.concat([SERIES.assign(region="all"), SERIES.assign(region="n")]), {}, "region=all"),
+        (
+            pd.concat([SERIES.assign(region="all"), SERIES.assign(region="n")]),
+            {},
+            '"region": "all"',
+        ),
         (SERIES.rename(columns={"recruits": "recruits (x 1000)"}), {}, "unit .* is in doubt"),
         (SERIES.assign(recruits=SERIES["recruits"] / 1e3), {"at_age": AT_AGE}, "Check their units"),
         (SERIES, {"at_age": AT_AGE.assign(weight_kg=[100, 200, 400])}, "Check their units"),

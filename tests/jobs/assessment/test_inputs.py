@@ -235,7 +235,11 @@ def with_age(table, age, written):
         (catch_entry('["catch.csv", "b.csv"]'), {"b": CATCH}, "b.csv repeats .* catch.csv"),
         (SPRING, {"cpue": with_age(CPUE, 10, "10+")}, r"'10\+' is a plus group"),
         (SPRING, {"catch": with_age(CATCH, 2, "99")}, "'99' looks like a code"),
-        (BOTH_GEARS.replace("mobile", "mobil"), {"catch": GEARS}, ": where gear asks for mobil"),
+        (
+            BOTH_GEARS.replace("mobile", "mobil"),
+            {"catch": GEARS},
+            ": where = \\{ gear = ... \\} asks for mobil",
+        ),
         (WITH_TOTAL + '"number"', {"t": TOTALS}, "read from 'biomass_t', but measure"),
         (WITH_TOTAL + '"biomass"', {"t": TOTALS[:-1]}, r"b \(2019\).*skip_years"),
         (catch_entry(r'"data\new.csv"'), {}, "Write the path with /"),

@@ -144,8 +144,8 @@ def test_a_trip_written_twice_counts_once():
     [
         (pd.concat([TRIPS] * 2).assign(area=list("xxyy") * 2), {}, "cannot be told"),
         (TRIPS, {"season": "fall"}, "no row in weeks 27 to 43"),
-        (TRIPS, {"season": "winter"}, "--season cannot be"),
-        (TRIPS, {"weeks": "22-9"}, "--weeks cannot be"),
+        (TRIPS, {"season": "winter"}, "season= cannot be"),
+        (TRIPS, {"weeks": "22-9"}, "weeks= cannot be"),
         (TRIPS.assign(catch_kg=0), {}, "No row has both"),
         (TRIPS.assign(week=[18, None, 18, 18]), {}, "Fill it in"),
         (TRIPS, {"catch_at_age": AGES.assign(group=["all", "x", "x"])}, "other groups twice"),

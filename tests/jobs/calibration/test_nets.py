@@ -123,7 +123,7 @@ def test_the_gulf_file_reads_as_saved():
         (NETS, {"fish": FISH.assign(length_cm=250)}, "Check the units"),
         (NETS, {"fish": FISH.assign(year=1999)}, "no aged fish in the years"),
         (NETS, {"selectivity": CURVES[:2]}, "no mesh of 70 mm"),
-        (NETS, {"fish_mesh": "67"}, "--fish-mesh cannot be"),
+        (NETS, {"fish_mesh": "67"}, "fish_mesh= cannot be"),
     ],
 )
 def test_bad_nets_get_a_clear_message(table, options, said):

@@ -9,8 +9,9 @@ import geostrata
 from geostrata import InputError, ReadOptions, run_calibrate_tows
 from geostrata import errors as extras
 from geostrata.calibration import paired
-from geostrata.calibration.fitting import Fit
+from geostrata.calibration.mixed_models import Fit
 from geostrata.calibration.paired import MODELS
+from geostrata.jobs.calibration.options import MODEL_NAMES
 from geostrata.simulation import gears
 from tests.calibration.simulated import constant_phi, experiment
 from tests.helpers import cli, codes, message, real
@@ -216,7 +217,7 @@ def test_gears_that_never_catch_the_same_sizes_have_no_smooth():
         (SMALL.assign(depth_m=[1, 2, 3, 3]), {}, "differs between the rows"),
         (SMALL.assign(distance_a_nm=[1, 2, 3, 3], distance_b_nm=1), {}, "differs between the rows"),
         (SMALL, {"gear_a": "B", "gear_b": "A"}, "turn the conversion round"),
-        (SMALL, {"models": "BB9"}, "--models cannot be"),
+        (SMALL, {"models": "BB9"}, "models= cannot be"),
         (SMALL, {"gear_a": "b"}, "two different gears"),
     ],
 )
@@ -268,7 +269,7 @@ def test_tows_are_paired_by_distance_and_time():
     assert len(run_calibrate_tows(tows, **options, within_time="180min").stations) == 4
     with pytest.raises(InputError, match="no two tows make a pair"):
         run_calibrate_tows(tows.drop(index=3), **options, within="10m")
-    with pytest.raises(InputError, match="Give --gear-a one of: N, O"):
+    with pytest.raises(InputError, match="Give gear_a= one of: N, O"):
         run_calibrate_tows(tows, lengths=options["lengths"])
 
 
@@ -314,3 +315,14 @@ def test_without_the_extra_the_message_gives_the_command(monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
     with pytest.raises(geostrata.GeostrataError, match=r"pip install .*models"):
         run_calibrate_tows(SMALL)
+
+
+def test_the_options_offer_every_model():
+    assert tuple(MODELS) == MODEL_NAMES
+
+
+def test_a_figure_is_drawn_without_a_folder():
+    placed = SMALL.assign(lon=-62.0, lat=47.5)
+    result = run_calibrate_tows(placed, models="BI0", land="none")
+    assert result.figure("efficiency").size > (0, 0)
+    assert result.figure("pairs_map").tobytes() == result.figure("pairs_map").tobytes()

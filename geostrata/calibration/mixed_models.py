@@ -1,4 +1,4 @@
-"""The marginal likelihood of a mixed model by the Laplace approximation, with its exact gradient.
+"""Fit mixed models by the Laplace approximation, with its exact gradient, and rank them.
 
 Random effects are standard normal, and their scales multiply the design, so a variance of 0 is an
 ordinary point. Some are shared by all rows, as a smooth is. The others belong to one group, such
@@ -6,19 +6,33 @@ as a station. Their Hessian is then a small block a group with a narrow border, 
 costs in proportion to the rows.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.optimize import minimize
+
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.notes import name_some, warn
 
 if TYPE_CHECKING:
     from geostrata.calibration.families import Derivatives, Family
 
-_MOST_STEPS = 40
-_MODE_TOLERANCE = 1e-15
-_NEAR_MODE = 1e-5
+# The search for the random effects: its most Newton steps, the gain at which only rounding is
+# left, and the gain below which a full step is safe.
+_MOST_STEPS, _MODE_TOLERANCE, _NEAR_MODE = 40, 1e-15, 1e-5
+# These bound the time spent on a model that has no maximum.
+_ROUNDS, _MOST_ITERATIONS, _MOST_FAILURES = 5, 150, 6
+_STEP = 1e-5  # of the differences that give the Hessian
+_GAIN = 1e-4  # of log-likelihood that one more Newton step may still promise
+# A variance of 0 leaves a direction flat, so a curvature a little below 0 is not yet a saddle.
+_FLAT, _SADDLE = 1e-4, -1e-2
+# On the log scale. An effect with a larger standard error has run off to infinity.
+_LARGEST_SE = 25.0
 
 
 class NoModeError(ArithmeticError):
@@ -35,7 +49,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Model:
+class MixedModel:
     """A mixed model, with a row of ``response`` for each row of its terms.
 
     The effects of a group enter the first predictor as ``by_group @ Λ @ u``. ``factor`` gives the
@@ -53,7 +67,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluation:
     """Minus the log-likelihood at some parameters, and what was found on the way to it.
 
     ``effects`` are the fixed and the shared random effects, and ``effects_variance`` is theirs
@@ -95,7 +109,7 @@ class _Inverse:
 
 
 @dataclass(frozen=True)
-class _Design:
+class _RandomDesign:
     """The random effects' columns at given scales. ``into`` marks each shared one's predictor."""
 
     own: np.ndarray
@@ -105,7 +119,7 @@ class _Design:
     gather: sparse.csc_array
 
     def times(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """Give what some effects add to each row's predictors."""
+        """Compute what some effects add to each row's predictors."""
         eta = self.shared @ (v[:, None] * self.into)
         eta[:, 0] += np.einsum("nq,nq->n", self.own, u[self.group])
         return eta
@@ -137,7 +151,7 @@ class Likelihood:
     Each search for the random effects starts where that of the ``lowest`` value so far ended.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: MixedModel) -> None:
         self.model = model
         self.fixed, self._fixed_into = _columns(model.fixed, model)
         self._shared, self._shared_into = _columns(model.shared, model)
@@ -153,8 +167,8 @@ class Likelihood:
         self._rest: tuple[bytes | None, float, np.ndarray] = (None, 0.0, np.empty(0))
         self.lowest, self.n_failures = np.inf, 0
 
-    def at(self, theta: np.ndarray) -> Point:
-        """Give f(û) + ½ log det H, with f minus the joint log density and H its Hessian at û."""
+    def at(self, theta: np.ndarray) -> Evaluation:
+        """Compute f(û) + ½ log det H, with f minus the joint log density and H its Hessian at û."""
         model, beta = self.model, theta[: self.fixed.shape[1]]
         base = self.fixed @ (beta[:, None] * self._fixed_into)
         base[:, 0] += model.offset
@@ -178,9 +192,9 @@ class Likelihood:
         scale = theta[self._scale_of]
         variance = np.pad(inverse.shared * np.outer(scale, scale), (len(beta), 0))
         eta = base + design.times(u, v)
-        return Point(value, gradient, eta, np.r_[beta, scale * v], variance, scores)
+        return Evaluation(value, gradient, eta, np.r_[beta, scale * v], variance, scores)
 
-    def _design(self, theta: np.ndarray) -> _Design:
+    def _design(self, theta: np.ndarray) -> _RandomDesign:
         (n_groups, q), group = self._shape, self.model.group
         factor = np.zeros((q, q))
         factor[self._factor[0], self._factor[1]] = theta[self._factor[2]]
@@ -190,10 +204,10 @@ class Likelihood:
             (own.ravel(), places, q * np.arange(len(own) + 1)), (n_groups * q, len(own))
         )
         shared = self._shared * theta[self._scale_of]
-        return _Design(own, shared, self._shared_into, group, gather)
+        return _RandomDesign(own, shared, self._shared_into, group, gather)
 
     def _mode(
-        self, design: _Design, base: np.ndarray
+        self, design: _RandomDesign, base: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, "Derivatives", _Inverse]:
         """Find the most likely random effects by Newton's method, halving steps that overshoot."""
 
@@ -225,7 +239,12 @@ class Likelihood:
         raise NoModeError
 
     def _adjoint(
-        self, design: _Design, inverse: _Inverse, rows: "Derivatives", u: np.ndarray, v: np.ndarray
+        self,
+        design: _RandomDesign,
+        inverse: _Inverse,
+        rows: "Derivatives",
+        u: np.ndarray,
+        v: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Differentiate by each row's predictors, by the shared scales and by Λ.
 
@@ -260,8 +279,197 @@ def _joint(rows: "Derivatives", u: np.ndarray, v: np.ndarray) -> float:
     return float(rows.value.sum() + 0.5 * (np.sum(u**2) + v @ v))
 
 
-def _columns(terms: Sequence[Term], model: Model) -> tuple[np.ndarray, np.ndarray]:
+def _columns(terms: Sequence[Term], model: MixedModel) -> tuple[np.ndarray, np.ndarray]:
     """Put terms side by side, and mark the predictor of each column."""
     columns = np.hstack([np.empty((len(model.group), 0)), *(term.columns for term in terms)])
     predictor = np.array([term.predictor for term in terms for _ in term.columns.T], int)
     return columns, np.eye(model.family.n_predictors)[predictor]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. ``problem`` is empty if it converged, else a code that says why not.
+
+    ``effects`` are the fixed effects, then the shared random ones. Their ``covariance`` holds the
+    error of the variances too, by the delta method.
+    """
+
+    loglik: float
+    parameters: Mapping[str, float]
+    problem: str = ""
+    effects: np.ndarray = field(default_factory=lambda: np.empty(0))
+    covariance: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    eta: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit is at a maximum, with finite effects."""
+        return not self.problem
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting fixed effects and variance parameters."""
+        return 2 * len(self.parameters) - 2 * self.loglik
+
+
+def fit_model(model: MixedModel, start: Mapping[str, float], *, robust: bool = False) -> Fit:
+    """Fit by quasi-Newton rounds, each scaled by the Hessian. Parameters not in ``start`` are 0.
+
+    With ``robust``, the fixed effects get the sandwich covariance over groups, which holds even if
+    the rows of a group are more alike than the model says. It is for models with no smooth.
+    """
+    likelihood = Likelihood(model)
+    theta = np.array([start.get(name, 0.0) for name in likelihood.names])
+    with np.errstate(all="ignore"):
+        try:
+            for _ in range(_ROUNDS + 1):
+                point = likelihood.at(theta)
+                curvatures, axes, movement = _curvature(likelihood, theta, point)
+                inverse = axes / np.maximum(np.abs(curvatures), _FLAT) @ axes.T
+                if (
+                    point.gradient @ inverse @ point.gradient < 2 * _GAIN
+                    and curvatures[0] > _SADDLE
+                ):
+                    theta, point = _polish(likelihood, theta, point, curvatures, axes)
+                    return _finish(likelihood, theta, point, inverse, movement, robust)
+                theta = _descend(likelihood, theta, point, curvatures, axes)
+        except (NoModeError, np.linalg.LinAlgError):
+            pass
+    return Fit(
+        -likelihood.lowest, dict(zip(likelihood.names, theta.tolist(), strict=True)), "no_maximum"
+    )
+
+
+def _curvature(
+    likelihood: Likelihood, theta: np.ndarray, point: Evaluation
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Difference the exact gradient. Return the Hessian's eigensystem, and how the effects move."""
+    steps = _STEP * np.where(theta < 0, -1, 1)  # mirrored, so that swapped gears give 1 / ρ
+    near = [likelihood.at(theta + step) for step in np.diag(steps)]
+    hessian = np.array([own.gradient - point.gradient for own in near]).T / steps
+    movement = np.array([own.effects - point.effects for own in near]).T / steps
+    return *np.linalg.eigh((hessian + hessian.T) / 2), movement
+
+
+def _descend(
+    likelihood: Likelihood,
+    theta: np.ndarray,
+    point: Evaluation,
+    curvatures: np.ndarray,
+    axes: np.ndarray,
+) -> np.ndarray:
+    """Run BFGS in coordinates where the Hessian is about the identity."""
+    scale, start = axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0)), np.zeros(len(theta))
+
+    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            own = likelihood.at(theta + scale @ x)
+        except NoModeError:
+            # Where the random effects' Hessian turns singular, the approximation has no maximum.
+            if likelihood.n_failures > _MOST_FAILURES:
+                raise
+            return point.value + 1e3 * (1 + x @ x), 2e3 * x
+        return own.value, scale.T @ own.gradient
+
+    if curvatures[0] <= _SADDLE and abs(point.gradient @ scale[:, 0]) < 1e-2:
+        start[0] = 0.1  # a variance of 0 has no slope, even where more would fit better
+    found = minimize(
+        objective,
+        start,
+        jac=True,
+        method="BFGS",
+        options={"gtol": 5e-5, "maxiter": _MOST_ITERATIONS},
+    )
+    return theta + scale @ found.x
+
+
+def _polish(
+    likelihood: Likelihood,
+    theta: np.ndarray,
+    point: Evaluation,
+    curvatures: np.ndarray,
+    axes: np.ndarray,
+) -> tuple[np.ndarray, Evaluation]:
+    """Take one last Newton step, in the directions that the data determine."""
+    firm = curvatures > 0.1
+    moved = theta - axes[:, firm] @ (point.gradient @ axes[:, firm] / curvatures[firm])
+    there = likelihood.at(moved)
+    return (moved, there) if there.value <= point.value + 1e-9 else (theta, point)
+
+
+def _finish(
+    likelihood: Likelihood,
+    theta: np.ndarray,
+    point: Evaluation,
+    inverse: np.ndarray,
+    movement: np.ndarray,
+    robust: bool,
+) -> Fit:
+    model, n_fixed = likelihood.model, likelihood.fixed.shape[1]
+    of_mean = np.flatnonzero([t.predictor == 0 for t in model.fixed for _ in t.names])
+    covariance = point.effects_variance + movement @ inverse @ movement.T
+    # An effect that runs off to infinity leaves the likelihood flat, and its error huge.
+    is_finite = (covariance.diagonal()[of_mean] < _LARGEST_SE**2).all()
+    if robust:
+        scores = np.zeros((model.group.max() + 1, n_fixed))
+        rows = likelihood.fixed[:, of_mean] * point.scores[:, :1]
+        np.add.at(scores, (model.group[:, None], of_mean), rows)
+        influence = scores @ inverse[:n_fixed, :n_fixed]
+        covariance = influence.T @ influence * len(scores) / (len(scores) - 1)
+    parameters = dict(zip(likelihood.names, theta.tolist(), strict=True))
+    problem = "" if is_finite else "not_identified"
+    return Fit(-point.value, parameters, problem, point.effects, covariance, point.eta)
+
+
+def rank_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Rank models by AIC. One that did not converge comes last, with no AIC, and is not chosen.
+
+    >>> fits = {"a": Fit(-1, {"x": 0}, "no_maximum"), "b": Fit(-9, {"x": 0})}
+    >>> rank_models(fits)[["model", "aic", "chosen"]].to_numpy().tolist()
+    [['b', 20.0, True], ['a', nan, False]]
+    """
+    table = pd.DataFrame(
+        {
+            "model": name,
+            "loglik": fit.loglik if fit.converged else np.nan,
+            "n_parameters": len(fit.parameters),
+            "aic": fit.aic if fit.converged else np.nan,
+            "converged": fit.converged,
+            "problem": fit.problem or None,
+        }
+        for name, fit in fits.items()
+    )
+    table = table.sort_values("aic", kind="stable", ignore_index=True).astype({"problem": "str"})
+    table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
+    table.insert(6, "chosen", (table.index == 0) & table["converged"])
+    return table
+
+
+def error_columns(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Split the error of ``design @ effects`` into independent parts, the largest first.
+
+    The result E has E E' = design × covariance × design'.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    left, sizes, _ = np.linalg.svd(design @ axes * np.sqrt(variances.clip(0)), full_matrices=False)
+    parts = (left * sizes)[:, sizes >= 1e-4 * sizes[0]]
+    return parts * np.sign(parts[np.abs(parts).argmax(axis=0), np.arange(parts.shape[1])])
+
+
+def choose_model(models: pd.DataFrame) -> str:
+    """Name the best model that converged, and warn of those that did not."""
+    failed = models["model"][~models["converged"]]
+    if len(failed) == len(models):
+        text = tr(
+            "No model converged ({names}). The fish may be too few, or the gears never catch the "
+            "same sizes. Try a simpler model, or add data.",
+            names=name_some(failed, 13),
+        )
+        raise InputError(text)
+    if len(failed):
+        text = tr(
+            "Did not converge, and cannot be chosen: {names}. See models.csv.",
+            names=name_some(failed, 13),
+        )
+        warn("not_converged", text)
+    return models["model"].iloc[0]
