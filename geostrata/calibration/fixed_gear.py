@@ -149,7 +149,7 @@ def comparable_sets(
         raise InputError(text + " " + tr("That is too few to compare them."))
     (warn if unit[kept].nunique() < _FEW_UNITS else inform)("hook_units", text)
     at_age = at_age.T.groupby(np.minimum(at_age.columns, plus_group).astype(int)).sum().T
-    at_age = at_age.loc[:, at_age.columns >= first_age].set_axis(frame.index)
+    at_age = at_age[at_age.columns[at_age.columns.to_numpy() >= first_age]].set_axis(frame.index)
     sets = frame[["effort"]].assign(unit=unit, hook=hook, is_standard=standard).join(at_age)[kept]
     rows = sets.melt(["unit", "hook", "is_standard", "effort"], var_name="age", value_name="catch")
     return rows.astype({"age": int}).sort_values(list(rows.columns), ignore_index=True)
