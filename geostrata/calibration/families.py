@@ -12,9 +12,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
+from jax.scipy.special import gammaln, logsumexp
 from scipy import special
-from scipy.special import logsumexp
 
 LARGEST_PHI = 1e9
 """By now the beta-binomial is the binomial. The limit keeps a smooth of log φ from overflowing."""
