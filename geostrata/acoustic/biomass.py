@@ -1,18 +1,25 @@
-"""Density and biomass by stratum and spawning group, and survey totals."""
+"""Compute biomass by stratum, spawning group and age, survey totals, and their bootstrap."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from geostrata.acoustic.composition import Composition
+from geostrata.acoustic.samples import SampleSums
 from geostrata.acoustic.target_strength import TargetStrength, kg_per_backscatter
+from geostrata.ages.keys import length_class
+from geostrata.crs import unproject
+from geostrata.estimators.bootstrap import named_generator, resampled_sums
 from geostrata.estimators.stratified import StratifiedTotal, add_strata
-from geostrata.notes import WHOLE
+from geostrata.language import count, tr
+from geostrata.notes import WHOLE, inform, warn
+from geostrata.spatial.transects import Transects, along_track
 from geostrata.units import NASC_PER_SA
 
 T_PER_KM2_KG_M2 = 1000.0
 """Tonnes on one km² at a density of 1 kg/m²."""
+_CELL = ["survey", "stratum", "group"]
 
 
 def with_whole(by_group: np.ndarray, groups: tuple[str, ...], axis: int = -1) -> np.ndarray:
@@ -28,7 +35,7 @@ def group_names(groups: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def stratum_biomass(
-    strata: pd.DataFrame, composition: Composition | None, strength: TargetStrength | float
+    strata: pd.DataFrame, composition: SampleSums | None, strength: TargetStrength | float
 ) -> pd.DataFrame:
     """Give a row for each stratum and group: biomass (t) = density (kg/m²) × area (km²) × 1000.
 
@@ -148,3 +155,157 @@ def add_biomass(
     return add_strata(
         names, rows["n_transects"], rows["biomass_t"], variances, single_transect, between
     )
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Replicates of biomass. ``lines`` are the transects that have backscatter."""
+
+    lines: pd.DataFrame
+    composition: SampleSums | None
+    strength: TargetStrength | float
+    single_transect: str
+    replicates: int
+    seed: int
+
+    def add_to(
+        self, totals: pd.DataFrame, strata: pd.DataFrame, without: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """Add the bootstrap's standard error and its 2.5 and 97.5 percentiles to survey totals.
+
+        They are unknown wherever the transect variance is.
+        """
+        summary = np.full((len(totals), 3), np.nan)
+        totals = totals.assign(boot_se_t=np.nan, boot_low_t=np.nan, boot_high_t=np.nan)
+        if not self.replicates:
+            return totals
+        whole = strata[(strata["group"] == WHOLE) & (strata["n_transects"] > 0)]
+        whole = whole[~whole["stratum"].isin(without)]
+        members = self.lines.groupby(["survey", "stratum"]).indices
+        transects = np.column_stack(
+            [self.lines["mean_sa"] * self.lines["sampled_m"], self.lines["sampled_m"]]
+        )
+        for survey, own in whole.groupby("survey"):
+            estimate = add_biomass(own.to_records(), self.single_transect)
+            if np.isnan(estimate.se):
+                continue
+            biomass_t = sum(
+                self._replicates(row, transects[members[survey, row.stratum]], se_t)
+                for row, se_t in zip(own.itertuples(), estimate.stratum_se, strict=True)
+            )
+            limits = np.quantile(biomass_t, [0.025, 0.975], axis=0)
+            summary[totals["survey"] == survey] = np.c_[np.std(biomass_t, axis=0, ddof=1), limits.T]
+        return totals.assign(
+            boot_se_t=summary[:, 0], boot_low_t=summary[:, 1], boot_high_t=summary[:, 2]
+        )
+
+    def _replicates(self, stratum: "pd.Series", transects: np.ndarray, se_t: float) -> np.ndarray:
+        """Give one stratum's biomass, with a row a replicate and a column a group."""
+        place = (stratum.survey, stratum.stratum)
+        generator = named_generator(self.seed, "transects", *place)
+        backscatter, length_m = resampled_sums(transects, self.replicates, generator).T
+        mean_sa = backscatter / length_m
+        if len(transects) == 1 and se_t > 0 and stratum.biomass_t > 0:
+            # One transect cannot be resampled. A gamma draw gives it the variance of the user's
+            # rule.
+            shape = (stratum.biomass_t / se_t) ** 2
+            mean_sa = mean_sa * generator.gamma(shape, 1 / shape, self.replicates)
+        return (mean_sa * stratum.area_km2 * T_PER_KM2_KG_M2)[:, None] * self._factors(place)
+
+    def _factors(self, place: tuple[str, str]) -> np.ndarray:
+        if self.composition is None:
+            return kg_per_backscatter(np.ones((1, 1, 3)), self.strength)
+        sums = self.composition.sums[place]
+        # Strata that use the same samples get the same draws, since they share those errors.
+        generator = named_generator(self.seed, "samples", place[0], *self.composition.hauls[place])
+        drawn = resampled_sums(sums.reshape(len(sums), -1), self.replicates, generator)
+        factors = kg_per_backscatter(drawn.reshape(-1, *sums.shape[1:]), self.strength)
+        return with_whole(factors, self.composition.groups)
+
+
+def biomass_at_age(
+    strata: pd.DataFrame, attached: pd.DataFrame, fish: pd.DataFrame
+) -> pd.DataFrame:
+    """Share each stratum's number by the ages of its fish, and its biomass by their weights.
+
+    The rows with an empty age hold the fish that could not be aged, so totals are kept.
+    """
+    aged = _with_ages(fish[fish["haul"].isin(attached["haul"])])
+    links = attached[["stratum", "haul"]].assign(scale=attached["weight"] / attached["n_fish"])
+    used = aged.merge(links, on="haul")
+    used["n"] = used["count"] * used["scale"]
+    used["kg"] = used["n"] * used["weight_kg"]
+    ages = used.groupby([*_CELL, "age"], dropna=False)[["n", "kg"]].sum()
+    ages = ages[ages["n"] > 0]
+    ages = (ages / ages.groupby(_CELL).transform("sum")).reset_index()
+    ages = ages.merge(strata[[*_CELL, "number", "biomass_t"]], on=_CELL)
+    ages = ages.assign(number=ages["number"] * ages["n"], biomass_t=ages["biomass_t"] * ages["kg"])
+    if (ages["group"] != WHOLE).any():
+        ages = pd.concat([ages, ages.assign(group=WHOLE)])
+    return sum_at_age(ages, _CELL)
+
+
+def sum_at_age(ages: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Add numbers and biomass over all but ``keys`` and age."""
+    sums = ages.groupby([*keys, "age"], dropna=False)[["number", "biomass_t"]].sum().reset_index()
+    mean_weight_kg = 1000 * sums["biomass_t"] / sums["number"].where(sums["number"] > 0)
+    return sums.assign(age=sums["age"].astype("Int64"), mean_weight_kg=mean_weight_kg)
+
+
+def _with_ages(fish: pd.DataFrame) -> pd.DataFrame:
+    """Spread each fish with no age over the ages of its survey, group and 1 cm length class.
+
+    Otoliths are often taken by length class, so the aged fish alone misstate the ages.
+    """
+    key = ["survey", "group", "length_class"]
+    fish = (
+        fish[["survey", "haul", "group", "age", "count", "weight_kg"]]
+        .assign(length_class=length_class(fish["length_cm"]))
+        .astype({"survey": "str", "group": "str"})
+    )
+    aged, unaged = fish[fish["age"].notna()], fish[fish["age"].isna()]
+    if unaged.empty:
+        return aged
+    counts = aged.groupby([*key, "age"])["count"].sum()
+    shares = (counts / counts.groupby(key).transform("sum")).rename("share").reset_index()
+    spread = unaged.drop(columns="age").merge(shares, on=key, how="left")
+    spread["count"] *= spread["share"].fillna(1.0)
+    keyed = round(spread.loc[spread["age"].notna(), "count"].sum())
+    if keyed:
+        inform(
+            "aged_by_key",
+            tr(
+                "{count} with no age took the ages of their length class.",
+                count=count(keyed, "fish", "fish"),
+            ),
+        )
+    if lost := round(unaged["count"].sum()) - keyed:
+        warn(
+            "unaged_fish",
+            tr(
+                "{count} with no age had no aged fish in their length class. Their share stands "
+                "under an empty age.",
+                count=count(lost, "fish", "fish"),
+            ),
+        )
+    return pd.concat([aged, spread.drop(columns="share")])
+
+
+def track_densities(built: Transects, strata: pd.DataFrame) -> pd.DataFrame:
+    """Give a row for each interval and group: its backscatter, converted as its stratum's is.
+
+    ``strata`` is the table of ``stratum_biomass``.
+    """
+    rows = along_track(built)
+    lon, lat = unproject(rows["x"], rows["y"], built.lines.crs)
+    table = rows.drop(columns=["line", "x", "y", "sa"]).assign(lon=lon, lat=lat)
+    groups = list(strata["group"].unique())
+    mean_sa = strata["mean_sa"].where(strata["mean_sa"] != 0, np.inf)
+    factors = strata.assign(factor=strata["density_kg_m2"] / mean_sa).pivot(
+        index=["survey", "stratum"], columns="group", values="factor"
+    )
+    by_line = factors.loc[pd.MultiIndex.from_frame(built.lines[["survey", "stratum"]]), groups]
+    density = by_line.to_numpy()[rows["line"]] * rows[["sa"]].to_numpy()
+    table = table.iloc[np.repeat(np.arange(len(table)), len(groups))].reset_index(drop=True)
+    group = pd.Categorical.from_codes(np.tile(np.arange(len(groups)), len(rows)), groups)
+    return table.assign(group=group, density_kg_m2=density.ravel())

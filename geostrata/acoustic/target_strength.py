@@ -44,10 +44,36 @@ FOOTE = TargetStrength(20, -71.9, frequency_khz=38)
 """Clupeids, from Foote (1987)."""
 
 
-def parse_target_strength(relation: str | TargetStrength) -> TargetStrength:
+def choose_target_strength(
+    ts: str | tuple[float, float] | TargetStrength | None,
+    ts_per_kg: float | None,
+    *,
+    has_fish: bool,
+) -> TargetStrength | float:
+    """Return the relation to length, or the stated target strength in dB/kg."""
+    if ts_per_kg is None and not has_fish:
+        raise InputError(
+            tr("Biomass needs a target strength. Give {@fish:FILE}, or {@ts_per_kg:DB}.")
+        )
+    if ts_per_kg is None:
+        return _parse_relation(ts or "ona")
+    if ts is not None:
+        raise InputError(tr("{@ts} and {@ts_per_kg} both set the target strength. Keep one."))
+    # The range is wide. It catches a lost minus sign, or a value that is not in dB.
+    if not -70 <= ts_per_kg <= -15:
+        raise InputError(
+            tr(
+                "{@ts_per_kg} cannot be {per_kg}. Give -70 to -15 dB; herring are near -35.",
+                per_kg=ts_per_kg,
+            )
+        )
+    return float(ts_per_kg)
+
+
+def _parse_relation(relation: str | tuple[float, float] | TargetStrength) -> TargetStrength:
     """Read ``ona``, ``foote`` or ``SLOPE,INTERCEPT``.
 
-    >>> parse_target_strength("19.1,-74")
+    >>> _parse_relation("19.1,-74")
     TargetStrength(slope_db=19.1, intercept_db=-74.0, frequency_khz=None)
     """
     if isinstance(relation, TargetStrength):

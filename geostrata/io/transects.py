@@ -1,31 +1,37 @@
-"""A transect file in any of its three forms: intervals, end points or lines."""
+"""Read a transect file in any of its three forms: intervals, end points or lines."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
-from geostrata.errors import InputError
-from geostrata.io.backscatter import SCALES, backscatter
+from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.exclusions import exclude_rows
 from geostrata.io.fish import refuse_several_species
 from geostrata.io.ids import loose
-from geostrata.io.pieces import all_positions, with_positions
 from geostrata.io.reader import Reader
 from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays, is_compact
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import SCHEMAS
-from geostrata.language import tr
+from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source, choice_for
+from geostrata.units import NASC_PER_SA
 
 _KEPT = ["survey", "stratum", "vessel", "transect", "time", "time_end", "length_m", "sa"]
 _KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
 _SURVEY_DAYS = 200
-Job = Literal["areas", "acoustic", "check"]
+Backscatter: TypeAlias = Literal["ignored", "optional", "required"]
+_ENDS = {"lon_end", "lat_end", "lon_start", "lat_start"}
+_M_PER_DEGREE = 111_200
+SCALES = ("sa", "nasc", "sa_db")
+_CODE = N_("If it stands for no data, name it with {@reading.missing}.")
 
 
 @dataclass(frozen=True)
@@ -34,8 +40,8 @@ class TransectFile:
 
     ``records`` has ``survey``, ``transect``, ``lon`` and ``lat``, and whichever of ``stratum``,
     ``vessel``, ``time``, ``length_m``, ``sa``, ``lon_end`` and ``lat_end`` the file gives.
-    ``years`` gives each survey's year where it is known. For ``check``, ``slip`` names the fault
-    of a position that was mended, and impossible backscatter is infinite.
+    ``years`` gives each survey's year where it is known. In a tolerant reading, ``slip`` names
+    the fault of a mended position, and impossible backscatter is infinite.
     """
 
     table: Table
@@ -46,7 +52,7 @@ class TransectFile:
     excluded: list[dict[str, Any]]
 
     def excluded_positions(self) -> pd.DataFrame:
-        """Give the survey and the positions of the rows that ``--exclude`` left out."""
+        """Give the survey and the positions of the rows that the user excluded."""
         rows = self.left_out.index[self.left_out.str.startswith("excluded: ")]
         wanted = self.table.frame.index.isin(rows)
         table = self.table.keep(wanted)
@@ -63,15 +69,16 @@ def read_transects(
     *,
     events: Sequence[str],
     exclude: Source | None,
-    job: Job,
+    backscatter: Backscatter,
+    tolerant: bool,
     near: tuple[float, float] | None,
 ) -> TransectFile:
     """Read transects, and set aside transits, rows with no transect and excluded rows.
 
-    ``check`` reads on past the faults that stop the other jobs, in order to list them all.
+    With ``tolerant``, faults of position and backscatter are marked, for the checks to list.
     """
     schema = SCHEMAS["transects"]
-    if job == "areas":
+    if backscatter == "ignored":
         schema = schema.without(*SCALES, "frequency_khz", "species")
     table = reader.read(source, schema, shapes=("LineString", "Point"), near=near)
     frame = pd.DataFrame(table.frame)
@@ -93,13 +100,13 @@ def read_transects(
     frame = frame if wanted.all() else frame[wanted]
     if name := next((name for name in ("survey", "year") if name in table.fields), None):
         kept.refuse(name, frame["survey"].isna(), tr("is not allowed here. Fill it in."))
-    if job == "acoustic" or set(SCALES) & set(frame):
+    if backscatter == "required" or set(SCALES) & set(frame):
         refuse_several_species(kept)
-        frame["sa"] = backscatter(kept, tolerant=job == "check")
+        frame["sa"] = _read_backscatter(kept, tolerant=tolerant)
     years = _years(frame, table.source)
     trusted = choice_for("transects", reader.options.axes)[0] == "as-labelled"
     frame = with_positions(frame, kept)
-    frame = _screen_positions(frame, kept, tolerant=job == "check", trusted=trusted)
+    frame = _screen_positions(frame, kept, tolerant=tolerant, trusted=trusted)
     records = frame[[c for c in _KEPT if c in frame]]
     return TransectFile(table, records, left_out, years, _frequency(kept), entries)
 
@@ -267,3 +274,184 @@ def _refuse_slips(
                     problem=f"{problem} {remedy}",
                 )
             )
+
+
+def with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Give each row ``lon`` and ``lat``, and ``lon_end`` and ``lat_end`` if it has two ends."""
+    if isinstance(table.frame, gpd.GeoDataFrame):
+        return _from_geometry(frame, table.frame.geometry.to_numpy(), table.source)
+    if "lon_end" in frame and "lon_start" in frame:
+        return frame.assign(lon=frame["lon_start"], lat=frame["lat_start"])
+    if "lon" not in frame or ("lon_end" not in frame and _ENDS & set(table.fields)):
+        raise InputError(
+            tr(
+                "{file} has only some of lon_start, lat_start, lon_end and lat_end. Name the "
+                "others with {@reading.columns}.",
+                file=table.source,
+            )
+        )
+    return frame
+
+
+def all_positions(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Give the rows' longitudes and latitudes, followed by those of their ends if they have any."""
+    if "lon_end" not in frame:
+        return frame["lon"].to_numpy(), frame["lat"].to_numpy()
+    return np.r_[frame["lon"], frame["lon_end"]], np.r_[frame["lat"], frame["lat_end"]]
+
+
+def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.DataFrame:
+    """Take points as intervals, and each part of a line as a piece between its two ends.
+
+    ``width_m`` keeps how far a part strays from the straight line, which its ends cannot show.
+    """
+    dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
+    if (dimension <= 0).all():
+        points = shapely.centroid(shapes)
+        points[dimension < 0] = None
+        return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
+    if (dimension != 1).any():
+        raise InputError(
+            tr(
+                "{file}: {rows}: not a line. Transects must be all lines or all points.",
+                file=source,
+                rows=name_rows(frame.index[dimension != 1]),
+            )
+        )
+    parts, feature = shapely.get_parts(shapes, return_index=True)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    steps = np.array(pyproj.Geod(ellps="WGS84").line_lengths(*xy.T)) * (np.diff(part) == 0)
+    length_m = np.bincount(part[1:], steps, len(parts))
+    start, end, width_m = _far_ends(xy, part)
+    pieces = frame.iloc[feature]
+    if "length_m" in pieces:
+        share = length_m / np.maximum(np.bincount(feature, length_m), 1e-9)[feature]
+        logged = pieces["length_m"].to_numpy() * share
+        length_m = np.where(np.isnan(logged), length_m, logged)
+    return pieces.assign(
+        lon=start[:, 0],
+        lat=start[:, 1],
+        lon_end=end[:, 0],
+        lat_end=end[:, 1],
+        length_m=length_m,
+        width_m=width_m,
+    )
+
+
+def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each part's two vertices furthest apart, since it may double back, and its width."""
+    firsts = np.flatnonzero(np.diff(part, prepend=-1))
+    lasts = np.r_[firsts[1:], len(part)] - 1
+    flat = (xy[:, 0] * np.cos(np.radians(xy[firsts, 1]))[part] + 1j * xy[:, 1]) * _M_PER_DEGREE
+
+    def furthest_from(vertex: np.ndarray) -> np.ndarray:
+        return np.lexsort((np.abs(flat - flat[vertex][part]), part))[lasts]
+
+    end = furthest_from(firsts)
+    start = furthest_from(end)
+    across = (flat * np.exp(-1j * np.angle(flat[end] - flat[start]))[part]).imag
+    width_m = np.maximum.reduceat(across, firsts) - np.minimum.reduceat(across, firsts)
+    return xy[start], xy[end], width_m
+
+
+def _read_backscatter(table: Table, *, tolerant: bool) -> np.ndarray:
+    """Give each row's area backscatter in m²/m², NaN where there are no data.
+
+    With ``tolerant``, a few impossible values are given as infinity, and do not stop the run.
+    """
+    present = [name for name in SCALES if name in table.frame]
+    names = [name for name in present if name in table.stated] or present
+    if not names:
+        raise InputError(
+            tr(
+                "{file} has no column 'sa', 'nasc' or 'sa_db' for backscatter. Rename one, or use "
+                "{@reading.columns:nasc=HEADER} (m²/nmi²), sa=HEADER (m²/m²) or sa_db=HEADER.",
+                file=table.source,
+            )
+        )
+    sa = _to_sa(table, names[0], tolerant=tolerant)
+    for other in names[1:]:
+        also = _to_sa(table, other, tolerant=tolerant)
+        # The tolerance lets through columns that were rounded for printing.
+        close = np.isclose(sa, also, rtol=0.03, atol=0.5 / NASC_PER_SA)
+        if (differ := ~close & np.isfinite(sa) & np.isfinite(also)).any():
+            table.fields[other].fail(
+                differ,
+                tr(
+                    "disagrees with column {first!r}. Choose one, as in "
+                    '{@reading.columns:{other}="{header}"}.',
+                    first=table.fields[names[0]].header,
+                    other=other,
+                    header=table.fields[other].header,
+                ),
+                AmbiguousInputError,
+            )
+        sa = np.where(np.isnan(sa) | np.isinf(also), also, sa)
+    if np.isnan(sa).all():
+        table.refuse(names[0], np.isnan(sa), tr("is all that this column holds. Fill it in."))
+    return sa
+
+
+def _to_sa(table: Table, name: str, *, tolerant: bool) -> np.ndarray:
+    values, header = table.frame[name].to_numpy(), table.fields[name].header
+    place = tr("{file}, column {header!r}", file=table.source, header=header)
+    if name != "sa_db" and name not in table.stated and re.search(r"\bdb\b", header, re.IGNORECASE):
+        raise InputError(
+            tr(
+                "{place}: the header says dB, but {name} is a linear scale. Convert it, or give "
+                "10 log10 of sa in m²/m² as sa_db.",
+                place=place,
+                name=name,
+            )
+        )
+    as_nasc = tr('If this column is NASC, use {@reading.columns:nasc="{header}"}.', header=header)
+    as_nasc = as_nasc if name == "sa" else ""
+    if name == "sa_db":
+        sa = _from_db(table, values, place)
+        faults = [
+            (values > 0, tr("is above 0 dB, which no echo is. Check the unit.")),
+            (values < -999, tr("is not a level in dB.")),
+        ]
+    else:
+        sa = values / NASC_PER_SA if name == "nasc" else values
+        in_db = tr(
+            'is negative. If it is in dB, use {@reading.columns:sa_db="{header}"}.', header=header
+        )
+        too_high = f"{tr('is more than all the sound sent.')} {as_nasc}".strip()
+        faults = [(values < 0, in_db), (sa >= 1, too_high)]
+    for bad, problem in (fault for fault in faults if fault[0].any()):
+        if not tolerant or bad.mean() > 0.5:
+            table.refuse(name, bad, f"{problem} {tr(_CODE)}")
+        sa = np.where(bad, np.inf, sa)
+    highest = np.fmax.reduce(values)
+    if name == "sa" and 0.05 < highest < 1:
+        text = tr("{place}: {highest:g} m²/m² is very high.", place=place, highest=highest)
+        warn("implausible_backscatter", f"{text} {as_nasc}")
+    if name == "nasc" and 0 < highest < 0.01:
+        warn(
+            "implausible_backscatter",
+            tr(
+                "{place}: all values are tiny for NASC. If they are m²/m², use "
+                '{@reading.columns:sa="{header}"}.',
+                place=place,
+                header=header,
+            ),
+        )
+    if name == "nasc" and highest in (999, 9999, 99999, 999999):
+        text = tr("{place}: {highest:g} was taken as backscatter.", place=place, highest=highest)
+        warn("possible_code", f"{text} {tr(_CODE)}")
+    return sa
+
+
+def _from_db(table: Table, level_db: np.ndarray, place: str) -> np.ndarray:
+    """Convert dB. The 4T tables write 0 for no fish, and Echoview writes -999."""
+    for code, tell in ((0, inform), (-999, warn)):
+        if (coded := level_db == code).any():
+            text = tr(
+                "{place}: {rows}: {code} dB read as no fish.",
+                place=place,
+                rows=name_rows(table.frame.index[coded]),
+                code=code,
+            )
+            tell("zero_db", f"{text} {tr(_CODE)}")
+    return np.where(np.isin(level_db, (0, -999)), 0.0, 10 ** (np.minimum(level_db, 0) / 10))

@@ -1,30 +1,54 @@
-"""The area of each stratum in each survey: what its transects cover, else its design area."""
+"""Measure each stratum: the water that its transects cover, else its design area."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
 from geostrata.crs import geodesic_km2
 from geostrata.errors import InputError
+from geostrata.io.reader import Reader
 from geostrata.language import N_, tr
 from geostrata.notes import inform, name_place, name_some, warn
+from geostrata.options import Design, Distance, ReadOptions, check_arguments
 from geostrata.spatial import outline
 from geostrata.spatial.land import Land, polygonal
-from geostrata.spatial.overlaps import share_overlaps
-from geostrata.spatial.transects import ENDS
+from geostrata.spatial.lines import (
+    MOST_DISTORTION,
+    LandSource,
+    TransectLines,
+    carried,
+    carry,
+    geometry_of,
+    open_lines,
+    require_table,
+    tidy_table,
+)
+from geostrata.spatial.transects import ENDS, PLACE, name_strata, rows_by_place
+from geostrata.units import parse_distance_m
 
 DESIGNS = ("systematic", "zigzag", "random")
-PLACE = ["survey", "stratum"]
 
 # Gaps between random lines have a CV near 1. One line missing in ten gives 0.3.
 _RANDOM_GAP_CV = 0.4
+# Smaller overlaps come from the rounding of a shared border, and are not reported.
 _HAIRLINE_M2 = 500.0
-_OVERSIZE, _SLIVER_SHARE = 1.25, 0.005
-_DOUBTS = {
+# An outline this many times its design polygon has bridged water that is not the stratum's.
+_OVERSIZE = 1.25
+# An overlap that costs no stratum more than this share of its area is only noted.
+_SLIVER_SHARE = 0.005
+# Where lines stop short by more than this share of their length, the area is too small to ignore.
+_MOST_LOST = 0.03
+# Areas this close are the same: a trip through another projection or a file changes them less.
+_SAME_AREA = 1e-7
+_WARNINGS = {
     "uneven_spacing": N_(
         "the gaps between lines are very uneven. If the lines were placed at random, the covered "
         "area is too small: use {@design:random}, with {@strata}."
@@ -75,14 +99,135 @@ class AreaRules:
     use_design: bool = False
 
 
-def stratum_areas(
-    lines: gpd.GeoDataFrame, strata: gpd.GeoDataFrame, land: Land, rules: AreaRules
-) -> gpd.GeoDataFrame:
-    """Give one row for each stratum of each survey, with its area and how that was found.
+@dataclass(frozen=True)
+class Drawing:
+    """What `covered_areas` knew of one stratum, which later steps compare an edit with."""
 
-    ``strata`` has ``survey``, ``stratum``, ``design_km2`` and the design polygons, if any.
+    area_km2: float
+    outline: shapely.Geometry | None
+    design: shapely.Geometry | None
+    strata: gpd.GeoDataFrame
+    land: Land
+
+
+@check_arguments
+def covered_areas(
+    lines: gpd.GeoDataFrame,
+    strata: pd.DataFrame | None = None,
+    *,
+    design: Design | None = None,
+    areas: Literal["covered", "design"] = "covered",
+    spacing: Distance | None = None,
+    clip: bool = False,
+    extend_ends: bool = False,
+    land: LandSource | None = None,
+    reading: ReadOptions | None = None,
+) -> gpd.GeoDataFrame:
+    """Outline and measure the water that each stratum's transects cover.
+
+    Parameters
+    ----------
+    lines : GeoDataFrame
+        From `make_transects`. Rows may have been dropped, moved to another stratum or redrawn.
+    strata : GeoDataFrame or DataFrame, optional
+        Design polygons in any projection, or a table of ``stratum`` and ``area_km2``. Polygons
+        also place the lines that have no stratum.
+    design : {'systematic', 'zigzag', 'random'}, optional
+        How the lines were laid. By default, as in `make_transects`. Random lines take the design
+        areas.
+    areas : {'covered', 'design'}, default 'covered'
+        With ``'design'``, each stratum takes its design area.
+    spacing : str or float, optional
+        The width of a stratum that has one transect, such as ``"5nmi"``, or in metres. Without
+        it, such a stratum takes its design area.
+    clip : bool, default False
+        Cut the outlines to the design polygons.
+    extend_ends : bool, default False
+        Let each line reach half an interval past its outer positions.
+    land : GeoDataFrame or {'gulf', 'world', 'none'}, optional
+        The land to remove. By default, as in `make_transects`.
+    reading : ReadOptions, optional
+        How to read ``strata`` and ``land``, where they do not say it themselves.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each survey and stratum, with its outline and the columns of ``areas.csv``.
+        The column ``drawn`` keeps the stratum as it was drawn here, so that
+        `geostrata.acoustic.estimate_biomass` can tell what you have edited since.
+
+    Notes
+    -----
+    The outline runs through the ends of the transects, and half a spacing beyond the outer two.
+    Land is removed, and water that two strata claim counts once. For evenly spaced lines::
+
+        area = spacing × total length
+
+    References
+    ----------
+    Beaudry-Sylvestre, Rousseau and Émond, DFO Res. Doc. 2024/026, section 2.4.
+
+    Examples
+    --------
+    >>> from geostrata.spatial import make_transects
+    >>> ends = pd.DataFrame({
+    ...     "stratum": "A", "transect": ["1", "2"], "lat_start": [48.0, 48.1],
+    ...     "lat_end": [48.0, 48.1], "lon_start": -62.0, "lon_end": -61.8,
+    ... })
+    >>> covered_areas(make_transects(ends))[["stratum", "spacing_m", "geodesic_km2"]].round()
+      stratum  spacing_m  geodesic_km2
+    0       A    11079.0         332.0
     """
-    members = lines.groupby(PLACE).indices
+    spacing_m = None if spacing is None else parse_distance_m(spacing, "spacing")
+    reader = Reader(reading)
+    opened = open_lines(lines).with_strata(reader, strata, land)
+    reader.check_options_used()
+    rules = AreaRules(
+        design=opened.choose_design(design),
+        spacing_m=spacing_m,
+        clip=clip,
+        extend_ends=extend_ends,
+        use_design=areas == "design",
+    )
+    if extend_ends:
+        opened.require_intervals()
+    return _stratum_areas(_interval_ends(opened.frame, rules), opened, rules)
+
+
+def _interval_ends(lines: gpd.GeoDataFrame, rules: AreaRules) -> gpd.GeoDataFrame:
+    """Extend lines if asked. If not, warn where their positions leave out much of their length.
+
+    The n positions of n intervals span only n − 1 of them, which matters when n is small.
+    """
+    start, end = lines[list(ENDS)].to_numpy().reshape(-1, 2, 2).transpose(1, 0, 2)
+    span_m, length_m = np.hypot(*(end - start).T), lines["length_m"].to_numpy()
+    step_m = np.minimum(span_m, length_m) / np.maximum(lines["n_rows"].to_numpy() - 1, 1)
+    step_m[~lines["is_intervals"].to_numpy()] = 0
+    if rules.extend_ends:
+        half = (end - start) * (step_m / 2 / np.maximum(span_m, 1e-9))[:, None]
+        return lines.assign(**dict(zip(ENDS, np.c_[start - half, end + half].T, strict=True)))
+    if rules.design != "random" and not rules.use_design:
+        # Only a length longer than the span shows that the outer intervals reach further.
+        lost_m = np.where(length_m - span_m > step_m / 2, step_m, 0)
+        sums = lines[PLACE].assign(lost=lost_m, span=span_m).groupby(PLACE).sum()
+        if len(shares := (sums["lost"] / sums["span"]).loc[lambda share: share > _MOST_LOST]):
+            warn(
+                "short_ends",
+                tr(
+                    "Stratum {names}: the outline stops at the outer intervals' positions, and so "
+                    "lacks up to {share:.0%} of the length logged. {@extend_ends} adds it.",
+                    names=name_some(name_place(*place) for place in shares.index),
+                    share=shares.max(),
+                ),
+            )
+    return lines
+
+
+def _stratum_areas(
+    lines: gpd.GeoDataFrame, opened: TransectLines, rules: AreaRules
+) -> gpd.GeoDataFrame:
+    """Measure each stratum of each survey, and say how its area was found."""
+    strata, land, members = opened.strata, opened.land, rows_by_place(lines)
     table = pd.DataFrame(list(members), columns=PLACE).merge(strata, how="outer", on=PLACE)
     design_shapes = np.array(
         [s if isinstance(s, shapely.Geometry) else None for s in table["geometry"]]
@@ -92,7 +237,7 @@ def stratum_areas(
     all_ends, tracks = lines[list(ENDS)].to_numpy().reshape(-1, 2, 2), lines.geometry.to_numpy()
     ends = [all_ends[own] for own in rows]
 
-    doubts: dict[str, list[int]] = defaultdict(list)
+    flagged: dict[str, list[int]] = defaultdict(list)
     shapes = np.full(len(table), None, dtype=object)
     methods, spacings = [], []
     for index, (own, has_design) in enumerate(zip(rows, table["design_km2"].notna(), strict=True)):
@@ -113,16 +258,16 @@ def stratum_areas(
         if len(own) and _mostly_outside(ends[index], design_shapes[index]):
             codes.append("outside_stratum")
         for code in codes:
-            doubts[code].append(index)
+            flagged[code].append(index)
         methods.append(method)
         spacings.append(np.nan if drawn is None else drawn.gaps_m.mean())
 
     water = land.remove_from(shapes)
     land_m2 = shapely.area(shapes) - shapely.area(water)
-    doubts["mostly_land"] = list(np.flatnonzero(land_m2 > 0.5 * shapely.area(shapes)))
+    flagged["mostly_land"] = list(np.flatnonzero(land_m2 > 0.5 * shapely.area(shapes)))
     if rules.clip:
         water = _clip(water, design_shapes, places)
-    doubts["oversized_outline"] = list(
+    flagged["oversized_outline"] = list(
         np.flatnonzero(shapely.area(water) > _OVERSIZE * shapely.area(design_shapes))
     )
     by_design = np.array(methods) == "design"
@@ -134,10 +279,13 @@ def stratum_areas(
     drawn_water = _share(drawn_water, table, ends)
     own_water = np.where(stated, water, drawn_water)
     area_km2 = np.where(stated, table["design_km2"], shapely.area(own_water) / 1e6)
-    true_km2 = geodesic_km2(drawn_water, lines.crs)
-    doubts["distorted_area"] = list(np.flatnonzero(np.abs(area_km2 - true_km2) > 0.03 * true_km2))
+    true_km2 = geodesic_km2(drawn_water, opened.crs)
+    flagged["distorted_area"] = list(
+        np.flatnonzero(np.abs(area_km2 - true_km2) > MOST_DISTORTION * true_km2)
+    )
 
-    _report(doubts, places)
+    for code, problem in _WARNINGS.items():
+        _warn(code, table.iloc[flagged[code]], tr(problem))
     if rules.spacing_m is not None and "spacing" not in methods:
         inform(
             "spacing_unused", tr("{@spacing} was not needed: it serves strata with one transect.")
@@ -154,13 +302,18 @@ def stratum_areas(
         land_km2=np.round(land_m2 / 1e6, 6) + 0.0,
         overlap_km2=np.round((shapely.area(water) - shapely.area(own_water)) / 1e6, 6) + 0.0,
     )
-    return gpd.GeoDataFrame(areas, geometry=gpd.GeoSeries(own_water, crs=lines.crs))
+    drawings = (
+        Drawing(km2, shape, design, strata, land)
+        for km2, shape, design in zip(area_km2, own_water, design_shapes, strict=True)
+    )
+    layer = gpd.GeoDataFrame(areas, geometry=gpd.GeoSeries(own_water, crs=opened.crs))
+    return layer.assign(drawn=carry(methods, drawings))
 
 
 def _outline(
     ends: np.ndarray, has_design: bool, rules: AreaRules
 ) -> tuple[str, outline.Outline | None, list[str]]:
-    """Choose a stratum's method. Give its name, its outline if it draws one, and any doubts."""
+    """Choose a stratum's method. Give its name, its outline if it draws one, and any warnings' codes."""
     if not len(ends):
         return "unsampled", None, ["unsampled_stratum"]
     if rules.use_design or rules.design == "random":
@@ -217,7 +370,7 @@ def _clip(water: np.ndarray, designs: np.ndarray, places: list[tuple[str, str]])
 def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np.ndarray:
     shared, pairs = water.copy(), []
     for survey, rows in table.groupby("survey").indices.items():
-        shared[rows], overlaps = share_overlaps(water[rows], [ends[row] for row in rows])
+        shared[rows], overlaps = outline.share_overlaps(water[rows], [ends[row] for row in rows])
         names = table["stratum"].to_numpy()[rows]
         for a, b, area_m2 in (overlap for overlap in overlaps if overlap[2] >= _HAIRLINE_M2):
             both = name_place(survey, tr("{first} and {second}", first=names[a], second=names[b]))
@@ -235,14 +388,136 @@ def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np
     return shared
 
 
-def _report(doubts: dict[str, list[int]], places: list[tuple[str, str]]) -> None:
-    for code, problem in _DOUBTS.items():
-        if doubts[code]:
-            warn(
-                code,
+@dataclass(frozen=True)
+class StratumAreas:
+    """A user's areas, checked, sorted by id, and with each edit applied to ``area_km2``.
+
+    ``drawings`` holds each row as `covered_areas` drew it, or None where that has been lost.
+    """
+
+    frame: gpd.GeoDataFrame
+    drawings: list[Drawing | None]
+    land: Land
+
+
+def open_areas(
+    lines: TransectLines, areas: pd.DataFrame, *, geodesic: bool
+) -> tuple[TransectLines, StratumAreas]:
+    """Check a user's areas, settle what was edited in them, and match the lines to them."""
+    require_table(areas, "areas", *PLACE)
+    numbers = ("area_km2", "geodesic_km2", "design_km2", "n_transects")
+    frame = tidy_table(areas, "areas", PLACE, numbers)
+    frame = frame[frame["survey"].isin(lines.years)]
+    frame["method"] = areas["method"].array[frame.index]
+    drawings = list(np.array(carried(areas, "drawn", Drawing), dtype=object)[frame.index])
+    shapes = gpd.GeoSeries([None] * len(frame), crs=lines.crs)
+    if isinstance(areas, gpd.GeoDataFrame):
+        shapes = geometry_of(areas, "areas").iloc[frame.index].reset_index(drop=True)
+    frame = frame.reset_index(drop=True)
+    is_sound = shapes.isna() | (shapes.is_valid & shapes.geom_type.str.endswith("Polygon"))
+    _refuse(frame[frame.duplicated(PLACE)], tr("has more than one row."))
+    _refuse(frame[~is_sound], tr("is not a valid polygon. Mend it, as with make_valid."))
+
+    drawn = [own for own in drawings if own]
+    if layers := list({id(own.strata): own.strata for own in drawn}.values()):
+        if any(layer.crs != lines.crs for layer in layers):
+            raise InputError(
                 tr(
-                    "Stratum {names}: {problem}",
-                    names=name_some(name_place(*places[i]) for i in doubts[code]),
-                    problem=tr(problem),
-                ),
+                    "{@lines} and {@areas} were made in different projections. Draw the areas "
+                    "again."
+                )
             )
+        if len(layers) > 1:
+            layers = [gpd.GeoDataFrame(pd.concat(layers).drop_duplicates(PLACE))]
+        lines = lines.placed_in(layers[0])
+    lines = lines.spelt_as(frame["stratum"])
+    members, places = (
+        rows_by_place(lines.frame),
+        list(zip(frame["survey"], frame["stratum"], strict=True)),
+    )
+    _refuse(
+        pd.DataFrame(sorted(set(members) - set(places)), columns=PLACE),
+        tr(
+            "has transects, but no row. Draw the areas again, drop its lines too, or give "
+            "{@strata} to make_transects. {@without} leaves a stratum out of the totals."
+        ),
+    )
+    rows = [members.get(place, np.array([], dtype=int)) for place in places]
+    frame["transect_km"] = [lines.frame["length_m"].to_numpy()[own].sum() / 1000 for own in rows]
+    if len(stale := frame[(frame["n_transects"] - [len(own) for own in rows]).abs() > 0]):
+        problem = tr(
+            "its area was drawn around another number of transects, and was used as it is. "
+            "Call covered_areas again if the area should follow the lines."
+        )
+        _warn("areas_of_other_lines", stale, problem)
+    layer = gpd.GeoDataFrame(frame, geometry=shapes.to_crs(lines.crs))
+    layer = _apply_edits(layer, drawings, lines.crs, geodesic=geodesic)
+    return lines, StratumAreas(layer, drawings, drawn[0].land if drawn else lines.land)
+
+
+def _apply_edits(
+    areas: gpd.GeoDataFrame, drawings: list[Drawing | None], crs: pyproj.CRS, *, geodesic: bool
+) -> gpd.GeoDataFrame:
+    """Take each stratum's area from its outline or from ``area_km2``, whichever was edited."""
+    same = partial(np.isclose, rtol=_SAME_AREA, atol=0, equal_nan=True)
+    shapes, listed = areas.geometry.to_numpy(), areas["area_km2"].to_numpy()
+    outlined, listed_true = shapely.area(shapes) / 1e6, areas["geodesic_km2"].to_numpy()
+    is_known = np.array([own is not None for own in drawings])
+    drawn_km2 = np.array([own.area_km2 if own else np.nan for own in drawings])
+    drawn_shapes = np.array([own and own.outline for own in drawings], dtype=object)
+    has_outline, agree = ~np.isnan(outlined), same(outlined, listed)
+    is_redrawn = has_outline & ~same(outlined, shapely.area(drawn_shapes) / 1e6)
+    is_restated = ~same(listed, drawn_km2) & ~np.isnan(listed)
+    true_km2 = listed_true
+    if is_redrawn.any():
+        true_km2 = np.where(is_redrawn, geodesic_km2(shapes, crs), listed_true)
+    # After a trip through a file, only geodesic_km2 can tell whether an outline is still the same.
+    is_redrawn &= is_known | ~same(true_km2, listed_true)
+    is_restated &= is_known | (has_outline & ~agree & (~is_redrawn | np.isnan(listed_true)))
+    _refuse(
+        areas[is_redrawn & is_restated & ~agree],
+        tr("has an outline and an area_km2 that disagree. Empty the one that should not count."),
+    )
+    is_restated &= ~agree
+    area_km2 = np.where(is_redrawn | np.isnan(listed), outlined, listed)
+    if geodesic:
+        _refuse(
+            areas[~has_outline & ~is_restated & ~np.isnan(listed_true)],
+            tr("has lost its outline, which {@geodesic} needs."),
+        )
+        area_km2 = np.where(is_restated | np.isnan(true_km2), area_km2, true_km2)
+    _warn(
+        "stated_area",
+        areas[is_restated & has_outline],
+        tr("its area_km2 was used, which is not the area of its outline."),
+    )
+    if is_redrawn.any():
+        # Without its drawing, an edit of area_km2 as well cannot be seen, so the user must be told.
+        is_sure = (is_known | agree | np.isnan(listed))[is_redrawn].all()
+        problem = tr("its edited outline was measured, in place of area_km2.")
+        _warn("edited_outline", areas[is_redrawn], problem, inform if is_sure else warn)
+        first, second = shapely.STRtree(shapes).query(shapes[is_redrawn], "intersects")
+        first, surveys = np.flatnonzero(is_redrawn)[first], areas["survey"].to_numpy()
+        shared_m2 = shapely.area(shapely.intersection(shapes[first], shapes[second]))
+        twice = (
+            (first != second) & (surveys[first] == surveys[second]) & (shared_m2 >= _HAIRLINE_M2)
+        )
+        problem = tr("its edited outline overlaps another, and that water counts twice.")
+        _warn("edited_overlap", areas.iloc[np.unique(first[twice])], problem)
+    return areas.assign(
+        area_km2=area_km2, method=areas["method"].mask(is_redrawn | is_restated, "edited")
+    )
+
+
+def _refuse(rows: pd.DataFrame, problem: str) -> None:
+    if len(rows):
+        raise InputError(
+            tr("{@areas}: stratum {names} {problem}", names=name_strata(rows), problem=problem)
+        )
+
+
+def _warn(
+    code: str, rows: pd.DataFrame, problem: str, tell: Callable[[str, str], None] = warn
+) -> None:
+    if len(rows):
+        tell(code, tr("Stratum {names}: {problem}", names=name_strata(rows), problem=problem))

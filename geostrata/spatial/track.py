@@ -26,6 +26,11 @@ class Track:
     x_end: np.ndarray | None = None
     y_end: np.ndarray | None = None
 
+    @classmethod
+    def of_positions(cls, line: np.ndarray, x: np.ndarray, y: np.ndarray) -> "Track":
+        """Wrap bare positions, to fit axes to them. The other fields mean nothing."""
+        return cls(line, x, x, x, y, x, x)
+
     def take(self, index: np.ndarray) -> "Track":
         """Select or reorder rows."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -137,7 +142,7 @@ def fit_axes(track: Track) -> Axes:
         return _fit_points(track)
     x = np.column_stack([track.x, track.x_end]).ravel()
     y = np.column_stack([track.y, track.y_end]).ravel()
-    both = _fit_points(Track(np.repeat(track.line, 2), x, x, x, y, x, x))
+    both = _fit_points(Track.of_positions(np.repeat(track.line, 2), x, y))
     across = (both.across[::2] + both.across[1::2]) / 2
     return Axes(both.along[::2], both.along[1::2], across, both.start, both.end, both.width_m)
 

@@ -1,6 +1,7 @@
-"""From rows of intervals or pieces to one line a transect, with its length and mean backscatter."""
+"""Build one line a transect from rows of intervals or pieces, and measure it."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias, cast
 
 import geopandas as gpd
 import numpy as np
@@ -8,12 +9,16 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import ELLIPSOID, unproject
-from geostrata.spatial import intervals, repeats
-from geostrata.spatial.doubts import LineReport
+from geostrata.crs import ELLIPSOID, are_rounded, unproject
+from geostrata.errors import InputError
+from geostrata.language import tr
+from geostrata.notes import name_place, name_rows, name_some, warn
+from geostrata.spatial import intervals
 from geostrata.spatial.intervals import Stretches
 from geostrata.spatial.track import NO_TIME, Axes, Track, by_time, fit_axes
 
+PLACE = ["survey", "stratum"]
+Place: TypeAlias = tuple[str, str]
 KEYS = ("survey", "stratum", "vessel", "transect")
 ENDS = ("x_start", "y_start", "x_end", "y_end")
 _DRAWN_FIXES = 40
@@ -26,12 +31,14 @@ class Transects:
     ``track`` holds the rows in sailing order, with ``length_m`` the length that each counts for.
     Its ``line`` is the index of ``lines``. ``share`` is the part of each that is no repeat.
     ``left_out`` gives a reason for each row of the file that does not count in full.
+    ``members`` gives the ``line`` that each id of the file went into.
     """
 
     lines: gpd.GeoDataFrame
     track: Track
     share: np.ndarray
     left_out: pd.Series
+    members: pd.DataFrame
 
 
 def build_transects(
@@ -50,8 +57,9 @@ def build_transects(
     keys, track = number_lines(records)
     LineReport(keys, track).refuse_unplaced()
     axes = fit_axes(track)
+    members = keys.assign(line=keys.index)
     if not zigzag:
-        keys, track, axes = _join(keys, track, axes, repeat_distance_m)
+        keys, track, axes, members["line"] = _join(keys, track, axes, repeat_distance_m)
     reasons = {}
     if track.x_end is None and (copied := intervals.duplicated(track)).any():
         reasons["duplicate row"] = track.row[copied]
@@ -73,7 +81,27 @@ def build_transects(
     lines = _summarise(keys, track, axes, shapes, crs)
     LineReport(keys, track).no_extent(axes.span_m)
     left_out = pd.concat([pd.Series(why, index=rows, dtype="str") for why, rows in reasons.items()])
-    return Transects(lines.sort_values(list(keys)), track, share, left_out)
+    return Transects(lines.sort_values(list(keys.columns)), track, share, left_out, members)
+
+
+def along_track(built: Transects) -> pd.DataFrame:
+    """Give the rows that count and have backscatter, each at its middle, with its ``line``."""
+    track = built.track
+    x = track.x if track.x_end is None else (track.x + track.x_end) / 2
+    y = track.y if track.y_end is None else (track.y + track.y_end) / 2
+    kept = ~np.isnan(x + track.sa) & (track.length_m > 0)
+    # The lines are sorted by id, and their place in that order does not depend on the file's.
+    line = built.lines.index.get_indexer(track.line[kept])
+    ids = built.lines[[key for key in KEYS if key in built.lines]].astype("category")
+    rows = ids.iloc[line].set_axis(pd.Index(track.row[kept], name="row"))
+    return rows.assign(
+        line=line, x=x[kept], y=y[kept], length_m=track.length_m[kept], sa=track.sa[kept]
+    ).sort_values("line", kind="stable")
+
+
+def rows_by_place(table: pd.DataFrame) -> dict[Place, np.ndarray]:
+    """Find the row numbers of each survey and stratum."""
+    return cast("dict[Place, np.ndarray]", table.groupby(PLACE).indices)
 
 
 def number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
@@ -109,11 +137,12 @@ def number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
 
 def _join(
     keys: pd.DataFrame, track: Track, axes: Axes, distance_m: float | None
-) -> tuple[pd.DataFrame, Track, Axes]:
+) -> tuple[pd.DataFrame, Track, Axes, np.ndarray]:
+    """Join the ids that lie on one course. Also return each old line's new number."""
     stratum = keys.groupby(["survey", "stratum"]).ngroup().to_numpy()
-    kept, line = np.unique(repeats.join_lines(axes, stratum, distance_m), return_inverse=True)
+    kept, line = np.unique(intervals.join_lines(axes, stratum, distance_m), return_inverse=True)
     if len(kept) == len(keys):
-        return keys, track, axes
+        return keys, track, axes, line
     joined = keys.iloc[kept].reset_index(drop=True)
     several = np.bincount(line) > 1
     parts = keys[several[line]].groupby(line[several[line]])
@@ -121,7 +150,7 @@ def _join(
         joined.loc[several, name] = parts[name].agg(lambda ids: "+".join(sorted(set(ids.dropna()))))
     track = by_time(replace(track, line=track.each(line)))
     LineReport(joined, track).joined(several)
-    return joined, track, fit_axes(track)
+    return joined, track, fit_axes(track), line
 
 
 def _measure(
@@ -130,7 +159,7 @@ def _measure(
     """Give each row its length, and the share of it that is not a repeat."""
     span_m = axes.span_m
     tolerance_m = np.maximum(
-        np.minimum(repeats.SAME_ID_M, repeats.SAME_ID_SHARE * span_m), distance_m or 0
+        np.minimum(intervals.SAME_ID_M, intervals.SAME_ID_SHARE * span_m), distance_m or 0
     )
     report = LineReport(keys, track)
     if track.x_end is None or track.y_end is None:
@@ -153,7 +182,7 @@ def _measure(
         least_overlap_m = 0.05 * span_m
     report = LineReport(keys, track)
     report.refuse_wrong_lengths(track.total(stretches.length_m), span_m)
-    share, beside_m = repeats.counted_shares(
+    share, beside_m = intervals.counted_shares(
         track, stretches, axes.across, least_overlap_m, tolerance_m
     )
     report.refuse_side_by_side(beside_m > 0.5 * span_m)
@@ -220,3 +249,167 @@ def _summarise(
         **dict(zip(ENDS, np.c_[axes.start, axes.end].T, strict=True)),
     )
     return gpd.GeoDataFrame(lines, geometry=shapes, crs=crs)
+
+
+def name_lines(lines: pd.DataFrame) -> str:
+    """Name some transects, each with its survey and stratum."""
+    ids = (lines[key] for key in ("survey", "stratum", "transect"))
+    return name_some((name_place(*own) for own in sorted(zip(*ids, strict=True))), 5)
+
+
+def name_strata(rows: pd.DataFrame) -> str:
+    """Name some strata, each with its survey."""
+    return name_some(map(name_place, rows["survey"], rows["stratum"]))
+
+
+class LineError(InputError):
+    """Some transects cannot be built. With a ``check``, each is a finding and the rest go on."""
+
+    check: str | None
+    problem: str
+    keys: pd.DataFrame
+    rows: np.ndarray
+    xy: np.ndarray
+
+
+@dataclass(frozen=True)
+class LineReport:
+    """Warnings and errors that name transects by their ids and rows."""
+
+    keys: pd.DataFrame
+    track: Track
+
+    def _refuse(self, check: str | None, bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            track = self.track
+            rows = track.row[track.each(bad)]
+            error = LineError(
+                tr(
+                    "Transect {names}, {rows}: {problem}",
+                    names=name_lines(self.keys[bad]),
+                    rows=name_rows(rows),
+                    problem=problem,
+                )
+            )
+            error.check, error.problem, error.keys, error.rows = (
+                check,
+                problem,
+                self.keys[bad],
+                rows,
+            )
+            error.xy = np.c_[track.highest(track.x), track.highest(track.y)][bad] / 2
+            error.xy += np.c_[track.lowest(track.x), track.lowest(track.y)][bad] / 2
+            raise error
+
+    def _warn(self, code: str, doubtful: np.ndarray, problem: str) -> None:
+        if doubtful.any():
+            warn(
+                code,
+                tr(
+                    "Transect {names}: {problem}",
+                    names=name_lines(self.keys[doubtful]),
+                    problem=problem,
+                ),
+            )
+
+    def refuse_unplaced(self) -> None:
+        """Stop at a transect that cannot be put on the map."""
+        self._refuse(
+            "missing_position",
+            self.track.total(~np.isnan(self.track.x)) == 0,
+            tr("no usable position. Give it one, or remove its rows."),
+        )
+
+    def refuse_side_by_side(self, bad: np.ndarray) -> None:
+        """Stop where one id covers separate lines, which would be averaged into one."""
+        self._refuse(
+            "shared_id",
+            bad,
+            tr(
+                "separate lines run side by side under one id. Give each its own id, or add the "
+                "survey, stratum or vessel column that tells them apart. If they are one line "
+                "sailed twice, raise {@repeat_distance}."
+            ),
+        )
+
+    def refuse_wrong_lengths(self, length_m: np.ndarray, span_m: np.ndarray) -> None:
+        """Stop at logged lengths that no number of repeats or gaps explains."""
+        logged = self.track.total(~np.isnan(self.track.length_m)) > 0
+        measurable = logged & (span_m > 200)
+        too_short = measurable & (length_m < span_m / 500)
+        self._refuse(
+            "length_mismatch",
+            (measurable & (length_m > 20 * span_m)) | (too_short & (too_short.mean() > 0.5)),
+            tr(
+                "length_m is far from what the positions give. It must be each row's own length "
+                "in metres, not a running log. State another unit with "
+                "{@reading.columns:length_km=HEADER} or length_nmi=HEADER, or set it aside with "
+                "{@reading.columns:length_m=}."
+            ),
+        )
+
+    def stacked_rows(self, same_fix: np.ndarray, crs: pyproj.CRS) -> None:
+        """Catch a file with a row for each depth layer, whose rows must be added, not averaged."""
+        if not same_fix.any():
+            return
+        track = self.track
+        differs = same_fix & np.r_[False, np.abs(np.diff(track.sa)) > 0]
+        stacked = (track.total(same_fix) >= 0.4 * track.sizes) & (track.total(differs) > 0)
+        problem = tr(
+            "several rows share each position and time. If they are depth layers or categories, "
+            "sum them to one row an interval, or choose one with {@reading.where}."
+        )
+        clocked = track.highest(np.where(track.time_ms == NO_TIME, 0, track.time_ms % 60_000)) > 0
+        # Only coarse positions with no clock can make different intervals look like one.
+        some = np.flatnonzero(~np.isnan(track.x))[:: len(track.x) // 500 + 1].repeat(2)
+        is_coarse = are_rounded(*unproject(track.x[some], track.y[some], crs))
+        self._refuse(None, stacked & (clocked | (not is_coarse)), problem)
+        self._warn("stacked_rows", stacked, problem + tr(" They were averaged."))
+
+    def joined(self, several: np.ndarray) -> None:
+        """Say which ids became one transect."""
+        self._warn(
+            "joined_lines",
+            several,
+            tr(
+                "these ids lie on one line and count as one transect. If they are separate lines, "
+                "lower {@repeat_distance}."
+            ),
+        )
+
+    def duplicates(self, copied: np.ndarray) -> None:
+        """Say which rows were copies."""
+        self._warn(
+            "duplicate_rows",
+            self.track.total(copied) > 0,
+            tr(
+                "{rows} left out as the exact copy of another.",
+                rows=name_rows(self.track.row[copied]),
+            ),
+        )
+
+    def repeats(self, share: np.ndarray) -> None:
+        """Say which lines were sailed twice, and which pass counts."""
+        track = self.track
+        repeated = track.lowest(share) < 1
+        if repeated.any():
+            ordered = track.lowest(track.time_ms) != track.highest(track.time_ms)
+            self._warn(
+                "sailed_twice", repeated & ordered, tr("sailed twice. The first pass counts.")
+            )
+            self._warn(
+                "sailed_twice_untimed",
+                repeated & ~ordered,
+                tr(
+                    "sailed twice, with no time to tell which pass came first. The mean of the "
+                    "passes counts, once. If the rows are depth layers, add them up instead."
+                ),
+            )
+
+    def no_extent(self, span_m: np.ndarray) -> None:
+        """Warn of lines that are a point."""
+        self._warn(
+            "no_extent",
+            span_m == 0,
+            tr("all its positions are the same, so it has no part in the outline."),
+        )

@@ -174,7 +174,7 @@ def test_transits_are_left_out_and_listed():
     assert result.left_out[["transect", "reason", "first_row"]].to_numpy().tolist() == [
         ["T4", "event transit", 4]
     ]
-    with pytest.raises(InputError, match="--event"):
+    with pytest.raises(InputError, match="events="):
         run_areas(table.assign(event="T"))
 
 

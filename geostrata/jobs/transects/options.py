@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
 
+from geostrata.errors import InputError
 from geostrata.jobs.grid.options import Barrier, Neighbours, Support, Variogram
 from geostrata.jobs.options import Events, Geography, JobOptions, Seed
+from geostrata.language import tr
 from geostrata.options import (
     Design,
     Distance,
@@ -18,6 +20,7 @@ from geostrata.options import (
     Thresholds,
     deferred,
 )
+from geostrata.units import parse_distance_m
 
 if TYPE_CHECKING:
     from geostrata.acoustic.target_strength import TargetStrength
@@ -32,7 +35,9 @@ class SurveyOptions(Options, heading="Survey"):
     transects: Annotated[Source, Option("Intervals, end points or lines: a table or a layer.")]
     _: KW_ONLY
     strata: Annotated[Source | None, Option("Design strata: polygons, or a table of areas.")] = None
-    design: Annotated[Design, Option("How the lines were laid.")] = "systematic"
+    design: Annotated[
+        Design, Option("How the lines were laid.", details="A random design uses the design areas.")
+    ] = "systematic"
     repeat_distance: Annotated[
         Distance | None, Option("Lines this close are one line (default: up to 200m).")
     ] = None
@@ -41,6 +46,11 @@ class SurveyOptions(Options, heading="Survey"):
         None
     )
     plan: Annotated[Source | None, Option("Planned lines to check against.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.repeat_distance is not None:
+            parse_distance_m(self.repeat_distance, "repeat_distance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +65,11 @@ class AreasOptions(SurveyOptions, Geography, JobOptions, heading="Areas"):
     """Compute the area that each stratum's transects cover."""
 
     spacing: Annotated[
-        Distance | None, Option("Spacing for strata with one transect, such as 5nmi.")
+        Distance | None,
+        Option(
+            "Spacing for strata with one transect, such as 5nmi.",
+            details="Without it, such a stratum takes its design area.",
+        ),
     ] = None
     clip: Annotated[bool, Option("Cut outlines to the design polygons.")] = False
     extend_ends: Annotated[
@@ -65,6 +79,15 @@ class AreasOptions(SurveyOptions, Geography, JobOptions, heading="Areas"):
     thresholds: Annotated[
         Thresholds | None, Option("The limits that make a finding.", hidden=True)
     ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.spacing is not None:
+            parse_distance_m(self.spacing, "spacing")
+        if self.plan is not None and not self.check:
+            raise InputError(
+                tr("{@plan} is used by the check, which {@check:false} turns off. Keep one.")
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,10 +111,17 @@ class AcousticOptions(_Kriging, AreasOptions, heading="Biomass"):
 
     fish: Annotated[Source | None, Option("Fish, with lengths and weights.")] = None
     ts: Annotated[
-        str | TargetStrength | None,
+        str | tuple[float, float] | TargetStrength | None,
         Option("Target strength: ona (default), foote, or 20,-71.2.", "RELATION"),
     ] = None
-    ts_per_kg: Annotated[float | None, Option("A stated target strength, in dB/kg.", "DB")] = None
+    ts_per_kg: Annotated[
+        float | None,
+        Option(
+            "A stated target strength, in dB/kg.",
+            "DB",
+            details="With {@fish}, the fish still give the groups and the ages.",
+        ),
+    ] = None
     attach: Annotated[Source | None, Option("Your own table of stratum and sample.")] = None
     sample_weights: Annotated[SampleWeights, Option("How samples are pooled.", "RULE")] = "fish"
     areas: Annotated[Literal["covered", "design"], Option("Which areas to use.", "KIND")] = (
@@ -106,3 +136,10 @@ class AcousticOptions(_Kriging, AreasOptions, heading="Biomass"):
     ] = "unknown"
     bootstrap: Annotated[int, Option("Number of replicates; 0 for none.")] = 1000
     seed: Seed = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = (name.strip() for item in self.without for name in str(item).split(","))
+        object.__setattr__(self, "without", [name for name in names if name])
+        if self.attach is not None and self.fish is None:
+            raise InputError(tr("{@attach} names samples, so it needs {@fish}."))

@@ -1,31 +1,272 @@
-"""Each job's sections of the report."""
+"""The results of the jobs on transects: their tables, files, figures, report and summary."""
 
 import textwrap
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import pandas as pd
 
+from geostrata.acoustic.biomass import track_densities
 from geostrata.acoustic.target_strength import TargetStrength
-from geostrata.jobs.result import ConsoleLine, ConsoleTable, Summary
-from geostrata.jobs.transects.checking import name_finding
+from geostrata.io.outputs import Writer, write_geopackage
+from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
+from geostrata.jobs.runner import csv_writers
+from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
 from geostrata.language import count, number, rounded, tr
-from geostrata.notes import WHOLE
+from geostrata.notes import WHOLE, name_place
+from geostrata.plot.webmap import survey_map
 from geostrata.plot.words import VALUES, tally
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
 from geostrata.spatial.checks.findings import CHECKS
+from geostrata.spatial.checks.survey import Checked
+from geostrata.spatial.survey import Survey
+from geostrata.spatial.transects import ENDS, Transects
 
-_MOST_HEADLINES = 6
+if TYPE_CHECKING:
+    from geostrata.acoustic.kriging import Kriged
+
+BIOMASS_TABLES = (
+    "strata",
+    "totals",
+    "totals_without",
+    "attachments",
+    "strata_at_age",
+    "totals_at_age",
+)
+# Warnings about a whole file, which have no place on the map but fail a strict check.
+_FILE_WARNINGS = {
+    "implausible_backscatter", "possible_code", "long_survey", "hours_unchecked",
+    "unknown_stratum", "similar_ids", "short_rows",
+}  # fmt: skip
+_MOST_HEADLINES = 6  # a report opens with the latest surveys only
 _TOTALS = "survey group biomass_t se_t cv ci_low_t ci_high_t boot_low_t boot_high_t"
+_MOST_FINDINGS = 4  # of each kind, on the console
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CheckResult(Result):
+    """The tables of `run_check`.
+
+    Attributes
+    ----------
+    findings : GeoDataFrame
+        A point for each finding, the gravest first.
+    coverage : DataFrame
+        How well each stratum is covered.
+    left_out : DataFrame
+        The input rows that do not count, and why.
+    """
+
+    findings: gpd.GeoDataFrame
+    coverage: pd.DataFrame
+    left_out: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        """Whether there is no error, no warning, and no doubt about a whole file."""
+        doubted = any(note.code in _FILE_WARNINGS for note in self.notes)
+        return bool((self.findings["severity"] == "info").all()) and not doubted
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AreasResult(Result):
+    """The tables of `run_areas`.
+
+    Attributes
+    ----------
+    areas : GeoDataFrame
+        The outline and the area of each stratum in each survey.
+    transects : GeoDataFrame
+        A line for each transect, with its length and bearing.
+    left_out : DataFrame
+        The input rows that do not count, and why.
+    findings : GeoDataFrame or None
+        What the checks found, if they were run.
+    """
+
+    areas: gpd.GeoDataFrame
+    transects: gpd.GeoDataFrame
+    left_out: pd.DataFrame
+    findings: gpd.GeoDataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AcousticResult(Result):
+    """The tables of `run_acoustic`.
+
+    Attributes
+    ----------
+    strata : DataFrame
+        The biomass of each survey, stratum and spawning group. Group ``all`` is the sum.
+    totals : DataFrame
+        The biomass of each survey and group, with its standard error and 95% limits.
+    totals_without : DataFrame or None
+        The same, less the strata of ``without``.
+    attachments : DataFrame or None
+        The fish samples that each stratum took.
+    strata_at_age, totals_at_age : DataFrame or None
+        Numbers and biomass by age, if the fish have ages.
+    areas, transects, left_out, findings
+        As in `AreasResult`. The transects also have their mean backscatter.
+    densities : DataFrame
+        The density of each interval and group.
+    """
+
+    strata: pd.DataFrame
+    totals: pd.DataFrame
+    totals_without: pd.DataFrame | None
+    attachments: pd.DataFrame | None
+    strata_at_age: pd.DataFrame | None
+    totals_at_age: pd.DataFrame | None
+    areas: gpd.GeoDataFrame
+    transects: gpd.GeoDataFrame
+    left_out: pd.DataFrame
+    findings: gpd.GeoDataFrame | None
+    _built: Transects = field(repr=False, compare=False)
+
+    @cached_property
+    def densities(self) -> pd.DataFrame:
+        """The density of each interval and group, which ``run_grid`` takes as it is."""
+        return track_densities(self._built, self.strata)
+
+
+def check_files(result: CheckResult, checked: Checked) -> dict[str, Writer]:
+    """List the data files of ``check``."""
+    lines = checked.transects.lines.drop(columns=[*ENDS, "sampled_m", "mean_sa"])
+    layers = {"findings": result.findings, "transects": lines.reset_index(drop=True)}
+    tables = {name: getattr(result, name) for name in ("findings", "coverage", "left_out")}
+    return csv_writers(tables) | {"findings.gpkg": partial(write_geopackage, layers)}
+
+
+def area_files(result: AreasResult | AcousticResult, survey: Survey) -> dict[str, Writer]:
+    """List the data files of ``areas``, which ``acoustic`` writes too."""
+    layers = {"areas": result.areas, "transects": result.transects}
+    if survey.strata.geometry.notna().any():
+        layers["design"] = survey.strata
+    if result.findings is not None and len(result.findings):
+        layers["findings"] = result.findings
+    tables = {
+        "areas": result.areas,
+        "transect_summary": result.transects,
+        "left_out": result.left_out,
+        "findings": result.findings,
+    }
+    return csv_writers(tables) | {"areas.gpkg": partial(write_geopackage, layers)}
+
+
+def biomass_files(
+    result: AcousticResult, survey: Survey, kriged: "Kriged | None"
+) -> dict[str, Writer]:
+    """List the data files of ``acoustic``."""
+    writers = csv_writers({name: getattr(result, name) for name in BIOMASS_TABLES})
+    densities = track_densities(result._built, result.strata)
+    writers["densities.parquet"] = partial(densities.to_parquet, index=False)
+    variograms = kriged.gridded.variograms if kriged else None
+    return writers | area_files(result, survey) | csv_writers({"variograms": variograms})
+
+
+def check_figures(survey: Survey, checked: Checked, title: str | None) -> dict[str, Writer]:
+    """List the pages of the map of findings."""
+    from geostrata.plot.check_map import finding_pages
+    from geostrata.plot.survey_maps import SurveyMaps
+
+    maps = SurveyMaps(checked.coverage, checked.transects.lines, survey.strata, survey.land, title)
+    return finding_pages(maps, checked.findings, survey.plan)
+
+
+def area_figures(
+    result: AreasResult | AcousticResult, survey: Survey, built: Transects, title: str | None
+) -> dict[str, Writer]:
+    """List the pages of the map of areas."""
+    from geostrata.plot.area_map import area_pages
+    from geostrata.plot.survey_maps import SurveyMaps
+
+    return area_pages(SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title))
+
+
+def biomass_figures(
+    result: AcousticResult, survey: Survey, kriged: "Kriged | None", title: str | None
+) -> dict[str, Writer]:
+    """List the pages of the maps of biomass and of areas, and those of any variograms."""
+    from geostrata.plot.biomass_map import biomass_pages
+    from geostrata.plot.survey_maps import SurveyMaps
+
+    maps = SurveyMaps(result.areas, result._built.lines, survey.strata, survey.land, title)
+    writers = biomass_pages(maps, result._built, result.strata, result.totals)
+    writers |= area_figures(result, survey, result._built, title)
+    if kriged is not None:
+        from geostrata.plot.variogram_plot import variogram_pages
+
+        writers |= variogram_pages(kriged.gridded.models, "sa (m²/m²)")
+    return writers
+
+
+def check_report(survey: Survey, checked: Checked, title: str | None) -> Report:
+    """Lay out the report of ``check``."""
+    return Report(
+        title=title or tr("Check of transects"),
+        map=survey_map(
+            checked.transects, checked.coverage, survey.strata, survey.land, survey.plan
+        ),
+        findings=checked.findings,
+        sections=[_coverage_section(checked.coverage, checked.findings)],
+    )
+
+
+def area_report(
+    result: AreasResult | AcousticResult, survey: Survey, built: Transects, title: str | None
+) -> Report:
+    """Lay out the report of ``areas``, to which ``acoustic`` adds."""
+    return Report(
+        title=title or tr("Covered areas"),
+        map=survey_map(built, result.areas, survey.strata, survey.land, survey.plan),
+        findings=result.findings,
+        sections=[_areas_section(result.areas), *_left_out_section(result.left_out)],
+    )
+
+
+def biomass_report(
+    result: AcousticResult,
+    survey: Survey,
+    kriged: "Kriged | None",
+    strength: TargetStrength | float,
+    title: str | None,
+) -> Report:
+    """Lay out the report of ``acoustic``: the sections on biomass, then those on areas."""
+    own = [_biomass_section(result.strata, result.totals, result.totals_without, strength)]
+    if kriged is not None:
+        from geostrata.jobs.grid.report import method_text, variogram_section
+
+        own[0] = replace(own[0], method=[own[0].method[0], *method_text(kriged.gridded)])
+        own += variogram_section(kriged.gridded.variograms)
+    if result.totals_at_age is not None:
+        own.append(_at_age_section(result.totals_at_age))
+    if result.attachments is not None:
+        own.append(_samples_section(result.attachments))
+    on_areas = area_report(result, survey, result._built, title or tr("Acoustic biomass"))
+    areas = [replace(section, headlines=()) for section in on_areas.sections]
+    return replace(on_areas, sections=[*own, *areas])
+
+
+def name_finding(survey: str, stratum: str | None, transect: str | None) -> str:
+    """Name the transect or the stratum that a finding is on."""
+    stratum = stratum if isinstance(stratum, str) else WHOLE
+    if isinstance(transect, str):
+        return name_place(survey, stratum, transect)
+    if stratum != WHOLE:
+        return tr("stratum {stratum}", stratum=name_place(survey, stratum))
+    return tr("the whole file") if survey == WHOLE else tr("survey {survey}", survey=survey)
 
 
 def _of_survey(label: str, survey: str) -> str:
     return label if survey == WHOLE else f"{label}, {survey}"
 
 
-def areas(rows: pd.DataFrame) -> Section:
+def _areas_section(rows: pd.DataFrame) -> Section:
     """Report the area of each stratum."""
     headlines = []
     for survey, own in list(rows.groupby("survey"))[-_MOST_HEADLINES:]:
@@ -51,7 +292,7 @@ def areas(rows: pd.DataFrame) -> Section:
     )
 
 
-def left_out(rows: pd.DataFrame) -> list[Section]:
+def _left_out_section(rows: pd.DataFrame) -> list[Section]:
     """Report the rows that do not count, if there are any."""
     if rows.empty:
         return []
@@ -59,7 +300,7 @@ def left_out(rows: pd.DataFrame) -> list[Section]:
     return [Section(heading=tr("Rows left out"), tables=[table(rows, columns, "left_out.csv")])]
 
 
-def biomass(
+def _biomass_section(
     strata: pd.DataFrame,
     totals: pd.DataFrame,
     without: pd.DataFrame | None,
@@ -84,7 +325,9 @@ def biomass(
     )
     return Section(
         heading=tr("Biomass"),
-        headlines=[_with_reduced(_total(row), row.survey, without) for row in whole.itertuples()],
+        headlines=[
+            _with_reduced(_total(row), row["survey"], without) for _, row in whole.iterrows()
+        ],
         tables=tables,
         method=[_strength(strength), errors],
     )
@@ -98,15 +341,15 @@ def _with_reduced(line: Headline, survey: str, without: pd.DataFrame | None) -> 
     said = [
         tr(
             "; without {names}: {total} t",
-            names=row.without.replace(";", ","),
-            total=rounded(row.biomass_t),
+            names=names.replace(";", ","),
+            total=rounded(total),
         )
-        for row in rows.itertuples()
+        for names, total in zip(rows["without"], rows["biomass_t"], strict=True)
     ]
     return replace(line, detail=line.detail + "".join(said))
 
 
-def _total(row: "pd.Series") -> Headline:
+def _total(row: pd.Series) -> Headline:
     if pd.notna(row.se_t):
         detail = tr("SE {se} t", se=rounded(row.se_t))
         if pd.notna(row.ci_low_t):
@@ -137,19 +380,19 @@ def _strength(strength: TargetStrength | float) -> str:
     )
 
 
-def at_age(rows: pd.DataFrame) -> Section:
+def _at_age_section(rows: pd.DataFrame) -> Section:
     """Report numbers and biomass by age."""
     columns = "survey group age number biomass_t mean_weight_kg"
     return Section(heading=tr("Ages"), tables=[table(rows, columns, "totals_at_age.csv")])
 
 
-def samples(rows: pd.DataFrame) -> Section:
+def _samples_section(rows: pd.DataFrame) -> Section:
     """Report which samples each stratum took."""
     columns = "survey stratum sample source distance_km n_fish weight"
     return Section(heading=tr("Fish samples"), tables=[table(rows, columns, "attachments.csv")])
 
 
-def coverage(rows: pd.DataFrame, findings: pd.DataFrame) -> Section:
+def _coverage_section(rows: pd.DataFrame, findings: pd.DataFrame) -> Section:
     """Report how many findings there are, and how well each stratum is covered."""
     errors, warnings = (int((findings["severity"] == s).sum()) for s in ("error", "warning"))
     checked = number(rows["n_transects"].sum()), f"{rounded(rows['transect_km'].sum())} km"
@@ -171,15 +414,12 @@ def coverage(rows: pd.DataFrame, findings: pd.DataFrame) -> Section:
     )
 
 
-_MOST_FINDINGS = 4  # of each kind, on the console
-
-
-def summarise_areas(result: Any, options: Any) -> Summary:
+def summarise_areas(result: AreasResult, options: AreasOptions) -> Summary:
     """Show each stratum's area."""
     yield ConsoleTable(result.areas.loc[:, "survey":"method"], tr("Areas"), "areas.csv")
 
 
-def summarise_acoustic(result: Any, options: Any) -> Summary:
+def summarise_acoustic(result: AcousticResult, options: AcousticOptions) -> Summary:
     """Show the biomass by stratum and in total."""
     whole = result.strata[result.strata["group"] == WHOLE]
     columns = "survey stratum area_km2 n_transects mean_nasc biomass_t se_t cv"
@@ -199,17 +439,21 @@ def _console_totals(totals: pd.DataFrame) -> pd.DataFrame:
     return shown.join(totals.filter(like="design_based"))
 
 
-def summarise_check(result: Any, options: Any) -> Summary:
+def summarise_check(result: CheckResult, options: CheckOptions) -> Summary:
     """Show the first few findings of each kind, the gravest first, and count them all."""
-    for (severity, check), own in result.findings.groupby(["severity", "check"], sort=False):
+    for _, own in result.findings.groupby(["severity", "check"], sort=False):
+        severity, check = own["severity"].iloc[0], own["check"].iloc[0]
         title = f"{tr(CHECKS[check][1])} ({check})"
         label = tr("{name}: {text}", name=tr(VALUES[severity]), text=title)
         yield ConsoleLine(f"\n{label}", severity)
-        for row in own.head(_MOST_FINDINGS).itertuples():
-            text = row.message
-            if isinstance(row.rows, str):
-                text += f" [{tr('Rows')} {textwrap.shorten(row.rows, 40)}]"
-            yield ConsoleLine(tr("{name}: {text}", name=name_finding(row), text=text), "item")
+        for row in own.head(_MOST_FINDINGS).to_dict("records"):
+            name, text = (
+                name_finding(row["survey"], row["stratum"], row["transect"]),
+                row["message"],
+            )
+            if isinstance(row["rows"], str):
+                text += f" [{tr('Rows')} {textwrap.shorten(row['rows'], 40)}]"
+            yield ConsoleLine(tr("{name}: {text}", name=name, text=text), "item")
         if (more := len(own) - _MOST_FINDINGS) > 0:
             rest = count(more, "more row", "more rows")
             yield ConsoleLine(

@@ -1,7 +1,261 @@
-"""The jobs of this family."""
+"""The jobs on transects: ``check``, ``areas`` and ``acoustic``."""
 
-from geostrata.jobs.transects.acoustic import AcousticResult, run_acoustic
-from geostrata.jobs.transects.areas import AreasResult, run_areas
-from geostrata.jobs.transects.check import CheckResult, run_check
+from collections.abc import Sequence
+from typing import Literal
 
-__all__ = ["AcousticResult", "AreasResult", "CheckResult", "run_acoustic", "run_areas", "run_check"]
+import geopandas as gpd
+import pandas as pd
+
+from geostrata.acoustic.estimate import MOST_REPLICATES, estimate_biomass
+from geostrata.acoustic.target_strength import choose_target_strength
+from geostrata.errors import InputError
+from geostrata.estimators.bootstrap import check_replicates
+from geostrata.grids.rules import GridRules
+from geostrata.io.table import runs_of_rows
+from geostrata.jobs.runner import Outcome, Run, job
+from geostrata.jobs.transects import report
+from geostrata.jobs.transects.inputs import read_inputs
+from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
+from geostrata.jobs.transects.report import AcousticResult, AreasResult, CheckResult, name_finding
+from geostrata.language import tr
+from geostrata.notes import Note, name_some, step, warn
+from geostrata.spatial.checks.findings import CHECKS
+from geostrata.spatial.covered import AreaRules, covered_areas
+from geostrata.spatial.lines import make_transects, origin_of
+from geostrata.spatial.survey import Survey
+from geostrata.spatial.transects import Transects
+from geostrata.spatial.validation import check_transects, run_checks
+from geostrata.units import parse_distance_m
+
+# Notes that already tell what a run did about a fault, besides the note of the check's own name.
+_TOLD_BY = {
+    "sailed_twice": {"sailed_twice_untimed"},
+    "missing_position": {"bad_position"},
+    "lost_minus_sign": {"west_longitudes"},
+    "outside_stratum": {"outside_strata"},
+    "too_few_lines": {"one_transect_design", "one_transect_spacing", "unknown_area"},
+}
+
+
+@job(CheckOptions)
+def run_check(options: CheckOptions, run: Run) -> Outcome[CheckResult]:
+    """Find faults of positions, lines, strata, values and times, as ``geostrata check`` does.
+
+    Returns
+    -------
+    CheckResult
+
+    See Also
+    --------
+    geostrata.spatial.check_transects : The same checks, on lines that you have made.
+
+    Examples
+    --------
+    >>> lat = [48.0, 48.05, 48.1, 48.2, 48.25]
+    >>> lines = pd.DataFrame({"stratum": "A", "transect": list("12356"), "lat_start": lat,
+    ...                       "lat_end": lat, "lon_start": -62.0, "lon_end": -61.7})
+    >>> run_check(lines).findings[["check", "severity"]]
+              check severity
+    0  missing_line  warning
+    """
+    survey, _ = read_inputs(run.reader, options, "optional")
+    step(tr("Checking"))
+    repeat = options.repeat_distance
+    repeat_m = None if repeat is None else parse_distance_m(repeat, "repeat_distance")
+    # The lines are built by the checks here, which leave out those that cannot be built.
+    rules = AreaRules(design=options.design, repeat_distance_m=repeat_m)
+    checked = run_checks(survey, rules, options.thresholds)
+    result = CheckResult(
+        findings=checked.findings,
+        coverage=pd.DataFrame(checked.coverage.drop(columns="geometry")),
+        left_out=_left_out(survey, checked.transects),
+    )
+    return Outcome(
+        result=result,
+        files=lambda: report.check_files(result, checked),
+        figures=lambda: report.check_figures(survey, checked, options.title),
+        report=lambda: report.check_report(survey, checked, options.title),
+        settled=_settled(survey),
+        excluded=survey.file.excluded,
+    )
+
+
+@job(AreasOptions)
+def run_areas(options: AreasOptions, run: Run) -> Outcome[AreasResult]:
+    """Compute the area that each stratum's transects cover, as ``geostrata areas`` does.
+
+    Returns
+    -------
+    AreasResult
+
+    See Also
+    --------
+    geostrata.spatial.covered_areas : This step alone.
+
+    Examples
+    --------
+    >>> lines = pd.DataFrame({
+    ...     "stratum": "A", "transect": ["1", "2"], "lat_start": [48.0, 48.1],
+    ...     "lat_end": [48.0, 48.1], "lon_start": [-62.0, -61.8], "lon_end": [-61.8, -62.0],
+    ... })
+    >>> run_areas(lines).areas[["stratum", "spacing_m", "geodesic_km2"]].round()
+      stratum  spacing_m  geodesic_km2
+    0       A    11079.0         332.0
+    """
+    survey, _ = read_inputs(run.reader, options, "ignored")
+    lines, areas = measure(survey, options, "covered")
+    built = origin_of(lines).transects
+    result = AreasResult(
+        areas=areas.drop(columns="drawn"),
+        transects=lines.drop(columns="intervals"),
+        left_out=_left_out(survey, built),
+        findings=_check(survey, lines, options, "covered", run.notes),
+    )
+    return Outcome(
+        result=result,
+        files=lambda: report.area_files(result, survey),
+        figures=lambda: report.area_figures(result, survey, built, options.title),
+        report=lambda: report.area_report(result, survey, built, options.title),
+        settled=_settled(survey),
+        excluded=survey.file.excluded,
+    )
+
+
+@job(AcousticOptions)
+def run_acoustic(options: AcousticOptions, run: Run) -> Outcome[AcousticResult]:
+    """Estimate biomass by stratum and spawning group, as ``geostrata acoustic`` does.
+
+    Returns
+    -------
+    AcousticResult
+
+    See Also
+    --------
+    geostrata.acoustic.estimate_biomass : This step alone, on lines and areas that you may edit.
+
+    Examples
+    --------
+    >>> lines = pd.DataFrame({
+    ...     "stratum": "A", "transect": ["1", "2"], "sa": [2e-6, 4e-6], "length_m": 15_000,
+    ...     "lon_start": -62.0, "lon_end": -61.8,
+    ...     "lat_start": [48.0, 48.1], "lat_end": [48.0, 48.1],
+    ... })
+    >>> sizes = pd.DataFrame({"stratum": ["A"], "area_km2": [100]})
+    >>> result = run_acoustic(lines, ts_per_kg=-30, strata=sizes, areas="design")
+    >>> result.totals[["biomass_t", "se_t"]].round()
+       biomass_t   se_t
+    0      300.0  100.0
+    """
+    has_fish = options.fish is not None
+    strength = choose_target_strength(options.ts, options.ts_per_kg, has_fish=has_fish)
+    check_replicates(options.bootstrap, MOST_REPLICATES)
+    kriging = GridRules.parse(
+        variogram=options.variogram,
+        neighbours=options.neighbours,
+        support=options.support,
+        negatives=options.negatives,
+        barrier=options.barrier,
+    )
+    if kriging != GridRules() and options.estimator != "kriging":
+        raise InputError(tr("The options of kriging need {@estimator:kriging}."))
+
+    survey, fish = read_inputs(run.reader, options, "required")
+    lines, areas = measure(survey, options, options.areas)
+    step(tr("Estimating biomass"))
+    biomass = estimate_biomass(
+        lines,
+        areas,
+        fish=fish,
+        ts=options.ts,
+        ts_per_kg=options.ts_per_kg,
+        sample_weights=options.sample_weights,
+        geodesic=options.geodesic,
+        without=options.without,
+        single_transect=options.single_transect,
+        bootstrap=options.bootstrap,
+        seed=options.seed,
+        estimator=kriging if options.estimator == "kriging" else "transects",
+    )
+    built, kriged = origin_of(lines).transects, biomass._kriged
+    result = AcousticResult(
+        **{name: getattr(biomass, name) for name in report.BIOMASS_TABLES},
+        areas=areas.drop(columns="drawn"),
+        transects=lines.drop(columns="intervals"),
+        left_out=_left_out(survey, built),
+        findings=_check(survey, lines, options, options.areas, run.notes),
+        _built=built,
+    )
+    settled = _settled(survey) | {"target_strength": strength}
+    return Outcome(
+        result=result,
+        files=lambda: report.biomass_files(result, survey, kriged),
+        figures=lambda: report.biomass_figures(result, survey, kriged, options.title),
+        report=lambda: report.biomass_report(result, survey, kriged, strength, options.title),
+        settled=settled | (kriged.gridded.settled if kriged else {}),
+        excluded=survey.file.excluded,
+    )
+
+
+def measure(
+    survey: Survey, options: AreasOptions, areas: Literal["covered", "design"]
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Make the transects, and the areas of their strata."""
+    step(tr("Measuring transects"))
+    lines = make_transects(survey, design=options.design, repeat_distance=options.repeat_distance)
+    step(tr("Drawing outlines"))
+    return lines, covered_areas(
+        lines,
+        survey.strata,
+        areas=areas,
+        spacing=options.spacing,
+        clip=options.clip,
+        extend_ends=options.extend_ends,
+    )
+
+
+def _check(
+    survey: Survey,
+    lines: gpd.GeoDataFrame,
+    options: AreasOptions,
+    areas: Literal["covered", "design"],
+    notes: Sequence[Note],
+) -> gpd.GeoDataFrame | None:
+    """Check the lines, and warn once of each kind of fault that the run has not told already."""
+    if not options.check:
+        return None
+    step(tr("Checking"))
+    findings = check_transects(
+        lines, survey.strata, plan=survey.plan, thresholds=options.thresholds, areas=areas
+    )
+    told = {note.code for note in notes}
+    grave = findings[findings["severity"] != "info"]
+    for name in grave["check"].unique():
+        if not told & {name, *_TOLD_BY.get(name, ())}:
+            own = grave[grave["check"] == name]
+            places = dict.fromkeys(
+                map(name_finding, own["survey"], own["stratum"], own["transect"])
+            )
+            warn(
+                name,
+                tr(
+                    "{title}: {names}. {advice}",
+                    title=tr(CHECKS[name][1]),
+                    names=name_some(places, 4),
+                    advice=own["message"].iloc[0] if len(own) == 1 else tr("See findings.csv."),
+                ),
+            )
+    return findings
+
+
+def _settled(survey: Survey) -> dict[str, object]:
+    return {"crs": survey.crs, "land": survey.land.source}
+
+
+def _left_out(survey: Survey, built: Transects) -> pd.DataFrame:
+    """List the rows that do not count, as runs of consecutive rows with one reason."""
+    reasons = pd.concat([survey.left_out, built.left_out])
+    reasons = reasons[~reasons.index.duplicated()].sort_index()
+    rows = survey.file.table.frame.reindex(columns=["survey", "stratum", "transect"]).loc[
+        reasons.index
+    ]
+    return runs_of_rows(rows.assign(reason=reasons))

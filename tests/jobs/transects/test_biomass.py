@@ -101,10 +101,10 @@ def test_the_three_scales_agree_or_stop():
 @pytest.mark.parametrize(
     ("column", "said"),
     [
-        ({"sa": 150}, "--column nasc="),
-        ({"sa": -55}, "--column sa_db="),
-        ({"nasc": -999}, "--missing"),
-        ({"sa_db": -9.9e37}, "--missing"),
+        ({"sa": 150}, 'columns={"nasc": '),
+        ({"sa": -55}, 'columns={"sa_db": '),
+        ({"nasc": -999}, "missing="),
+        ({"sa_db": -9.9e37}, "missing="),
         ({"sa_db": 12}, "above 0 dB"),
         ({}, "for backscatter"),
     ],
@@ -157,7 +157,7 @@ def test_totals_without_chosen_strata_and_mean_sa_by_area():
         "BI01",
         pytest.approx(300),
     ]
-    with pytest.raises(InputError, match="--without names BI3"):
+    with pytest.raises(InputError, match="without= names BI3"):
         run_acoustic(LINES, ts_per_kg=-30, without=["BI3"])
 
 
@@ -211,11 +211,11 @@ def test_fish_with_no_age_follow_their_length_class_or_stay_unassigned():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"weight_kg": FISH["weight_kg"] * 1000}, "weight_g="),
+        ({"weight_kg": FISH["weight_kg"] * 1000}, 'columns={"weight_g": '),
         ({"length_cm": FISH["length_cm"] * 10}, "length_mm="),
         ({"weight_kg": [0.18, 200, 0.22, 0.15]}, "row 2, column 'weight_kg'"),
-        ({"species": ["herring", "cod"] * 2}, "--where species="),
-        ({"year": [2021, 2022] * 2}, "--where fish.year="),
+        ({"species": ["herring", "cod"] * 2}, 'where={"species": '),
+        ({"year": [2021, 2022] * 2}, 'where={"fish.year": '),
         ({"group": ["all", "fall"] * 2}, "sum of the groups"),
     ],
 )
@@ -334,7 +334,7 @@ def test_unweighed_fish_keep_their_part_in_the_mean_length():
             FISH.assign(count=[1, 1, 1, 40], weight_kg=[0.18, 0.2, 0.22, 6]),
             "Divide it by their count",
         ),
-        (FISH.assign(age=[3, 4, 4, 99]), "--missing 99"),
+        (FISH.assign(age=[3, 4, 4, 99]), "missing=99"),
         (FISH.assign(species=["herring", "herring", "herring", "capelin"]), "several species"),
         (FISH.assign(date=["2021-10-03"] * 2 + ["2022-10-03"] * 2), "2021, 2022"),
     ],

@@ -60,13 +60,13 @@ def test_case_01_longitude_and_latitude_keep_their_order():
     point = read_layer(pd.DataFrame({"lon": [-63], "lat": [47]}), crs="EPSG:32620").geometry.item()
     assert (point.x, point.y) == pytest.approx((500000, 5205164.1), abs=0.05)
     # Swapped, they project to finite numbers, so no test for infinity would see it.
-    with pytest.raises(InputError, match="--axes swapped"):
+    with pytest.raises(InputError, match='axes="swapped"'):
         read_layer(pd.DataFrame({"lon": [47], "lat": [-63]}), crs="EPSG:32620")
 
 
 def test_case_02_degrees_labelled_as_metres_are_refused():
     layer = in_degrees(shapely.box(-64, 47, -63, 48), 3857)
-    with pytest.raises(AmbiguousInputError, match=r"look like degrees.*--input-crs EPSG:4326"):
+    with pytest.raises(AmbiguousInputError, match=r'look like degrees.*input_crs="EPSG:4326"'):
         read_layer(layer)
     mended = read_layer(layer, reading=ReadOptions(input_crs="EPSG:4326"))
     assert mended.area.item() / 1e6 == pytest.approx(8377, rel=0.01)
@@ -273,7 +273,7 @@ def test_case_18_the_records_of_two_runs_show_what_changed(tmp_path):
 def test_case_19_a_code_for_no_value_and_a_tow_with_no_effort_are_named():
     table = tows("n", A=[10, -9, 20, 5]).assign(swept_area_km2=[0.01, 0.01, 0.01, 0])
     options = {"value": "n", "standard_tow": "1km", "wing_spread": "10m"}
-    with pytest.raises(InputError, match=r"row 2.*--missing"):
+    with pytest.raises(InputError, match=r"row 2.*missing="):
         run_trawl(table, strata=area_table(A=100), **options)
     result = run_trawl(
         table, strata=area_table(A=100), reading=ReadOptions(missing=[-9]), **options

@@ -1,4 +1,4 @@
-"""Stratum means of backscatter by kriging, in place of the means of transects."""
+"""Estimate each stratum's mean backscatter by kriging, in place of the mean of its transects."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostrata.acoustic.densities import along_track
 from geostrata.crs import north_deg
 from geostrata.errors import InputError
 from geostrata.grids import caveats
@@ -16,7 +15,7 @@ from geostrata.grids.surveys import Gridded, grid_surveys
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_place, name_some
 from geostrata.spatial.land import Land
-from geostrata.spatial.transects import Transects
+from geostrata.spatial.transects import Transects, along_track
 
 _FEWEST_ROWS_A_LINE = 3
 
@@ -68,10 +67,3 @@ def krige_backscatter(
         means.append(pd.DataFrame(table, strata[survey].index, ["mean", "variance"]))
         correlations[survey] = pd.DataFrame(surface.correlation, names, names)
     return Kriged(gridded, pd.concat(means), correlations)
-
-
-def beside(kriged: pd.DataFrame, by_transects: pd.DataFrame) -> pd.DataFrame:
-    """Add the design-based biomass and its error to the same rows by kriging."""
-    return kriged.assign(
-        design_based_t=by_transects["biomass_t"], design_based_se_t=by_transects["se_t"]
-    )

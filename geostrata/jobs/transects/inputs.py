@@ -1,0 +1,45 @@
+"""Read what the jobs on transects start from."""
+
+from dataclasses import replace
+
+from geostrata.acoustic.samples import FishSamples, read_samples
+from geostrata.io.reader import Reader
+from geostrata.io.transects import Backscatter
+from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
+from geostrata.language import tr
+from geostrata.notes import step
+from geostrata.spatial.survey import Survey, read_survey
+from geostrata.spatial.validation import planned_lines
+
+
+def read_inputs(
+    reader: Reader, options: AreasOptions | CheckOptions, backscatter: Backscatter
+) -> tuple[Survey, FishSamples | None]:
+    """Read the survey with its plan, and the fish of a job that has any."""
+    step(tr("Reading"))
+    survey = read_survey(
+        reader,
+        options.transects,
+        strata=options.strata,
+        land=options.land,
+        exclude=options.exclude,
+        events=options.events,
+        crs=options.crs,
+        backscatter=backscatter,
+        tolerant=isinstance(options, CheckOptions),
+    )
+    survey.warn_if_unstratified()
+    fish = None
+    if isinstance(options, AcousticOptions) and options.fish is not None:
+        fish = read_samples(
+            reader,
+            options.fish,
+            options.attach,
+            years=survey.years,
+            strata=survey.stratum_ids,
+            crs=survey.crs,
+            centre=survey.centre,
+        )
+    survey = replace(survey, plan=planned_lines(reader, options.plan, survey))
+    reader.check_options_used()
+    return survey, fish
