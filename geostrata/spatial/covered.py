@@ -48,6 +48,8 @@ _SLIVER_SHARE = 0.005
 _MOST_LOST = 0.03
 # Areas this close are the same: a trip through another projection or a file changes them less.
 _SAME_AREA = 1e-7
+# A geodesic area is less steady, since it depends on where long edges are cut.
+_SAME_GEODESIC = 1e-4
 _WARNINGS = {
     "uneven_spacing": N_(
         "the gaps between lines are very uneven. If the lines were placed at random, the covered "
@@ -313,7 +315,7 @@ def _stratum_areas(
 def _outline(
     ends: np.ndarray, has_design: bool, rules: AreaRules
 ) -> tuple[str, outline.Outline | None, list[str]]:
-    """Choose a stratum's method. Give its name, its outline if it draws one, and any warnings' codes."""
+    """Choose a stratum's method. Return its name, any outline, and the codes of its warnings."""
     if not len(ends):
         return "unsampled", None, ["unsampled_stratum"]
     if rules.use_design or rules.design == "random":
@@ -472,7 +474,7 @@ def _apply_edits(
     if is_redrawn.any():
         true_km2 = np.where(is_redrawn, geodesic_km2(shapes, crs), listed_true)
     # After a trip through a file, only geodesic_km2 can tell whether an outline is still the same.
-    is_redrawn &= is_known | ~same(true_km2, listed_true)
+    is_redrawn &= is_known | ~same(true_km2, listed_true, rtol=_SAME_GEODESIC)
     is_restated &= is_known | (has_outline & ~agree & (~is_redrawn | np.isnan(listed_true)))
     _refuse(
         areas[is_redrawn & is_restated & ~agree],
