@@ -1,3 +1,1 @@
-"""Moved."""
-
 from geostrata.jobs.assessment.run import copy_model  # noqa: F401  # FORWARD
