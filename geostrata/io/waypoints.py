@@ -6,9 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyproj
+import shapely
 
 from geostrata._version import __version__
+from geostrata.crs import ELLIPSOID, geodesic_m, unproject
+from geostrata.units import NAUTICAL_MILE_M
 
 WHOLE_ROUTE = "geostrata"
 """The name of the route through all of a plan's lines and transits."""
@@ -48,10 +54,10 @@ def _add_text(parent: ElementTree.Element, tag: str, text: str) -> None:
     ElementTree.SubElement(parent, tag).text = _NOT_XML.sub("\ufffd", text)
 
 
-def degrees_and_minutes(degrees: np.ndarray, letters: str) -> list[str]:
+def _degrees_and_minutes(degrees: np.ndarray, letters: str) -> list[str]:
     """Write angles to a thousandth of a minute, about 2 m.
 
-    >>> degrees_and_minutes(np.array([-58.25, 4.9999999]), "EW")
+    >>> _degrees_and_minutes(np.array([-58.25, 4.9999999]), "EW")
     ['58 15.000 W', '5 00.000 E']
     """
     whole, thousandths = np.divmod(np.round(np.abs(degrees) * 60_000).astype(int), 60_000)
@@ -59,3 +65,51 @@ def degrees_and_minutes(degrees: np.ndarray, letters: str) -> list[str]:
         f"{d} {m / 1000:06.3f} {letters[bool(negative)]}"
         for d, m, negative in zip(whole, thousandths, degrees < 0, strict=True)
     ]
+
+
+def waypoint_table(transects: gpd.GeoDataFrame, crs: pyproj.CRS) -> pd.DataFrame:
+    """List each straight piece, with its two ends in degrees and minutes."""
+    pieces = transects.explode(ignore_index=True)
+    x, y = shapely.get_coordinates(pieces.geometry).T
+    lon, lat = unproject(x, y, crs)
+    return pd.DataFrame(pieces[["stratum", "transect"]]).assign(
+        piece=pieces.groupby("transect").cumcount() + 1,
+        lat_start=_degrees_and_minutes(lat[::2], "NS"),
+        lon_start=_degrees_and_minutes(lon[::2], "EW"),
+        lat_end=_degrees_and_minutes(lat[1::2], "NS"),
+        lon_end=_degrees_and_minutes(lon[1::2], "EW"),
+        course_deg=np.round(
+            ELLIPSOID.inv(*(axis[end::2].tolist() for end in (0, 1) for axis in (lon, lat)))[0]
+        )
+        % 360,
+        length_nmi=(geodesic_m(pieces.geometry.to_numpy(), crs) / NAUTICAL_MILE_M).round(3),
+    )
+
+
+def gpx_routes(
+    transects: gpd.GeoDataFrame, transits: gpd.GeoDataFrame, crs: pyproj.CRS
+) -> tuple[list[GpxRoute], GpxRoute]:
+    """Make a route for each piece, and one through them all with the transits' turns."""
+    pieces = transects.explode(ignore_index=True)
+    ways = transits.set_index(["to_transect", "to_piece"]).geometry.to_dict()
+    routes = []
+    whole: list[tuple[str, float, float]] = []
+    for row, piece in zip(
+        pieces.to_dict("records"), pieces.groupby("transect").cumcount(), strict=True
+    ):
+        name = row["transect"]
+        names = [f"{name}-{2 * piece + end}" for end in (1, 2)]
+        if (way := ways.get((name, piece + 1))) is not None:
+            turns = [f"{names[0]}-v{n}" for n in range(len(way.coords))]
+            # Its ends are the lines' own, except where the whole route starts.
+            whole += _named_points(way, turns, crs)[bool(whole) : -1]
+        routes.append(GpxRoute(name, _named_points(row["geometry"], names, crs), row["stratum"]))
+        whole += routes[-1].points
+    return routes, GpxRoute(WHOLE_ROUTE, whole)
+
+
+def _named_points(
+    shape: shapely.Geometry, names: list[str], crs: pyproj.CRS
+) -> list[tuple[str, float, float]]:
+    x, y = shapely.get_coordinates(shape).T
+    return list(zip(names, *unproject(x, y, crs), strict=True))

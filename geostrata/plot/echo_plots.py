@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import matplotlib as mpl
 import numpy as np
-import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -22,16 +22,18 @@ from geostrata.acoustic.integration import PLANE_EDGES_DB, Classifier
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE
 from geostrata.plot import base as basemap
-from geostrata.plot.base import BLUE, INK, LAND, SKY, TICK_NUMBERS, VERMILION, Page
-from geostrata.plot.labels import draw_labels
+from geostrata.plot.base import BLUE, INK, LAND, SKY, TICK_NUMBERS, VERMILION, Page, draw_labels
 from geostrata.plot.survey_maps import head, small_print
 from geostrata.spatial.land import Land
 
 _DPI = 150
+# One scale for all echograms, from faint plankton to dense schools, in dB.
 _SCALE = ScalarMappable(Normalize(-85, -35), mpl.colormaps["viridis_r"])
 _NO_DATA = "#C8CCD2"
 _REJECTED_ALPHA = 0.3
+# More rows than a panel has pixels.
 _DEPTH_ROWS = 400
+# More names than this would hide the track, so only some are shown.
 _MOST_LABELS = 40
 _TRANSIT: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (3, 1.5))}
 
@@ -56,7 +58,7 @@ def _figure(height_in: float, title: str | None, width_in: float = 7.5) -> Figur
     return figure
 
 
-def _in_our_numbers(axes: Axes) -> None:
+def _localise_ticks(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(TICK_NUMBERS)
     axes.yaxis.set_major_formatter(TICK_NUMBERS)
 
@@ -86,7 +88,7 @@ def echogram_page(
         aspect=12 + 5 * len(panels),
     )
     bar.ax.tick_params(labelsize=7)
-    keys: list[Any] = [Patch(fc=LAND, ec=INK, lw=0.5, label=tr("Seabed"))]
+    keys: list[Artist] = [Patch(fc=LAND, ec=INK, lw=0.5, label=tr("Seabed"))]
     if any(not np.isnan(echogram.dead_zone_m).all() for echogram in echograms):
         keys.append(Patch(color=VERMILION, label=tr("Dead zone")))
     keys.append(Patch(color=_NO_DATA, label=tr("No data")))
@@ -132,7 +134,7 @@ def _draw_echogram(axes: Axes, echogram: Echogram) -> None:
     axes.plot(along, bottom, color=INK, linewidth=0.4)
     axes.set(xlim=(x[0], x[-1]), ylim=(deepest_m, 0), ylabel=tr("Depth (m)"))
     axes.set_title(textwrap.shorten(echogram.name, 80), loc="left", size=9, pad=3)
-    _in_our_numbers(axes)
+    _localise_ticks(axes)
 
 
 def depth_plot(
@@ -152,7 +154,7 @@ def depth_plot(
         axes.set_xlabel(tr("Mean NASC per metre of depth (m²/nmi²)"))
         axes.set_title(tr("Backscatter by depth, without the dead zone"), loc="left", size=9)
         axes.spines[["top", "right"]].set_visible(False)
-        _in_our_numbers(axes)
+        _localise_ticks(axes)
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
         Page(figure, [axes], 1.0).save(path)
 
@@ -178,7 +180,7 @@ def plane_plot(plane: np.ndarray, classifier: Classifier, title: str | None, pat
         axes.set(xlim=(left, right), ylim=(low, high), xlabel=x, ylabel=y)
         axes.set_title(tr("Cells of all exports, transit included"), loc="left", size=9)
         axes.legend(frameon=False, loc="upper left")
-        _in_our_numbers(axes)
+        _localise_ticks(axes)
         Page(figure, [axes], 1.0).save(path)
 
 
@@ -192,11 +194,12 @@ def track_map(
     """Draw the transects with their names, and what was left out as transit."""
     lines, ways = transects.geometry.to_numpy(), transits.geometry.to_numpy()
     data = np.r_[lines, ways]
-    bounds = tuple(shapely.total_bounds(data))
+    bounds, crs = basemap.total_bounds(data), transects.crs
+    assert crs is not None
     with basemap.styled():
         page = Page.blank(1, bounds, title, legend_in=0.5)
         (axes,) = page.panels
-        window = basemap.draw_base(axes, bounds, page.aspect, land, transects.crs)
+        window = basemap.draw_base(axes, bounds, page.aspect, land, crs)
         basemap.draw_lines(axes, ways, edgecolor=VERMILION, zorder=3, **_TRANSIT)
         basemap.draw_lines(axes, lines, edgecolor=INK, linewidth=0.9, zorder=4)
         bar = basemap.draw_scale_bar(axes, window, data)
@@ -213,5 +216,5 @@ def track_map(
             Line2D([], [], color=VERMILION, label=tr("Transit"), **_TRANSIT),
         ]
         page.legend(keys, 0.36)
-        page.credit(small_print(transects.crs.name, land, 0))
+        page.credit(small_print(crs.name, land, 0))
         page.save(path)

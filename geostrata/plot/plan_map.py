@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 from geostrata.language import count, rounded, tr
 from geostrata.notes import WHOLE
 from geostrata.plot import base as basemap
-from geostrata.plot.base import INK, VERMILION, Page, draw_lines, draw_polygons
-from geostrata.plot.labels import draw_labels
+from geostrata.plot.base import INK, VERMILION, Page, draw_labels, draw_lines, draw_polygons
 from geostrata.plot.survey_maps import COVERED, head, small_print
 from geostrata.spatial.land import Land
 
@@ -32,11 +31,12 @@ def plan_page(
     """Draw the plan, with each stratum's first and last line in its label."""
     water, lines, ways = (layer.geometry.to_numpy() for layer in (strata, transects, transits))
     data = np.r_[water, ways[~shapely.is_missing(ways)]]
-    bounds = tuple(shapely.total_bounds(data))
+    bounds, crs = basemap.total_bounds(data), strata.crs
+    assert crs is not None
     with basemap.styled():
         page = Page.blank(1, bounds, title, legend_in=0.5)
         (axes,) = page.panels
-        window = basemap.draw_base(axes, bounds, page.aspect, land, strata.crs)
+        window = basemap.draw_base(axes, bounds, page.aspect, land, crs)
         draw_polygons(axes, water, zorder=2, **COVERED)
         draw_lines(axes, ways, edgecolor=VERMILION, zorder=3, **_TRANSIT)
         draw_lines(axes, lines, edgecolor=INK, linewidth=0.7, zorder=4)
@@ -60,7 +60,7 @@ def plan_page(
             Patch(label=tr("Design stratum"), **COVERED),
         ]
         page.legend(keys, 0.36)
-        page.credit(f"{small_print(strata.crs.name, land, unlabelled)} {tr('Not for navigation.')}")
+        page.credit(f"{small_print(crs.name, land, unlabelled)} {tr('Not for navigation.')}")
         page.save(path)
 
 

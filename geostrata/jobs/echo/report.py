@@ -23,7 +23,6 @@ from geostrata.io.reader import Reader
 from geostrata.jobs.echo.inputs import ExportEntry, ResumeCache
 from geostrata.jobs.echo.options import EchoOptions
 from geostrata.jobs.echo.worker import FileResult, Settings, sketch_again
-from geostrata.jobs.places import read_land
 from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, count, number, rounded, tr
@@ -31,6 +30,7 @@ from geostrata.notes import WHOLE, inform, name_place
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
 from geostrata.spatial.land import Land
+from geostrata.spatial.strata import read_land
 
 if TYPE_CHECKING:
     from geostrata.plot.base import Page

@@ -181,10 +181,11 @@ def _read_plan(
     reader: Reader, plan: Source, intervals: Arrays, place: np.ndarray, crs: pyproj.CRS
 ) -> pd.DataFrame:
     """Read the plan as ``check`` does, for a survey of one stratum."""
-    from geostrata.jobs.places import no_strata
-    from geostrata.jobs.transects.planned import planned_lines
-    from geostrata.jobs.transects.survey import Survey
+    from geostrata.spatial.strata import no_strata
+    from geostrata.spatial.survey import Survey
+    from geostrata.spatial.validation import planned_lines
 
+    # Only these attributes of a survey are needed to place the plan.
     some, first = place[:: len(place) // 20_000 + 1], np.argmax(~np.isnan(intervals["lon"]))
     records = pd.DataFrame({"x": some.real, "y": some.imag, "survey": WHOLE, "stratum": WHOLE})
     survey = SimpleNamespace(

@@ -1,23 +1,88 @@
-"""The summary and the report of ``plan``."""
+"""What ``plan`` returns and shows: its tables, files, map and report."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
+import geopandas as gpd
 import pandas as pd
 
-from geostrata.jobs.result import ConsoleLine, ConsoleTable, Summary
+from geostrata.io.outputs import Writer, write_geopackage
+from geostrata.io.waypoints import gpx_routes, waypoint_table, write_gpx
+from geostrata.jobs.plan.options import PlanOptions
+from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
+from geostrata.jobs.runner import csv_writers
 from geostrata.language import number, rounded, tr
+from geostrata.plot.webmap import plan_map
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
+from geostrata.spatial.planning.plan import SurveyArea
 
 
-def summarise_plan(result: Any, options: Any) -> Summary:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PlanResult(Result):
+    """The tables of ``run_plan``.
+
+    Attributes
+    ----------
+    transects : GeoDataFrame
+        The lines in sailing order, as `geostrata.spatial.plan_transects` returns them.
+    transits : GeoDataFrame
+        The way to each piece of a line: ``to_transect``, ``to_piece`` and ``length_m``.
+    strata : DataFrame
+        Each stratum's area, lines, spacing, bearing, hours and degree of coverage.
+    """
+
+    transects: gpd.GeoDataFrame
+    transits: gpd.GeoDataFrame
+    strata: pd.DataFrame
+
+    @property
+    def hours(self) -> float:
+        """The time under way, with transits and without the margin."""
+        return float(self.strata["hours"].sum())
+
+
+def plan_files(result: PlanResult, region: SurveyArea) -> dict[str, Writer]:
+    """Make the writers of the layers, the GPX routes and the tables."""
+    layers = {"transects": result.transects, "strata": region.strata[["stratum", "geometry"]]}
+    if len(result.transits):
+        layers["transits"] = result.transits
+    routes, whole = gpx_routes(result.transects, result.transits, region.crs)
+    waypoints = waypoint_table(result.transects, region.crs)
+    return {
+        "transects.gpkg": partial(write_geopackage, layers),
+        "transects.gpx": partial(write_gpx, routes),
+        "route.gpx": partial(write_gpx, [whole]),
+        **csv_writers({"transects": waypoints, "strata": result.strata}),
+    }
+
+
+def plan_figures(result: PlanResult, region: SurveyArea, title: str | None) -> dict[str, Writer]:
+    """Make the writer of the map."""
+    from geostrata.plot.plan_map import plan_page
+
+    layers = region.strata, result.transects, result.transits
+    return {"plan.png": partial(plan_page, *layers, region.land, title)}
+
+
+def plan_report(result: PlanResult, region: SurveyArea, options: PlanOptions) -> Report:
+    """Put together the map, the time, the strata and the waypoints."""
+    waypoints = waypoint_table(result.transects, region.crs)
+    return Report(
+        title=options.title or tr("Survey plan"),
+        map=plan_map(result.transects, result.transits, region.strata, region.land),
+        sections=[_section(result.strata, waypoints, options.hours)],
+    )
+
+
+def summarise_plan(result: PlanResult, options: PlanOptions) -> Summary:
     """Show each stratum's lines, and the time that they take."""
     yield ConsoleTable(result.strata.loc[:, "stratum":"hours"], tr("Plan"), "strata.csv")
     used = tr("{used:,.1f} h under way, of {hours:g} h.", used=result.hours, hours=options.hours)
     yield ConsoleLine(f"\n{used}")
 
 
-def plan(strata: pd.DataFrame, waypoints: pd.DataFrame, hours: float) -> Section:
-    """Report a plan's time, its strata and its waypoints."""
+def _section(strata: pd.DataFrame, waypoints: pd.DataFrame, hours: float) -> Section:
     used = strata["hours"].sum()
     lengths = tr(
         "{transect} km, and {transit} km of transit",
@@ -39,7 +104,7 @@ def plan(strata: pd.DataFrame, waypoints: pd.DataFrame, hours: float) -> Section
         ],
         tables=[
             table(strata, f"{columns} degree_of_coverage", "strata.csv", tr("Strata")),
-            table(waypoints, " ".join(waypoints), "transects.csv", tr("Waypoints")),
+            table(waypoints, " ".join(waypoints.columns), "transects.csv", tr("Waypoints")),
         ],
         method=[method],
     )

@@ -128,7 +128,7 @@ def test_too_little_time_names_the_least_that_would_do():
     options = {"strata": boxes(A=(0, 0, 10, 40), B=(30, 0, 40, 20)), "knots": 10, "seed": 4}
     with pytest.raises(InputError, match="too little") as error:
         run_plan(hours=2, **options)
-    least = float(re.search(r"--hours ([\d.]+)", str(error.value))[1])
+    least = float(re.search(r"hours=([\d.]+)", str(error.value))[1])
     assert run_plan(hours=least, **options).hours <= 0.7 * least
     with pytest.raises(InputError, match="too little"):
         run_plan(hours=least - 0.2, **options)
@@ -215,19 +215,9 @@ def test_the_way_from_the_start_counts():
 )
 def test_bad_options_exit_with_2(tmp_path, options, said):
     BOX.to_file(tmp_path / "s.gpkg")
-    done = cli(
-        "plan",
-        tmp_path / "s.gpkg",
-        "--hours",
-        20,
-        "--knots",
-        10,
-        "--seed",
-        1,
-        "--out",
-        tmp_path / "o",
-        *options,
-    )
+    knots = [] if "--knots" in options else ["--knots", 10]
+    given = ["--hours", 20, "--seed", 1, *knots, *options]
+    done = cli("plan", tmp_path / "s.gpkg", "--out", tmp_path / "o", *given)
     assert done.exit_code == 2
     assert said in done.stderr
 
@@ -287,3 +277,9 @@ def test_numbers_may_have_a_decimal_comma(tmp_path):
         "--no-maps",
     )
     assert "of 20.5 h" in done.stdout
+
+
+def test_the_map_is_drawn_without_a_folder(tmp_path):
+    options = {"hours": 20, "knots": 10, "seed": 1, "separation": 500, "clearance": 30}
+    written = run_plan(BOX, out=tmp_path, report=False, **options).figure("plan")
+    assert run_plan(BOX, **options).figure("plan").tobytes() == written.tobytes()
