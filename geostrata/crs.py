@@ -1,4 +1,4 @@
-"""Coordinate systems, and the way between each and longitude and latitude."""
+"""Choose a projection, convert to and from it, and measure on the ellipsoid."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -6,10 +6,22 @@ from functools import lru_cache
 import numpy as np
 import pyproj
 import shapely
+from numpy.typing import ArrayLike
 
 from geostrata.errors import InputError
 from geostrata.language import name_option, number, tr
 from geostrata.notes import inform
+
+Bounds = tuple[float, float, float, float]
+"""West, south, east and north limits, in degrees or in metres."""
+
+QUEBEC_LAMBERT = "EPSG:32198"
+GULF: Bounds = (-72.0, 45.0, -54.0, 52.5)
+"""The region where Quebec Lambert is the default."""
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+
+# Fewer positions are projected too quickly to be worth a second thread.
+_LEAST_FOR_THREADS = 200_000
 
 
 def parse_crs(value: object, option: str) -> pyproj.CRS:
@@ -21,7 +33,8 @@ def parse_crs(value: object, option: str) -> pyproj.CRS:
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(
             tr(
-                "{option} {value!r} is not a known coordinate system. Give a code like EPSG:32198.",
+                "{option} cannot be {value!r}, which is not a known coordinate system. Give a code "
+                "like EPSG:32198.",
                 option=name_option(option),
                 value=value,
             )
@@ -29,55 +42,8 @@ def parse_crs(value: object, option: str) -> pyproj.CRS:
     return crs
 
 
-@lru_cache(maxsize=32)
-def from_lonlat(crs: pyproj.CRS) -> pyproj.Transformer:
-    """Give the transformer from longitude and latitude, in that order, to ``crs``.
-
-    NAD83 is taken as WGS 84. They are under 2 m apart, and a shift between them would depend on
-    which grid files a computer happens to have.
-    """
-    geodetic = crs.geodetic_crs
-    is_nad83 = geodetic is not None and geodetic.equals("EPSG:4269", ignore_axis_order=True)
-    return pyproj.Transformer.from_crs(geodetic if is_nad83 else 4326, crs, always_xy=True)
-
-
-QUEBEC_LAMBERT = "EPSG:32198"
-Bounds = tuple[float, float, float, float]
-GULF: Bounds = (-72.0, 45.0, -54.0, 52.5)
-"""West, south, east and north limits of the region where Quebec Lambert is the default."""
-
-ELLIPSOID = pyproj.Geod(ellps="WGS84")
-
-
-def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
-    """Give the smallest box around positions. Across the antimeridian, east is above 180.
-
-    >>> lonlat_bounds(np.array([179.0, -179.0]), np.array([52.0, 53.0]))
-    (179.0, 52.0, 181.0, 53.0)
-    """
-    west, east = np.nanmin(lon), np.nanmax(lon)
-    if east - west > 180 and np.nanmax(lon % 360) - np.nanmin(lon % 360) < east - west:
-        west, east = np.nanmin(lon % 360), np.nanmax(lon % 360)
-    return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
-
-
-def are_rounded(lon: np.ndarray, lat: np.ndarray, steps: tuple[int, ...] = (1000, 600)) -> bool:
-    """Tell whether positions are cut to so many steps a degree: by default 0.001° or 0.1′.
-
-    >>> are_rounded(np.array([-58.123]), np.array([48.5])), are_rounded(np.r_[1.2345], np.r_[48.0])
-    (True, False)
-    """
-    degrees = np.r_[lon, lat]
-    return any(np.abs(degrees - np.round(degrees * n) / n).max() < 2e-6 for n in steps)
-
-
-def lies_within(inner: Bounds, outer: Bounds) -> bool:
-    """Tell whether one box holds another."""
-    return bool(shapely.box(*outer).covers(shapely.multipoints([inner[:2], inner[2:]])))
-
-
 def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
-    """Take the user's projection, else Quebec Lambert in the Gulf, else a local equal-area one.
+    """Choose the user's projection, else Quebec Lambert in the Gulf, else a local equal-area one.
 
     >>> choose_crs((-59.0, 48.0, -57.0, 50.0)).to_epsg()
     32198
@@ -95,6 +61,7 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
         return crs
     if lies_within(bounds, GULF):
         return pyproj.CRS(QUEBEC_LAMBERT)
+    # Rounding lets similar extents share a projection. Adding 0.0 turns -0.0 into 0.0.
     lon = round(((bounds[0] + bounds[2]) / 2 + 180) % 360 - 180, 1) + 0.0
     lat = round((bounds[1] + bounds[3]) / 2, 1) + 0.0
     crs = pyproj.CRS(f"+proj=laea +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m")
@@ -112,8 +79,48 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
     )
 
 
+def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
+    """Find the smallest box around positions. Across the antimeridian, east is above 180.
+
+    >>> lonlat_bounds(np.array([179.0, -179.0]), np.array([52.0, 53.0]))
+    (179.0, 52.0, 181.0, 53.0)
+    """
+    west, east = np.nanmin(lon), np.nanmax(lon)
+    if east - west > 180 and np.nanmax(lon % 360) - np.nanmin(lon % 360) < east - west:
+        west, east = np.nanmin(lon % 360), np.nanmax(lon % 360)
+    return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
+
+
+def are_rounded(lon: ArrayLike, lat: ArrayLike, steps: tuple[int, ...] = (1000, 600)) -> bool:
+    """Tell whether positions are rounded to 1 / ``steps`` of a degree: by default 0.001° or 0.1′.
+
+    >>> are_rounded(np.array([-58.123]), np.array([48.5])), are_rounded(np.r_[1.2345], np.r_[48.0])
+    (True, False)
+    """
+    degrees = np.r_[lon, lat]
+    # The margin allows for minutes that were written as degrees with six decimals.
+    return any(np.abs(degrees - np.round(degrees * n) / n).max() < 2e-6 for n in steps)
+
+
+def lies_within(inner: Bounds, outer: Bounds) -> bool:
+    """Tell whether one box holds another."""
+    return bool(shapely.box(*outer).covers(shapely.multipoints([inner[:2], inner[2:]])))
+
+
+@lru_cache(maxsize=32)
+def from_lonlat(crs: pyproj.CRS) -> pyproj.Transformer:
+    """Build the transformer from longitude and latitude, in that order, to ``crs``.
+
+    NAD83 is taken as WGS 84. They are under 2 m apart, and a shift between them would depend on
+    which grid files a computer happens to have.
+    """
+    geodetic = crs.geodetic_crs
+    is_nad83 = geodetic is not None and geodetic.equals("EPSG:4269", ignore_axis_order=True)
+    return pyproj.Transformer.from_crs(geodetic if is_nad83 else 4326, crs, always_xy=True)
+
+
 def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
-    """Give eastings and northings in metres. Unknown positions stay NaN.
+    """Project longitudes and latitudes to metres. Unknown positions stay NaN.
 
     >>> x, y = project(np.array([-63.0]), np.array([47.0]), pyproj.CRS("EPSG:32620"))
     >>> round(float(x[0]), 1), round(float(y[0]), 1)
@@ -128,7 +135,7 @@ def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarr
 
     if len(x) == 1:  # pyproj takes an array of one for a scalar
         x[:], y[:] = transformer.transform(x[0], y[0])
-    elif len(x) < 200_000:
+    elif len(x) < _LEAST_FOR_THREADS:
         convert(slice(None))
     else:
         with ThreadPoolExecutor(1) as pool:  # PROJ works outside Python's lock
@@ -147,7 +154,7 @@ def project(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarr
 
 
 def unproject(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
-    """Give longitudes and latitudes."""
+    """Convert projected positions back to longitudes and latitudes."""
     x, y = np.asarray(x), np.asarray(y)
     # pyproj takes an array of one for a scalar, with a warning.
     given = (x.item(), y.item()) if x.size == 1 else (x, y)
@@ -155,8 +162,34 @@ def unproject(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray
     return np.atleast_1d(lon), np.atleast_1d(lat)
 
 
+def project_shapes(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Project geometry whose long edges are already densified."""
+    projected = shapely.transform(shapes, lambda xy: np.transpose(project(xy[:, 0], xy[:, 1], crs)))
+    # Vertices that all but touched may cross once they are rounded again.
+    crossed = ~shapely.is_valid(projected) & (shapely.get_dimensions(projected) == 2)
+    projected[crossed] = shapely.make_valid(
+        projected[crossed], method="structure", keep_collapsed=False
+    )
+    return projected
+
+
+def unproject_shapes(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Convert projected geometry back to longitudes and latitudes, vertex by vertex."""
+    return shapely.transform(shapes, lambda xy: np.transpose(unproject(xy[:, 0], xy[:, 1], crs)))
+
+
+def window_lonlat(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
+    """Find the longitudes and latitudes that a projected box spans."""
+    box = shapely.box(*window_m)
+    edge = shapely.get_coordinates(box.segmentize(box.length / 200))
+    lon, lat = unproject(edge[:, 0], edge[:, 1], crs)
+    if not np.isfinite(lon).all():
+        return (-180.0, -90.0, 180.0, 90.0)
+    return lonlat_bounds(lon, lat)
+
+
 def north_deg(bounds_m: Bounds, crs: pyproj.CRS) -> float:
-    """Give the bearing of true north in the middle of a box, clockwise from the top of the map.
+    """Compute the bearing of true north in the middle of a box, clockwise from the top of the map.
 
     >>> round(north_deg((7e5, 6e5, 9e5, 8e5), pyproj.CRS(QUEBEC_LAMBERT)))
     -9
@@ -167,36 +200,15 @@ def north_deg(bounds_m: Bounds, crs: pyproj.CRS) -> float:
     return float(np.degrees(np.arctan2(east - x, north - y)))
 
 
-def project_shapes(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Project geometry whose long edges are already densified."""
-    projected = shapely.transform(shapes, lambda x, y: project(x, y, crs), interleaved=False)
-    # Vertices that all but touched may cross once they are rounded again.
-    crossed = ~shapely.is_valid(projected) & (shapely.get_dimensions(projected) == 2)
-    projected[crossed] = shapely.make_valid(
-        projected[crossed], method="structure", keep_collapsed=False
-    )
-    return projected
-
-
-def window_lonlat(window_m: Bounds, crs: pyproj.CRS) -> Bounds:
-    """Give the longitudes and latitudes that a projected box spans."""
-    box = shapely.box(*window_m)
-    edge = shapely.get_coordinates(box.segmentize(box.length / 200))
-    lon, lat = unproject(edge[:, 0], edge[:, 1], crs)
-    if not np.isfinite(lon).all():
-        return (-180.0, -90.0, 180.0, 90.0)
-    return lonlat_bounds(lon, lat)
-
-
 def geodesic_m(lines: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Give the lengths of projected lines, each in one piece, on the WGS 84 ellipsoid."""
+    """Measure the lengths of projected lines, each in one piece, on the WGS 84 ellipsoid."""
     xy, line = shapely.get_coordinates(lines, return_index=True)
     steps = np.array(ELLIPSOID.line_lengths(*unproject(xy[:, 0], xy[:, 1], crs)))
     return np.bincount(line[1:], steps * (np.diff(line) == 0), len(lines))
 
 
 def geodesic_km2(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Give the areas of projected polygons on the WGS 84 ellipsoid, NaN where there is none."""
+    """Measure the areas of projected polygons on the WGS 84 ellipsoid. A missing one has NaN."""
     parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     xy, ring = shapely.get_coordinates(shapely.segmentize(rings, 5000), return_index=True)

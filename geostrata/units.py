@@ -13,6 +13,7 @@ NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
 
 METRES_PER = {"m": 1.0, "km": 1000.0, "nmi": NAUTICAL_MILE_M, "nm": NAUTICAL_MILE_M}
 KM2_PER = {f"{unit}2": (metres / 1000) ** 2 for unit, metres in METRES_PER.items()} | {"ha": 0.01}
+# In French, a foot is pi and a nautical mile is mn.
 _METRES_IN_OPTIONS = METRES_PER | {"ft": 0.3048, "pi": 0.3048, "mn": NAUTICAL_MILE_M}
 
 
@@ -24,6 +25,7 @@ def parse_distance_m(text: str | float, option: str, most_m: float = 1e6) -> flo
     """
     if isinstance(text, Real) and not isinstance(text, bool) and 0 < float(text) <= most_m:
         return float(text)
+    # A comma may have two decimals at most, since 1,500m could be a thousand and a half.
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d{1,2})\s*([a-z]+)", str(text).strip().lower())
     if found and found[2] in _METRES_IN_OPTIONS:
         metres = float(found[1].replace(",", ".")) * _METRES_IN_OPTIONS[found[2]]
@@ -58,7 +60,7 @@ def parse_length_class_cm(text: str) -> float:
 
 
 def round_down(value: float) -> float:
-    """Give the nearest 1, 2 or 5 times a power of ten that is not above a value.
+    """Round a value down to 1, 2 or 5 times a power of ten.
 
     >>> round_down(740.0)
     500.0
@@ -68,7 +70,7 @@ def round_down(value: float) -> float:
 
 
 def spell_signs(name: str) -> str:
-    """Put the signs of a size class in words, so that they outlast the loss of punctuation.
+    """Write < and > as words, so that size classes still differ once punctuation is removed.
 
     >>> spell_signs("seiners >= 65 ft").split()
     ['seiners', 'over', '65', 'ft']

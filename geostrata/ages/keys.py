@@ -1,6 +1,7 @@
 """Age and weight from length: age-length keys and length-weight relations."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,20 +9,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geostrata.errors import InputError
-from geostrata.language import tr
+from geostrata.io.schema import require_columns
+from geostrata.language import name_option, tr
+from geostrata.options import conform
 
 # Where two ages share no length, the likelihood has no maximum. This penalty gives it one, and
 # moves any other fit by far less than its error.
 _RIDGE = 1e-6
+# Newton's method needs far fewer. The limit only makes sure that it ends.
 _MOST_STEPS = 200
 
+# A judgement: with fewer fish, a relation from a wider set of them is preferred.
 LEAST_FISH = 30
 # Fish of nearly one length can give any slope, which would be wild at the other lengths.
 _SLOPES = (2.0, 4.0)
 
 
 def length_class(length_cm: ArrayLike, class_cm: float = 1.0) -> np.ndarray:
-    """Give the lower edge of each length's class. A length on an edge is in the class above it.
+    """Find the lower edge of each length's class. A length on an edge is in the class above it.
 
     >>> length_class([0.29 * 100, 29.9], 1).tolist(), length_class([20.3], 0.1).tolist()
     ([29.0, 29.0], [20.3])
@@ -35,18 +40,46 @@ def length_class(length_cm: ArrayLike, class_cm: float = 1.0) -> np.ndarray:
 
 @dataclass(frozen=True)
 class AgeLengthKey:
-    """Counts of aged fish, with a row for each length class's lower edge and a column an age."""
+    """The share of each age among the fish of each length class. `age_length_key` makes one.
+
+    Attributes
+    ----------
+    counts : DataFrame
+        The number of aged fish, with a row for each length class and a column for each age. The
+        index is the lower edge of the class, in cm.
+    class_cm : float
+        The width of a length class.
+    """
 
     counts: pd.DataFrame
     class_cm: float
 
     def proportions(self, length_cm: ArrayLike) -> pd.DataFrame:
-        """Give P(age | length) at each length, which is empty where the length is.
+        """Compute the share of each age at each length.
 
-        A class with no aged fish takes its shares from a multinomial logistic regression of age
-        on length.
+        Parameters
+        ----------
+        length_cm : array-like
+            Lengths, which need not be the edges of classes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each length, indexed by its class, and a column for each age. Each row adds
+            up to 1, or is empty if its length is unknown.
+
+        Notes
+        -----
+        A class with no aged fish takes its shares from a multinomial logistic regression of age on
+        length.
+
+        Examples
+        --------
+        >>> key = age_length_key(pd.DataFrame({"length_cm": [20, 20, 30], "age": [2, 3, 3]}))
+        >>> key.proportions([20.4, 30.0]).to_numpy().tolist()
+        [[0.5, 0.5], [0.0, 1.0]]
         """
-        classes = length_class(length_cm, self.class_cm)
+        classes = length_class(_as_numbers("length_cm", length_cm), self.class_cm)
         shares = self.counts.div(self.counts.sum(axis=1), axis=0).reindex(classes)
         if (lacking := ~np.isin(classes, self.counts.index) & ~np.isnan(classes)).any():
             fit = fit_multinomial(self.counts.index.to_numpy(), self.counts.to_numpy())
@@ -54,31 +87,89 @@ class AgeLengthKey:
         return shares
 
     def apply(self, length_cm: ArrayLike, number: ArrayLike) -> pd.Series:
-        """Turn numbers at length into numbers at age. Fish with no length get an empty age.
+        """Convert numbers at length into numbers at age.
 
+        Parameters
+        ----------
+        length_cm : array-like
+            Lengths, which may repeat.
+        number : array-like
+            The number of fish at each of those lengths.
+
+        Returns
+        -------
+        Series
+            The number at each age, Σ number × P(age | length). Fish of unknown length are under an
+            empty age, so the total is kept.
+
+        Examples
+        --------
         >>> key = age_length_key(pd.DataFrame({"length_cm": [20, 30], "age": [2, 3]}))
         >>> key.apply([20, 20, 30, None], [100, 100, 100, 100]).to_dict()
         {2.0: 200.0, 3.0: 100.0, nan: 100.0}
         """
-        shares, number = self.proportions(length_cm), np.asarray(number, dtype=float)
-        measured = shares.index.notna()
+        shares, number = self.proportions(length_cm), _as_numbers("number", number)
+        if len(number) != len(shares):
+            raise InputError(
+                tr("{option} needs one value for each length.", option=name_option("number"))
+            )
+        measured = np.asarray(shares.index.notna())
         at_age = pd.Series(number[measured] @ shares[measured].to_numpy(), shares.columns)
         if not measured.all():
-            at_age.loc[np.nan] = number[~measured].sum()
+            at_age = at_age.reindex([*at_age.index, np.nan], fill_value=number[~measured].sum())
         return at_age.rename("number")
+
+
+def _as_numbers(argument: str, values: ArrayLike) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        if (numbers := np.atleast_1d(np.asarray(values, dtype=float))).ndim == 1:
+            return numbers
+    raise InputError(tr("{option} must be a list of numbers.", option=name_option(argument)))
 
 
 def age_length_key(
     fish: pd.DataFrame, *, class_cm: float = 1.0, plus_group: int | None = None
 ) -> AgeLengthKey:
-    """Count the fish that have a ``length_cm`` and an ``age``, each for its ``count`` if given.
+    """Build an age-length key from aged fish.
 
-    Ages above ``plus_group`` join it.
+    Parameters
+    ----------
+    fish : DataFrame
+        Has ``length_cm`` and ``age``. With a column ``count``, each row stands for that many fish.
+        Rows that lack one of these values are left out.
+    class_cm : float, default 1.0
+        The width of a length class. A length on an edge is in the class above it.
+    plus_group : int, optional
+        The last age. Older fish are counted with it.
 
+    Returns
+    -------
+    AgeLengthKey
+        The counts by length class and age, with the methods that apply them.
+
+    Notes
+    -----
+    With n the number of aged fish of a length class l and an age a::
+
+        P(a | l) = n[l, a] / Σ n[l, ·]
+
+    References
+    ----------
+    Benoît, Ouellette-Plante, Yin and Brassard. DFO Research Document 2022/049.
+
+    Examples
+    --------
     >>> fish = pd.DataFrame({"length_cm": [20.2, 20.7, 21.0], "age": [2, 3, 3]})
     >>> age_length_key(fish).proportions([20.5]).to_numpy().tolist()
     [[0.5, 0.5]]
     """
+    conform("plus_group", plus_group, float | None)
+    if not 0 < conform("class_cm", class_cm, float) < np.inf:
+        raise InputError(tr("{option} must be above 0.", option=name_option("class_cm")))
+    with suppress(ValueError):  # a dict of columns serves too
+        fish = pd.DataFrame(fish) if isinstance(fish, dict) else fish
+    counted = ["count"] if "count" in conform("fish", fish, pd.DataFrame) else []
+    fish = require_columns(fish, "fish", numbers=["length_cm", "age", *counted])
     aged = pd.DataFrame(
         {
             "length_cm": length_class(fish["length_cm"], class_cm),
@@ -89,7 +180,7 @@ def age_length_key(
     aged = aged[aged["count"] > 0].astype({"age": int})
     if aged.empty:
         raise InputError(tr("No fish has both a length and an age, so there can be no key."))
-    counts = aged.groupby(["length_cm", "age"])["count"].sum().unstack(fill_value=0.0)
+    counts = aged.groupby(["length_cm", "age"])["count"].sum().unstack(fill_value=0)
     return AgeLengthKey(counts, class_cm)
 
 
@@ -103,14 +194,14 @@ class Multinomial:
     loglik: float
 
     def predict(self, length_cm: np.ndarray) -> np.ndarray:
-        """Give the probabilities: a row a length, a column an age."""
+        """Compute the probabilities, with a row for each length and a column for each age."""
         return np.exp(
             _log_shares(_design(length_cm, self.centre_cm, self.spread_cm), self.coefficients)
         )
 
 
 def fit_multinomial(length_cm: np.ndarray, counts: np.ndarray) -> Multinomial:
-    """Fit counts of fish (a row a length, a column an age) by Newton's method.
+    """Regress age on length by Newton's method, from counts by length (row) and age (column).
 
     An age with no fish gets a probability of 0.
 
@@ -157,7 +248,7 @@ def _maximise(design: np.ndarray, fish: np.ndarray) -> np.ndarray:
 
 
 def _newton_step(design: np.ndarray, fish: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, float]:
-    """Give the step, and twice the gain that it promises."""
+    """Compute the next step, and twice the gain in likelihood that is expected of it."""
     at_length, n_ages = fish.sum(axis=1, keepdims=True), fish.shape[1]
     shares = np.exp(_log_shares(design, at))
     slope = (design.T @ (fish - at_length * shares) - _RIDGE * at).ravel()
@@ -169,9 +260,10 @@ def _newton_step(design: np.ndarray, fish: np.ndarray, at: np.ndarray) -> tuple[
 
 
 def fit_length_weight(fish: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """Regress log weight on log length within groups. Give ``n_fish``, ``a`` and ``b`` for each.
+    """Regress log weight on log length within groups, for weight_kg = a × length_cm ** b.
 
-    Each row counts for its ``count``. ``b`` is empty where all the lengths are the same.
+    Each row counts for its ``count``. The result has ``n_fish``, ``a`` and ``b`` for each group.
+    ``b`` is empty where all the lengths are the same.
 
     >>> fish = pd.DataFrame({"length_cm": [10, 20], "weight_kg": [0.01, 0.08], "count": 1})
     >>> fit_length_weight(fish.assign(year=2021), ["year"]).round(7).to_dict("records")
@@ -191,9 +283,9 @@ def fit_length_weight(fish: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 def choose_length_weight(
     wanted: pd.DataFrame, fish: pd.DataFrame, poolings: Sequence[Sequence[str]]
 ) -> pd.DataFrame:
-    """Give each row of ``wanted`` the first sound relation among ever wider sets of fish.
+    """Choose for each row of ``wanted`` the first usable relation among ever wider sets of fish.
 
-    A sound one has 30 fish and a slope between 2 and 4. Failing all, the row takes that of all
+    A usable one has 30 fish and a slope between 2 and 4. Failing all, the row takes that of all
     the fish, however few. ``fitted_by`` names the columns that its fish share.
     """
     chosen = wanted.reset_index(drop=True).assign(n_fish=np.nan, a=np.nan, b=np.nan, fitted_by="")

@@ -9,6 +9,7 @@ import numpy as np
 from geostrata.errors import InputError
 from geostrata.language import tr
 
+# Weights are drawn so many at a time, about 16 MB, whatever the number of replicates.
 _BLOCK = 2_000_000
 
 
@@ -36,7 +37,7 @@ def check_replicates(replicates: object, most: int) -> None:
 
 
 def named_generator(seed: int, *names: str) -> np.random.Generator:
-    """Give a random stream that depends on the seed and on these ids alone.
+    """Make a random generator that depends on the seed and on these ids alone.
 
     A stratum's draws then stay the same when rows are shuffled, the locale changes, or other
     surveys are added to the file.
@@ -48,7 +49,7 @@ def named_generator(seed: int, *names: str) -> np.random.Generator:
 def resampled_sums(
     values: np.ndarray, replicates: int, generator: np.random.Generator
 ) -> np.ndarray:
-    """Sum the rows of ``values`` over resamples of its n units. Gives a row a replicate.
+    """Sum the rows of ``values`` over resamples of its n units, with one row for each replicate.
 
     Each resample draws n − 1 units and scales them by n / (n − 1) (Rao and Wu 1988). Drawing n
     would understate the variance by (n − 1) / n, a third with three transects. A single unit is
@@ -70,7 +71,7 @@ def _weights(n: int, replicates: int, generator: np.random.Generator) -> Iterato
 
 
 def random_weights(seed: int, names: Sequence[str], replicates: int) -> np.ndarray:
-    """Give Bayesian bootstrap weights (Rubin 1981): a row a replicate, a column a named unit.
+    """Draw Bayesian bootstrap weights (Rubin 1981), by replicate (row) and named unit (column).
 
     No weight is 0, so a set of two units is never left empty, and a unit that serves several
     sets moves them all together.
@@ -80,7 +81,7 @@ def random_weights(seed: int, names: Sequence[str], replicates: int) -> np.ndarr
 
 
 def small_sample_factor(n_units: int) -> float:
-    """Give the factor on deviations under ``random_weights`` that makes their variance unbiased.
+    """Compute the factor that makes the spread under ``random_weights`` unbiased in variance.
 
     A weighted mean of n units varies by Σ (x − mean)² / (n (n + 1)), where its sampling variance
     has n − 1 in place of n + 1. One unit shows no variation, so its factor is unknown.

@@ -10,6 +10,7 @@ from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import name_some
 
+# The normal quantile that leaves 2.5% on each side.
 Z_95 = 1.959963984540054
 
 
@@ -34,11 +35,11 @@ class Efficiency:
         return not np.ptp(np.c_[self.log_rho, self.errors], axis=0).round(9).any()
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
-        """Give log ρ, then each error, as rows. They keep their end values outside the table."""
+        """Interpolate log ρ, then each error, as rows. Outside the table, its end values hold."""
         return np.array([np.interp(x, self.at, own) for own in (self.log_rho, *self.errors.T)])
 
     def reversed(self) -> "Efficiency":
-        """Give the conversion the other way: 1 / ρ, with the opposite error."""
+        """Reverse the conversion: 1 / ρ, with the opposite error."""
         return replace(
             self,
             from_gear=self.to_gear,
@@ -48,7 +49,7 @@ class Efficiency:
         )
 
     def table(self) -> pd.DataFrame:
-        """Give a row for each length or age, with 95% limits and the parts of the error."""
+        """Tabulate ρ by length or age, with 95% limits and the parts of the error."""
         se = np.sqrt((self.errors**2).sum(axis=1))
         columns = {
             "from_gear": self.from_gear,
@@ -64,7 +65,7 @@ class Efficiency:
 
 @dataclass(frozen=True)
 class ConversionChains:
-    """The way from each of ``gears`` to ``to_gear``.
+    """The chain of conversions from each of ``gears`` to ``to_gear``.
 
     ``signs`` has a row a gear and a column a link: 1 forwards, −1 backwards, 0 if it is not used.
     """
@@ -78,7 +79,7 @@ class ConversionChains:
     def of(
         cls, links: Sequence[Efficiency], gears: Sequence[str], to_gear: str
     ) -> "ConversionChains":
-        """Find each gear's one way through the links, which come from independent experiments.
+        """Find each gear's only chain of links. The links come from independent experiments.
 
         >>> def link(one, other, rho):
         ...     return Efficiency(one, other, "age", np.ones(1), np.log([rho]), np.ones((1, 0)))
@@ -124,7 +125,7 @@ class ConversionChains:
         return kinds[0] if kinds else None
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give ρ by gear and x, and the errors of its log by part, gear and x."""
+        """Compute ρ by gear and x, and the errors of its log by part, gear and x."""
         log_rho, errors = np.zeros((len(self.gears), len(x))), []
         for link, signs in zip(self.links, self.signs.T, strict=True):
             values = link.evaluate(x)[:, None, :] * signs[:, None]

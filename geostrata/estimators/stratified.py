@@ -4,48 +4,89 @@ The estimator has two steps: from units (transects, tows or sets) to stratum mea
 Any other method that gives each stratum a mean and its variance can enter at the second step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from geostrata.errors import InputError, check_choice
-from geostrata.language import tr
+from geostrata.errors import InputError
+from geostrata.io.schema import require_columns
+from geostrata.language import name_option, tr
+from geostrata.options import SingleUnitRule, check_arguments, conform
 
-SINGLE_UNIT_RULES = ("unknown", "certainty", "average", "cv")
+SINGLE_UNIT_RULES = get_args(SingleUnitRule)
 
+# The published method imputes from a year and the three before it (DFO Res. Doc. 2022/049).
 WINDOW_YEARS = 4
 
 
+@check_arguments
 def stratum_means(
-    units: pd.DataFrame, *, value: str, by: str | list[str] = "stratum", weight: str | None = None
+    units: pd.DataFrame,
+    *,
+    value: str,
+    by: str | Sequence[str] = "stratum",
+    weight: str | None = None,
 ) -> pd.DataFrame:
-    """Give each stratum's number of units ``n``, its ``mean``, and the ``variance`` of that mean.
+    """Compute each stratum's mean, and the variance of that mean.
 
-    With weights w scaled to a mean of 1 (O'Boyle and Atkinson 1989; Jolly and Hampton 1990)::
+    Parameters
+    ----------
+    units : DataFrame
+        A row for each sampling unit: a transect, a tow or a set.
+    value : str
+        The column to average. It may have no blank.
+    by : str or list of str, default "stratum"
+        The column or columns that name a unit's stratum.
+    weight : str, optional
+        A column of weights above 0, such as the transects' lengths. By default they are equal.
 
-        mean = Σ w x / n        variance = Σ w² (x − mean)² / (n (n − 1))
+    Returns
+    -------
+    DataFrame
+        Indexed by stratum, with the number of units ``n``, the ``mean``, and the ``variance`` of
+        the mean. With a single unit, the variance is unknown and is left empty.
 
-    Equal weights give the usual s² / n. The variance of a single unit is unknown.
+    Notes
+    -----
+    With weights w scaled to a mean of 1 in each stratum::
 
+        mean     = Σ w x / n
+        variance = Σ w² (x − mean)² / (n (n − 1))
+
+    Equal weights give the usual s² / n.
+
+    References
+    ----------
+    O'Boyle and Atkinson (1989) and Jolly and Hampton (1990), as used by Beaudry-Sylvestre, Rousseau
+    and Émond, DFO Research Document 2024/026.
+
+    Examples
+    --------
     >>> tows = pd.DataFrame({"stratum": ["A", "A", "B"], "t_km2": [2.0, 4.0, 10.0]})
     >>> stratum_means(tows, value="t_km2").reset_index()
       stratum  n  mean  variance
     0       A  2   3.0       1.0
     1       B  1  10.0       NaN
     """
-    keys = [by] if isinstance(by, str) else by
-    _require(units, [*keys, value, *([weight] if weight else [])])
+    if not (keys := list(conform("by", by, Sequence[str]))):
+        raise InputError(tr("{option} must name a column.", option=name_option("by")))
+    numbers = [value, weight] if weight else [value]
+    units = require_columns(units, "units", numbers=numbers, labels=keys)
     x = units[value].to_numpy(float)
     w = units[weight].to_numpy(float) if weight else np.ones(len(units))
     if not (np.isfinite(x) & np.isfinite(w) & (w > 0)).all() or units[keys].isna().any(axis=None):
         raise InputError(
             tr(
-                "Every unit needs a stratum, a value and a weight above 0. Remove those that lack "
-                "one."
+                "Every unit needs a stratum, a value and a weight above 0. Remove the rows of "
+                "{option} that lack one.",
+                option=name_option("units"),
             )
         )
-    groups = units.groupby(by, observed=True)
+    groups = units.groupby(keys, observed=True)
     stratum = groups.ngroup().to_numpy()
     n, mean, variance = group_means(stratum, x[:, None], groups.ngroups, w)
     table = {"n": n, "mean": mean[:, 0], "variance": variance[:, 0]}
@@ -55,7 +96,7 @@ def stratum_means(
 def group_means(
     group: np.ndarray, values: np.ndarray, n_groups: int, weights: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Do the work of ``stratum_means`` for numbered groups, and for each column of ``values``.
+    """Compute what `stratum_means` does, for numbered groups and each column of ``values``.
 
     A group with no unit has an unknown mean.
     """
@@ -107,21 +148,37 @@ def sum_strata(totals: np.ndarray, variances: np.ndarray, freedom: np.ndarray) -
 def log_limits(
     estimate: np.ndarray, se: np.ndarray, freedom: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the 95% limits estimate × exp(± t × se / estimate), unknown unless both are above 0."""
+    """Compute 95% limits as estimate × exp(± t × se / estimate), if both are above 0."""
     from scipy.special import stdtrit
 
     estimate = np.where((estimate > 0) & (se > 0), estimate, np.nan)
+    # The cap keeps exp from overflowing.
     factor = np.exp(np.minimum(stdtrit(freedom, 0.975) * se / estimate, 600))
     return estimate / factor, estimate * factor
 
 
 @dataclass(frozen=True)
 class StratifiedTotal:
-    """A total over the sampled strata.
+    """A total over the sampled strata, as `stratified_total` returns it.
 
-    ``se`` and the 95% limits are NaN while any sampled stratum's variance is unknown.
-    ``partial_se`` then gives the other strata's part, a lower bound. ``stratum_se`` holds each
-    stratum's standard error after any rule, in the order given.
+    Attributes
+    ----------
+    total : float
+        The sum of size × mean.
+    se : float
+        Its standard error. It is NaN while the variance of any sampled stratum is unknown.
+    partial_se : float
+        The standard error from the strata that have a variance of their own, taken as independent.
+        Without a correlation, it is a lower bound of ``se``.
+    ci_low, ci_high : float
+        The 95% limits. They are NaN unless the total and ``se`` are above 0.
+    stratum_se : ndarray
+        The standard error of each stratum's total, after any rule for single units, in the order of
+        the table.
+    single_unit : tuple of str
+        The sampled strata that have no variance of their own.
+    unsampled : tuple of str
+        The strata that have no mean, and are left out of the total.
     """
 
     total: float
@@ -138,20 +195,49 @@ def stratified_total(
     strata: pd.DataFrame,
     *,
     size: str,
-    single_unit: str = "unknown",
-    correlation: np.ndarray | None = None,
+    single_unit: SingleUnitRule = "unknown",
+    correlation: ArrayLike | None = None,
 ) -> StratifiedTotal:
-    """Add up size × mean, and size² × variance, over strata.
+    """Estimate a total over strata, with its standard error and 95% limits.
 
-    ``strata`` has the columns of ``stratum_means`` and one of sizes. A stratum with no mean is
-    missing, not zero. ``single_unit`` gives a variance to strata that lack one: ``certainty``
-    takes 0, ``average`` the mean variance of the other strata's totals, and ``cv`` their root
-    mean square CV. ``correlation`` is that between the strata's errors, where they come from one
-    model as in kriging. Without it they are independent.
+    Parameters
+    ----------
+    strata : DataFrame
+        Indexed by stratum, with the ``n``, ``mean`` and ``variance`` of `stratum_means` and a
+        column of sizes. A stratum with no mean is missing, not zero.
+    size : str
+        The column of sizes, such as the strata's areas.
+    single_unit : {"unknown", "certainty", "average", "cv"}, default "unknown"
+        The variance of a stratum that has none. ``"unknown"`` leaves the total's standard error
+        unknown too. ``"certainty"`` takes 0, ``"average"`` the mean variance of the other strata's
+        totals, and ``"cv"`` their root mean square CV.
+    correlation : array-like, optional
+        The correlations between the strata's errors, in the order of the table. Use it where the
+        means come from one model, as in kriging. By default the strata are independent.
 
-    The limits are total × exp(± t × se / total), with Satterthwaite's degrees of freedom. They
-    suit skewed data better than symmetric ones, and cannot go below zero.
+    Returns
+    -------
+    StratifiedTotal
+        The total, its error, and the strata that had one unit or none.
 
+    Notes
+    -----
+    For independent strata::
+
+        total  = Σ size × mean
+        se²    = Σ size² × variance
+        limits = total × exp(± t × se / total)
+
+    Student's t has Satterthwaite's degrees of freedom, or Σ n − 1 with a ``correlation``. These
+    limits suit skewed data better than symmetric ones, and cannot go below zero.
+
+    References
+    ----------
+    The total and its variance are those of Beaudry-Sylvestre, Rousseau and Émond, DFO Research
+    Document 2024/026. The limits are geostrata's choice, after Satterthwaite (1946).
+
+    Examples
+    --------
     >>> strata = pd.DataFrame(
     ...     {"n": [2, 1], "mean": [3.0, 10.0], "variance": [1.0, None], "km2": [100, 50]},
     ...     index=["A", "B"],
@@ -160,13 +246,24 @@ def stratified_total(
     >>> estimate.total, estimate.se, estimate.partial_se, estimate.single_unit
     (800.0, nan, 100.0, ('B',))
     """
-    check_choice(tr("The rule for a single unit"), single_unit, SINGLE_UNIT_RULES)
-    _require(strata, ["n", "mean", "variance", size])
-    n, mean, variance, sizes = (strata[c].to_numpy(float) for c in ("n", "mean", "variance", size))
+    conform("single_unit", single_unit, SingleUnitRule)
+    columns = ["n", "mean", "variance", conform("size", size, str)]
+    strata = require_columns(strata, "strata", numbers=columns)
+    n, mean, variance, sizes = (strata[name].to_numpy(float) for name in columns)
     if not (sizes[~np.isnan(mean)] >= 0).all():
-        raise InputError(tr("Every sampled stratum needs a {size} of 0 or more.", size=size))
-    if correlation is not None and np.shape(correlation) != (len(n), len(n)):
-        raise InputError(tr("The correlation needs a row and a column for each stratum."))
+        raise InputError(
+            tr(
+                "{option} needs a value of 0 or more in every sampled stratum.",
+                option=name_option("size", size),
+            )
+        )
+    if correlation is not None and not _is_square(correlation, len(n)):
+        raise InputError(
+            tr(
+                "{option} needs a row and a column of numbers for each stratum.",
+                option=name_option("correlation"),
+            )
+        )
     totals, variances = sizes * mean, sizes**2 * variance
     return add_strata(strata.index.to_numpy(), n, totals, variances, single_unit, correlation)
 
@@ -177,19 +274,19 @@ def add_strata(
     totals: np.ndarray,
     variances: np.ndarray,
     single_unit: str,
-    correlation: np.ndarray | None = None,
+    correlation: ArrayLike | None = None,
 ) -> StratifiedTotal:
-    """Do the work of ``stratified_total`` on each stratum's own total and its variance."""
+    """Compute what `stratified_total` does, from each stratum's total and its variance."""
     sampled = ~np.isnan(totals)
     variances = np.where(sampled, variances, np.nan)
     single = sampled & np.isnan(variances)
-    filled = np.where(single, _borrowed(totals, variances, single_unit), variances)
+    filled = np.where(single, _single_unit_variance(totals, variances, single_unit), variances)
     sums = sum_strata(totals, variances, n - 1)
     total, freedom = sums.total, sums.freedom
     se = np.sqrt(sum_strata(totals, filled, n - 1).variance)
     if correlation is not None and sampled.any():
         errors = np.sqrt(filled[sampled])
-        between = np.asarray(correlation)[np.ix_(sampled, sampled)]
+        between = np.asarray(correlation, dtype=float)[np.ix_(sampled, sampled)]
         se, freedom = np.sqrt(np.maximum(errors @ between @ errors, 0)), np.fmax(n.sum() - 1, 1)
     low, high = log_limits(total, se, freedom)
     return StratifiedTotal(
@@ -204,18 +301,17 @@ def add_strata(
     )
 
 
-def _require(table: pd.DataFrame, columns: list[str]) -> None:
-    if absent := [name for name in columns if name not in table]:
-        raise InputError(
-            tr(
-                "The table has no column {name!r}. It has: {names}.",
-                name=absent[0],
-                names=list(table.columns),
-            )
-        )
+def _is_square(matrix: ArrayLike, size: int) -> bool:
+    try:
+        return np.asarray(matrix, dtype=float).shape == (size, size)
+    except (TypeError, ValueError):
+        return False
 
 
-def _borrowed(totals: np.ndarray, variances: np.ndarray, rule: str) -> np.ndarray | float:
+def _single_unit_variance(
+    totals: np.ndarray, variances: np.ndarray, rule: str
+) -> np.ndarray | float:
+    """Make up the variance of a total that rests on one unit, by a rule of `stratified_total`."""
     known = ~np.isnan(variances)
     if rule == "certainty":
         return 0.0
@@ -239,7 +335,10 @@ class LogScale:
 
 @dataclass(frozen=True)
 class CatchSummary:
-    """What the models need of each cell: its units, and their mean and squares on both scales."""
+    """What the imputation models need: the units' number, mean and squares on both scales.
+
+    Each is a table with a row for each year and a column for each place: a stratum, site or zone.
+    """
 
     scale: LogScale
     n: np.ndarray
@@ -269,7 +368,7 @@ class CatchSummary:
 class Imputed:
     """A year's ``mean`` and the ``sd`` of one unit at each place, NaN where the model cannot tell.
 
-    ``rescaled`` is true where the lognormal back-transformation was replaced (see ``_unlog``).
+    ``rescaled`` is true where ``_back_transform`` replaced the lognormal formula.
     """
 
     mean: np.ndarray
@@ -279,7 +378,7 @@ class Imputed:
 
 
 def year_window(year: int, n_years: int, width: int = WINDOW_YEARS) -> slice:
-    """Give a year and the three before it, or the first four at the start of a series.
+    """Select a year and the three before it, or the first four at the start of a series.
 
     >>> year_window(6, 10), year_window(1, 10)
     (slice(3, 7, None), slice(0, 4, None))
@@ -307,7 +406,7 @@ def impute_places(catches: CatchSummary, year: int) -> Imputed:
         return Imputed(*np.full((2, n.shape[1]), np.nan))
     residual = (catches.log_squares + n * (logs - fitted) ** 2).sum() / freedom
     prediction = np.where(reach[year] @ n > 0, fitted[year], np.nan)
-    mean, cv, rescaled = _unlog(catches, fitted, prediction, residual)
+    mean, cv, rescaled = _back_transform(catches, fitted, prediction, residual)
     alone = (n[year] == 1) & ((at_place == 1) | (in_year[year] == 1))
     mean = np.where(alone, catches.mean[year], mean)
     return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
@@ -330,14 +429,16 @@ def impute_zones(catches: CatchSummary, zone: np.ndarray, year: int) -> Imputed:
     by_year, by_zone = np.split(basis @ effects, [len(n)])
     in_zones = n @ in_zone
     prediction = np.where(_linked(in_zones)[year] @ in_zones > 0, by_year[year] + by_zone, np.nan)
-    mean, cv, rescaled = _unlog(catches, by_year[:, None] + by_zone[zone], prediction, variance)
+    mean, cv, rescaled = _back_transform(
+        catches, by_year[:, None] + by_zone[zone], prediction, variance
+    )
     return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
 
 
 def _fit_random_sites(
     catches: CatchSummary, design: np.ndarray, freedom: float
 ) -> tuple[np.ndarray, float]:
-    """Give the fixed effects, and the sum of both variances. ``design`` has a row a filled cell."""
+    """Fit the fixed effects and the sum of both variances. ``design`` has the filled cells."""
     from scipy.optimize import minimize_scalar
 
     filled = np.nonzero(catches.n)
@@ -362,17 +463,17 @@ def _fit_random_sites(
 
 
 def _linked(n: np.ndarray) -> np.ndarray:
-    """Give 1 for each pair of years that a chain of common places joins."""
+    """Mark with 1 each pair of years that a chain of common places joins."""
     direct = (n @ n.T) > 0
     if not direct.all():
         direct = np.linalg.matrix_power(direct + np.eye(len(n)), len(n)) > 0
     return direct.astype(float)
 
 
-def _unlog(
+def _back_transform(
     catches: CatchSummary, fitted: np.ndarray, prediction: np.ndarray, variance: float
 ) -> tuple[np.ndarray, float, bool]:
-    """Give the means, the CV of catch + offset, and whether the model had to be rescaled.
+    """Back-transform to means, with the CV of catch + offset and whether it was rescaled.
 
     The mean is exp(prediction + s² / 2) − offset, floored at 0, and CV² is exp(s²) − 1. Many zeros
     among large catches inflate s² until this is wrong many times over. So where it misses the

@@ -20,6 +20,7 @@ MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "nd", "n.d.", "n/d", "s
 Recogniser = Callable[[Sequence[str]], int]
 """Counts the cells of a row that name a column which the caller wants."""
 
+# The header is looked for in so many rows. Titles and preambles are shorter.
 HEAD_ROWS = 200
 _TOTAL_WORDS = ("total", "totals", "totaux", "grand total", "total général", "sum", "somme")
 _TOTALS = [
@@ -49,7 +50,7 @@ class Field:
         return pa.types.is_integer(self.values.type) or pa.types.is_floating(self.values.type)
 
     def text(self) -> pa.ChunkedArray:
-        """Give the values as trimmed text, empty where they are null."""
+        """Convert the values to trimmed text, which is empty where they are null."""
         try:
             text = _as_text(self.values)
         except pa.ArrowException:
@@ -99,9 +100,10 @@ class Field:
 
 @dataclass(frozen=True)
 class RawTable:
-    """Headers and columns. ``rows`` numbers the rows as a spreadsheet would show them.
+    """A table's headers and columns, before any value is interpreted.
 
-    ``typed`` is true for formats that store numbers, where a point is always a decimal mark.
+    ``rows`` numbers the rows as a spreadsheet would show them. ``typed`` is true for formats that
+    store numbers, where a point is always a decimal mark.
     """
 
     source: str
@@ -111,7 +113,7 @@ class RawTable:
     typed: bool = False
 
     def field(self, index: int) -> Field:
-        """Give one column."""
+        """Select one column by its position."""
         return Field(self.source, self.headers[index], self.columns[index], self.rows)
 
     def keep(self, wanted: np.ndarray) -> "RawTable":
@@ -180,7 +182,7 @@ def is_missing(text: pa.ChunkedArray, codes: Sequence[str | float] = ()) -> np.n
 def extract_groups(
     text: pa.ChunkedArray, pattern: str
 ) -> tuple[np.ndarray, dict[str, pa.ChunkedArray]]:
-    """Split cells by a pattern's named groups. Give which matched, and the groups' text."""
+    """Split cells by a pattern's named groups. Return which matched, and each group's text."""
     found = pc.extract_regex(text, f"^(?:{pattern})$")
     groups = {f.name: pc.fill_null(pc.struct_field(found, f.name), "") for f in found.type}
     return to_mask(pc.is_valid(found)), groups
@@ -196,7 +198,7 @@ def to_floats(text: pa.ChunkedArray, wanted: np.ndarray | None = None) -> np.nda
 
 
 def find_header(head: Sequence[Sequence[str]], recognise: Recogniser) -> tuple[int, int]:
-    """Give the index of the header among the first rows, and how many names it has in common.
+    """Find the header among the first rows. Return its index and its number of known names.
 
     It is the row that names the most wanted columns. Failing that, it is the first row about as
     full as the fullest, since titles are short.
@@ -213,7 +215,7 @@ def find_header(head: Sequence[Sequence[str]], recognise: Recogniser) -> tuple[i
 
 
 def report_titles(source: str, above: Sequence[Sequence[str]]) -> None:
-    """Say that rows above the header were passed over."""
+    """Tell the user that rows above the header were skipped."""
     if n_titles := sum(any(cell.strip(BLANKS) for cell in row) for row in above):
         inform(
             "title_rows",
@@ -226,12 +228,12 @@ def report_titles(source: str, above: Sequence[Sequence[str]]) -> None:
 
 
 def data_rows(cells: RawTable) -> RawTable:
-    """Drop blank rows, repeated headers, totals and footnotes, and fold in a row of units."""
+    """Drop blank rows, repeated headers, totals and footnotes. Add a row of units to headers."""
     cells = _without_blank_columns(cells)
     if not cells.columns or not len(cells.rows):
         return cells
-    cells = cells.keep(~_not_data(cells))
-    return _fold_units(_without_footnotes(cells))
+    cells = cells.keep(~_find_other_rows(cells))
+    return _merge_unit_row(_without_footnotes(cells))
 
 
 def _without_blank_columns(cells: RawTable) -> RawTable:
@@ -247,15 +249,15 @@ def _without_blank_columns(cells: RawTable) -> RawTable:
     )
 
 
-def _not_data(cells: RawTable) -> np.ndarray:
-    # Only rows with a telling first cell are looked at whole, which keeps long files fast.
+def _find_other_rows(cells: RawTable) -> np.ndarray:
+    # A row is read whole only if its first cell is suspect, which keeps long files fast.
     first = cells.columns[0]
     names = pc.unique(first)
     bare = pc.utf8_trim(names, BLANKS)
-    telling = pc.is_in(bare, value_set=pa.array(["", cells.headers[0], *_TOTALS]))
-    telling = names.filter(pc.or_(telling, pc.starts_with(bare, "#")))
+    markers = pc.is_in(bare, value_set=pa.array(["", cells.headers[0], *_TOTALS]))
+    markers = names.filter(pc.or_(markers, pc.starts_with(bare, "#")))
     suspect = (
-        to_mask(pc.is_in(first, value_set=telling)) if len(telling) else np.zeros(len(first), bool)
+        to_mask(pc.is_in(first, value_set=markers)) if len(markers) else np.zeros(len(first), bool)
     )
     if not suspect.any():
         return suspect
@@ -325,7 +327,7 @@ def _without_footnotes(cells: RawTable) -> RawTable:
     return cells.keep(np.arange(len(cells.rows)) < end)
 
 
-def _fold_units(cells: RawTable) -> RawTable:
+def _merge_unit_row(cells: RawTable) -> RawTable:
     units = _row_text(cells, 0) if len(cells.rows) > 1 else []
     stated = [unit for unit in units if unit not in ("", "-")]
     if not stated or not all(_UNIT.fullmatch(unit) for unit in stated):
@@ -347,4 +349,3 @@ def _fold_units(cells: RawTable) -> RawTable:
 
 Cells = RawTable  # FORWARD
 flags = to_mask  # FORWARD
-parts = extract_groups  # FORWARD

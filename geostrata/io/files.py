@@ -10,16 +10,16 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from geostrata.errors import InputError, LimitError
-from geostrata.language import tr
+from geostrata.language import N_, tr
 from geostrata.notes import inform
 
 Format = Literal["text", "workbook", "parquet"]
 
-_DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
+_ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".parquet"}
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,7 +27,8 @@ _MARKS = (
 )
 # What Excel writes for "CSV", "CSV (Macintosh)" and "CSV (MS-DOS)" in English and French.
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
-_EXPECTED = re.compile("[àâçéèêëîïôùûüœÉÎ°²’–—\u00a0]")
+# The characters outside ASCII that French and English tables really hold.
+_USUAL_ACCENTS = re.compile("[àâçéèêëîïôùûüœÉÎ°²’–—\u00a0]")
 
 
 def bundled_path(*parts: str) -> Path:
@@ -106,14 +107,8 @@ def unpack(data: bytes, label: str, max_bytes: int) -> tuple[Format, bytes]:
             return "workbook", data
     except InputError:
         raise
-    except _DAMAGED as error:
-        raise InputError(
-            tr(
-                "{file} is damaged or cut short ({error}). Copy or save it again.",
-                file=label,
-                error=error,
-            )
-        ) from None
+    except _ARCHIVE_ERRORS as error:
+        raise _damaged(label, error) from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return "workbook", data
     return ("parquet" if data.startswith(b"PAR1") else "text"), data
@@ -124,17 +119,16 @@ def zip_members(file: Path | io.BytesIO, label: str, max_bytes: int) -> list[str
     try:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
-    except _DAMAGED as error:
-        raise InputError(
-            tr(
-                "{file} is damaged or cut short ({error}). Copy or save it again.",
-                file=label,
-                error=error,
-            )
-        ) from None
+    except _ARCHIVE_ERRORS as error:
+        raise _damaged(label, error) from None
     check_bytes(label, sum(member.file_size for member in members), max_bytes)
     names = [member.filename for member in members if not member.is_dir()]
     return [name for name in names if not PurePosixPath(name).name.startswith(".")]
+
+
+def _damaged(label: str, error: Exception) -> InputError:
+    text = N_("{file} is damaged or cut short ({error}). Copy or save it again.")
+    return InputError(tr(text, file=label, error=error))
 
 
 def _gunzip(data: bytes, label: str, max_bytes: int) -> bytes:
@@ -166,7 +160,7 @@ def _unzip(data: bytes, label: str, max_bytes: int) -> bytes:
 
 
 def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
-    """Recode a text file, and end each of its lines with one line feed.
+    """Convert a text file to UTF-8, and end each of its lines with one line feed.
 
     >>> to_utf8(b"ann\\xe9e\\r\\n2021\\r\\n", "a.csv").decode()
     'année\\n2021\\n'
@@ -178,7 +172,7 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
         except UnicodeError:
             raise InputError(
                 tr(
-                    "{file} is not valid {encoding} text. Save it again, or name its "
+                    "{file} is not valid {encoding} text. Save it again, or name its encoding with "
                     "{@reading.encoding}.",
                     file=label,
                     encoding=encoding,
@@ -204,7 +198,7 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
 
 def detect_wide_encoding(data: bytes) -> str | None:
     """Recognise UTF-16 or UTF-32, by its byte-order mark or by its many zero bytes."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:400]
@@ -225,7 +219,9 @@ def _recode_narrow(data: bytes, label: str) -> bytes:
     lines = data.splitlines(keepends=True)
     other = [index for index, line in enumerate(lines) if not _is_utf8(line)]
     accents = b"".join(lines[index] for index in other).translate(None, bytes(range(128)))
-    page = max(_CODE_PAGES, key=lambda name: len(_EXPECTED.findall(accents.decode(name, "ignore"))))
+    page = max(
+        _CODE_PAGES, key=lambda name: len(_USUAL_ACCENTS.findall(accents.decode(name, "ignore")))
+    )
     inform(
         "encoding",
         tr(

@@ -34,7 +34,9 @@ from geostrata.options import ReadOptions
 _DELIMITERS = ("\t", ";", "|", ",")
 _NAMED_WKT = re.compile(rb"[^\t\n]+\t\s*(MULTI)?(POLYGON|LINESTRING)\s*\(", re.IGNORECASE)
 
+# The workbook parser holds every cell of a sheet's span, even an empty one, in about this much.
 _BYTES_PER_CELL = 32
+# Headers of ids, whose merged cells may be filled down, and not those of measures.
 _MERGED_ID = re.compile(
     r"^(?!.*(length|longueur|weight|poids|km|nmi|m2|m²|_t$))"
     r".*(strat|transect|radiale|survey|relev|sample|chantillon|year|ann|group"
@@ -55,12 +57,12 @@ def read_delimited(data: bytes, source: str, recognise: Recogniser, max_rows: in
         )
     lines = [line.decode() for line in islice(io.BytesIO(data), HEAD_ROWS)]
     delimiter, index = _find_layout(lines, recognise)
-    report_titles(source, [_split(line, delimiter) for line in lines[:index]])
+    report_titles(source, [_split_line(line, delimiter) for line in lines[:index]])
     # Excel lets a header cell hold a line break.
     n_header_lines = next(
         (n for n in range(1, 20) if "".join(lines[index : index + n]).count('"') % 2 == 0), 1
     )
-    header = _split("".join(lines[index : index + n_header_lines]), delimiter)
+    header = _split_line("".join(lines[index : index + n_header_lines]), delimiter)
     start = sum(len(line.encode()) for line in lines[: index + n_header_lines])
     body = memoryview(data)[start:]
     n_lines = _count_lines(body)
@@ -80,7 +82,7 @@ def _count_lines(body: memoryview) -> int:
     return int(ends) + int(len(codes) > 0 and codes[-1] != 10)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
@@ -92,9 +94,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _find_layout(lines: list[str], recognise: Recogniser) -> tuple[str, int]:
     """Choose the delimiter that reveals the most wanted names, else the most regular one."""
     for mark in _DELIMITERS:
-        if recognise(_split(lines[0], mark)) >= 4:
+        if recognise(_split_line(lines[0], mark)) >= 4:
             return mark, 0  # no title names so many columns
-    heads = {mark: [_split(line, mark) for line in lines] for mark in (*_DELIMITERS, " ")}
+    heads = {mark: [_split_line(line, mark) for line in lines] for mark in (*_DELIMITERS, " ")}
     found = {mark: find_header(head, recognise) for mark, head in heads.items()}
     best = max(_DELIMITERS, key=lambda mark: found[mark][1])
     if found[best][1] < 2:
@@ -111,7 +113,7 @@ def _is_regular(rows: list[list[str]]) -> bool:
 def _read_regular(
     body: memoryview, delimiter: str, width: int, *, quoted: bool
 ) -> tuple[pa.ChunkedArray, ...] | None:
-    """Read rows that are all as wide as the header, fast. Give None if they are not."""
+    """Read rows that are all as wide as the header, fast. Return None if they are not."""
     names = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
@@ -171,8 +173,8 @@ def _read_irregular(
 
 
 def _has_row_names(lines: list[str], delimiter: str, width: int) -> bool:
-    """Tell a table whose rows count 1, 2, 3 in a first cell that has no header."""
-    rows = [_split(line, delimiter) for line in lines[:HEAD_ROWS] if line.strip()]
+    """Tell whether rows are numbered 1, 2, 3 in a first cell that has no header."""
+    rows = [_split_line(line, delimiter) for line in lines[:HEAD_ROWS] if line.strip()]
     counted = all(len(row) == width + 1 and row[0] == str(n) for n, row in enumerate(rows, 1))
     # A first column that counts by itself, and one decimal comma, would look the same.
     return counted and len(rows) > 2 and (delimiter != "," or lines[0].startswith('"'))
@@ -203,20 +205,22 @@ def _check_row(row: list[str], place: str, delimiter: str, width: int) -> None:
 
 def sheet_names(data: bytes, source: str, options: ReadOptions) -> list[str]:
     """List a workbook's sheets, without its charts."""
-    sheets = _open(data, source, options).sheets_metadata
+    sheets = _open_workbook(data, source, options).sheets_metadata
     return [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
 
 
 def read_sheet(
     data: bytes, source: str, name: str, recognise: Recogniser, options: ReadOptions
 ) -> RawTable | None:
-    """Read one sheet, or give None if it is empty."""
+    """Read one sheet, or return None if it is empty."""
     try:
-        sheet = _open(data, source, options).get_sheet_by_name(name)
+        sheet = _open_workbook(data, source, options).get_sheet_by_name(name)
         check_rows(source, sheet.height - 1, options.max_rows)
-        grid = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+        grid = [
+            [_cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)
+        ]
     except CalamineError as error:
-        raise _unreadable(source, error) from None
+        raise _unreadable_workbook(source, error) from None
     if not any(any(row) for row in grid):
         return None
     index, _ = find_header(grid[:HEAD_ROWS], recognise)
@@ -232,7 +236,7 @@ def read_sheet(
 
 
 def choose_sheet(source: str, filled: list[str], suitable: list[str], table: str) -> str:
-    """Take the one sheet that has the wanted columns, or ask."""
+    """Choose the only sheet that has the wanted columns, or stop and ask for its name."""
     if not filled:
         raise InputError(tr("{file} is empty. Save or export it again.", file=source))
     if len(filled) == 1:
@@ -259,20 +263,18 @@ def choose_sheet(source: str, filled: list[str], suitable: list[str], table: str
     return suitable[0]
 
 
-def _open(data: bytes, source: str, options: ReadOptions) -> CalamineWorkbook:
+def _open_workbook(data: bytes, source: str, options: ReadOptions) -> CalamineWorkbook:
     try:
         if data.startswith(b"PK"):
             check_bytes(source, _largest_sheet(data) * _BYTES_PER_CELL, options.max_bytes)
         return CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except InputError:
-        raise
-    except (KeyboardInterrupt, SystemExit):
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust parser is not an Exception
-        raise _unreadable(source, error) from None
+        raise _unreadable_workbook(source, error) from None
 
 
-def _unreadable(source: str, error: BaseException) -> InputError:
+def _unreadable_workbook(source: str, error: BaseException) -> InputError:
     return InputError(
         tr(
             "{file} cannot be read as a workbook ({error}). Remove any password and save it again.",
@@ -283,7 +285,7 @@ def _unreadable(source: str, error: BaseException) -> InputError:
 
 
 def _largest_sheet(data: bytes) -> int:
-    """Count the cells that a sheet spans: one stray far-off cell makes a small file huge."""
+    """Count the cells that a sheet spans: one forgotten far-off cell makes a small file huge."""
     largest = 0
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in archive.namelist():
@@ -295,7 +297,7 @@ def _largest_sheet(data: bytes) -> int:
     return largest
 
 
-def _text(cell: object) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     if isinstance(cell, datetime.date | datetime.time):

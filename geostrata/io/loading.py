@@ -1,6 +1,7 @@
-"""The reader, for use on its own."""
+"""The public readers: a table, a layer, or one of the published tables."""
 
 from dataclasses import replace
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -14,27 +15,69 @@ from geostrata.io.haul_columns import SETS, TOWS
 from geostrata.io.reader import Reader
 from geostrata.io.vector import repair, to_polygons
 from geostrata.io.vocabulary import SCHEMAS
-from geostrata.language import tr
-from geostrata.options import ReadOptions, Source
+from geostrata.language import name_option, tr
+from geostrata.options import ReadOptions, Source, check_arguments
 
-_TABLES = {
-    **{n: own for n, own in SCHEMAS.items() if n not in ("layer", "plan", "earlier", "exclusions")},
-    "tows": TOWS,
-    "sentinel_sets": SETS,
-}
+TableKind = Literal[
+    "transects", "strata", "fish", "attachments", "length_frequencies", "landings", "paired_tows",
+    "tows", "sentinel_sets",
+]  # fmt: skip
+_TABLES = SCHEMAS | {"tows": TOWS, "sentinel_sets": SETS}
 
 
-def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None) -> pd.DataFrame:
+@check_arguments
+def read_table(
+    source: Source, kind: TableKind, *, reading: ReadOptions | None = None
+) -> pd.DataFrame:
     """Read a table as people save it, and give its columns their standard names and units.
 
-    ``kind`` is one of the tables of ``docs/inputs.md``, such as ``"transects"`` or ``"fish"``.
-    Other columns are kept as the file has them. The index is the row number in the file.
+    Usual English and French headers are recognised, in any letter case. A header may state another
+    unit, as in ``weight_g`` or ``distance (nmi)``, and its values are then converted.
 
-    >>> sheet = pd.DataFrame({"Strate": ["01"], "Superficie (km²)": ["1 157,3"]})
-    >>> read_table(sheet, "strata").to_dict("records")
+    Parameters
+    ----------
+    source : path or DataFrame
+        A CSV, Excel, OpenDocument or Parquet file, a GIS layer, or a table in memory.
+    kind : str
+        What the table holds, which sets the columns that it needs:
+
+        - ``"transects"``: ``transect``, with ``lon, lat``, or with ``lon_start, lat_start,
+          lon_end, lat_end``, or with geometry
+        - ``"strata"``: ``stratum, area_km2``, or vertices in ``lon, lat``, or geometry
+        - ``"fish"``: ``sample, length_cm, weight_kg``
+        - ``"attachments"``: ``sample, stratum``
+        - ``"length_frequencies"``: ``sample, length_cm, count``, or a column for each length
+        - ``"landings"``: ``landed_t``, with ``year`` or ``date``
+        - ``"paired_tows"``: ``station, length_cm, count_a, count_b``
+        - ``"tows"`` or ``"sentinel_sets"``: ``year`` or ``date``
+    reading : ReadOptions, optional
+        Settles what the file leaves unclear, such as its sheet or the header of a column.
+
+    Returns
+    -------
+    DataFrame
+        Ids are text, positions are in degrees, and unknown values are empty. Columns that are not
+        recognised are kept as the file has them. The index is the row number in the file. A source
+        with geometry gives a GeoDataFrame in longitude and latitude.
+
+    Raises
+    ------
+    InputError
+        If a column is missing or a value is wrong. The message names the row and the remedy.
+    AmbiguousInputError
+        If the file can be read in two ways. The message names the option that settles it.
+
+    See Also
+    --------
+    read_layer : Read geometry into the working projection.
+
+    Examples
+    --------
+    >>> sheet = pd.DataFrame({"Secteur": ["01"], "Superficie (km²)": ["1 157,3"]})
+    >>> reading = ReadOptions(columns={"stratum": "Secteur"})
+    >>> read_table(sheet, "strata", reading=reading).to_dict("records")
     [{'stratum': '01', 'area_km2': 1157.3}]
     """
-    check_choice(tr("The kind of table"), kind, _TABLES)
     reader = Reader(reading)
     schema = replace(_TABLES[kind], screens_signs=False)
     frame = reader.read(source, schema, keep_others=True).frame
@@ -42,6 +85,7 @@ def read_table(source: Source, kind: str, *, reading: ReadOptions | None = None)
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
 
 
+@check_arguments
 def read_layer(
     source: Source,
     *,
@@ -49,10 +93,50 @@ def read_layer(
     polygons: bool = False,
     reading: ReadOptions | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a layer, or a table of positions, and project it.
+    """Read a GIS layer, or a table of positions, into the working projection.
 
-    The projection is ``crs``, else EPSG:32198 in the Gulf, else an equal-area one centred on the
-    layer. A table gives points, or with ``polygons=True`` a polygon for each stratum's vertices.
+    Long edges get more vertices before they are projected, so that they stay where they were drawn.
+    An invalid polygon is repaired, with a warning.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A GeoPackage, a shapefile or any other layer that GDAL reads, or a GeoDataFrame. It may also
+        be a table with ``lon`` and ``lat``, which gives points, or with a ``wkt`` column.
+    crs : CRS, optional
+        The projection of the result, in metres. By default it is EPSG:32198 in the Gulf of
+        St. Lawrence, and elsewhere a Lambert equal-area projection centred on the layer.
+    polygons : bool, default False
+        Read the source as strata: refuse anything but polygons, recognise the column ``stratum``,
+        and join a table's vertices into a polygon for each stratum.
+    reading : ReadOptions, optional
+        Settles what the file leaves unclear, such as its layer or its coordinate system.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each feature, with the source's other columns. The index is the row number in the
+        file. A row with an unknown position has no geometry.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read or has no position, or if ``crs`` is not in metres.
+    AmbiguousInputError
+        If the file can be read in two ways. The message names the option that settles it.
+
+    See Also
+    --------
+    load_layer : Load the coastline or the NAFO areas that come with geostrata.
+
+    Examples
+    --------
+    >>> corners = pd.DataFrame(
+    ...     {"stratum": "A", "lon": [-60, -59.5, -59.5, -60], "lat": [48, 48, 48.5, 48.5]}
+    ... )
+    >>> strata = read_layer(corners, polygons=True)
+    >>> strata["stratum"].tolist(), strata.crs.to_epsg()
+    (['A'], 32198)
     """
     reader = Reader(reading)
     if polygons:
@@ -60,13 +144,12 @@ def read_layer(
         layer = to_polygons(table, reader.options)
     else:
         table = reader.read(source, SCHEMAS["layer"], keep_others=True)
-        layer = table.frame
-        if not isinstance(layer, gpd.GeoDataFrame):
-            points = shapely.points(layer[["lon", "lat"]].to_numpy())
-            layer = gpd.GeoDataFrame(
-                layer, geometry=np.where(layer["lon"].isna(), None, points), crs=4326
-            )
-        layer = repair(layer, table.source)
+        frame = table.frame
+        if not isinstance(frame, gpd.GeoDataFrame):
+            points = np.asarray(shapely.points(frame[["lon", "lat"]].to_numpy()))
+            points[frame["lon"].isna()] = None
+            frame = gpd.GeoDataFrame(frame, geometry=points, crs=4326)
+        layer = repair(frame, table.source)
     reader.check_options_used()
     shapes = layer.geometry.to_numpy()
     if not shapely.get_num_coordinates(shapes).any():
@@ -81,11 +164,36 @@ def read_layer(
 
 
 def load_published(name: str) -> pd.DataFrame:
-    """Load one of the published tables that come with geostrata. ``data/README.md`` credits them.
+    """Load one of the published tables that come with geostrata.
 
+    Parameters
+    ----------
+    name : str
+        The table. Each is credited here to its DFO Research Document, which you should cite.
+
+        - 2024/026, the herring acoustic survey of 4RSw: ``"acoustic_4rsw_strata"``,
+          ``"acoustic_4rsw_totals"``, ``"acoustic_4rsw_design_areas"``, ``"acoustic_4rsw_vessels"``
+          and ``"target_strength_relations"``
+        - 2025/065, herring landed in 4R: ``"landings_4r_by_unit_area"`` and
+          ``"landings_4r_by_gear"``
+        - 2022/049, the cod sentinel survey: ``"cod_sentinel_stratum_weights"``
+        - ``"nafo_unit_area_vertices"``, whose column ``source`` credits each vertex
+
+    Returns
+    -------
+    DataFrame
+        The values as they were printed, so CVs are percentages. Stratum ids are text.
+
+    Notes
+    -----
+    The documents' tables were transcribed by machine and checked against their own sums, not
+    against the printed pages.
+
+    Examples
+    --------
     >>> load_published("acoustic_4rsw_design_areas").iloc[0].tolist()[:2]
     ['01', np.float64(407.7)]
     """
     folder = bundled_path("data", "published")
-    check_choice(tr("The table"), name, sorted(path.stem for path in folder.glob("*.csv")))
+    check_choice(name_option("name"), name, sorted(path.stem for path in folder.glob("*.csv")))
     return pd.read_csv(folder / f"{name}.csv", dtype={"stratum": "str"})

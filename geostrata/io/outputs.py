@@ -33,6 +33,7 @@ RECORD = "run.json"
 _STAGE = ".geostrata-"
 _is_own: ContextVar[bool] = ContextVar("is_own", default=False)
 _WRITE_ERRORS = (OSError, pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
+# Text that a spreadsheet would run as a formula. A signed number is harmless.
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![+-]?\d+(\.\d+)?$)")
 
 LABELS = {
@@ -96,7 +97,7 @@ def write_results(
     inputs = list(inputs)
     held = ExitStack()
     try:
-        held.enter_context(_turn_to_write(out))
+        held.enter_context(_folder_lock(out))
         earlier = read_record(out)
         is_results_folder = bool(earlier) or _is_own.get()
         _refuse_overwriting(out, [*writers, RECORD], inputs, is_results_folder=is_results_folder)
@@ -111,7 +112,7 @@ def write_results(
         whole = {**record, "outputs": {name: checksum(stage / name) for name in writers}}
         text = json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
         (stage / RECORD).write_bytes(text.encode("utf-8", "replace"))
-        stale = _stale(out, earlier, record["command"], writers, inputs)
+        stale = _stale_files(out, earlier, record["command"], writers, inputs)
         _move_in(stage, out, [*writers, RECORD], stale)
     except _WRITE_ERRORS as error:
         raise OutputError(
@@ -128,7 +129,7 @@ def write_results(
     return [out / name for name in (*writers, RECORD)]
 
 
-def _turn_to_write(out: Path) -> FileLock:
+def _folder_lock(out: Path) -> FileLock:
     """Make runs on one folder wait for each other. The system frees the lock of a killed run."""
     place = os.fsencode(os.path.normcase(out.resolve()))
     name = f"geostrata-{hashlib.sha256(place + os.fsencode(Path.home())).hexdigest()[:24]}.lock"
@@ -137,7 +138,7 @@ def _turn_to_write(out: Path) -> FileLock:
 
 @contextmanager
 def own_folder(is_own: bool = True) -> Iterator[None]:
-    """Vouch that geostrata made the folder about to be written, even if it lost its record."""
+    """Declare that geostrata made the folder to be written, even if its ``run.json`` is lost."""
     token = _is_own.set(is_own)
     try:
         yield
@@ -146,7 +147,7 @@ def own_folder(is_own: bool = True) -> Iterator[None]:
 
 
 def files_of_other_commands(out: Path, command: str, names: list[str]) -> list[str]:
-    """List the results of another command that a run's files would be left beside."""
+    """List the results of another command that would stay in the folder after this run."""
     earlier = read_record(out)
     listed = earlier.get("outputs") if earlier.get("command") != command else None
     present = {path.name for path in out.iterdir()} if isinstance(listed, dict) else set()
@@ -154,7 +155,7 @@ def files_of_other_commands(out: Path, command: str, names: list[str]) -> list[s
 
 
 def read_record(out: Path) -> dict[str, Any]:
-    """Give a folder's ``run.json``, or nothing if it is absent or damaged."""
+    """Read a folder's ``run.json``. The result is empty if it is absent or damaged."""
     with suppress(OSError, ValueError):
         record = json.loads((out / RECORD).read_bytes())
         if isinstance(record, dict) and "geostrata_version" in record:
@@ -189,7 +190,7 @@ def _refuse_overwriting(
         )
 
 
-def _stale(
+def _stale_files(
     out: Path,
     earlier: Mapping[str, Any],
     command: str,
@@ -206,7 +207,7 @@ def _stale(
 
 
 def checksum(path: Path) -> str:
-    """Give a file's SHA-256."""
+    """Compute a file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -254,7 +255,7 @@ def _move_in(stage: Path, out: Path, names: list[str], stale: list[str]) -> None
 
 
 def read_result_table(path: Path) -> pd.DataFrame:
-    """Read a result's CSV file: ids as text, blanks as unknown, formula guards taken off."""
+    """Read a result's CSV file: ids as text, blanks as unknown, and no protective apostrophes."""
     try:
         table = pd.read_csv(
             path,
@@ -274,10 +275,12 @@ def read_result_table(path: Path) -> pd.DataFrame:
                 error=getattr(error, "strerror", None) or error,
             )
         ) from None
-    return pd.DataFrame({name: _typed(str(name), texts) for name, texts in table.items()})
+    return pd.DataFrame(
+        {name: _parse_result_column(str(name), texts) for name, texts in table.items()}
+    )
 
 
-def _typed(name: str, texts: pd.Series) -> object:
+def _parse_result_column(name: str, texts: pd.Series) -> object:
     cells = pa.array(texts)
 
     def are_all(pattern: str) -> bool:

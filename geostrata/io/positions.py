@@ -58,13 +58,17 @@ _PART_OF_ANGLE = re.compile(
 )
 
 LOST_SIGN, SWAPPED = 1, 2
+# Within 2° of the others, or of zero, a wrong sign cannot be told from a true position.
 _LEAST_DEG = 2.0
+# A position is far from the rest past so many median deviations. The edge of a survey is nearer.
 _DEVIATIONS = 10
 
-# The only place where a file's own numbers can prove a slip. Mirrored or swapped, this box lies
-# in Central Asia or the Southern Ocean.
-_HOME = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
+# The only place where a file's own numbers can prove a mistake. Mirrored or swapped, this box
+# lies in Central Asia or the Southern Ocean.
+_EASTERN_CANADA = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
+# What loggers and databases write for a missing fix.
 _CODES = (999.0, 9999.0, 99999.0, 999.9, 999.99, 999.999, 9999.9, 9999.99)
+# Two inputs of one survey come this close somewhere. A mirrored or swapped one seldom does.
 _NEAR_DEG = 5.0
 
 
@@ -149,7 +153,7 @@ def unpack_angles(values: np.ndarray, form: str) -> np.ndarray:
 
 
 def join_split_angles(cells: RawTable) -> RawTable:
-    """Add one column for each angle spread over several, such as ``lat_d, lat_m, lat_s``."""
+    """Join the columns that hold one angle between them, such as ``lat_d, lat_m, lat_s``."""
     split: dict[str, dict[int, Field]] = {}
     for index, header in enumerate(cells.headers):
         if found := _PART_OF_ANGLE.fullmatch(header):
@@ -173,7 +177,7 @@ def join_split_angles(cells: RawTable) -> RawTable:
 
 @dataclass(frozen=True)
 class PositionErrors:
-    """Each position's ``kind`` of slip (0 for none), and the position that was probably meant."""
+    """Each position's ``kind`` of error (0 for none), and the position that was probably meant."""
 
     kind: np.ndarray
     lon: np.ndarray
@@ -181,22 +185,22 @@ class PositionErrors:
 
 
 def is_compact(lon: np.ndarray, lat: np.ndarray) -> bool:
-    """Tell whether positions are too close together for any to be a stray."""
+    """Tell whether positions are too close together for any to have a wrong sign or axis."""
     return not max(np.fmax.reduce(axis) - np.fmin.reduce(axis) for axis in (lon, lat)) > _LEAST_DEG
 
 
 def find_position_errors(lon: np.ndarray, lat: np.ndarray) -> PositionErrors:
-    """Find positions far from the others, which a change of sign or of axes brings among them.
+    """Find far-off positions that would join the others with a sign changed or axes swapped.
 
-    >>> strays = find_position_errors(np.array([-58.0, 58.1, 48.2, -58.3, -58.4]),
+    >>> errors = find_position_errors(np.array([-58.0, 58.1, 48.2, -58.3, -58.4]),
     ...                      np.array([48.0, 48.1, -58.2, 48.3, 48.4]))
-    >>> strays.kind.tolist(), strays.lon.tolist()
+    >>> errors.kind.tolist(), errors.lon.tolist()
     ([0, 1, 2, 0, 0], [-58.0, -58.1, -58.2, -58.3, -58.4])
     """
     kind = np.zeros(len(lon), dtype=np.int8)
     if is_compact(lon, lat):
         return PositionErrors(kind, lon, lat)
-    (mid_lon, reach_lon), (mid_lat, reach_lat) = _usual(lon), _usual(lat)
+    (mid_lon, reach_lon), (mid_lat, reach_lat) = _usual_range(lon), _usual_range(lat)
 
     def is_near(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (np.abs(x - mid_lon) <= reach_lon) & (np.abs(y - mid_lat) <= reach_lat)
@@ -207,19 +211,19 @@ def find_position_errors(lon: np.ndarray, lat: np.ndarray) -> PositionErrors:
     flips_lon = (np.abs(x) > _LEAST_DEG) & (np.abs(x) < 170) & (lon[np.abs(lon) < 1].size == 0)
     flips_lat = (np.abs(y) > _LEAST_DEG) & (lat[np.abs(lat) < 1].size == 0)
     lon, lat = lon.copy(), lat.copy()
-    for slip, possible, meant in (
+    for error, possible, meant in (
         (SWAPPED, True, (y, x)),
         (SWAPPED, True, (-y, x)),
         (LOST_SIGN, flips_lat, (x, -y)),
         (LOST_SIGN, flips_lon, (-x, y)),
     ):
         fits = is_near(*meant) & possible
-        kind[far[fits]], lon[far[fits]], lat[far[fits]] = slip, meant[0][fits], meant[1][fits]
+        kind[far[fits]], lon[far[fits]], lat[far[fits]] = error, meant[0][fits], meant[1][fits]
     return PositionErrors(kind, lon, lat)
 
 
-def _usual(values: np.ndarray) -> tuple[float, float]:
-    """Give the median, and how far from it sound values may lie.
+def _usual_range(values: np.ndarray) -> tuple[float, float]:
+    """Compute the median, and how far from it correct values may lie.
 
     The lower median is a value of the data, so an even split still picks a side: the west.
     """
@@ -242,7 +246,7 @@ def to_positions(
     *,
     keep_swapped: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give longitudes and latitudes in degrees, both NaN where the fix is missing or impossible.
+    """Convert pairs of coordinates to degrees. Both are NaN where a fix is missing or impossible.
 
     ``near`` is a position that the data should lie close to, known from another input. With
     ``keep_swapped``, a latitude past 90° is left for the caller if it looks like a longitude.
@@ -311,6 +315,7 @@ def _to_degrees(
             return from_lonlat(crs).transform(x, y, direction="INVERSE")
     if form is None:
         fits = (np.abs(unpack_angles(y, "ddmm")) <= 180) & (np.abs(unpack_angles(x, "ddmm")) <= 180)
+        # A few packed positions may be mistyped. If many do not unpack, it is another form.
         if fits.sum() < 0.95 * np.isfinite(x + y).sum():
             lat.field.fail(
                 large,
@@ -412,8 +417,11 @@ def lacks_west_sign(
 
 def _mostly_near(lon: np.ndarray, lat: np.ndarray, near: tuple[float, float] | None) -> bool:
     if near is None:
-        inside = (lon >= _HOME["west"]) & (lon <= _HOME["east"])
-        return bool(np.mean(inside & (lat >= _HOME["south"]) & (lat <= _HOME["north"])) > 0.5)
+        inside = (lon >= _EASTERN_CANADA["west"]) & (lon <= _EASTERN_CANADA["east"])
+        return bool(
+            np.mean(inside & (lat >= _EASTERN_CANADA["south"]) & (lat <= _EASTERN_CANADA["north"]))
+            > 0.5
+        )
     apart = np.abs((lon - near[0] + 180) % 360 - 180)
     return bool(((apart < _NEAR_DEG) & (np.abs(lat - near[1]) < _NEAR_DEG)).any())
 

@@ -28,33 +28,15 @@ from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.io.wide import landings_to_rows
 from geostrata.language import count, name_option, tr
 from geostrata.notes import collect_notes, inform, name_some, warn
-from geostrata.options import ReadOptions, Source, choice_for
+from geostrata.options import ReadOptions, Source, choice_for, conform
 
 _T = TypeVar("_T")
+# The inputs' names. Before a dot, any other word is part of a header, as in R's "Lat.start".
 _ROLES = (
-    *SCHEMAS,
-    *FISHERY,
-    "splice",
-    "land",
-    "depth",
-    "points",
-    "at",
-    "zones",
-    "catches",
-    "sets",
-    "sites",
-    "tows",
-    "cells",
-    "event_log",
-    "polygon",
-    "pairs",
-    "stations",
-    "efficiency",
-    "logbooks",
-    "catch_at_age",
-    "nets",
-    "selectivity",
-)
+    *SCHEMAS, *FISHERY, "splice", "land", "depth", "points", "at", "zones", "catches", "sets",
+    "sites", "tows", "cells", "event_log", "polygon", "pairs", "stations", "efficiency", "logbooks",
+    "catch_at_age", "nets", "selectivity",
+)  # fmt: skip
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 
@@ -62,9 +44,7 @@ class Reader:
     """Reads a run's inputs with one set of options, and remembers what it read."""
 
     def __init__(self, options: ReadOptions | None = None) -> None:
-        if not isinstance(options, ReadOptions | None):
-            raise InputError(tr("reading must be a geostrata.ReadOptions."))
-        self.options = options or ReadOptions()
+        self.options: ReadOptions = conform("reading", options, ReadOptions | None) or ReadOptions()
         self.paths: list[Path] = []
         self._checksums: list[tuple[str, str, Future[str]]] = []
         self._used: set[str] = set()
@@ -134,7 +114,7 @@ class Reader:
         return [{"role": role, "name": name, "sha256": sha256} for role, name, sha256 in read]
 
     def check_options_used(self) -> None:
-        """Refuse a ``--column`` or ``--where`` that matched nothing: it is a typing mistake."""
+        """Refuse a reading option that matched no input or column: it is a typing mistake."""
         roles = sorted({role for role, _, _ in self._checksums})
         for option in ("sheet", "layer", "axes"):
             chosen = getattr(self.options, option)
@@ -156,12 +136,8 @@ class Reader:
                 if not {f"{option} {key}", f"{option} {key.partition('.')[2]}"} & self._used:
                     raise InputError(
                         tr(
-                            "{option} matches no column of any input. Check the "
-                            "spelling on both sides of =.",
-                            option=name_option(
-                                name,
-                                f"{key}={asked}",
-                            ),
+                            "{option} matches no column of any input. Check its spelling.",
+                            option=name_option(name, f"{key}={asked}"),
                         )
                     )
 
@@ -218,7 +194,8 @@ class Reader:
         if wanted is not None and wanted not in names and (for_this_input or len(names) > 1):
             raise InputError(
                 tr(
-                    "{file} has no sheet {wanted!r}. Give {@reading.sheet} one of: {names}.",
+                    "{file} has no sheet {wanted!r}. It has: {names}. Choose one with "
+                    "{@reading.sheet}.",
                     file=path.name,
                     wanted=wanted,
                     names=name_some(names),
@@ -241,7 +218,7 @@ class Reader:
         return lengths_to_rows(cells) if schema.name in ("length_frequencies", "lengths") else cells
 
     def remember(self, role: str, path: Path) -> bytes:
-        """Give a file's bytes, and record it as an input."""
+        """Read a file's bytes, and record it as an input."""
         data = read_bytes(path, self.options.max_bytes)
         self.paths.append(path)
         self._checksum(role, path.name, lambda: hashlib.sha256(data).hexdigest())
@@ -255,7 +232,7 @@ class Reader:
         self._checksums.append((role, name, done))
 
     def applied(self, options: Iterable[str]) -> None:
-        """Record the choices, as ``"column NAME"`` or ``"where NAME"``, that a stream followed."""
+        """Record the options, as ``"column NAME"`` or ``"where NAME"``, used by another parser."""
         self._used.update(options)
 
     def _checksum(self, role: str, name: str, digest: Callable[[], str]) -> None:
@@ -267,7 +244,7 @@ class Reader:
     def _wanted_rows(
         self, cells: RawTable, role: str, schema: Schema, stated: Mapping[str, str]
     ) -> np.ndarray:
-        """Apply ``--where`` to the columns that this table has."""
+        """Mark the rows that ``ReadOptions.where`` keeps, by the columns that this table has."""
         wanted = np.ones(len(cells.rows), dtype=bool)
         for name, values in _for_role(self.options.where, role).items():
             index = find_named(cells.headers, name)

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
+import pandas as pd
+
 from geostrata.errors import AmbiguousInputError, InputError
-from geostrata.language import tr
+from geostrata.language import N_, name_option, tr
 from geostrata.notes import name_some
+from geostrata.options import conform
 
 Kind = Literal["id", "label", "nafo", "number", "integer", "lon", "lat", "time", "words", "text"]
 
@@ -52,7 +55,7 @@ class Column:
 
     @cached_property
     def factors(self) -> dict[str, float]:
-        """Give each accepted header, reduced, with the factor that converts its values."""
+        """The key of each accepted header, with the factor that converts its values."""
         units = self.units or {"": 1.0}
         names = {
             header_key(alias + "_" + unit): factor
@@ -63,7 +66,7 @@ class Column:
         return {**names, **coded, header_key(self.name): 1.0}
 
     def factor(self, header: str) -> float | None:
-        """Give the factor for a header that names this column, else None."""
+        """Find the unit's factor if a header names this column, and else return None."""
         # Open-data files of the Government of Canada join both languages: year__année.
         for name in (header, *header.split("__")):
             if header_key(name) in self.factors:
@@ -73,7 +76,7 @@ class Column:
         return self.factors[first] if is_twice else None
 
     def unread_remark(self, header: str) -> str | None:
-        """Give what a matched header says in brackets, if that is not a known unit."""
+        """Extract what a matched header says in brackets, unless that is a known unit."""
         found = _REMARKED.fullmatch(header)
         if not found or self.factor(header) is not None or header_key(found[2]) in self.units:
             return None
@@ -142,12 +145,12 @@ class Schema:
         return replace(self, columns=tuple(c for c in self.columns if c.name not in names))
 
     def column_for(self, name: str) -> Column | None:
-        """Give the column that a name in ``--column`` stands for."""
+        """Find the column that a key of ``ReadOptions.columns`` stands for."""
         return next((column for column in self.columns if column.factor(name) is not None), None)
 
     def recognise(self, row: Sequence[str], stated: Mapping[str, str]) -> int:
         """Count the wanted columns that a row names."""
-        keys = {header_key(part) for cell in row for part in _readings(cell[:200])}
+        keys = {header_key(_bare_name(cell[:200])) for cell in row}
         return len(keys & (self._keys | {header_key(header) for header in stated.values()}) - {""})
 
     @cached_property
@@ -194,11 +197,11 @@ class Schema:
             # A header with its own remark or no unit may be in pounds, or in dB.
             is_safe = alike and not column.units and not re.search(r"[(\[]", free[alike[0]])
             example = f'"{free[alike[0]]}"' if is_safe else "HEADER"
-            unit = tr(" The name before = states the unit.") if column.units else ""
+            unit = tr(" The name {name} states the unit.", name=name) if column.units else ""
             raise InputError(
                 tr(
                     "{file} has no column {name!r}. It needs {names}. Its headers are: "
-                    "{other_names}. Rename one, or use {@reading.columns:{name}={example}.{unit}}",
+                    "{other_names}. Rename one, or use {@reading.columns:{name}={example}}.{unit}",
                     file=source,
                     name=name,
                     names=tr(" or ").join(", ".join(names) for names in choices),
@@ -209,16 +212,40 @@ class Schema:
             )
 
 
+def require_columns(
+    table: pd.DataFrame, argument: str, *, numbers: Sequence[str] = (), labels: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Refuse a function's table, by its keyword, if it lacks a column or has text for a number.
+
+    The table is returned, as a copy if any of its ``numbers`` had to be converted from text.
+    """
+    conform(argument, table, pd.DataFrame)
+    for name in (*labels, *numbers):
+        if name not in table:
+            text = N_("{option} has no column {name!r}. It has: {names}.")
+            names = name_some(table.columns, 20)
+            raise InputError(tr(text, option=name_option(argument), name=name, names=names))
+    for name in (name for name in numbers if not pd.api.types.is_numeric_dtype(table[name])):
+        table = table.copy(deep=False)
+        try:
+            table[name] = pd.to_numeric(table[name].astype(object))
+        except (TypeError, ValueError):
+            text = N_("{option} has a value that is not a number in column {name!r}. Correct it.")
+            raise InputError(tr(text, option=name_option(argument), name=name)) from None
+    return table
+
+
 def find_named(headers: Sequence[str], name: str) -> int | None:
-    """Give the index of the header that the user means, as typed or else loosely."""
+    """Find the index of a header that the user typed, exactly or else by its `header_key`."""
     if name in headers:
         return list(headers).index(name)
     keys = [header_key(header) for header in headers]
     return keys.index(header_key(name)) if header_key(name) in keys else None
 
 
-def _readings(header: str) -> list[str]:
-    return [re.sub(r"\s*[(\[].*", "", header.partition("__")[0])]
+def _bare_name(header: str) -> str:
+    """Cut a header before its second language and before any remark in brackets."""
+    return re.sub(r"\s*[(\[].*", "", header.partition("__")[0])
 
 
 def _by_name(column: Column, free: Mapping[int, str]) -> list[Match]:
@@ -234,7 +261,7 @@ def _by_name_with_remark(column: Column, free: Mapping[int, str]) -> list[Match]
 def _by_fallback(column: Column, free: Mapping[int, str]) -> list[Match]:
     for name in column.fallbacks.split():
         key = header_key(name)
-        if found := [Match(i) for i, h in free.items() if header_key(_readings(h)[0]) == key]:
+        if found := [Match(i) for i, h in free.items() if header_key(_bare_name(h)) == key]:
             return found
     return []
 

@@ -15,6 +15,7 @@ from geostrata.language import tr
 
 MOST_ROWS = 1_048_575
 """What a sheet holds below its header. A longer table goes on over further sheets."""
+# Excel's own limits, in characters.
 _NAME_LENGTH = 31
 _CELL_LENGTH = 32_767
 
@@ -43,7 +44,7 @@ def write_workbook(
 
 
 def _fill(
-    book: Any, title: str, sheets: Sequence[Sheet], doubts: Sequence[tuple[str, str]]
+    book: Any, title: str, sheets: Sequence[Sheet], warnings: Sequence[tuple[str, str]]
 ) -> None:
     header = book.add_format({"bold": True, "bg_color": "#F1F6FA", "bottom": 1, "valign": "top"})
     taken = [tr("Contents"), tr("Warnings")]
@@ -55,7 +56,7 @@ def _fill(
     warned.set_column(0, 0, 20)
     warned.set_column(1, 1, 130, book.add_format({"text_wrap": True}))
     warned.write_row(0, 0, [tr("Step"), tr("Warning")], header)
-    for row, texts in enumerate(doubts, 1):
+    for row, texts in enumerate(warnings, 1):
         for column, text in enumerate(texts):
             warned.write_string(row, column, text[:_CELL_LENGTH])
     for row, (sheet, rows) in enumerate(_pieces(sheets), 4):

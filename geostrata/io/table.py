@@ -36,7 +36,7 @@ _LENGTH_HEADER = re.compile(r"[xl]?[ _]?(\d+(?:[.,]\d+)?)[ _]?(cm)?", re.IGNOREC
 class Table:
     """A tidy table whose index is the file's row numbers, with the cells that it came from.
 
-    ``stated`` names the columns that the user mapped with ``--column``. ``cells`` is the whole
+    ``stated`` names the columns that the user mapped to a header. ``cells`` is the whole
     file as written, where the caller asked for its other columns.
     """
 
@@ -72,7 +72,7 @@ def tidy(
     options: ReadOptions,
     near: tuple[float, float] | None,
 ) -> Table:
-    """Parse the columns that were found."""
+    """Parse the columns that were found, and give them their standard names and units."""
     fields = {name: cells.field(match.index) for name, match in found.items()}
     numbers = NumberParser(cells, options)
 
@@ -111,7 +111,7 @@ def tidy(
 
 
 def _check_remark(column: Column, field: Field) -> None:
-    """A remark in a header may change what is measured, as in ``NASC (m²/ha)`` or ``cm (fork)``."""
+    """Check a remark that may change what is measured, as in ``NASC (m²/ha)`` or ``cm (fork)``."""
     if column.name not in _MEASURES or (remark := column.unread_remark(field.header)) is None:
         return
     meaning, harmless = _MEASURES[column.name]
@@ -126,7 +126,7 @@ def _check_remark(column: Column, field: Field) -> None:
         name=column.name,
         meaning=tr(meaning),
     )
-    if "/" in remark:
+    if "/" in remark:  # a ratio is another unit, so every value would be wrong
         raise AmbiguousInputError(text)
     warn("header_remark", text)
 
@@ -221,7 +221,7 @@ def report_unused(cells: RawTable, schema: Schema, found: Mapping[str, Match]) -
 
 
 def lengths_to_rows(cells: RawTable) -> RawTable:
-    """Turn a table with a column a length into one with ``length_cm`` and ``count``."""
+    """Reshape a table with one column for each length into rows of ``length_cm`` and ``count``."""
     lengths = {
         index: found[1]
         for index, header in enumerate(cells.headers)
@@ -245,7 +245,7 @@ def lengths_to_rows(cells: RawTable) -> RawTable:
 
 
 def merge_equal_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Merge consecutive rows of a file that say the same, and give their numbers."""
+    """Merge consecutive equal rows of a file, and add their first and last row numbers."""
     rows = rows.astype("str")
     text = rows.fillna("")
     opens = (text != text.shift()).any(axis=1) | (rows.index.to_series().diff() != 1)

@@ -47,7 +47,7 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
 
 
 def refuse_newer(given: Mapping[str, Any], known: int, source: object) -> None:
-    """Stop at a ``format_version`` above ours, before any other key: those may mean anything."""
+    """Refuse a file in a newer format. Call this first: its other keys may mean anything."""
     version = given.get("format_version")
     if isinstance(version, int | float) and version > known:
         raise InputError(
@@ -62,7 +62,7 @@ def refuse_newer(given: Mapping[str, Any], known: int, source: object) -> None:
 
 
 def suggest_name(name: str, known: Iterable[str]) -> str:
-    """Give a sentence to append that offers the closest name, if one is close."""
+    """Write a sentence that suggests the closest known name, or nothing if none is close."""
     close = get_close_matches(name, list(known), 1)
     return " " + tr("Did you mean {name}?", name=close[0]) if close else ""
 
@@ -91,7 +91,7 @@ def check_settings(model: type[_S], given: Mapping[str, Any], source: str) -> _S
 def describe_errors(
     error: ValidationError, model: object, given: object, within: str = ""
 ) -> list[str]:
-    """Word pydantic's errors, once an entry. Misspelt keys come first: they explain the rest."""
+    """Describe each wrong entry once. Misspelt keys come first, since they explain the rest."""
     said: dict[str, str] = {}
     for one in sorted(error.errors(), key=lambda one: one["type"] != "extra_forbidden"):
         path = _path(one["loc"], given, keep_last=one["type"] == "missing")

@@ -50,6 +50,7 @@ _MONTH_NAMES = (
     "july juillet", "august aout", "september septembre", "october octobre", "november novembre",
     "december decembre",
 )  # fmt: skip
+# Two days before 1900: Excel counts from 1, and takes 1900 for a leap year.
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 _DAY_MS = 86_400_000
 _NOT_A_TIME = N_(
@@ -57,6 +58,7 @@ _NOT_A_TIME = N_(
     "{@reading.columns:time=}."
 )
 
+# Outside a column of NAFO areas, only the Gulf's own codes are respelt: 1a may be a stratum.
 _GULF_NAFO = re.compile(r"3p[ns]|4r[a-d]|4s[isv-z]|4t[f-q]|4v[ns]", re.IGNORECASE)
 _ANY_NAFO = re.compile(r"[0-6][a-z]{1,3}", re.IGNORECASE)
 _NO_ID = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null"}
@@ -66,15 +68,15 @@ _SEASON = re.compile(
 )
 
 
-def _decimal(mark: str) -> str:
+def _decimal_pattern(mark: str) -> str:
     return rf"[+-]?(\d+[{mark}]\d*|[{mark}]\d+)([eE][+-]?\d+)?"
 
 
-def _grouped(separator: str, mark: str) -> str:
+def _thousands_pattern(separator: str, mark: str) -> str:
     return rf"[+-]?[1-9]\d{{0,2}}([{separator}]\d{{3}})+([{mark}]\d*)?"
 
 
-class _Forms:
+class _NumberForms:
     """Which cells of a column are numbers under each decimal mark."""
 
     def __init__(self, text: pa.ChunkedArray) -> None:
@@ -85,20 +87,23 @@ class _Forms:
         self.text = pc.if_else(pa.array(matches(text, _SPACED)), packed, text)
         self.integer = matches(self.text, _INTEGER)
         self.valid = {
-            name: matches(self.text, f"{_decimal(mark)}|{_grouped(_MARKS[_OTHER[name]], mark)}")
+            name: matches(
+                self.text,
+                f"{_decimal_pattern(mark)}|{_thousands_pattern(_MARKS[_OTHER[name]], mark)}",
+            )
             for name, mark in _MARKS.items()
         }
-        self.doubtful = self.valid["point"] & self.valid["comma"]
+        self.ambiguous = self.valid["point"] & self.valid["comma"]
 
     def evidence(self) -> set[str]:
-        """Give the decimal marks that some cell proves."""
-        return {name for name, valid in self.valid.items() if (valid & ~self.doubtful).any()}
+        """List the decimal marks that at least one cell proves."""
+        return {name for name, valid in self.valid.items() if (valid & ~self.ambiguous).any()}
 
-    def values(self, mark_if_doubtful: str) -> np.ndarray:
+    def values(self, mark_if_ambiguous: str) -> np.ndarray:
         """Convert the cells, with NaN for those that are not numbers."""
         values = to_floats(self.text, self.integer)
         for name, valid in self.valid.items():
-            chosen = valid if name == mark_if_doubtful else valid & ~self.doubtful
+            chosen = valid if name == mark_if_ambiguous else valid & ~self.ambiguous
             if chosen.any():
                 bare = pc.replace_substring(self.text, _MARKS[_OTHER[name]], "")
                 values[chosen] = to_floats(bare, chosen)[chosen]
@@ -113,7 +118,7 @@ class NumberParser:
         self._options = options
 
     def parse(self, field: Field) -> np.ndarray:
-        """Give a column as floats, NaN where a value is missing."""
+        """Read a column as floats, with NaN where a value is missing."""
         values = plain_floats(field)
         if values is None or (not field.is_numeric and self._points_may_group(values)):
             values = self._parse_text(field)
@@ -145,17 +150,17 @@ class NumberParser:
         for index in range(len(self._cells.columns)):
             field = self._cells.field(index)
             if not pa.types.is_nested(field.values.type):
-                marks |= _Forms(pa.chunked_array([pc.unique(field.text())])).evidence()
+                marks |= _NumberForms(pa.chunked_array([pc.unique(field.text())])).evidence()
         return marks
 
     def _parse_text(self, field: Field) -> np.ndarray:
         text = field.text()
         missing = is_missing(text, self._options.missing)
-        forms = _Forms(pc.if_else(pa.array(missing), "", text))
+        forms = _NumberForms(pc.if_else(pa.array(missing), "", text))
         if self._cells.typed:
-            points = forms.doubtful & to_mask(pc.match_substring(text, "."))
+            points = forms.ambiguous & to_mask(pc.match_substring(text, "."))
             forms.valid["comma"] = forms.valid["comma"] & ~points
-            forms.doubtful = forms.doubtful & ~points
+            forms.ambiguous = forms.ambiguous & ~points
         field.refuse(
             ~(missing | forms.integer | forms.valid["point"] | forms.valid["comma"]),
             tr(
@@ -163,12 +168,13 @@ class NumberParser:
                 "no value."
             ),
         )
-        return forms.values(self._settle(field, forms) if forms.doubtful.any() else "point")
+        return forms.values(self._choose_mark(field, forms) if forms.ambiguous.any() else "point")
 
-    def _settle(self, field: Field, forms: _Forms) -> str:
+    def _choose_mark(self, field: Field, forms: _NumberForms) -> str:
+        """Choose the mark of 1,234 from the option, else the column, else the whole table."""
         if self._options.decimal is not None:
             return self._options.decimal
-        with_comma = (forms.doubtful & to_mask(pc.match_substring(forms.text, ","))).any()
+        with_comma = (forms.ambiguous & to_mask(pc.match_substring(forms.text, ","))).any()
         own = set() if self._cells.typed and forms.evidence() == {"point"} else forms.evidence()
         marks = own or (set() if self._cells.typed else self._table_evidence)
         if not with_comma and (own == {"point"} or "comma" not in marks):
@@ -176,7 +182,7 @@ class NumberParser:
         # A column of 1.234 beside decimal commas may as well be pasted from an English file.
         if len(marks) != 1 or not (own or with_comma):
             field.fail(
-                forms.doubtful,
+                forms.ambiguous,
                 tr(
                     "could be a decimal or a number of thousands, and the file does not show "
                     "which. Say which mark is the decimal one with {@reading.decimal:comma} or "
@@ -198,7 +204,7 @@ class NumberParser:
 
 
 def plain_floats(field: Field) -> np.ndarray | None:
-    """Convert a column that needs no interpretation, fast. Give None if it needs some."""
+    """Convert a column of plain numbers, fast. Return None if any cell needs interpreting."""
     if not (field.is_numeric or pa.types.is_string(field.values.type)):
         return None
     try:
@@ -208,7 +214,7 @@ def plain_floats(field: Field) -> np.ndarray | None:
 
 
 def blank_codes(values: np.ndarray, options: ReadOptions) -> np.ndarray:
-    """Blank the user's missing-value codes, so that -9 also covers -9.0."""
+    """Replace the user's missing-value codes by NaN. They are compared as numbers: -9 is -9.0."""
     for code in options.missing:
         try:
             values = np.where(values == float(str(code).replace(",", ".")), np.nan, values)
@@ -218,15 +224,17 @@ def blank_codes(values: np.ndarray, options: ReadOptions) -> np.ndarray:
 
 
 def parse_times(time: Field | None, date: Field | None, options: ReadOptions) -> np.ndarray:
-    """Give instants, from one column or from a date column and a time column.
+    """Read dates and times, from one column or from a date column and a time column.
 
     Times with a zone are brought to UTC. The others are kept as written.
     """
     if time is not None and (instants := _plain_instants(time)) is not None:
         return instants
-    days, clock = _parse(time or date, options)  # type: ignore[arg-type]
+    first = time or date
+    assert first is not None
+    days, clock = _parse_day_and_clock(first, options)
     if time is not None and date is not None:
-        days = np.where(np.isnat(days), _parse(date, options)[0], days)
+        days = np.where(np.isnat(days), _parse_day_and_clock(date, options)[0], days)
     if time is not None and (np.isnat(days) & ~np.isnan(clock)).any():
         warn(
             "time_without_date",
@@ -257,10 +265,8 @@ def month_number(name: str) -> int | None:
 
 
 def months_as_numbers(field: Field) -> Field:
-    """Put its number in place of each month's name."""
-    if not pa.types.is_string(field.values.type) and not pa.types.is_large_string(
-        field.values.type
-    ):
+    """Replace each month's name by its number."""
+    if field.values.type not in (pa.string(), pa.large_string()):
         return field
     written = pc.unique(field.values)
     months = [month_number(name or "") for name in written.to_pylist()]
@@ -285,8 +291,8 @@ def _plain_instants(field: Field) -> np.ndarray | None:
     return np.asarray(pc.cast(values, pa.timestamp("ms"), safe=False))
 
 
-def _parse(field: Field, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
-    """Give each cell's day (NaT if it has none) and milliseconds since midnight (or NaN)."""
+def _parse_day_and_clock(field: Field, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Read each cell's day (or NaT) and its milliseconds since midnight (or NaN)."""
     missing = is_missing(field.text(), options.missing)
     text = pc.utf8_lower(pc.if_else(pa.array(missing), "", field.text()))
     text = pc.replace_substring_regex(text, "[\\s\u00a0\u202f]+", " ")
@@ -298,7 +304,7 @@ def _parse(field: Field, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
     is_serial = ~np.isnan(serial)
     clock = np.where(is_serial, np.round(serial % 1 * 86_400) * 1000, clock)
     written = pc.if_else(pa.array(has_clock), part["date"], text)
-    days = _days(field, pc.if_else(pa.array(is_serial), "", written), options)
+    days = _parse_days(field, pc.if_else(pa.array(is_serial), "", written), options)
     dated = serial >= 1
     days[dated] = _EXCEL_EPOCH + (serial[dated] // 1 * _DAY_MS).astype("timedelta64[ms]")
     return days, clock
@@ -318,12 +324,12 @@ def _clock_ms(field: Field, part: dict[str, pa.ChunkedArray]) -> np.ndarray:
     return ((hour * 60 + minute - offset_minutes) * 60 + second) * 1000
 
 
-def _days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
+def _parse_days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
     distinct = pc.unique(text)
     codes = np.asarray(pc.index_in(text, value_set=distinct))
     written = distinct.to_pylist()
     by_order = {
-        order: np.array([_day(cell, order) for cell in written], dtype="datetime64[ms]")
+        order: np.array([_parse_day(cell, order) for cell in written], dtype="datetime64[ms]")
         for order in (N_("day-first"), N_("month-first"))
     }
     filled = np.array([bool(cell) for cell in written])
@@ -358,10 +364,10 @@ def _days(field: Field, text: pa.ChunkedArray, options: ReadOptions) -> np.ndarr
     return by_order[order][codes]
 
 
-def _day(text: str, order: str) -> datetime.date | None:
+def _parse_day(text: str, order: str) -> datetime.date | None:
     """Read one date. ``order`` matters only where the month is a number and the year is last.
 
-    >>> _day("03/04/2021", "day-first"), _day("3 août 2021", "month-first")
+    >>> _parse_day("03/04/2021", "day-first"), _parse_day("3 août 2021", "month-first")
     (datetime.date(2021, 4, 3), datetime.date(2021, 8, 3))
     """
     text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
@@ -379,7 +385,7 @@ def _day(text: str, order: str) -> datetime.date | None:
     else:
         day, month, year = words
     named = [str(number) for number, stem in enumerate(_MONTHS, 1) if re.match(stem, month)]
-    if len(year) == 2:
+    if len(year) == 2:  # 1970 to 2069
         year = ("20" if year < "70" else "19") + year
     try:
         date = datetime.date(int(year), int(named[0] if named else month), int(day))
@@ -389,7 +395,7 @@ def _day(text: str, order: str) -> datetime.date | None:
 
 
 def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
-    """Give a column of ids, whose categories are sorted by code point whatever the locale.
+    """Read a column of ids, as categories that are sorted in the same way in every locale.
 
     A ``label`` (a stratum, a group) ignores letter case. An ``id`` (a transect, a sample) does
     not. A ``nafo`` code is written as ``4Sw``.
@@ -399,10 +405,10 @@ def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
         pc.fill_null(values, "") if values.null_count else values
     ).combine_chunks()
     blank = _NO_ID | {str(code) for code in options.missing if kind != "id"}
-    names = [_clean(name, kind) for name in encoded.dictionary.to_pylist()]
+    names = [_clean_id(name, kind) for name in encoded.dictionary.to_pylist()]
     names = ["" if name in blank else name for name in names]
     if kind != "id":
-        names = _one_spelling(names, field)
+        names = _unify_case(names, field)
     categories = sorted(set(names) - {""})
     position = {name: index for index, name in enumerate(categories)}
     codes = np.array(
@@ -413,7 +419,7 @@ def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
     )
 
 
-def _clean(name: str, kind: str) -> str:
+def _clean_id(name: str, kind: str) -> str:
     name = " ".join(unicodedata.normalize("NFC", name).strip(BLANKS).split())
     # Both wrappers stop Excel from reading text as a number or a formula.
     if wrapped := re.fullmatch(r"=?\"(.*)\"|'([-=+@\d][^']*|[-=+@].*)", name):
@@ -423,7 +429,7 @@ def _clean(name: str, kind: str) -> str:
     return name
 
 
-def _one_spelling(names: list[str], field: Field) -> list[str]:
+def _unify_case(names: list[str], field: Field) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for name in sorted(set(names)):
         spellings.setdefault(name.casefold(), []).append(name)
@@ -473,22 +479,21 @@ def match_spelling(ids: pd.Series, known: Iterable[str], what: str) -> pd.Series
         candidates.setdefault(id_key(name), []).append(name)
     ids = ids.astype("category")
     own = list(ids.cat.categories)
-    own_loose = [id_key(name) for name in own]
+    own_keys = [id_key(name) for name in own]
     changes = {
         name: candidates[key][0]
-        for name, key in zip(own, own_loose, strict=True)
-        if name not in known and len(candidates.get(key, ())) == 1 and own_loose.count(key) == 1
+        for name, key in zip(own, own_keys, strict=True)
+        if name not in known and len(candidates.get(key, ())) == 1 and own_keys.count(key) == 1
     }
     if not changes:
         return ids
-    pairs = [tr("{old} as {new}", old=old, new=new) for old, new in changes.items()]
-    inform("id_spelling", tr("Matched {what} {names}.", what=what, names=name_some(pairs)))
+    _report_matches(changes, what)
     ids = ids.cat.rename_categories(changes)
     return ids.cat.reorder_categories(sorted(ids.cat.categories))
 
 
 def parse_season(name: str) -> str | None:
-    """Give ``spring`` or ``fall`` for any of their names.
+    """Recognise ``spring`` or ``fall`` under any of their English or French names.
 
     >>> parse_season("Reproducteurs d'automne"), parse_season("4T")
     ('fall', None)
@@ -498,7 +503,7 @@ def parse_season(name: str) -> str | None:
 
 
 def match_season_names(groups: pd.Series, known: Iterable[str]) -> pd.Series:
-    """Give spawning groups that have two names, as ``fall`` and ``automne``, a known one."""
+    """Rename spawning groups as another input names them, such as ``automne`` to ``fall``."""
     first = {parse_season(name): name for name in sorted(known)}
     changes = {
         name: first[season]
@@ -506,7 +511,10 @@ def match_season_names(groups: pd.Series, known: Iterable[str]) -> pd.Series:
         if (season := parse_season(name)) and first.get(season, name) != name
     }
     if changes:
-        pairs = [tr("{old} as {new}", old=old, new=new) for old, new in changes.items()]
-        text = tr("Matched {what} {names}.", what=tr("groups"), names=name_some(pairs))
-        inform("id_spelling", text)
+        _report_matches(changes, tr("groups"))
     return groups.replace(changes)
+
+
+def _report_matches(changes: dict[str, str], what: str) -> None:
+    pairs = [tr("{old} as {new}", old=old, new=new) for old, new in changes.items()]
+    inform("id_spelling", tr("Matched {what} {names}.", what=what, names=name_some(pairs)))

@@ -12,7 +12,7 @@ import pyogrio
 import pyproj
 import shapely
 
-from geostrata.crs import from_lonlat, parse_crs
+from geostrata.crs import parse_crs, unproject_shapes
 from geostrata.errors import AmbiguousInputError, InputError, LimitError
 from geostrata.io.files import check_file, check_rows, zip_members
 from geostrata.io.positions import lacks_west_sign
@@ -27,11 +27,12 @@ _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 # Edges are cut this short before they are projected, so that they stay where they were drawn.
 _STEP_DEG, _STEP_M = 0.02, 2000.0
 
+_Listed = tuple[str, str, str | None]  # a layer's file, name and type of geometry
 _RING_KEYS = ("survey", "year", "stratum", "part")
 
 
 def is_layer(path: Path, options: ReadOptions) -> bool:
-    """Tell a layer from a table."""
+    """Tell whether a file is a layer, and not a table."""
     suffix = path.suffix.lower()
     if suffix in _LAYERS or (suffix == ".gdb" and path.is_dir()):
         return True
@@ -109,11 +110,7 @@ def _zipped_layers(path: Path, options: ReadOptions) -> list[str]:
 
 
 def _choose_layer(
-    layers: list[tuple[str, str, str | None]],
-    source: str,
-    role: str,
-    shapes: tuple[str, ...],
-    options: ReadOptions,
+    layers: list[_Listed], source: str, role: str, shapes: tuple[str, ...], options: ReadOptions
 ) -> tuple[str, str]:
     names = [name for _, name, _ in layers]
     wanted, for_this_input = choice_for(role, options.layer)
@@ -122,7 +119,8 @@ def _choose_layer(
     if wanted is not None and (for_this_input or len(layers) > 1):
         raise InputError(
             tr(
-                "{file} has no layer {wanted!r}. Give {@reading.layer} one of: {names}.",
+                "{file} has no layer {wanted!r}. It has: {names}. Choose one with "
+                "{@reading.layer}.",
                 file=source,
                 wanted=wanted,
                 names=name_some(names),
@@ -132,15 +130,15 @@ def _choose_layer(
         raise InputError(tr("{file} holds no layer. Export it again.", file=source))
     suitable = [one for one in layers if one[2] and any(s in one[2] for s in (*shapes, "Unknown"))]
     if len(suitable) > 1:
-        suitable = _likeliest(suitable, role, shapes)
+        suitable = _likeliest_layers(suitable, role, shapes)
     if len(layers) > 1 and len(suitable) != 1:
         raise AmbiguousInputError(
             tr(
                 "{file} has several layers ({names}). Name the one to read with "
-                "{@reading.layer:{role}=NAME}.",
+                "{@reading.layer:{prefix}NAME}.",
                 file=source,
                 names=name_some(names),
-                role=role,
+                prefix="" if role == "layer" else f"{role}=",  # read_layer has one input
             )
         )
     if len(layers) > 1:
@@ -155,9 +153,7 @@ def _choose_layer(
     return (suitable or layers)[0][:2]
 
 
-def _likeliest(
-    layers: list[tuple[str, str, str | None]], role: str, shapes: tuple[str, ...]
-) -> list[tuple[str, str, str | None]]:
+def _likeliest_layers(layers: list[_Listed], role: str, shapes: tuple[str, ...]) -> list[_Listed]:
     """Prefer the layer named after the input. A GPX file always has five, most of them empty."""
     named = {"plan": "transects"}.get(role, role)
     if own := [layer for layer in layers if layer[1].casefold() == named]:
@@ -175,7 +171,7 @@ def to_lonlat(
     options: ReadOptions,
     near: tuple[float, float] | None,
 ) -> np.ndarray:
-    """Bring geometry to longitude and latitude, with long edges densified where they were drawn."""
+    """Convert geometry to longitude and latitude, adding vertices first so that edges stay put."""
     shapes = shapely.force_2d(shapes)
     _check_vertices(int(shapely.get_num_coordinates(shapes).sum()), source, options)
     if options.axes == "swapped":
@@ -185,7 +181,7 @@ def to_lonlat(
         raise InputError(
             tr("{file} holds no geometry, or vertices with no value. Export it again.", file=source)
         )
-    crs = _settle_crs(label, x, y, source, options)
+    crs = _choose_input_crs(label, x, y, source, options)
     if crs.is_geographic:
         if lacks_west_sign(x, y, source, options, near, signed=label is not None and near is None):
             shapes = shapely.transform(shapes, lambda xy: np.c_[-np.abs(xy[:, 0]), xy[:, 1]])
@@ -200,10 +196,7 @@ def to_lonlat(
         shapes = densify(shapes, source, options)
     else:
         shapes = _segmentize(shapes, _STEP_M, source, options)
-    inverse = from_lonlat(crs)
-    shapes = shapely.transform(
-        shapes, lambda x, y: inverse.transform(x, y, direction="INVERSE"), interleaved=False
-    )
+    shapes = unproject_shapes(shapes, crs)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(
             tr(
@@ -224,8 +217,8 @@ def _segmentize(shapes: np.ndarray, step: float, source: str, options: ReadOptio
     _check_vertices(int(np.nansum(shapely.length(shapes)) / step), source, options)
     # Segmentizing a polygon also "repairs" it, and drops one lobe of a ring that crosses itself.
     crossed = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
-    dense, sound = shapes.copy(), ~crossed & (shapely.length(shapes) > 0)
-    dense[sound] = shapely.segmentize(shapes[sound], step)
+    dense, valid = shapes.copy(), ~crossed & (shapely.length(shapes) > 0)
+    dense[valid] = shapely.segmentize(shapes[valid], step)
     for index in np.flatnonzero(crossed):
         parts = [shapely.get_rings(part) for part in shapely.get_parts(shapes[index])]
         lines = [[shapely.LineString(ring).segmentize(step).coords for ring in p] for p in parts]
@@ -251,19 +244,18 @@ def _unwrap(shapes: np.ndarray) -> np.ndarray:
     west, _, east, _ = shapely.bounds(shapes).T
     shapes = shapes.copy()
     for index in np.flatnonzero(east - west > 180):
-        jumps = np.abs(np.diff(shapely.get_coordinates(shapes[index])[:, 0]))
         lon = shapely.get_coordinates(shapes[index])[:, 0]
-        if (jumps > 180).any() and np.ptp(lon % 360) < 180:
+        if (np.abs(np.diff(lon)) > 180).any() and np.ptp(lon % 360) < 180:
             shapes[index] = shapely.transform(
                 shapes[index], lambda xy: np.c_[xy[:, 0] % 360, xy[:, 1]]
             )
     return shapes
 
 
-def _settle_crs(
+def _choose_input_crs(
     label: pyproj.CRS | None, x: np.ndarray, y: np.ndarray, source: str, options: ReadOptions
 ) -> pyproj.CRS:
-    """Trust a layer's label only if its values fit it, and else ``--input-crs``."""
+    """Choose the layer's own system if its values fit it, and else the user's ``input_crs``."""
     like_degrees = np.abs(x).max() <= 360 and np.abs(y).max() <= 180
     stated = parse_crs(options.input_crs, "reading.input_crs") if options.input_crs else None
     if label is not None and not (label.is_geographic or label.is_projected):
@@ -304,12 +296,12 @@ def _settle_crs(
 
 
 def to_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
-    """Give a row a valid polygon, in longitude and latitude."""
+    """Build a valid polygon for each row, in longitude and latitude."""
     return repair(drawn_polygons(table, options), table.source)
 
 
 def drawn_polygons(table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
-    """Give a row a polygon as the file draws it, valid or not."""
+    """Build a polygon for each row as the file draws it, valid or not."""
     frame = table.frame
     if not isinstance(frame, gpd.GeoDataFrame):
         table.refuse_position("", frame["lon"].isna(), tr("is not a usable vertex. Correct it."))
@@ -352,13 +344,13 @@ def _join_vertices(frame: pd.DataFrame, source: str, options: ReadOptions) -> gp
     first = frame.iloc[np.flatnonzero(np.diff(ring, prepend=-1))]
     return gpd.GeoDataFrame(
         first.drop(columns=["lon", "lat", "seq"], errors="ignore"),
-        geometry=densify(shapely.polygons(rings), source, options),
+        geometry=densify(np.asarray(shapely.polygons(rings)), source, options),
         crs=4326,
     )
 
 
 def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
-    """Mend invalid polygons, keeping every lobe of a ring that crosses itself, and say where."""
+    """Repair invalid polygons, with a warning. A ring that crosses itself keeps every lobe."""
     shapes = layer.geometry.to_numpy().copy()
     invalid = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
     if not invalid.any():
@@ -383,6 +375,6 @@ def repair(layer: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
 
 
 def fault_positions(shapes: np.ndarray) -> np.ndarray:
-    """Give the place where each polygon is invalid, NaN where it is valid."""
+    """Find the position at which each polygon is invalid. It is NaN for a valid one."""
     found = [re.findall(r"-?[0-9][0-9.e-]*", why) for why in shapely.is_valid_reason(shapes)]
     return np.array([xy[:2] or [np.nan, np.nan] for xy in found], dtype=float)

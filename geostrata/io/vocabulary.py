@@ -3,20 +3,13 @@
 from dataclasses import replace
 
 from geostrata.io.schema import Column, Schema
-from geostrata.units import METRES_PER, NAUTICAL_MILE_M
+from geostrata.units import KM2_PER, METRES_PER
 
-_KM2_PER = {
-    "km2": 1.0,
-    "m2": 1e-6,
-    "ha": 0.01,
-    "nmi2": (NAUTICAL_MILE_M / 1000) ** 2,
-    "nm2": (NAUTICAL_MILE_M / 1000) ** 2,
-}
 _KG_PER = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": 0.45359237}
 
 
 def _numbered(*nouns: str) -> str:
-    """Spell the ways of heading an id: transect, transect_id, no_transect and so on."""
+    """List the usual headers of an id: transect, transect_id, no_transect and so on."""
     forms = ("{}", "{}_id", "id_{}", "{}_no", "no_{}", "n_{}", "num_{}", "numero_{}", "{}_number")
     return " ".join(form.format(noun) for noun in nouns for form in (*forms, "{}_name", "nom_{}"))
 
@@ -90,10 +83,7 @@ _ENDS = (
     *_position("_end", "end fin arrivee stop to 2"),
 )
 
-_SAMPLE_CONTEXT = (
-    SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR, GROUP, SPECIES,
-    AGE,
-)  # fmt: skip
+_SAMPLE_CONTEXT = (SURVEY, STRATUM, *POSITION, YEAR, MONTH, AREA, GEAR, GROUP, SPECIES, AGE)
 
 WEIGHT_KG = Column("weight_kg", "number", "weight poids masse mass", _KG_PER, lowest=0)
 LANDED_T = Column(
@@ -180,7 +170,7 @@ _SCHEMAS = (
             replace(STRATUM, fallbacks="name nom polygonname label zone pid"),
             SURVEY, YEAR, WKT, *POSITION,
             Column("area_km2", "number", "area superficie surface aire design_area design",
-                   _KM2_PER, lowest=0),
+                   KM2_PER, lowest=0),
             Column("seq", "number", "order ordre pos sequence", fallbacks="vertex sommet point"),
             Column("part", "id", "partie ring anneau sid"),
         ),

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import QUEBEC_LAMBERT, unproject
 from geostrata.io.files import bundled_path
 from geostrata.units import NASC_PER_SA
 
 _AGES = np.arange(2, 12)
-_POPULATION = 3000
+# Every value below is invented, to look like the 4RSw herring survey.
+_POPULATION = 3000  # individuals in each stratum, from which samples are drawn
 _KM2_A_PATCH = 45
 
 INTERVAL_M = 100.0
@@ -37,6 +39,7 @@ _ECHO_SPEED_M_S = 5.0
 _SURFACE_M = 4.0
 _BACKSTEP_M = 0.2
 _THRESHOLD_DB = -90.0
+# Mean Sv at the centre (dB), half length (m) and half height (m).
 _SCHOOLS = {"herring": (-48.0, 160.0, 7.0), "krill": (-66.0, 450.0, 5.0)}
 
 
@@ -51,7 +54,7 @@ class StratumStock:
     """One stratum's fish: round patches of density, and individuals to draw samples from."""
 
     stratum: str
-    shape: shapely.Geometry
+    shape: BaseGeometry
     grid_bearing_deg: float
     centres: np.ndarray
     radii_m: np.ndarray
@@ -59,7 +62,7 @@ class StratumStock:
     fish: pd.DataFrame
 
     def density_kg_m2(self, xy: np.ndarray) -> np.ndarray:
-        """Give the true density at projected positions."""
+        """Compute the true density at projected positions."""
         squares = (xy[:, :1] - self.centres[:, 0]) ** 2 + (xy[:, 1:2] - self.centres[:, 1]) ** 2
         # Far from a patch the exponential underflows, which is slow.
         return np.exp(-np.minimum(squares / (2 * self.radii_m**2), 100)) @ self.peaks_kg_m2
@@ -70,8 +73,8 @@ class StratumStock:
         lengths = self.fish.groupby("group")["length_cm"].transform("mean")
         return float((lengths**2 * 10**-6.73).sum() / self.fish["weight_kg"].sum())
 
-    def biomass_t(self, water: shapely.Geometry | None = None) -> pd.Series:
-        """Give each group's true biomass in some water, by default the stratum."""
+    def biomass_t(self, water: BaseGeometry | None = None) -> pd.Series:
+        """Compute each group's true biomass in some water, by default the stratum."""
         water = water or self.shape
         shapely.prepare(water)
         cell_m = np.sqrt(water.area) / 120
@@ -101,15 +104,13 @@ def simulate_stock(generator: np.random.Generator) -> list[StratumStock]:
                 random_points(shape, n_patches, generator),
                 generator.uniform(400, 1800, n_patches),
                 richness_kg_m2 * generator.lognormal(0, 1.0, n_patches),
-                _fish(year_classes / year_classes.sum(), generator),
+                _draw_population(year_classes / year_classes.sum(), generator),
             )
         )
     return stock
 
 
-def random_points(
-    shape: shapely.Geometry, n_points: int, generator: np.random.Generator
-) -> np.ndarray:
+def random_points(shape: BaseGeometry, n_points: int, generator: np.random.Generator) -> np.ndarray:
     """Draw positions evenly over a polygon."""
     points = np.empty((0, 2))
     while len(points) < n_points:
@@ -118,7 +119,7 @@ def random_points(
     return points[:n_points]
 
 
-def _fish(age_shares: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
+def _draw_population(age_shares: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
     age = generator.choice(_AGES, _POPULATION, p=age_shares)
     is_fall = generator.random(_POPULATION) < generator.uniform(0.55, 0.9)
     # Von Bertalanffy growth. Spring spawners are half a year older at the same age in years.
@@ -133,7 +134,7 @@ def _fish(age_shares: np.ndarray, generator: np.random.Generator) -> pd.DataFram
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyProblems:
-    """The untidiness of real work, by stratum. Islands break lines without being asked."""
+    """The strata in which each usual problem of a real survey is simulated."""
 
     unsampled: Collection[str] = field(default_factory=tuple)
     one_line: Collection[str] = field(default_factory=tuple)
@@ -142,29 +143,29 @@ class SurveyProblems:
 
 
 def simulate_survey(
-    stock: list[StratumStock], year: int, generator: np.random.Generator, mishaps: SurveyProblems
+    stock: list[StratumStock], year: int, generator: np.random.Generator, problems: SurveyProblems
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the intervals and the fish of one systematic survey from a random start."""
+    """Simulate one systematic survey from a random start. Return its intervals and its fish."""
     legs, samples = [], []
-    for own in (own for own in stock if own.stratum not in mishaps.unsampled):
-        lines = _lines(own, generator)
+    for own in (own for own in stock if own.stratum not in problems.unsampled):
+        lines = _lay_lines(own, generator)
         numbered = list(enumerate(lines, 1))
-        if own.stratum in mishaps.one_line:
+        if own.stratum in problems.one_line:
             numbered = [(1, lines[len(lines) // 2])]
-        if own.stratum in mishaps.line_repeated:
+        if own.stratum in problems.line_repeated:
             numbered.insert(2, numbered[1])
         for turn, (number, xy) in enumerate(numbered):
             legs.append((own, number, xy[:: -1 if turn % 2 else 1]))
-        if own.stratum not in mishaps.no_fish_sample:
-            samples += [_sample(own, generator) for _ in range(generator.integers(2, 4))]
+        if own.stratum not in problems.no_fish_sample:
+            samples += [_draw_sample(own, generator) for _ in range(generator.integers(2, 4))]
     fish = pd.concat(samples, keys=[f"S{n + 1:02}" for n in range(len(samples))], names=["sample"])
     fish = fish.reset_index("sample").reset_index(drop=True)
     fish.insert(0, "year", year)
     return _intervals(legs, year, generator), fish
 
 
-def _lines(own: StratumStock, generator: np.random.Generator) -> list[np.ndarray]:
-    """Give each interval's x, y and length, on even parallel lines that run from edge to edge."""
+def _lay_lines(own: StratumStock, generator: np.random.Generator) -> list[np.ndarray]:
+    """Lay even parallel lines from edge to edge, as the x, y and length of each interval."""
     angle = np.radians(own.grid_bearing_deg)
     basis = np.array([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
     corners = shapely.get_coordinates(own.shape) @ basis.T
@@ -227,12 +228,12 @@ def _elapsed_s(xy: np.ndarray, sizes: list[int]) -> np.ndarray:
     return np.concatenate(lines)
 
 
-def _sample(own: StratumStock, generator: np.random.Generator) -> pd.DataFrame:
-    """Fish school with their kind, so a haul's share of each group strays from the stratum's."""
+def _draw_sample(own: StratumStock, generator: np.random.Generator) -> pd.DataFrame:
+    """Draw one haul. Fish school with their kind, so its groups differ from the stratum's."""
     is_fall = (own.fish["group"] == "fall").to_numpy()
     share = generator.beta(12 * is_fall.mean(), 12 * (1 - is_fall.mean()))
     chance = np.where(is_fall, share / is_fall.sum(), (1 - share) / (~is_fall).sum())
-    x, y = np.repeat(random_points(own.shape, 1, generator), 2, axis=0).T
+    x, y = random_points(own.shape, 1, generator).T
     lon, lat = unproject(x, y, _CRS)
     caught = own.fish.iloc[generator.choice(len(chance), _FISH_A_SAMPLE, p=chance)]
     return caught.assign(lon=lon[0].round(4), lat=lat[0].round(4))
@@ -261,7 +262,7 @@ class Echoes:
         depth_m: float = 61,
     ) -> "Echoes":
         """Sail east and west off Port au Port. Herring hug the bottom, and krill stay above."""
-        track = _track(n_lines, line_m, spacing_m, interval_m, depth_m)
+        track = _echo_track(n_lines, line_m, spacing_m, interval_m, depth_m)
         along_m, bottom_m = track["log_m"].to_numpy(), track["bottom_m"].to_numpy()
         top_m = np.arange(_SURFACE_M, bottom_m.max(), layer_m)
         thickness_m = np.clip(bottom_m[:, None] - _BACKSTEP_M - top_m, 0, layer_m)
@@ -283,11 +284,11 @@ class Echoes:
         return cls(track, top_m, layer_m, thickness_m, sv)
 
     def true_sa(self, kind: str) -> np.ndarray:
-        """Give each interval's area backscatter at 38 kHz, above the dead zone."""
+        """Compute each interval's true area backscatter at 38 kHz, above the dead zone."""
         return (self.sv[kind] * self.thickness_m).sum(axis=1)
 
     def export(self, khz: int, rng: np.random.Generator | None = None) -> pd.DataFrame:
-        """Give Echoview's export by cells. With ``rng``, other frequencies scatter by 1 dB."""
+        """Imitate Echoview's export by cells. With ``rng``, other frequencies scatter by 1 dB."""
         interval, layer = np.nonzero(self.thickness_m)
         sv = sum(own * 10 ** (RESPONSE_DB[kind][khz] / 10) for kind, own in self.sv.items())
         level_db = 10 * np.log10(np.maximum(np.asarray(sv)[interval, layer], 1e-30))
@@ -317,15 +318,15 @@ class Echoes:
         return pd.DataFrame(cells).join(heads.iloc[interval].reset_index(drop=True))
 
     def event_log(self) -> pd.DataFrame:
-        """Give the start and end of each transect."""
+        """List the start and end times of each transect."""
         times = self.track.groupby("transect")["time"].agg(time_start="min", time_end="max")
         return times.reset_index().assign(stratum="A")
 
 
-def _track(
+def _echo_track(
     n_lines: int, line_m: float, spacing_m: float, interval_m: float, depth_m: float
 ) -> pd.DataFrame:
-    """Give the middle of each interval, with no transect on the legs between lines."""
+    """Place the middle of each interval. Those on the legs between lines have no transect."""
     total_m = n_lines * (line_m + spacing_m) - spacing_m
     log_m = (np.arange(round(total_m / interval_m)) + 0.5) * interval_m
     line, past_m = np.divmod(log_m, line_m + spacing_m)

@@ -1,3 +1,2 @@
-from geostrata.simulation.acoustic import INTERVAL_M as INTERVAL_M  # noqa: F401  # FORWARD
 from geostrata.simulation.acoustic import SurveyProblems as Mishaps  # noqa: F401  # FORWARD
 from geostrata.simulation.acoustic import simulate_survey as sail  # noqa: F401  # FORWARD

@@ -1,3 +1,2 @@
 from geostrata.simulation.acoustic import Echoes as Echoes  # noqa: F401  # FORWARD
 from geostrata.simulation.acoustic import POLYGON as POLYGON  # noqa: F401  # FORWARD
-from geostrata.simulation.acoustic import RESPONSE_DB as RESPONSE_DB  # noqa: F401  # FORWARD

@@ -10,6 +10,7 @@ import pandas as pd
 
 _LANDED_AGES = np.arange(2, 14)
 GROUPS = ("fall", "spring")
+# Every value below is invented. These are each gear's shares of its landings by month.
 _MONTHS = {
     "large_seiner": {5: 0.25, 10: 0.2, 11: 0.4, 12: 0.15},
     "small_seiner": {5: 0.2, 10: 0.3, 11: 0.5},
@@ -21,13 +22,14 @@ _MONTHS = {
 _HALF_SELECTED_AGE = {"gillnet": 5.5, "trap": 4.5}
 _MORTALITY = 0.4
 _LENGTH_CV, _WEIGHT_CV = 0.04, 0.08
-_A, _B = 5.5e-6, 3.1
+_A, _B = 5.5e-6, 3.1  # weight_kg = a × length_cm ** b
 # Fish of one landing are alike: a sample's shares vary as those of this many independent fish.
 _SCHOOLING = 40
 
 YEARS, AGES = np.arange(1978, 2020), np.arange(2, 12)
 FALL_REGIONS = ("north", "middle", "south")
 _MESHES = {"2.625": 3.0, "2.75": 4.0}
+# Each year's block of selectivity.
 _BLOCK = np.searchsorted([1990, 2005], YEARS, side="right")
 _WEIGHT_KG = 0.4 * (1 - np.exp(-0.3 * AGES)) ** 2 * np.linspace(1, 0.75, len(YEARS))[:, None]
 _COMPOSITION_SD = 0.3
@@ -36,17 +38,21 @@ Tables = dict[str, pd.DataFrame]
 
 
 def spread_landings(by_gear: pd.DataFrame, by_area: pd.DataFrame) -> pd.DataFrame:
-    """Make cells from yearly tonnes by gear and by area: tables with a row a year.
+    """Spread yearly tonnes by gear and by area over cells. Both tables have a row for each year.
 
     Each gear takes the year's shares of the areas, and an invented calendar.
     """
-    gears = by_gear.rename_axis(index="year", columns="gear").stack().rename("landed_t")
+    gears = pd.Series(by_gear.rename_axis(index="year", columns="gear").stack(), name="landed_t")
     shares = by_area.div(by_area.sum(axis=1), axis=0).rename_axis(index="year", columns="area")
     calendar = pd.DataFrame(
         [(gear, *month) for gear, own in _MONTHS.items() for month in own.items()],
         columns=["gear", "month", "part"],
     )
-    cells = gears.reset_index().merge(shares.stack().rename("share").reset_index()).merge(calendar)
+    cells = (
+        gears.reset_index()
+        .merge(pd.Series(shares.stack(), name="share").reset_index())
+        .merge(calendar)
+    )
     cells["landed_t"] = (cells["landed_t"] * cells["share"] * cells["part"]).round(3)
     cells = cells.loc[cells["landed_t"] > 0, ["year", "month", "area", "gear", "landed_t"]]
     return cells.sort_values(["year", "month", "area", "gear"], ignore_index=True)
@@ -78,7 +84,7 @@ class Fishery:
         self.length_cm = longest_cm * (1 - np.exp(-0.3 * (self.age + 1.2)))
 
     def truth(self, plus_group: int = 11) -> pd.DataFrame:
-        """Give the true ``number`` by year, group and age."""
+        """Compute the true ``number`` by year, group and age."""
         weight_kg = _A * self.length_cm**_B * np.exp((_B * _LENGTH_CV) ** 2 / 2 + _WEIGHT_CV**2 / 2)
         n_fish = 1000 * self.cells["landed_t"].to_numpy() / (self.share * weight_kg).sum(axis=1)
         rows = pd.DataFrame(
@@ -94,7 +100,7 @@ class Fishery:
     def sample(
         self, n_samples: np.ndarray, generator: np.random.Generator, n_fish: int = 55
     ) -> pd.DataFrame:
-        """Take so many samples in each cell. Give a row a fish."""
+        """Draw ``n_samples`` in each cell, with one row for each fish."""
         cell = np.repeat(np.arange(len(self.cells)), n_samples)
         schools = generator.gamma(_SCHOOLING * self.share[cell])
         counts = generator.multinomial(n_fish, schools / schools.sum(axis=1, keepdims=True))
@@ -140,10 +146,10 @@ def fall_form(generator: np.random.Generator, *, m_walk_sd: float = 0.0) -> Tabl
 
     Gillnets select by size, so their selectivity at age follows the mesh and the fish's growth.
     """
-    later = np.linspace(0, 1, len(YEARS))
-    meshes = {name: _logistic(a50 + later, 4) for name, a50 in _MESHES.items()}
-    meshes["all"] = _logistic(2 + later, 5)
-    small = (0.2 + 0.7 * later)[:, None]
+    progress = np.linspace(0, 1, len(YEARS))
+    meshes = {name: _logistic(a50 + progress, 4) for name, a50 in _MESHES.items()}
+    meshes["all"] = _logistic(2 + progress, 5)
+    small = (0.2 + 0.7 * progress)[:, None]
     mixed = small * meshes["2.625"] + (1 - small) * meshes["2.75"]
     stocks = [_simulate(generator, mean, mixed, m_walk_sd) for mean in (3e8, 1e8, 2e8)]
     parts: dict[str, list[pd.DataFrame]] = {"catch": [], "cpue": [], "nets": []}
@@ -172,7 +178,7 @@ def fall_form(generator: np.random.Generator, *, m_walk_sd: float = 0.0) -> Tabl
 
 
 def life_history() -> pd.DataFrame:
-    """Give the first year's true rates at age in the spring form."""
+    """Tabulate the first year's true rates at age in the spring form."""
     columns = {"age": AGES, "weight_kg": _WEIGHT_KG[0], "maturity": (AGES >= 4) * 1, "m": 0.2}
     return pd.DataFrame(columns | {"selectivity": _logistic(3.5, 2)[0]})
 

@@ -8,13 +8,14 @@ from scipy.special import expit
 
 HOOK_RHO = {3: 0.90, 4: 1.16, 5: 1.26, 6: 1.30, 7: 1.33, 8: 1.31, 9: 1.28, 10: 1.15}
 """Circle hooks over J hooks by age, of the published size."""
+# A gillnet keeps best the fish of this length for each mm of mesh, with this SD on the log scale.
 PEAK_CM_PER_MM, MESH_SPREAD = 0.47, 0.09
 _MESHES_MM = np.array([51, 57, 64, 67, 70])
 _HERRING_AGES = np.arange(2, 12)
 
 
 def trawl_rho(length_cm: np.ndarray) -> np.ndarray:
-    """Give the true efficiency of the new trawl over the old: 3 for small fish, 1.3 for large."""
+    """Compute the true efficiency of the new trawl over the old: from 3 (small fish) to 1.3."""
     return 1.3 + 1.7 * expit((25 - length_cm) / 6)
 
 
@@ -27,16 +28,14 @@ def paired_tows(
     phi: Callable[[np.ndarray], np.ndarray] | None = None,
     class_cm: float = 3,
 ) -> pd.DataFrame:
-    """Give counts at length of the new trawl, A, and the old, B, at stations of the Gulf.
+    """Simulate counts at length of the new trawl, A, and the old, B, at stations of the Gulf.
 
     A station departs from ``trawl_rho`` by a constant, and by a slope and waves of the size
     ``sd_station_curve``. ``phi`` gives the beta-binomial's dispersion at length.
     """
     lengths = np.arange(10, 71, class_cm)
-    station, length_cm = (
-        np.repeat(np.arange(n_stations), len(lengths)),
-        np.tile(lengths, n_stations),
-    )
+    station = np.repeat(np.arange(n_stations), len(lengths))
+    length_cm = np.tile(lengths, n_stations)
 
     def each(draws: np.ndarray) -> np.ndarray:
         return draws[station]
@@ -77,7 +76,7 @@ def paired_tows(
 def changed_survey(
     generator: np.random.Generator, years: np.ndarray, tows_a_stratum: int = 20
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the tows and lengths of a survey whose old trawl fishes the first half of the years.
+    """Simulate the tows and lengths of a survey that changes its trawl halfway through.
 
     The stock is steady, at 100 fish in a tow of the new trawl.
     """
@@ -97,13 +96,14 @@ def changed_survey(
         distance_nm=0.75,
         cod=counts.sum(axis=1).to_numpy(),
     )
-    return tows, counts.rename_axis("tow").stack().rename("count").reset_index().query("count > 0")
+    rows = pd.Series(counts.rename_axis("tow").stack(), name="count").reset_index()
+    return tows, rows.query("count > 0")
 
 
 def hook_trials(
     generator: np.random.Generator, n_units: int = 100, sd_set: float = 0.3
 ) -> pd.DataFrame:
-    """Give catches at age of two J and two circle sets in each site and week.
+    """Simulate catches at age of two J and two circle sets in each site and week.
 
     They are Tweedie with a power of 1.5 and a dispersion of 1, about a mean that varies by set.
     """
@@ -130,12 +130,12 @@ def hook_trials(
 
 
 def soak_effect(soak_h: np.ndarray) -> np.ndarray:
-    """Give the true share of its greatest catch that a longline holds after some hours."""
+    """Compute the true share of its greatest catch that a longline holds after some hours."""
     return -np.expm1(-soak_h / 4)
 
 
 def soaked_sets(generator: np.random.Generator, n_units: int = 60) -> pd.DataFrame:
-    """Give six longline sets in each site and month. Rich places are soaked for less long."""
+    """Simulate six longline sets in each site and month. Rich places are soaked for less long."""
     unit, richness = np.repeat(np.arange(n_units), 6), generator.normal(0, 0.6, n_units)
     soak_h = (6 * generator.lognormal(-0.3 * richness[unit], 0.6)).clip(1, 25).round(1)
     rate = 300 * soak_effect(soak_h) * generator.lognormal(richness[unit], 0.3)
@@ -155,7 +155,7 @@ def soaked_sets(generator: np.random.Generator, n_units: int = 60) -> pd.DataFra
 def logbooks(
     generator: np.random.Generator, rate_kg: pd.Series, trips_a_year: int = 150
 ) -> pd.DataFrame:
-    """Give a spring gillnet fleet's trips. ``rate_kg`` is the true catch rate by year.
+    """Simulate a spring gillnet fleet's trips. ``rate_kg`` is the true catch rate by year.
 
     Over the years the fleet moves to the best area and the best weeks, which hides a decline.
     A tenth of the trips catch nothing, and one in 25 does not say how many nets it had.
@@ -198,14 +198,14 @@ def catch_at_age(generator: np.random.Generator, trips: pd.DataFrame) -> pd.Data
 
 
 def herring_cm(age: np.ndarray) -> np.ndarray:
-    """Give the true median length at age, about which lengths are lognormal with an SD of 0.05."""
+    """Compute the true median length at age. Lengths are lognormal about it, with an SD of 0.05."""
     return 34 * -np.expm1(-0.33 * (age + 1.2))
 
 
 def experimental_nets(
     generator: np.random.Generator, years: np.ndarray, days_a_year: int = 6, met: int = 400
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the lengths that five meshes caught each day, and one fish in five with its age.
+    """Simulate the lengths that five meshes caught each day, and one fish in five with its age.
 
     Each panel meets about ``met`` herring, and keeps them by a lognormal curve.
     """

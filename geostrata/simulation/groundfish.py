@@ -32,7 +32,7 @@ class GroundfishStock:
         return cls(years, recruits[born] * np.exp(-z * (AGES - 1)))
 
     def available(self, half_age: float) -> np.ndarray:
-        """Give the numbers that a gear can catch, scaled to a mean total of 1."""
+        """Compute the numbers that a gear can catch, scaled to a mean total of 1."""
         numbers = self.numbers / (1 + np.exp(-2.5 * (AGES - half_age)))
         return numbers / numbers.sum(axis=1).mean()
 
@@ -40,7 +40,7 @@ class GroundfishStock:
 def trawl_survey(
     stock: GroundfishStock, strata: gpd.GeoDataFrame, generator: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
-    """Give tows with some strata missed, their fish, and the true mean of a 0.75 nmi tow."""
+    """Simulate tows with some strata missed, their fish, and the true mean of a 0.75 nmi tow."""
     available, area = stock.available(2.0), strata.area.to_numpy()
     density = 60 * generator.lognormal(0, 0.6, len(strata))
     planned = np.maximum(np.round(70 * area / area.sum()), 3).astype(int)
@@ -50,14 +50,14 @@ def trawl_survey(
     points = strata.sample_points(n.sum(axis=0), rng=generator).explode().to_crs(4326)
     stratum, year = np.divmod(np.repeat(np.arange(n.size), n.T.ravel()), len(stock.years))
     # The points of a stratum come sorted, so they are dealt to its years at random.
-    points = points.iloc[np.lexsort((generator.random(len(year)), stratum))]
+    order = np.lexsort((generator.random(len(year)), stratum))
     distance_nm = generator.normal(0.75, 0.06, len(year)).round(2)
     tows = pd.DataFrame(
         {
             "year": stock.years[year],
             "tow": np.arange(len(year)) + 1,
-            "lon": points.x.to_numpy().round(5),
-            "lat": points.y.to_numpy().round(5),
+            "lon": points.x.to_numpy()[order].round(5),
+            "lat": points.y.to_numpy()[order].round(5),
             "distance_nm": distance_nm,
             "depth_m": (40 + 5 * stratum + generator.gamma(4, 8, len(year))).round(),
         }
@@ -76,7 +76,7 @@ def sentinel_sets(
     sets_a_site: float = 9,
     n_measured: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Give the sets of both gears, their fish, and each site's true catch per set by year."""
+    """Simulate the sets of both gears, their fish, and each site's true catch per set by year."""
     richness = 50 * generator.lognormal(0, 0.4, len(sites))
     tables, expected, truths = [], [], []
     for gear, (effort, soak_h, half_age, days, unfished) in _GEARS.items():
@@ -113,7 +113,7 @@ def sentinel_sets(
 def _fish(
     at_age: np.ndarray, scale: np.ndarray, n_measured: int, generator: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """Give each haul's number of fish, and a random sample of them with length, weight and age."""
+    """Draw each haul's number of fish, and a sample of them with length, weight and age."""
     whole = at_age.sum(axis=1)
     caught = generator.poisson(whole * scale * generator.gamma(_SHAPE, 1 / _SHAPE, len(scale)))
     sampled = generator.multinomial(np.minimum(caught, n_measured), at_age / whole[:, None])

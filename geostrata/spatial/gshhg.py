@@ -23,12 +23,12 @@ def _folder() -> Path | None:
 
 
 def is_installed() -> bool:
-    """Tell whether the ``coast`` extra is there."""
+    """Tell whether the ``coast`` extra is installed."""
     return _folder() is not None
 
 
 def read_land(bounds: Bounds) -> np.ndarray:
-    """Give the full-resolution land polygons in a box of longitudes and latitudes.
+    """Read the full-resolution land polygons in a box of longitudes and latitudes.
 
     Lakes count as land.
     """
@@ -49,7 +49,7 @@ def read_land(bounds: Bounds) -> np.ndarray:
 
 @cache
 def _index(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Give all the points, where each shore starts and stops among them, and its bounds.
+    """Read all the points, where each shore starts and stops among them, and its bounds.
 
     Each line of the index gives a polygon's level, area, number of points, southern and northern
     limits, offset and size in bytes. Points are little-endian floats.
@@ -59,6 +59,7 @@ def _index(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray
     )
     points = np.asarray(np.memmap(folder / "gshhs_f.dat", dtype="<f4", mode="r")).reshape(-1, 2)
     first, last = (offset // 8).astype(int), ((offset + size) // 8).astype(int)
+    # Level 1 is the shore of the sea, and level 5 the ice front of Antarctica.
     kept = np.isin(level, (1, 5)) & (last - first > 3)
     spans = np.c_[first[kept], last[kept] - 1].ravel()
     west, east = (limit.reduceat(points[:, 0], spans)[::2] for limit in (np.minimum, np.maximum))
@@ -66,9 +67,9 @@ def _index(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray
 
 
 def clip_polygons(shapes: np.ndarray, bounds: Bounds, *, are_valid: bool = False) -> np.ndarray:
-    """Cut polygons to a box, and give their valid parts.
+    """Clip polygons to a box, and return their valid parts.
 
-    If they ``are_valid`` already, those that the box holds whole are spared a second look.
+    If they ``are_valid`` already, those that lie wholly in the box are not checked again.
     """
     west, south, east, north = shapely.bounds(shapes).T
     meets = (west < bounds[2]) & (south < bounds[3]) & (east > bounds[0]) & (north > bounds[1])

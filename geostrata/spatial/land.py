@@ -4,19 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import (
     GULF,
     QUEBEC_LAMBERT,
     Bounds,
-    from_lonlat,
     lies_within,
     project_shapes,
+    unproject_shapes,
     window_lonlat,
 )
 from geostrata.language import tr
@@ -26,9 +27,11 @@ from geostrata.spatial.layers import COASTLINE_BOUNDS, load_layer
 
 LAND_SOURCES = ("gulf", "world", "none")
 
+# Enough to go round a peninsula, and few enough to build the grid at once.
 _NODES_A_SIDE = 180
 # With the knight's moves, a path on the grid is at most 3% longer than the straight line.
 _MOVES = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1))
+# So much of each tip of a link may touch land: strata often end at the shore.
 _SHORE_M = 50.0
 
 
@@ -43,7 +46,7 @@ class Land:
     _last: tuple[Bounds, np.ndarray] | None = field(default=None, repr=False)
 
     def within(self, window_m: Bounds) -> np.ndarray:
-        """Give the land in a projected box."""
+        """Clip the land to a projected box."""
         if self._window is None or not lies_within(window_m, self._window):
             # Loading is slow, so a margin is loaded too: maps ask for more than outlines do.
             known = shapely.box(*window_m).union(shapely.box(*(self._window or window_m)))
@@ -54,14 +57,14 @@ class Land:
             self._last = window_m, gshhg.clip_polygons(self._shapes, window_m, are_valid=True)
         return self._last[1].copy()
 
-    def ground(self, window_m: Bounds) -> shapely.Geometry:
-        """Give the land in a projected box as one shape, prepared for many questions."""
-        ground = shapely.multipolygons(self.within(window_m)) or shapely.MultiPolygon()
-        shapely.prepare(ground)
-        return ground
+    def ground(self, window_m: Bounds) -> BaseGeometry:
+        """Clip the land to a projected box, as one shape that is prepared for fast tests."""
+        shape = shapely.multipolygons(self.within(window_m)) or shapely.MultiPolygon()
+        shapely.prepare(shape)
+        return cast(BaseGeometry, shape)  # the stubs also allow an array of shapes
 
     def uncharted(self, window_m: Bounds, crs: pyproj.CRS) -> np.ndarray:
-        """Give the part of a box that the Gulf coastline does not reach, lest it pass for sea."""
+        """Find the part of a box that the Gulf coastline does not cover: it may not be sea."""
         if self.source != "gulf":
             return np.array([], dtype=object)
         (charted,) = _project_cut(np.array([shapely.box(*COASTLINE_BOUNDS)]), crs)
@@ -69,7 +72,7 @@ class Land:
         return rest[shapely.area(rest) > 0]
 
     def remove_from(self, shapes: np.ndarray) -> np.ndarray:
-        """Keep the water of each polygon."""
+        """Remove the land from each polygon."""
         water = shapes.copy()
         present = np.flatnonzero(shapely.area(shapes) > 0)
         if len(present):
@@ -80,8 +83,8 @@ class Land:
                 )
                 land = shapely.MultiPolygon(list(parts))
                 # Polygons may touch or overlap, as the halves of a continent do at a meridian.
-                land = land if land.is_valid else shapely.union_all(parts)
-                water[index] = keep_polygons(shapes[index].difference(land))
+                merged = land if land.is_valid else shapely.union_all(parts)
+                water[index] = keep_polygons(shapes[index].difference(merged))
         return water
 
 
@@ -92,8 +95,8 @@ def pad(bounds: tuple[float, ...], share: float, least_m: float = 0.0) -> Bounds
     return (west - margin, south - margin, east + margin, north + margin)
 
 
-def keep_polygons(shape: shapely.Geometry) -> shapely.Geometry:
-    """Drop the stray lines and points that cutting polygons can leave."""
+def keep_polygons(shape: BaseGeometry) -> BaseGeometry:
+    """Keep a shape's polygons, without the lines and points that clipping can leave."""
     if shape.geom_type in ("Polygon", "MultiPolygon"):
         return shape
     parts = shapely.get_parts(shapely.get_parts(shape))
@@ -101,7 +104,7 @@ def keep_polygons(shape: shapely.Geometry) -> shapely.Geometry:
 
 
 def land_from_lonlat(source: str, shapes: np.ndarray, crs: pyproj.CRS) -> Land:
-    """Use the user's own polygons, given in longitude and latitude."""
+    """Make land of the user's own polygons, which are in longitude and latitude."""
 
     def load(window_m: Bounds) -> np.ndarray:
         west, south, east, north = window_lonlat(window_m, crs)
@@ -115,7 +118,7 @@ def land_from_lonlat(source: str, shapes: np.ndarray, crs: pyproj.CRS) -> Land:
 
 
 def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
-    """Give ``gulf``, ``world`` or ``none``. Without a name, the best one for where the data are."""
+    """Choose the land ``gulf``, ``world`` or ``none``. With no name, the data's place decides."""
     in_gulf = lies_within(bounds, GULF)
     if name is None and not in_gulf and gshhg.is_installed():
         inform("land", tr("Land comes from the world coastline of the coast extra (GSHHG)."))
@@ -160,41 +163,37 @@ def _gulf_land(crs: pyproj.CRS) -> np.ndarray:
     shapes = load_layer("coastline").geometry.to_numpy()
     if crs.equals(QUEBEC_LAMBERT):
         return shapes
-    inverse = from_lonlat(pyproj.CRS(QUEBEC_LAMBERT))
-    lonlat = shapely.transform(
-        shapes, lambda x, y: inverse.transform(x, y, direction="INVERSE"), interleaved=False
-    )
-    return project_shapes(lonlat, crs)
+    return project_shapes(unproject_shapes(shapes, pyproj.CRS(QUEBEC_LAMBERT)), crs)
 
 
 class Coast:
-    """The land around a survey. The coastline may be wrong by ``tolerance_m``."""
+    """Tests positions against the land near a survey, which may be wrong by ``tolerance_m``."""
 
     def __init__(self, land: Land, bounds_m: Bounds, tolerance_m: float) -> None:
         self.land, self.tolerance_m = land, tolerance_m
         self._window = pad(bounds_m, 0.05, 20_000)
 
     @cached_property
-    def _ground(self) -> shapely.Geometry:
+    def _land_shape(self) -> BaseGeometry:
         return self.land.ground(self._window)
 
     @cached_property
-    def _coast(self) -> shapely.Geometry:
-        coast = self._ground.boundary
+    def _coast(self) -> BaseGeometry:
+        coast = self._land_shape.boundary
         shapely.prepare(coast)
         return coast
 
     def touches(self, shapes: np.ndarray) -> np.ndarray:
         """Tell which shapes meet land."""
-        return shapely.intersects(self._ground, shapes)
+        return shapely.intersects(self._land_shape, shapes)
 
     def is_near(self, shapes: np.ndarray) -> np.ndarray:
         """Tell which shapes meet land, or would if the coastline were a little wrong."""
-        return shapely.dwithin(self._ground, shapes, self.tolerance_m)
+        return shapely.dwithin(self._land_shape, shapes, self.tolerance_m)
 
     def is_inland(self, xy: np.ndarray) -> np.ndarray:
         """Tell which positions are further inland than the coastline's error explains."""
-        inland = shapely.intersects_xy(self._ground, xy[:, 0], xy[:, 1])
+        inland = shapely.intersects_xy(self._land_shape, xy[:, 0], xy[:, 1])
         if inland.any():
             points = shapely.points(xy[inland])
             inland[inland] = ~shapely.dwithin(self._coast, points, self.tolerance_m)
@@ -202,7 +201,12 @@ class Coast:
 
 
 class WaterDistances:
-    """Shortest ways in a window: straight if no land is in the way, else on a grid."""
+    """Distances over water, so that the far side of a peninsula is not taken for a neighbour.
+
+    A route is straight if no land is in the way, and else follows a grid. This suits a few
+    distances between polygons, with nothing to compile. Survey plans need routes that clear the
+    real shore, and kriging needs millions of distances, so each has a network of its own.
+    """
 
     def __init__(self, land: Land, bounds_m: Bounds) -> None:
         self._land = land
@@ -210,24 +214,22 @@ class WaterDistances:
         west, south, east, north = self._window
         self._cell_m = max(east - west, north - south) / _NODES_A_SIDE
 
-    def distances_m(
-        self, origin: shapely.Geometry, targets: np.ndarray, slack_m: float
-    ) -> np.ndarray:
-        """Give the distance over water to each target, or infinity if no way is found.
+    def distances_m(self, origin: BaseGeometry, targets: np.ndarray, slack_m: float) -> np.ndarray:
+        """Measure the distance over water to each target. It is infinite if no route is found.
 
         Targets surely more than ``slack_m`` further than the nearest keep their straight distance.
         """
         links = shapely.shortest_line(origin, targets)
         distance = shapely.length(links)
         blocked = self._crosses_land(links)
-        doubtful = blocked & (distance <= np.min(distance[~blocked], initial=np.inf) + slack_m)
-        if doubtful.any():
-            around = self._around(origin, targets[doubtful])
-            distance[doubtful] = np.maximum(around, distance[doubtful])
+        candidates = blocked & (distance <= np.min(distance[~blocked], initial=np.inf) + slack_m)
+        if candidates.any():
+            around = self._around_land_m(origin, targets[candidates])
+            distance[candidates] = np.maximum(around, distance[candidates])
         return distance
 
     @cached_property
-    def _ground(self) -> shapely.Geometry:
+    def _land_shape(self) -> BaseGeometry:
         return self._land.ground(self._window)
 
     def _crosses_land(self, links: np.ndarray) -> np.ndarray:
@@ -238,17 +240,17 @@ class WaterDistances:
             return crosses
         tips = shapely.line_interpolate_point(links[long, None], [_SHORE_M, -_SHORE_M])
         trimmed = shapely.linestrings(shapely.get_coordinates(tips).reshape(-1, 2, 2))
-        crosses[long] = shapely.intersects(self._ground, trimmed)
+        crosses[long] = shapely.intersects(self._land_shape, trimmed)
         return crosses
 
     @cached_property
     def _grid(self) -> tuple[shapely.STRtree, np.ndarray, np.ndarray, np.ndarray]:
-        """Give the nodes at sea, and the two ends and the length of each link between them."""
+        """Build the nodes at sea, and the two ends and the length of each link between them."""
         west, south, east, north = self._window
         x, y = np.meshgrid(
             np.arange(west, east, self._cell_m), np.arange(south, north, self._cell_m)
         )
-        wet = ~shapely.intersects_xy(self._ground, x, y)
+        wet = ~shapely.intersects_xy(self._land_shape, x, y)
         xy = np.column_stack([x[wet], y[wet]])
         number = np.full((x.shape[0] + 4, x.shape[1] + 4), -1)
         row, column = (index + 2 for index in np.nonzero(wet))
@@ -259,7 +261,9 @@ class WaterDistances:
 
         # Only links near the shore can cross land. Each is tested, so no isthmus is too thin.
         shore = shapely.get_coordinates(
-            self._ground.boundary.segmentize(self._cell_m) if not self._ground.is_empty else None
+            self._land_shape.boundary.segmentize(self._cell_m)
+            if not self._land_shape.is_empty
+            else None
         )
         cells = np.unique(np.round((shore - (west, south)) / self._cell_m).astype(int), axis=0) + 2
         by_shore = np.zeros((number.shape[0] + 4, number.shape[1] + 4), dtype=bool)
@@ -269,17 +273,17 @@ class WaterDistances:
         tested = coastal[first] & coastal[second]
         links = shapely.linestrings(np.stack([xy[first[tested]], xy[second[tested]]], axis=1))
         is_open = ~tested
-        is_open[tested] = ~shapely.intersects(self._ground, links)
+        is_open[tested] = ~shapely.intersects(self._land_shape, links)
         first, second = first[is_open], second[is_open]
         return (
-            shapely.STRtree(shapely.points(xy)),
+            shapely.STRtree(np.asarray(shapely.points(xy))),
             first,
             second,
             np.hypot(*(xy[first] - xy[second]).T),
         )
 
-    def _ways_in(self, shape: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
-        """Give the nodes that can be seen from a place, and how far each is."""
+    def _visible_nodes(self, shape: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+        """Find the nodes that can be seen from a place, and how far each is."""
         tree = self._grid[0]
         for reach in (1.5, 6):  # a narrow inlet may hold no node
             nodes = tree.query(shape, "dwithin", reach * self._cell_m)
@@ -289,18 +293,18 @@ class WaterDistances:
                 break
         return nodes[seen], shapely.length(links[seen])
 
-    def _around(self, origin: shapely.Geometry, targets: np.ndarray) -> np.ndarray:
+    def _around_land_m(self, origin: BaseGeometry, targets: np.ndarray) -> np.ndarray:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         tree, first, second, length_m = self._grid
         start = len(tree.geometries)
-        nodes, lead_m = self._ways_in(origin)
-        ends: Any = (np.r_[first, np.full(len(nodes), start)], np.r_[second, nodes])
+        nodes, lead_m = self._visible_nodes(origin)
+        ends = (np.r_[first, np.full(len(nodes), start)], np.r_[second, nodes])
         # A link of length 0 would read as no link.
         graph = csr_array((np.r_[length_m, lead_m + 1e-6], ends), shape=(start + 1, start + 1))
-        reached = dijkstra(graph, directed=False, indices=start)
-        arrivals = map(self._ways_in, targets)
+        reached = dijkstra(graph, directed=False, indices=[start])[0]
+        arrivals = map(self._visible_nodes, targets)
         return np.array([np.min(reached[n] + tail_m, initial=np.inf) for n, tail_m in arrivals])
 
 

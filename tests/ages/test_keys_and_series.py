@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, read_table
-from geostrata.ages import age_length_key, compare_series, spay
+from geostrata.ages import age_length_key, catch_curves, compare_series, sinclair_z, spay
 from geostrata.ages.keys import choose_length_weight, fit_multinomial, length_class
 from tests.helpers import real
 
@@ -88,3 +88,44 @@ def test_series_are_compared_in_their_common_years():
     table = compare_series(new.assign(number=20.0), old)
     assert table[["year", "age"]].to_numpy().tolist() == [[1, 3], [1, 4]]
     assert table["log_ratio"].tolist() == pytest.approx([np.log(4), np.nan], nan_ok=True)
+
+
+FISH = pd.DataFrame({"length_cm": [20, 30], "age": [2, 3]})
+SERIES = pd.DataFrame({"year": [1, 1, 2, 2], "age": [5, 6, 6, 7], "number": [8, 40, 4, 20]})
+INDEX = SERIES.rename(columns={"number": "mean"})
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda: age_length_key("fish.csv"), "fish= cannot be 'fish.csv'"),
+        (lambda: age_length_key(FISH[["age"]]), "fish= has no column 'length_cm'"),
+        (lambda: age_length_key(FISH.assign(age=["2", "11+"])), "fish= .* number in column 'age'"),
+        (lambda: age_length_key(FISH, class_cm="1cm"), "class_cm= cannot be '1cm'"),
+        (lambda: age_length_key(FISH, class_cm=0), "class_cm= must be above 0"),
+        (lambda: age_length_key(FISH, plus_group="11+"), "plus_group= cannot be"),
+        (lambda: age_length_key(FISH).proportions(["long"]), "length_cm= must be a list"),
+        (lambda: age_length_key(FISH).apply([20, 30], [1]), "number= needs one value for each"),
+        (lambda: sinclair_z(SERIES, ages=(5, 10)), "at_age= has no column 'mean'"),
+        (lambda: sinclair_z(INDEX, ages=5), "ages= cannot be 5"),
+        (lambda: sinclair_z(INDEX, ages=(5, 10), n_years=2.5), "n_years= cannot be 2.5"),
+        (lambda: sinclair_z(INDEX.assign(year=np.nan), ages=(5, 10)), "at_age= .* no year"),
+        (lambda: catch_curves(INDEX, ages="5-10"), "ages= cannot be '5-10'"),
+        (lambda: spay(INDEX), "series= has no column 'number'"),
+        (lambda: spay(SERIES["number"]), "series= cannot be a Series"),
+        (lambda: compare_series(SERIES, SERIES[["year", "number"]]), "old= has no column 'age'"),
+    ],
+)
+def test_a_bad_value_is_refused_by_its_keyword(call, said):
+    with pytest.raises(InputError, match=said):
+        call()
+
+
+def test_loose_forms_of_good_values_are_taken():
+    expected = sinclair_z(INDEX, ages=(5, 10), n_years=2)
+    written = INDEX.astype("str")
+    for ages in ([5, 10], np.array([5, 10]), (4.5, np.inf)):
+        pd.testing.assert_frame_equal(sinclair_z(written, ages=ages, n_years=np.int64(2)), expected)
+    assert (written.dtypes == "str").all()
+    assert age_length_key(dict(FISH)).counts.equals(age_length_key(FISH).counts)
+    pd.testing.assert_frame_equal(spay(SERIES.set_index(["year", "age"])), spay(SERIES))

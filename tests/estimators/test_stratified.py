@@ -81,3 +81,34 @@ def test_published_strata_add_up_to_the_published_totals(group):
         assert estimate.total == pytest.approx(printed[f"{group}_biomass_t"], rel=0.01)
         assert estimate.se == pytest.approx(printed[f"{group}_se_t"], rel=0.01)
         assert estimate.single_unit == (("05",) if printed["year"] == 2019 else ())
+
+
+UNITS = pd.DataFrame({"stratum": ["A", "A", "B", "B"], "x": [2, 4, 1, 3]})
+MEANS = stratum_means(UNITS, value="x").assign(km2=[100, 50])
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda: stratum_means([2, 4], value="x"), "units= cannot be"),
+        (lambda: stratum_means(UNITS, value="y"), "units= has no column 'y'. It has: stratum, x"),
+        (lambda: stratum_means(UNITS, value="stratum"), "not a number in column 'stratum'"),
+        (lambda: stratum_means(UNITS, value=["x"]), "value= cannot be"),
+        (lambda: stratum_means(UNITS, value="x", by=[]), "by= must name a column"),
+        (lambda: stratified_total(UNITS, size="x"), "strata= has no column 'n'"),
+        (lambda: stratified_total(MEANS, size=[100, 50]), "size= cannot be"),
+        (lambda: stratified_total(MEANS.assign(km2=-1), size="km2"), 'size="km2" needs a value'),
+        (lambda: stratified_total(MEANS, size="km2", single_unit="zero"), "single_unit= cannot"),
+        (lambda: stratified_total(MEANS, size="km2", correlation=0.5), "correlation= needs"),
+        (lambda: stratified_total(MEANS, size="km2", correlation=[[1], [0, 1]]), "correlation="),
+    ],
+)
+def test_a_bad_value_is_refused_by_its_keyword(call, said):
+    with pytest.raises(InputError, match=said):
+        call()
+
+
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame, list])
+def test_a_correlation_may_be_any_square_table(form):
+    # The strata's errors of 100 and 50 add up when they move together.
+    assert stratified_total(MEANS, size="km2", correlation=form([[1, 1], [1, 1]])).se == 150

@@ -53,7 +53,7 @@ def test_no_crs_is_settled_for_degrees_and_asked_for_metres():
     with pytest.warns(GeostrataWarning, match="states no coordinate system"):
         assert read_layer(degrees(shapely.box(-64, 47, -63, 48), None)).crs.to_epsg() == 32198
     bare = boxes(A=(0, 0, 10, 4)).set_crs(None, allow_override=True)
-    with pytest.raises(AmbiguousInputError, match="--input-crs"):
+    with pytest.raises(AmbiguousInputError, match="input_crs="):
         read_layer(bare)
     assert read_layer(
         bare, reading=ReadOptions(input_crs="EPSG:32198")
@@ -61,14 +61,14 @@ def test_no_crs_is_settled_for_degrees_and_asked_for_metres():
 
 
 def test_a_swapped_layer_stops():
-    with pytest.raises(AmbiguousInputError, match="--axes swapped"):
+    with pytest.raises(AmbiguousInputError, match='axes="swapped"'):
         read_layer(degrees(shapely.box(47, -64, 48, -63)))
 
 
 def test_several_layers_are_listed(tmp_path):
     for name in ("old", "new"):
         boxes(**{name: (0, 0, 1, 1)}).to_file(tmp_path / "a.gpkg", layer=name)
-    with pytest.raises(AmbiguousInputError, match=r"old, new.*--layer"):
+    with pytest.raises(AmbiguousInputError, match=r"old, new.*layer=NAME"):
         read_layer(tmp_path / "a.gpkg")
     assert (
         read_layer(tmp_path / "a.gpkg", reading=ReadOptions(layer="new"))["stratum"].item() == "new"
@@ -85,7 +85,7 @@ def test_vertices_follow_their_sequence():
 
 def test_damaged_and_oversized_layers(tmp_path):
     boxes(A=(0, 0, 1, 1)).to_file(tmp_path / "a.shp")
-    with pytest.raises(LimitError, match="--max-vertices"):
+    with pytest.raises(LimitError, match="max_vertices="):
         read_layer(tmp_path / "a.shp", reading=ReadOptions(max_vertices=4))
     (tmp_path / "a.shx").unlink()
     with pytest.raises(InputError, match=r"\.shx"):

@@ -44,7 +44,7 @@ def test_the_sign_survives_zero_degrees():
 
 
 def test_packed_seconds_and_metres_need_their_option():
-    with pytest.raises(AmbiguousInputError, match=r"--input-crs.*--angles ddmmss"):
+    with pytest.raises(AmbiguousInputError, match=r'input_crs=.*angles="ddmmss"'):
         read(lon=[-581545], lat=[493045])
     assert read({"angles": "ddmmss"}, lon=[-581545], lat=[493045])["lat"].item() == pytest.approx(
         49.5125
@@ -64,7 +64,7 @@ def test_unsigned_longitudes_are_west_only_on_evidence():
 
 @pytest.mark.parametrize(("lon", "lat"), [(47, -63), (47, 63), (45, -124), ("47 N", "63 W")])
 def test_swapped_axes_stop(lon, lat):
-    with pytest.raises(InputError, match="--axes swapped"):
+    with pytest.raises(InputError, match='axes="swapped"'):
         read(lon=[lon], lat=[lat])
     assert read({"axes": "swapped"}, lon=[lon], lat=[lat])["lat"].item() in (45, 47)
 
@@ -129,7 +129,7 @@ def test_day_and_month_are_settled_by_other_dates_or_by_the_user():
     assert times(["03/04/2021", "13/04/2021"])[0].month == 4
     assert times(["03/04/2021", "03/14/2021"])[0].month == 3
     assert times(["03/04/2021"], {"dates": "month-first"})[0].month == 3
-    with pytest.raises(AmbiguousInputError, match="--dates day-first"):
+    with pytest.raises(AmbiguousInputError, match='dates="day-first"'):
         times(["03/04/2021"])
 
 
@@ -144,7 +144,7 @@ def test_impossible_dates_stop(values):
 def test_minutes_written_as_decimals_are_noticed_and_can_be_read():
     lat = np.linspace(48.8, 49.2, 60)
     typed = pd.DataFrame({"transect": "T", "lon": -61.3, "lat": lat // 1 + lat % 1 * 0.6})
-    with pytest.warns(GeostrataWarning, match="--angles dd.mm"):
+    with pytest.warns(GeostrataWarning, match='angles="dd.mm"'):
         read_table(typed, "transects")
     read = read_table(typed, "transects", reading=ReadOptions(angles="dd.mm"))
     assert read["lat"].to_numpy() == pytest.approx(lat)

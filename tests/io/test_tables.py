@@ -124,7 +124,7 @@ def test_sheet_is_found_by_its_columns_or_asked_for(tmp_path):
         read_table(workbook(tmp_path / "a.xlsx", Notes=[["Lisez-moi"]], S=table), "strata")
     )
     two = workbook(tmp_path / "b.xlsx", old=table[:2], new=table)
-    with pytest.raises(AmbiguousInputError, match="--sheet strata=NAME"):
+    with pytest.raises(AmbiguousInputError, match=r'sheet={"strata": "NAME"}'):
         read_table(two, "strata")
     assert_clean(read_table(two, "strata", reading=ReadOptions(sheet="new")))
 
@@ -138,7 +138,7 @@ def test_a_stray_far_cell_is_refused_before_it_fills_memory(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "stratum", 1
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(LimitError, match="--max-bytes"):
+    with pytest.raises(LimitError, match="max_bytes="):
         read_table(tmp_path / "a.xlsx", "strata")
 
 
@@ -166,7 +166,7 @@ def test_decimal_marks(tmp_path, rows, options, expected):
 
 @pytest.mark.parametrize("rows", ["A;1,234;x", "A;1.234;0,5", "A;1,234;x\nB;2.5;x\nC;2,5;x"])
 def test_a_doubtful_mark_stops_and_names_its_option(tmp_path, rows):
-    with pytest.raises(AmbiguousInputError, match=r"row 2, column 'area_km2'.*--decimal"):
+    with pytest.raises(AmbiguousInputError, match=r"row 2, column 'area_km2'.*decimal="):
         read(tmp_path, "stratum;area_km2;other\n" + rows)
 
 
@@ -177,13 +177,13 @@ def test_a_doubtful_mark_stops_and_names_its_option(tmp_path, rows):
         (" \n,,\n", "is empty"),
         ("stratum,area_km2\n", "no rows"),
         ("stratum,size\nA,1\n", "no column 'area_km2'"),
-        ("Secteur,area_km2\nA,1\n", "--column stratum="),
+        ("Secteur,area_km2\nA,1\n", 'columns={"stratum": '),
         (
             "Title\n\nstratum,area_km2\nA,1\n\nB,12 km\n",
             "row 6, column 'area_km2': '12 km' is not a number",
         ),
         ("stratum,area_km2\nA,inf\n", "not a finite number"),
-        ("stratum,area_km2\nA,-9\n", "--missing"),
+        ("stratum,area_km2\nA,-9\n", "missing="),
         ("stratum,area_km2\n,4\n", "row 2, column 'stratum': a blank"),
         ("stratum,area_km2\nA,1,5\n", "row 2 has 3 cells"),
         ('stratum,area_km2,note\nA,1,"open\nB,2,x\nC,3,y\n', "row 2: a quote"),
@@ -201,9 +201,9 @@ def test_bad_input_names_its_cause(tmp_path, content, said):
 
 
 def test_limits_name_the_option_that_raises_them(tmp_path):
-    with pytest.raises(LimitError, match="--max-rows"):
+    with pytest.raises(LimitError, match="max_rows="):
         read(tmp_path, CLEAN, max_rows=2)
-    with pytest.raises(LimitError, match="--max-bytes"):
+    with pytest.raises(LimitError, match="max_bytes="):
         read(tmp_path, gzip.compress(b"0" * 100_000), max_bytes=1000)
     assert len(read(tmp_path, CLEAN, max_rows=3)) == 3
 
@@ -234,7 +234,7 @@ def test_units_convert_without_dropping_a_length_class(tmp_path):
 
 def test_a_length_with_no_unit_is_not_guessed(tmp_path):
     with pytest.raises(
-        InputError, match=r"--column length_cm=HEADER\. The name before = states the unit"
+        InputError, match=r'columns={"length_cm": "HEADER"}\)\. The name length_cm states the unit'
     ):
         read(tmp_path, "sample,Longueur,weight_g\n1,290,180\n", "fish")
 

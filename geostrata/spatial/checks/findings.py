@@ -80,11 +80,11 @@ Place = tuple[str, str]
 
 @dataclass(frozen=True)
 class EndChange:
-    """What mending a fault does to one line's ends. None means that the line is not there."""
+    """A line's ends with a fault and without it. None means that the line is not there."""
 
     line: int | None
     as_is: np.ndarray | None
-    mended: np.ndarray | None
+    corrected: np.ndarray | None
 
 
 @dataclass
@@ -107,8 +107,13 @@ class Finding:
 
 
 def ids_of(keys: pd.DataFrame, line: int) -> dict[str, str]:
-    """Give one line's ids."""
+    """Look up one line's ids."""
     return {name: keys[name].iat[line] for name in _IDS if name in keys}
+
+
+def ids_of_stratum(place: Place) -> dict[str, str]:
+    """Label a stratum's two ids, for a finding that is on no single line."""
+    return {"survey": place[0], "stratum": place[1]}
 
 
 def name_distance(metres: float) -> str:
@@ -123,7 +128,7 @@ def name_distance(metres: float) -> str:
 
 
 def row_spans(rows: np.ndarray) -> str | None:
-    """List rows in a form that ``--exclude`` reads, and that Excel does not take for a date.
+    """List rows as a table of exclusions has them, in a form that Excel does not make a date.
 
     >>> row_spans(np.array([5, 3, 4, 9]))
     '3..5; 9'
@@ -136,11 +141,9 @@ def row_spans(rows: np.ndarray) -> str | None:
 
 
 def findings_table(findings: list[Finding], crs: pyproj.CRS) -> gpd.GeoDataFrame:
-    """Give a row and a point for each finding, the gravest first."""
+    """Build a table with a row and a point for each finding, the most severe first."""
     xy = np.array([finding.xy for finding in findings], dtype=float).reshape(-1, 2)
-    # A second point spares pyproj's treatment of one position as a scalar.
-    x, y = np.r_[xy, np.zeros((2, 2))].T
-    lon, lat = (axis[: len(xy)] for axis in unproject(x, y, crs))
+    lon, lat = unproject(xy[:, 0], xy[:, 1], crs)
     placed = np.isfinite(lon + lat)
     text = {name: [finding.ids.get(name) for finding in findings] for name in _IDS}
     text["check"] = [finding.check for finding in findings]
@@ -153,7 +156,7 @@ def findings_table(findings: list[Finding], crs: pyproj.CRS) -> gpd.GeoDataFrame
         area_change_km2=np.array([finding.area_change_km2 for finding in findings], dtype=float),
     )
     table["vessel"] = table.pop("vessel")
-    points = shapely.points(xy)
+    points = np.asarray(shapely.points(xy))
     points[~placed] = None
     table = gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(points, crs=crs))
     rank = table["severity"].map(SEVERITIES.index)
@@ -162,11 +165,12 @@ def findings_table(findings: list[Finding], crs: pyproj.CRS) -> gpd.GeoDataFrame
 
 
 class CheckState:
-    """Lines by number, with their strata and the land.
+    """A survey's numbered lines, its strata and the land, with what the checks have found so far.
 
-    ``blamed`` marks the lines whose shape has a finding: its consequences are not reported again.
-    ``foreign`` marks those that are no transect of their stratum, and so nobody's neighbour.
-    ``mended`` holds the strata whose polygon was invalid.
+    ``flagged`` marks the lines whose shape has a finding: its consequences are not reported again.
+    ``ignored`` marks those that are no transect of their stratum, and so nobody's neighbour.
+    ``overlong`` marks those that are too long, but on the right course.
+    ``repaired`` holds the strata whose polygon was invalid.
     """
 
     def __init__(
@@ -182,24 +186,24 @@ class CheckState:
         self.ends = self.lines[list(ENDS)].to_numpy().reshape(-1, 2, 2)
         self.shapes = self.lines.geometry.to_numpy()
         self.middle = self.ends.mean(axis=1)
-        self.span_m = np.hypot(*(self.ends[:, 1] - self.ends[:, 0]).T)
-        self.direction = (self.ends[:, 1] - self.ends[:, 0]) / np.maximum(self.span_m, 1e-9)[
-            :, None
-        ]
+        vectors = self.ends[:, 1] - self.ends[:, 0]
+        self.span_m = np.hypot(*vectors.T)
+        self.direction = vectors / np.maximum(self.span_m, 1e-9)[:, None]
         self.flagged = np.zeros(len(self.lines), dtype=bool)
         self.ignored, self.overlong = self.span_m == 0, self.flagged.copy()
         self.is_all_points = self.ignored.sum() > max(3, len(self.lines) / 2)
         places = zip(strata["survey"], strata["stratum"], strict=True)
         self.polygons = {p: s for p, s in zip(places, strata.geometry, strict=True) if s}
-        self.mended: set[Place] = set()
+        self.repaired: set[Place] = set()
         # In order of id, so that ties fall the same way whatever the order of the file.
         numbers = built.lines.index.to_numpy()
         self.members: dict[Place, np.ndarray] = {
-            place: numbers[rows] for place, rows in built.lines.groupby(PLACE).indices.items()
+            self.place_of(numbers[rows[0]]): numbers[rows]
+            for rows in built.lines.groupby(PLACE).indices.values()
         }
 
     def own_lines(self) -> Iterator[tuple[Place, np.ndarray]]:
-        """Give each stratum's lines, without the foreign ones."""
+        """List each stratum's lines, without the ignored ones."""
         for place, lines in self.members.items():
             yield place, lines[~self.ignored[lines]]
 
@@ -213,11 +217,11 @@ class CheckState:
         }
 
     def place_of(self, line: int) -> Place:
-        """Give a line's survey and stratum."""
+        """Look up a line's survey and stratum."""
         return self.lines["survey"].iat[line], self.lines["stratum"].iat[line]
 
     def name_of(self, line: int) -> str:
-        """Give a line's id."""
+        """Look up a line's id."""
         return self.lines["transect"].iat[line]
 
     def by_line(self, marked: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -228,7 +232,7 @@ class CheckState:
                 yield int(self.track.line[own[0]]), own
 
     def position(self, row: int) -> np.ndarray:
-        """Give the place of a row of the track, or its line's middle if it has none."""
+        """Find the position of a row of the track, or its line's middle if it has none."""
         track = self.track
         xy = np.array([track.x[row], track.y[row]])
         if track.x_end is not None and track.y_end is not None:
@@ -236,13 +240,14 @@ class CheckState:
         return self.middle[track.line[row]] if np.isnan(xy).any() else xy
 
     def fixes_of(self, line: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give a line's known positions in sailing order, and the row of the track behind each."""
+        """List a line's known positions in sailing order, with the row of the track of each."""
         track = self.track
         rows = track.starts[line] + np.arange(track.sizes[line])
         xy = np.c_[track.x[rows], track.y[rows]]
         if track.x_end is not None and track.y_end is not None:
             xy = np.c_[xy, track.x_end[rows], track.y_end[rows]].reshape(-1, 2)
             rows = np.repeat(rows, 2)
+        # A second pass over the same water has no share, and is left out.
         counts = ~np.isnan(xy[:, 0]) & (self.built.share[rows] > 0.01)
         return xy[counts], rows[counts]
 
@@ -263,29 +268,29 @@ class CheckState:
             finding.rows = self.track.row[rows]
         return finding
 
-    def flag(self, finding: Finding, line: int, mended: np.ndarray | None) -> Finding:
-        """Note that a line's shape is at fault, and what its ends would be once mended."""
+    def flag(self, finding: Finding, line: int, corrected: np.ndarray | None) -> Finding:
+        """Record that a line's shape is at fault, and what its ends would be once corrected."""
         self.flagged[line] = True
-        finding.change = EndChange(line, self.ends[line], mended)
+        finding.change = EndChange(line, self.ends[line], corrected)
         return finding
 
     def overrun(self, check: str, line: int, end: int, excess_m: float, message: str) -> Finding:
-        """Make a finding on a line that is too long at one end, but sound in its course."""
-        mended = self.ends[line].copy()
-        mended[end] += self.direction[line] * excess_m * (1 - 2 * end)
+        """Make a finding on a line that is too long at one end, but on the right course."""
+        corrected = self.ends[line].copy()
+        corrected[end] += self.direction[line] * excess_m * (1 - 2 * end)
         finding = self.finding(check, line, message, at=self.ends[line, end])
-        finding.change, self.overlong[line] = EndChange(line, self.ends[line], mended), True
+        finding.change, self.overlong[line] = EndChange(line, self.ends[line], corrected), True
         return finding
 
     def distances_m(self, lines: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Give the distance from each line's middle to each other line, infinite to itself."""
+        """Measure from each line's middle to each other line. To itself, it is infinite."""
         start, direction = self.ends[others, 0] @ (1, 1j), self.direction[others] @ (1, 1j)
         local = ((self.middle[lines] @ (1, 1j))[:, None] - start) * direction.conj()
         beyond = local.real - np.clip(local.real, 0, self.span_m[others])
         return np.where(lines[:, None] == others, np.inf, np.hypot(beyond, local.imag))
 
     def nearest(self, lines: np.ndarray, n_nearest: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give each line's nearest others among ``lines``, and their distances."""
+        """Find each line's nearest others among ``lines``, and their distances."""
         found, apart = [], []
         for block in np.array_split(lines, len(lines) // 500 + 1):
             distance = self.distances_m(block, lines)
@@ -300,25 +305,21 @@ class CheckState:
         return lines[np.argsort(self.middle[lines] @ (-north, east), kind="stable")]
 
     def probes(self, lines: np.ndarray, n_probes: int = 20) -> np.ndarray:
-        """Give evenly spaced positions on the water sailed, with shape (line, probe, 2)."""
+        """Spread positions evenly along the water sailed, with shape (line, probe, 2)."""
         shares = (np.arange(n_probes) + 0.5) / n_probes
         points = shapely.line_interpolate_point(self.shapes[lines, None], shares, normalized=True)
         return shapely.get_coordinates(points).reshape(len(lines), n_probes, 2)
 
 
 def angle_deg(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Give the angle between unit directions, from 0 to 90°, whichever way each was sailed."""
+    """Compute the angle between unit directions, from 0 to 90°, whichever way each was sailed."""
     return np.degrees(np.arccos(np.minimum(np.abs((first * second).sum(axis=-1)), 1)))
 
 
 def ends_of(xy: np.ndarray) -> np.ndarray | None:
-    """Give the ends of the line through some positions, as ``areas`` would find them."""
+    """Find the ends of the line through some positions, as ``areas`` would find them."""
     if len(xy) < 2:
         return None
     x, y = xy.T
     axes = fit_axes(Track(np.zeros(len(x), dtype=int), x, x, x, y, x, x))
     return np.array([axes.start[0], axes.end[0]])
-
-
-Change = EndChange  # FORWARD
-say_distance = name_distance  # FORWARD

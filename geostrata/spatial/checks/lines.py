@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.language import count, tr
 from geostrata.notes import name_some
@@ -13,31 +14,43 @@ from geostrata.spatial.checks.findings import (
     Place,
     angle_deg,
     ends_of,
+    ids_of_stratum,
     name_distance,
 )
 from geostrata.spatial.checks.rows import ON_LAND
 from geostrata.spatial.intervals import GAP_STEPS
 
+# These limits are judgements, like those of `Thresholds`.
+# A line that stays in a narrower band is straight, but for steering and rounded positions.
 _LEAST_WIDTH_M = 200.0
-_LEG_ANGLE_DEG, _LEAST_ANGLE_DEG = 25, 3
+# A transit between two lines turns at least this much from them.
+_LEG_ANGLE_DEG = 25
+# If all a stratum's lines are this close to parallel, none is a transit.
+_LEAST_ANGLE_DEG = 3
+# Lines that cross within this share of their length from an end only meet at a turn.
 _END_SHARE = 0.05
 
+# A line given by its ends is tested for land at this spacing, finer than the coastline's error.
 _PROBE_M = 100.0
 
+# Lines that differ by a smaller share of their length end at the same place.
 _STOPS_SHORT = 0.05
-_STEPS = (np.arange(20) + 0.5) / 20
+# Land is looked for at these shares of the way from a line's end to its neighbours' ends.
+_PROBE_SHARES = (np.arange(20) + 0.5) / 20
 
 
-def connecting_legs(state: CheckState) -> Iterator[Finding]:
+def find_connecting_legs(state: CheckState) -> Iterator[Finding]:
     """Find whole lines that join the ends of two parallel lines, as the base of a U."""
     for _, lines in state.own_lines():
         if len(lines) < 3 or _spread_deg(state, lines) < _LEAST_ANGLE_DEG:
             continue
+        # Positions are complex numbers, x + iy, so that dividing two directions gives their angle.
         tips = state.ends[lines].reshape(-1, 2) @ (1, 1j)
         for index, line in enumerate(lines.tolist()):
             apart = np.abs(tips - tips[2 * index : 2 * index + 2, None])
             apart[:, 2 * index : 2 * index + 2] = np.inf
             met = apart.argmin(axis=1)
+            # Tips are in pairs, so ``met // 2`` is the line met and ``met ^ 1`` its other tip.
             first, second = lines[met // 2]
             away = (tips[met ^ 1] - tips[met]) / state.span_m[[first, second]]
             short_m, span_m = apart.min(axis=1).max(), state.span_m[line]
@@ -71,12 +84,13 @@ def _runs_across(state: CheckState, line: int, other: int, lines: np.ndarray) ->
 
 
 def _spread_deg(state: CheckState, lines: np.ndarray) -> float:
-    """Give the widest angle between two of the lines."""
+    """Compute the widest angle between two of the lines."""
+    # Squaring doubles each angle, so that a line and its reverse have the same one.
     doubled = (state.direction[lines] @ (1, 1j)) ** 2
     return float(min(np.ptp(np.angle(doubled * doubled.sum().conj(), deg=True)) / 2, 90))
 
 
-def bends(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
+def find_bends(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
     """Find lines that are far from straight. ``drawn_width_m`` is that of a line layer's parts."""
     xy, line = shapely.get_coordinates(state.shapes, return_index=True)
     across = ((xy @ (1, 1j)) * (state.direction @ (1, -1j))[line]).imag
@@ -95,13 +109,13 @@ def bends(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
             if is_bent or width_m[own] > 0.3 * apart_m[index].max(initial=0) > 0:
                 finding = _off_course(state, own, others[index], width_m[own])
                 if finding is None and is_bent:
-                    finding = _bent(state, own, width)
+                    finding = _bent_line(state, own, width)
                 if finding is not None:
                     yield finding
 
 
 def _main_limb(state: CheckState, line: int, neighbours: np.ndarray, width_m: float) -> np.ndarray:
-    """Give the ends of the longest straight stretch that runs the way of the neighbours."""
+    """Find the ends of the longest straight stretch that runs the way of the neighbours."""
     parts = shapely.get_parts(shapely.simplify(state.shapes[line], 0.15 * width_m))
     xy, part = shapely.get_coordinates(parts, return_index=True)
     limbs = np.stack([xy[:-1], xy[1:]], axis=1)[np.diff(part) == 0]
@@ -157,7 +171,7 @@ def _off_course(
 
 
 def _is_transect(state: CheckState, limb: complex, neighbours: np.ndarray, leg_m: float) -> bool:
-    """Tell a transect with a leg from a line bent in two, of which neither half is on course."""
+    """Tell whether a line is a transect with a leg, and not bent in two halves off course."""
     direction = np.array([limb.real, limb.imag]) / abs(limb)
     on_course = angle_deg(state.direction[neighbours], direction) < state.limits.max_angle / 2
     is_parallel = on_course.any() and state.place_of(neighbours[0]) not in state.zigzags
@@ -165,11 +179,11 @@ def _is_transect(state: CheckState, limb: complex, neighbours: np.ndarray, leg_m
 
 
 def _is_one_way(off: np.ndarray) -> bool:
-    """Tell a leg, which only moves away from the course, from a hook or a detour."""
+    """Tell whether a piece only moves away from the course, as a leg does and a detour does not."""
     return bool(np.abs(np.diff(off.imag)).sum() <= 1.3 * np.ptp(off.imag) + 1)
 
 
-def _bent(state: CheckState, line: int, width_m: float) -> Finding:
+def _bent_line(state: CheckState, line: int, width_m: float) -> Finding:
     xy, _ = state.fixes_of(line)
     across = np.abs(
         ((xy - state.ends[line, 0]) @ (1, 1j) * (state.direction[line] @ (1, -1j))).imag
@@ -185,8 +199,8 @@ def _bent(state: CheckState, line: int, width_m: float) -> Finding:
     return state.finding("bent_line", line, message, at=at)
 
 
-def crossings(state: CheckState) -> Iterator[Finding]:
-    """Find lines that cross away from their ends, and blame the one that fits its stratum least."""
+def find_crossings(state: CheckState) -> Iterator[Finding]:
+    """Find lines that cross away from their ends, and report the one that fits least."""
     for _, lines in state.own_lines():
         lines = lines[~state.flagged[lines]]
         shapes = state.shapes[lines]
@@ -212,7 +226,7 @@ def crossings(state: CheckState) -> Iterator[Finding]:
 
 def _crossing(state: CheckState, first: int, second: int) -> np.ndarray | None:
     points = shapely.get_coordinates(state.shapes[first].intersection(state.shapes[second]))
-    # A zigzag's legs meet at a sharp angle, so a small slip moves their crossing far along them.
+    # A zigzag's legs meet at a sharp angle, so a small error moves their crossing far along them.
     end_share = _END_SHARE * (5 if state.place_of(first) in state.zigzags else 1)
     for line in (first, second):
         to_ends = np.linalg.norm(points[:, None] - state.ends[line], axis=2).min(axis=1)
@@ -220,8 +234,8 @@ def _crossing(state: CheckState, first: int, second: int) -> np.ndarray | None:
     return points[0] if len(points) else None
 
 
-def bearings(state: CheckState) -> Iterator[Finding]:
-    """Compare each line with its neighbours, since a stratum's bearing may follow the coast."""
+def check_bearings(state: CheckState) -> Iterator[Finding]:
+    """Compare each line's bearing with its neighbours'. A stratum's own may follow the coast."""
     most = state.limits.max_angle
     for place, lines in state.own_lines():
         lines = lines[~state.flagged[lines]]
@@ -246,14 +260,18 @@ def bearings(state: CheckState) -> Iterator[Finding]:
                 "the map.",
                 angle=spread,
             )
-            ids = dict(zip(("survey", "stratum"), place, strict=True))
             turned = angle_deg(state.direction[lines, None], state.direction[lines[:200]]).sum(
                 axis=1
             )
-            yield Finding("mixed_bearings", ids, state.middle[lines[turned.argmax()]], message)
+            yield Finding(
+                "mixed_bearings",
+                ids_of_stratum(place),
+                state.middle[lines[turned.argmax()]],
+                message,
+            )
 
 
-def over_land(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
+def find_lines_on_land(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
     """Find positions on land, and lines that run over it from water to water."""
     shore = state.shore
     for line in np.flatnonzero(shore.touches(state.shapes) & ~state.flagged).tolist():
@@ -278,7 +296,7 @@ def over_land(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]
             yield state.finding("crosses_land", line, message, at=at, rows=rows[inland])
 
 
-def repeats(state: CheckState) -> Iterator[Finding]:
+def find_repeats(state: CheckState) -> Iterator[Finding]:
     """Report water sailed twice, under one id or two."""
     for line, rows in state.by_line(state.built.share < 1):
         message = tr(
@@ -301,7 +319,7 @@ def repeats(state: CheckState) -> Iterator[Finding]:
                 yield state.flag(state.finding("sailed_twice", line, message), line, None)
 
 
-def joined_ids(state: CheckState, given: set[str]) -> Iterator[Finding]:
+def find_joined_ids(state: CheckState, given: set[str]) -> Iterator[Finding]:
     """Report ids that count as one line, and are not a repeat. ``given`` are the file's ids."""
     is_joined = ~state.lines["transect"].isin(given).to_numpy()
     for line in np.flatnonzero(is_joined & (state.track.lowest(state.built.share) == 1)).tolist():
@@ -312,13 +330,13 @@ def joined_ids(state: CheckState, given: set[str]) -> Iterator[Finding]:
         yield state.finding("joined_lines", line, message)
 
 
-def _planned_breaks(holes: np.ndarray, plan: shapely.Geometry) -> np.ndarray:
+def _planned_breaks(holes: np.ndarray, plan: BaseGeometry) -> np.ndarray:
     """Tell which holes the plan has too, as over a shoal."""
     ends_m = shapely.distance(shapely.get_point(holes[:, None], [0, 1]), plan).max(axis=1)
     return shapely.distance(shapely.centroid(holes), plan) > ends_m + 0.1 * shapely.length(holes)
 
 
-def gaps(state: CheckState, plans: Mapping[int, shapely.Geometry]) -> Iterator[Finding]:
+def find_gaps(state: CheckState, plans: Mapping[int, BaseGeometry]) -> Iterator[Finding]:
     """Find breaks in a line that neither land, the stratum's edge nor its plan explains."""
     broken = (shapely.get_num_geometries(state.shapes) > 1) & ~state.flagged
     for line in np.flatnonzero(broken).tolist():
@@ -344,7 +362,7 @@ def gaps(state: CheckState, plans: Mapping[int, shapely.Geometry]) -> Iterator[F
 
 
 def _holes(state: CheckState, line: int) -> np.ndarray:
-    """Give the links between a line's pieces, in order along it."""
+    """Draw the links between a line's pieces, in order along it."""
     xy, part = shapely.get_coordinates(shapely.get_parts(state.shapes[line]), return_index=True)
     along = xy @ state.direction[line]
     order = np.lexsort((along, part))
@@ -357,7 +375,7 @@ def _holes(state: CheckState, line: int) -> np.ndarray:
     return shapely.linestrings(np.stack([xy[reached], xy[low[1:]]], axis=1)[is_hole])
 
 
-def logged_lengths(state: CheckState, logged_m: np.ndarray) -> Iterator[Finding]:
+def check_logged_lengths(state: CheckState, logged_m: np.ndarray) -> Iterator[Finding]:
     """Compare each line's logged length with its track. ``logged_m`` is the file's, by row."""
     track = state.track
     logged, drawn = state.lines["length_m"].to_numpy(), shapely.length(state.shapes)
@@ -396,8 +414,8 @@ def logged_lengths(state: CheckState, logged_m: np.ndarray) -> Iterator[Finding]
         yield state.finding("zero_length", line, message, rows=rows)
 
 
-def points(state: CheckState) -> Iterator[Finding]:
-    """Find lines that are a single position. Where most are, the ids are at fault, once."""
+def find_single_positions(state: CheckState) -> Iterator[Finding]:
+    """Find lines that are a single position. If most are, make one finding about the ids."""
     lines = np.flatnonzero((state.span_m == 0) & ~state.flagged).tolist()
     if state.is_all_points:
         message = tr(
@@ -417,7 +435,7 @@ def points(state: CheckState) -> Iterator[Finding]:
         yield state.finding("too_short", line, message, rows=rows)
 
 
-def long_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
+def find_long_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
     """Find lines that run on far past their neighbours, as one with a mistyped end does."""
     for place, lines in state.own_lines():
         if len(lines) < 3:
@@ -437,8 +455,8 @@ def long_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
             tip, polygon = shapely.Point(state.ends[line, end]), state.polygons.get(place)
             if polygon is not None and polygon.distance(tip) < least_m[index] / 2:
                 continue
-            is_grave = polygon is not None or excess_m[index] > usual_m[index]
-            if polygon is None and not is_grave and state.shore.is_near(np.array([tip]))[0]:
+            is_serious = polygon is not None or excess_m[index] > usual_m[index]
+            if polygon is None and not is_serious and state.shore.is_near(np.array([tip]))[0]:
                 continue
             message = tr(
                 "The line is {length} long, and runs {distance} past its neighbours. Check that "
@@ -447,11 +465,11 @@ def long_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
                 distance=name_distance(beyond_m[index, end]),
             )
             yield state.overrun(
-                "too_long" if is_grave else "runs_long", line, end, beyond_m[index, end], message
+                "too_long" if is_serious else "runs_long", line, end, beyond_m[index, end], message
             )
 
 
-def short_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
+def find_short_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
     """Find lines that stop where their neighbours go on, and where there is water to sail.
 
     The plan, not the neighbours, judges the lines that are ``planned``.
@@ -461,61 +479,65 @@ def short_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
             continue
         lines = state.in_order_across(lines)
         if place in state.zigzags:
-            room = _zigzag_room(state, lines)
+            expected = _expected_zigzag(state, lines)
         else:
-            room = _parallel_room(state, lines, has_polygon=place in state.polygons)
-        lacking = np.maximum(-room[:, 0], 0) + np.maximum(room[:, 1] - state.span_m[lines], 0)
-        doubtful = (lacking > _STOPS_SHORT * state.span_m[lines]) & ~(state.flagged | planned)[
-            lines
-        ]
-        for index in np.flatnonzero(doubtful).tolist():
+            expected = _expected_parallel(state, lines, has_polygon=place in state.polygons)
+        lacking = np.maximum(-expected[:, 0], 0) + np.maximum(
+            expected[:, 1] - state.span_m[lines], 0
+        )
+        suspect = (lacking > _STOPS_SHORT * state.span_m[lines]) & ~(state.flagged | planned)[lines]
+        for index in np.flatnonzero(suspect).tolist():
             is_inner = 0 < index < len(lines) - 1 and place not in state.zigzags
-            if finding := _short(state, place, int(lines[index]), room[index], is_inner=is_inner):
+            if finding := _short_line(
+                state, place, int(lines[index]), expected[index], is_inner=is_inner
+            ):
                 yield finding
 
 
 def _extent_on(state: CheckState, lines: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Give the stretch of each line's course, from its start, that the other line lies beside."""
+    """Project the other line onto each line's course, as two distances from its start."""
     offsets = state.ends[others] - state.ends[lines, :1]
     return np.sort((offsets * state.direction[lines, None]).sum(axis=2), axis=1)
 
 
-def _parallel_room(state: CheckState, lines: np.ndarray, *, has_polygon: bool) -> np.ndarray:
-    """Give the stretch that both neighbours sail. Past the outer lines, their trend goes on.
+def _expected_parallel(state: CheckState, lines: np.ndarray, *, has_polygon: bool) -> np.ndarray:
+    """Find the stretch that both neighbours sail. Past the outer lines, their trend goes on.
 
-    Where a polygon can vouch for a notch, a line is expected to reach halfway between theirs.
+    Where a polygon can confirm a notch, a line is expected to reach halfway between theirs.
     """
     before = _extent_on(state, lines, np.r_[lines[1], lines[:-1]])
     after = _extent_on(state, lines, np.r_[lines[1:], lines[-2]])
     if len(lines) > 2:
         before[0] = 2 * after[0] - _extent_on(state, lines[:1], lines[2:3])[0]
         after[-1] = 2 * before[-1] - _extent_on(state, lines[-1:], lines[-3:-2])[0]
-    room = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
+    expected = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
     if has_polygon:
-        room[1:-1] = (before + after)[1:-1] / 2
+        expected[1:-1] = (before + after)[1:-1] / 2
     # A stub may end before its neighbours begin. A line far from them belongs to another row.
-    apart_m = np.maximum(room[:, 0] - state.span_m[lines], -room[:, 1])
-    beside = apart_m < 0.3 * (room[:, 1] - room[:, 0])
-    beside &= room[:, 0] < room[:, 1]
-    return np.where(beside[:, None], room, 0)
+    apart_m = np.maximum(expected[:, 0] - state.span_m[lines], -expected[:, 1])
+    alongside = apart_m < 0.3 * (expected[:, 1] - expected[:, 0])
+    alongside &= expected[:, 0] < expected[:, 1]
+    return np.where(alongside[:, None], expected, 0)
 
 
-def _zigzag_room(state: CheckState, lines: np.ndarray) -> np.ndarray:
-    """Let each inner leg reach the ends of the legs on both sides. Outer ones may be partial."""
-    room = np.zeros((len(lines), 2))
+def _expected_zigzag(state: CheckState, lines: np.ndarray) -> np.ndarray:
+    """Find the stretch between the legs on both sides of each leg. Outer ones may be partial."""
+    expected = np.zeros((len(lines), 2))
     inner = lines[1:-1]
     before, after = _extent_on(state, inner, lines[:-2]), _extent_on(state, inner, lines[2:])
-    room[1:-1] = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
-    return np.where((room[:, 0] < room[:, 1])[:, None], room, 0)
+    expected[1:-1] = np.c_[
+        np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])
+    ]
+    return np.where((expected[:, 0] < expected[:, 1])[:, None], expected, 0)
 
 
-def _short(
-    state: CheckState, place: Place, line: int, room: np.ndarray, *, is_inner: bool
+def _short_line(
+    state: CheckState, place: Place, line: int, expected: np.ndarray, *, is_inner: bool
 ) -> Finding | None:
     span_m, polygon = state.span_m[line], state.polygons.get(place)
-    reach_m = np.maximum([-room[0], room[1] - span_m], 0)
+    reach_m = np.maximum([-expected[0], expected[1] - span_m], 0)
     outward = np.array([-state.direction[line], state.direction[line]])
-    xy = state.ends[line, :, None] + (reach_m[:, None] * outward)[:, None] * _STEPS[:, None]
+    xy = state.ends[line, :, None] + (reach_m[:, None] * outward)[:, None] * _PROBE_SHARES[:, None]
     is_open = ~state.shore.is_near(shapely.points(xy))
     if polygon is not None:
         is_open &= shapely.contains_xy(polygon, xy[..., 0], xy[..., 1])
@@ -534,5 +556,5 @@ def _short(
     at = state.ends[line, free_m.argmax()]
     finding = state.finding("too_short" if is_short else "stops_short", line, message, at=at)
     state.flag(finding, line, state.ends[line] + free_m[:, None] * outward)
-    state.flagged[line] = False  # its course is sound, so its spacing can still be judged
+    state.flagged[line] = False  # its course is right, so its spacing can still be judged
     return finding

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import project, unproject
 from geostrata.language import count, tr
@@ -20,8 +23,11 @@ from geostrata.spatial.checks.findings import (
     name_distance,
 )
 
+# The share of a planned line that was sailed is measured in steps of 2%.
 _N_PROBES = 50
+# A line at a wider angle crosses a planned one, and does not follow it.
 _MOST_ANGLE_DEG = 30
+# An unsailed stratum with more planned lines gets one finding for them all.
 _MOST_LISTED = 3
 
 
@@ -30,15 +36,15 @@ class PlanComparison:
     """The findings, the plan of each sailed line that has one, and the strata not started."""
 
     findings: list[Finding]
-    planned: dict[int, shapely.Geometry]
+    planned: dict[int, BaseGeometry]
     not_started: set[Place]
 
 
-class _Plan:
+class _PlannedLines:
     """Planned lines as arrays. ``probes`` are even positions along each, over all its pieces."""
 
-    def __init__(self, plan: gpd.GeoDataFrame) -> None:
-        self.table, self.shapes = plan, plan.geometry.to_numpy()
+    def __init__(self, plan: pd.DataFrame, crs: pyproj.CRS) -> None:
+        self.table, self.shapes = plan, plan["geometry"].to_numpy()
         self.ends = np.array([ends_of(shapely.get_coordinates(shape)) for shape in self.shapes])
         vectors = self.ends[:, 1] - self.ends[:, 0]
         self.direction = vectors / np.hypot(*vectors.T)[:, None]
@@ -46,9 +52,9 @@ class _Plan:
         self.probes = shapely.line_interpolate_point(self.shapes[:, None], shares, normalized=True)
         # A ship that holds its course, as along a parallel, bows away from the straight line.
         x, y = self.ends.reshape(-1, 2).T
-        lon, lat = (axis.reshape(-1, 2) for axis in unproject(x, y, plan.crs))
+        lon, lat = (axis.reshape(-1, 2) for axis in unproject(x, y, crs))
         half_turn = ((lon[:, 1] - lon[:, 0] + 180) % 360 - 180) / 2
-        middle = np.transpose(project(lon[:, 0] + half_turn, lat.mean(axis=1), plan.crs))
+        middle = np.transpose(project(lon[:, 0] + half_turn, lat.mean(axis=1), crs))
         self.bow_m = np.abs(
             ((middle - self.ends[:, 0]) @ (1, 1j) * (self.direction @ (1, -1j))).imag
         )
@@ -59,11 +65,12 @@ def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanCompa
 
     ``planned`` has ``survey``, ``stratum``, ``transect`` and a line a row.
     """
+    assert planned.crs is not None
     findings: list[Finding] = []
-    plans: dict[int, shapely.Geometry] = {}
+    plans: dict[int, BaseGeometry] = {}
     not_started: set[Place] = set()
     for survey, own in planned.groupby("survey"):
-        plan = _Plan(own)
+        plan = _PlannedLines(own, planned.crs)
         lines = np.flatnonzero((state.lines["survey"] == survey).to_numpy() & (state.span_m > 0))
         matches = _match(state, plan, lines)
         unsailed: dict[str, list[int]] = {}
@@ -76,7 +83,7 @@ def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanCompa
         findings += _overruns(state, plan, matches)
         for stratum, indices in unsailed.items():
             if is_whole := len(indices) == (own["stratum"] == stratum).sum():
-                not_started.add((survey, stratum))
+                not_started.add((str(survey), stratum))
             groups = (
                 [indices] if is_whole and len(indices) > _MOST_LISTED else [[i] for i in indices]
             )
@@ -87,8 +94,8 @@ def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanCompa
     return PlanComparison(findings, plans, not_started)
 
 
-def _match(state: CheckState, plan: _Plan, lines: np.ndarray) -> dict[int, list[int]]:
-    """Give each planned line the sailed lines that run beside it, closer than to any other."""
+def _match(state: CheckState, plan: _PlannedLines, lines: np.ndarray) -> dict[int, list[int]]:
+    """Match each planned line to the sailed lines that follow it more closely than any other."""
     reach_m = max(
         0.25 * np.median(shapely.length(plan.shapes)), 4 * state.limits.metres("max_offset")
     )
@@ -98,10 +105,11 @@ def _match(state: CheckState, plan: _Plan, lines: np.ndarray) -> dict[int, list[
     parallel = angle_deg(state.direction[sailed], plan.direction[planned]) < _MOST_ANGLE_DEG
     scores = []
     for line, index in zip(sailed[parallel].tolist(), planned[parallel].tolist(), strict=True):
-        beside, offset_m = _beside(state, plan, index, line)
-        span_share = beside.mean() * plan.shapes[index].length / state.span_m[line]
-        if max(beside.mean(), span_share) > 0.4 and offset_m <= reach_m:
+        covered, offset_m = _alongside(state, plan, index, line)
+        span_share = covered.mean() * plan.shapes[index].length / state.span_m[line]
+        if max(covered.mean(), span_share) > 0.4 and offset_m <= reach_m:
             same_id = plan.table["transect"].iat[index] == state.name_of(line)
+            # A shared id counts as being much closer, but does not make a match by itself.
             scores.append((offset_m * (0.4 if same_id else 1), offset_m, line, index))
     matches: dict[int, list[int]] = {}
     best_m: dict[int, float] = {}
@@ -110,7 +118,7 @@ def _match(state: CheckState, plan: _Plan, lines: np.ndarray) -> dict[int, list[
         taken = [i for i, own in matches.items() if line in own]
         if not any(_side_by_side(plan, index, other) for other in taken) and (
             offset_m <= best_m.setdefault(line, offset_m) + state.limits.metres("max_offset")
-            and _has_room(state, plan, index, line, matches.get(index, []))
+            and _adds_coverage(state, plan, index, line, matches.get(index, []))
         ):
             matches.setdefault(index, []).append(line)
         elif not taken:
@@ -118,7 +126,7 @@ def _match(state: CheckState, plan: _Plan, lines: np.ndarray) -> dict[int, list[
     return matches
 
 
-def _usual_spacing_m(plan: _Plan) -> float:
+def _usual_spacing_m(plan: _PlannedLines) -> float:
     middles = plan.probes[:, _N_PROBES // 2]
     _, apart_m = shapely.STRtree(middles).query_nearest(
         middles, return_distance=True, exclusive=True
@@ -126,40 +134,45 @@ def _usual_spacing_m(plan: _Plan) -> float:
     return float(np.median(apart_m)) if len(apart_m) else 0.0
 
 
-def _side_by_side(plan: _Plan, first: int, second: int) -> bool:
+def _side_by_side(plan: _PlannedLines, first: int, second: int) -> bool:
     own, other = np.sort(plan.ends[[first, second]] @ plan.direction[first], axis=1)
     return bool(
         min(own[1], other[1]) - max(own[0], other[0]) > 0.3 * min(np.ptp(own), np.ptp(other))
     )
 
 
-def _has_room(state: CheckState, plan: _Plan, index: int, line: int, others: list[int]) -> bool:
+def _adds_coverage(
+    state: CheckState, plan: _PlannedLines, index: int, line: int, others: list[int]
+) -> bool:
     """Tell whether a line adds to what closer lines have sailed of a planned one."""
-    beside = _beside(state, plan, index, line)[0]
-    done = np.any([_beside(state, plan, index, other)[0] for other in others], axis=0)
-    return not others or bool((beside & ~done).sum() > 0.5 * beside.sum())
+    covered = _alongside(state, plan, index, line)[0]
+    done = np.any([_alongside(state, plan, index, other)[0] for other in others], axis=0)
+    return not others or bool((covered & ~done).sum() > 0.5 * covered.sum())
 
 
-def _beside(state: CheckState, plan: _Plan, index: int, line: int) -> tuple[np.ndarray, float]:
-    """Mark the planned probes that lie between a line's ends, and give their median offset."""
-    along = (shapely.get_coordinates(plan.probes[index]) - state.ends[line, 0]) @ state.direction[
-        line
-    ]
+def _alongside(
+    state: CheckState, plan: _PlannedLines, index: int, line: int
+) -> tuple[np.ndarray, float]:
+    """Mark the planned probes that lie between a line's ends, and measure their median offset."""
+    probes = shapely.get_coordinates(plan.probes[index])
+    along = (probes - state.ends[line, 0]) @ state.direction[line]
     # Fixes at the middles of their intervals stop half an interval short of the true ends.
     slack_m = 0 if state.track.x_end is not None else state.span_m[line] / state.track.sizes[line]
-    beside = (along >= -slack_m) & (along <= state.span_m[line] + slack_m)
-    if not beside.any():
-        return beside, np.inf
-    across = shapely.distance(plan.probes[index, beside], state.shapes[line])
-    straight = shapely.distance(plan.probes[index, beside], shapely.LineString(state.ends[line]))
-    return beside, float(np.median(np.minimum(across, straight)))
+    covered = (along >= -slack_m) & (along <= state.span_m[line] + slack_m)
+    if not covered.any():
+        return covered, np.inf
+    across = shapely.distance(plan.probes[index, covered], state.shapes[line])
+    straight = shapely.distance(plan.probes[index, covered], shapely.LineString(state.ends[line]))
+    return covered, float(np.median(np.minimum(across, straight)))
 
 
-def _departures(state: CheckState, plan: _Plan, index: int, lines: np.ndarray) -> list[Finding]:
+def _departures(
+    state: CheckState, plan: _PlannedLines, index: int, lines: np.ndarray
+) -> list[Finding]:
     if state.flagged[lines].any():
         return []
-    besides, offsets = zip(*(_beside(state, plan, index, line) for line in lines), strict=True)
-    done, name = np.any(besides, axis=0), plan.table["transect"].iat[index]
+    marks, offsets = zip(*(_alongside(state, plan, index, line) for line in lines), strict=True)
+    done, name = np.any(marks, axis=0), plan.table["transect"].iat[index]
     line, findings = int(lines[np.argmax(offsets)]), []
     if max(offsets) > state.limits.metres("max_offset") + plan.bow_m[index] * (done.mean() < 0.95):
         message = tr(
@@ -185,7 +198,9 @@ def _departures(state: CheckState, plan: _Plan, index: int, lines: np.ndarray) -
     return findings
 
 
-def _overruns(state: CheckState, plan: _Plan, matches: dict[int, list[int]]) -> Iterator[Finding]:
+def _overruns(
+    state: CheckState, plan: _PlannedLines, matches: dict[int, list[int]]
+) -> Iterator[Finding]:
     served: dict[int, list[int]] = {}
     for index, lines in matches.items():
         for line in lines:
@@ -203,7 +218,7 @@ def _overruns(state: CheckState, plan: _Plan, matches: dict[int, list[int]]) -> 
             yield state.overrun("too_long", line, int(beyond_m.argmax()), beyond_m.max(), message)
 
 
-def _not_sailed(plan: _Plan, indices: list[int]) -> Finding:
+def _not_sailed(plan: _PlannedLines, indices: list[int]) -> Finding:
     rows, middle = plan.table.iloc[indices], indices[len(indices) // 2]
     ids = {name: rows[name].iat[0] for name in ("survey", "stratum")}
     at = shapely.get_coordinates(plan.probes[middle, _N_PROBES // 2])[0]

@@ -5,6 +5,7 @@ Bad positions are set aside before lines are checked, so that one bad fix gives 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,23 @@ from geostrata.language import N_, count, tr
 from geostrata.notes import warn
 from geostrata.options import Thresholds
 from geostrata.spatial import intervals
-from geostrata.spatial.checks.findings import CheckState, Finding, ids_of, name_distance
+from geostrata.spatial.checks.findings import (
+    CheckState,
+    Finding,
+    ids_of,
+    ids_of_stratum,
+    name_distance,
+)
 from geostrata.spatial.land import Coast
 from geostrata.spatial.track import NO_TIME, Track, fit_axes, in_order
 from geostrata.spatial.transects import number_lines
 from geostrata.units import NASC_PER_SA, NAUTICAL_MILE_M
 
+# A line with more separate runs of bad rows gets one finding for them all.
 _MOST_RUNS = 5
+# A fix this many usual steps from the rest is misplaced. A few skipped intervals leave less.
 _STRAY_STEPS = 10
-M_PER_MS_A_KNOT = NAUTICAL_MILE_M / 3_600_000
+_KNOT_M_PER_MS = NAUTICAL_MILE_M / 3_600_000
 ON_LAND = N_(
     "The position is on land in {rows}. Correct it, or use {@exclude}. If the coastline is wrong "
     "there, give {@land}."
@@ -31,8 +40,11 @@ ON_LAND = N_(
 _HOUR_MS = 3_600_000
 _DAY_MS = 24 * _HOUR_MS
 
-_CODES = (9999, 99999, 999999)
+# What exports write for a missing value.
+_NASC_CODES = (9999, 99999, 999999)
+# Among fewer intervals, one may well hold most of a stratum's fish.
 _LEAST_INTERVALS = 20
+# A line whose highest NASC is under this, where others reach 1000 times more, is probably in m²/m².
 _TINY_NASC = 0.01
 
 
@@ -46,11 +58,14 @@ class ScreenedRows:
 
 def screen_rows(records: pd.DataFrame, shore: Coast, limits: Thresholds) -> ScreenedRows:
     """Check each row's position and time against its neighbours'."""
-    return _Screen(records, shore, limits).run()
+    return _RowChecks(records, shore, limits).run()
 
 
-class _Screen:
-    """Here a track's ``row`` is a position in ``records``, since a file's row may hold two."""
+class _RowChecks:
+    """Runs the checks of rows in turn, each on the rows that the earlier ones left.
+
+    Here a track's ``row`` is a position in ``records``, since a file's row may hold two.
+    """
 
     def __init__(self, records: pd.DataFrame, shore: Coast, limits: Thresholds) -> None:
         self.records, self.shore, self.limits = records, shore, limits
@@ -59,13 +74,13 @@ class _Screen:
         self.dropped, self.unplaced, self.untimed = np.zeros((3, len(records)), dtype=bool)
 
     def run(self) -> ScreenedRows:
-        self._slips()
-        self._missing()
+        self._report_position_errors()
+        self._find_missing()
         if not self.dropped.all():
-            self._copies()
+            self._find_copies()
             if self.track.x_end is None:
-                self._frozen()
-                self._jumps()
+                self._find_frozen()
+                self._find_jumps()
         if not (self.dropped | self.unplaced | self.untimed).any():
             return ScreenedRows(self.findings, None)
         clean = self.records.assign(**{c: self.records[c].mask(self.unplaced) for c in "xy"})
@@ -73,7 +88,7 @@ class _Screen:
             clean["time"] = clean["time"].mask(self.untimed)
         return ScreenedRows(self.findings, clean[~self.dropped])
 
-    def _add(self, check: str, rows: np.ndarray, message: str, **more: object) -> None:
+    def _add(self, check: str, rows: np.ndarray, message: str, **more: Any) -> None:
         """Add a finding on some rows of one line of the track, placed at the middle one."""
         middle = rows[len(rows) // 2]
         finding = Finding(
@@ -83,7 +98,7 @@ class _Screen:
             message,
             self.records.index.to_numpy()[self.track.row[rows]],
         )
-        self.findings.append(replace(finding, **more))  # type: ignore[arg-type]
+        self.findings.append(replace(finding, **more))
 
     def _by_line(self, marked: np.ndarray, *, runs: bool = False) -> list[np.ndarray]:
         """Group marked rows by line, and with ``runs`` by unbroken run if there are few."""
@@ -103,10 +118,11 @@ class _Screen:
         kept, line = np.unique(track.line, return_inverse=True)
         self.keys, self.track = self.keys.iloc[kept], replace(track, line=line)
 
-    def _slips(self) -> None:
+    def _report_position_errors(self) -> None:
+        """Report the wrong signs, swapped axes and blank ends that the reader marked."""
         if "slip" not in self.records:
             return
-        slip = self.records["slip"].array[self.track.row]
+        error = self.records["slip"].array[self.track.row]
         for check, message in (
             (
                 "lost_minus_sign",
@@ -130,13 +146,13 @@ class _Screen:
                 ),
             ),
         ):
-            for rows in self._by_line(np.asarray(slip == check)):
+            for rows in self._by_line(np.asarray(error == check)):
                 self._add(check, rows, _with_rows(message, rows), severity="error")
-        lacking = np.asarray(slip == "missing_position")
+        lacking = np.asarray(error == "missing_position")
         self.dropped[self.track.row[lacking]] = True
         self._keep(~lacking)
 
-    def _missing(self) -> None:
+    def _find_missing(self) -> None:
         track = self.track
         unknown = np.isnan(track.x)
         for rows in self._by_line(unknown, runs=True):
@@ -147,16 +163,16 @@ class _Screen:
                 message = tr("The line has no usable position. Give it some, or exclude it.")
                 self._add("missing_position", rows, message, severity="error")
                 continue
-            beside = known[np.abs(known - rows[0]).argmin()]
+            nearest = known[np.abs(known - rows[0]).argmin()]
             message = N_(
                 "The position is blank or a code in {rows}. The backscatter still counts. Fill in "
                 "the position if it is at an end of the line."
             )
-            xy = np.array([track.x[beside], track.y[beside]])
+            xy = np.array([track.x[nearest], track.y[nearest]])
             self._add("missing_position", rows, _with_rows(message, rows), xy=xy)
         self._keep(~unknown)
 
-    def _copies(self) -> None:
+    def _find_copies(self) -> None:
         track = self.track
         copied = intervals.same_fix(track)
         if not copied.any():
@@ -182,7 +198,7 @@ class _Screen:
         self.dropped[track.row[copied]] = True
         self._keep(~copied)
 
-    def _frozen(self) -> None:
+    def _find_frozen(self) -> None:
         track = self.track
         still = track.follows & (track.x[1:] == track.x[:-1]) & (track.y[1:] == track.y[:-1])
         still = np.r_[False, still & (track.length_m[1:] != 0)]
@@ -204,30 +220,34 @@ class _Screen:
         self.unplaced[track.row[frozen]] = True
         self._keep(~frozen)
 
-    def _jumps(self) -> None:
+    def _find_jumps(self) -> None:
         track, least_m = self.track, self.limits.metres("min_jump")
         timed = intervals.is_timed(track)
         step = np.r_[0, np.hypot(np.diff(track.x), np.diff(track.y)) * track.follows]
+        # A clock that went back puts fixes out of order, so steps are uneven or the track winds.
         uneven = track.highest(step) > 2.5 * track.total(step) / np.maximum(track.sizes - 1, 1)
         extent = [track.highest(axis) - track.lowest(axis) for axis in (track.x, track.y)]
-        wild = track.total(step) > 1.5 * np.hypot(*extent)
+        winding = track.total(step) > 1.5 * np.hypot(*extent)
         too_fast = np.zeros(len(step), dtype=bool)
         long = np.flatnonzero(step > least_m)
         too_fast[long] = ~self._can_reach(long - 1, long)
         if too_fast.any() and self._are_coarse(np.flatnonzero(too_fast)):
+            # Positions rounded to a minute move in steps of up to a mile on each axis.
             too_fast &= step > 2 * NAUTICAL_MILE_M
             timed, least_m = timed & (track.total(too_fast) > 0), np.inf
-        for line in np.flatnonzero(timed & (uneven | wild | (track.total(too_fast) > 0))).tolist():
-            rows = _rows(track, line)
-            if slips := find_clock_resets(track.take(rows)):
-                self._clock(rows, slips)
+        for line in np.flatnonzero(
+            timed & (uneven | winding | (track.total(too_fast) > 0))
+        ).tolist():
+            rows = _line_rows(track, line)
+            if resets := find_clock_resets(track.take(rows)):
+                self._report_clock(rows, resets)
             elif too_fast[rows].any():
-                self._unreachable(rows, np.flatnonzero(too_fast[rows]))
+                self._report_unreachable(rows, np.flatnonzero(too_fast[rows]))
         if not timed.all():
-            self._strays(~timed, least_m)
+            self._find_isolated(~timed, least_m)
 
     def _are_coarse(self, jumps: np.ndarray) -> bool:
-        """Make one finding of positions so rounded that they move in jumps."""
+        """Tell whether rounding explains the jumps, and if so make one finding of them all."""
         some = self.records.iloc[self.track.row[:: len(self.track.row) // 500 + 1]]
         if len(jumps) < 5 or not are_rounded(some["lon"], some["lat"], (100, 60)):
             return False
@@ -247,21 +267,21 @@ class _Screen:
         # Times cut to the minute may be a minute further apart than they look.
         slack_ms = np.where((start % 60_000 == 0) & (end % 60_000 == 0), 60_000, 1000)
         reach_m = (
-            (np.abs(end - start.astype(float)) + slack_ms) * self.limits.max_knots * M_PER_MS_A_KNOT
+            (np.abs(end - start.astype(float)) + slack_ms) * self.limits.max_knots * _KNOT_M_PER_MS
         )
         return (apart_m <= reach_m) | (start == NO_TIME) | (end == NO_TIME)
 
-    def _clock(self, rows: np.ndarray, slips: list[tuple[int, float]]) -> None:
+    def _report_clock(self, rows: np.ndarray, resets: list[tuple[int, float]]) -> None:
         message = tr(
             "The clock goes back by {minutes:,.0f} min while the ship sails straight on. Correct "
             "the times: they decide the order of the intervals.",
-            minutes=max(back_ms for _, back_ms in slips) / 60_000,
+            minutes=max(back_ms for _, back_ms in resets) / 60_000,
         )
-        self._add("time_backwards", rows[[index for index, _ in slips]], message)
+        self._add("time_backwards", rows[[index for index, _ in resets]], message)
         self.untimed[self.track.row[rows]] = True
 
-    def _unreachable(self, rows: np.ndarray, breaks: np.ndarray) -> None:
-        """Trust the longest run between impossible steps, and each run that it can reach."""
+    def _report_unreachable(self, rows: np.ndarray, breaks: np.ndarray) -> None:
+        """Keep the longest run between impossible steps and those it can reach. Report others."""
         runs = np.split(rows, breaks)
         longest = int(np.argmax([len(run) for run in runs]))
         bad = np.zeros(len(self.track.row), dtype=bool)
@@ -279,31 +299,31 @@ class _Screen:
         )
         self._set_aside("position_jump", bad, rows[~bad[rows]], message)
 
-    def _strays(self, lines: np.ndarray, least_m: float) -> None:
-        """Without times, a bad fix is one that lies far from all the others of its line."""
+    def _find_isolated(self, lines: np.ndarray, least_m: float) -> None:
+        """Find the fixes that lie far from all the others, on lines that lack times."""
         track = self.track
         order = in_order(replace(track, row=np.arange(len(track.row))), fit_axes(track).along).row
         step = np.r_[0, np.hypot(np.diff(track.x[order]), np.diff(track.y[order])) * track.follows]
-        doubtful = lines & (track.highest(step) > least_m) & (track.sizes >= 8)
+        suspect = lines & (track.highest(step) > least_m) & (track.sizes >= 8)
         message = N_(
             "The position lies {distance} from the rest of the line in {rows}. Correct it, or use "
             "{@exclude}."
         )
-        for line in np.flatnonzero(doubtful).tolist():
+        for line in np.flatnonzero(suspect).tolist():
             from scipy.spatial import KDTree
 
-            rows = _rows(track, line)
+            rows = _line_rows(track, line)
             xy = np.c_[track.x[rows], track.y[rows]]
-            # The third neighbour, so that two or three bad fixes cannot vouch for each other.
+            # The third neighbour, so that two or three bad fixes cannot hide each other.
             distinct = np.unique(xy, axis=0)
-            third_m = KDTree(distinct).query(xy, [min(4, len(distinct))])[0][:, 0]
+            third_m = np.ravel(KDTree(distinct).query(xy, [min(4, len(distinct))])[0])
             bad = np.zeros(len(track.row), dtype=bool)
             bad[rows] = third_m > max(least_m, _STRAY_STEPS * np.median(third_m) / 2)
             if bad.any() and (track.time_ms[rows] % 3_600_000).std() > 0:
-                # Times to the minute are too coarse to sort by, but can vouch for a short piece.
+                # Times to the minute are too coarse to sort by, but can confirm a short piece.
                 good, lone = rows[~bad[rows]], rows[bad[rows]]
-                beside = good[KDTree(xy[~bad[rows]]).query(xy[bad[rows]])[1]]
-                bad[lone] = ~self._can_reach(beside, lone) | (track.time_ms[lone] == NO_TIME)
+                nearest = good[KDTree(xy[~bad[rows]]).query(xy[bad[rows]])[1]]
+                bad[lone] = ~self._can_reach(nearest, lone) | (track.time_ms[lone] == NO_TIME)
             self._set_aside("stray_fix", bad, rows[~bad[rows]], message)
 
     def _set_aside(self, check: str, bad: np.ndarray, good: np.ndarray, message: str) -> None:
@@ -313,8 +333,8 @@ class _Screen:
             middle = xy[len(xy) // 2]
             apart_m = np.hypot(track.x[good] - middle[0], track.y[good] - middle[1]).min()
             if check == "position_jump":
-                beside = good[np.abs(good - rows[0]).argmin()]
-                apart_m = np.hypot(*(xy - (track.x[beside], track.y[beside])).T).min()
+                nearest = good[np.abs(good - rows[0]).argmin()]
+                apart_m = np.hypot(*(xy - (track.x[nearest], track.y[nearest])).T).min()
             if self.shore.is_inland(xy).all():
                 name = "on_land"
                 text = _with_rows(ON_LAND, rows)
@@ -327,7 +347,7 @@ class _Screen:
         self.unplaced[track.row[bad]] = True
 
 
-def _rows(track: Track, line: int) -> np.ndarray:
+def _line_rows(track: Track, line: int) -> np.ndarray:
     return track.starts[line] + np.arange(track.sizes[line])
 
 
@@ -336,11 +356,11 @@ def _with_rows(message: str, rows: np.ndarray, **values: object) -> str:
 
 
 def find_clock_resets(line: Track) -> list[tuple[int, float]]:
-    """Find where one line's time goes back while its fixes go evenly on. Give each row and the ms.
+    """Find where one line's clock goes back while the ship sails evenly on.
 
-    The fixes' own order along the line is the evidence, so the file's order does not matter. A line
-    resumed after a pause leaves a seam in its positions, and a second pass mixes its fixes with
-    the first's.
+    Each result is a row and the milliseconds lost. The evidence is the order of the fixes along
+    the line, so the file's order does not matter. A line resumed after a pause is not reported,
+    since its positions are uneven there, nor is a second pass, whose fixes mix with the first's.
     """
     if len(line.x) < 8:
         return []
@@ -352,25 +372,25 @@ def find_clock_resets(line: Track) -> list[tuple[int, float]]:
     back = np.flatnonzero(elapsed < 0)
     if len(back) > 0.1 * len(order) + 1:
         return []
-    slips = []
+    resets = []
     for at in back[elapsed[back] < -np.median(np.abs(elapsed))]:
         around = slice(max(at - 3, 0), at + 4)
         usual = np.median(step[around].real) + 1j * np.median(step[around].imag)
         even = np.abs(step[max(at - 1, 0) : at + 2] - usual).max() < 0.35 * np.abs(usual)
         if even and (elapsed[around] < 0).sum() == 1:
-            slips.append((int(order[at + 1]), float(-elapsed[at])))
-    return slips
+            resets.append((int(order[at + 1]), float(-elapsed[at])))
+    return resets
 
 
 def check_times(state: CheckState, records: pd.DataFrame) -> Iterator[Finding]:
     """Check the times of whole lines."""
-    yield from _pauses(state)
-    yield from _hours(state)
+    yield from _check_pauses(state)
+    yield from _check_hours(state)
     if {"time", "time_end", "x_end"} <= set(records):
-        yield from _durations(state, records)
+        yield from _check_durations(state, records)
 
 
-def _pauses(state: CheckState) -> Iterator[Finding]:
+def _check_pauses(state: CheckState) -> Iterator[Finding]:
     track = state.track
     if track.x_end is not None:
         return
@@ -387,7 +407,7 @@ def _pauses(state: CheckState) -> Iterator[Finding]:
         yield state.finding("long_pause", line, message, at=state.position(row))
 
 
-def _hours(state: CheckState) -> Iterator[Finding]:
+def _check_hours(state: CheckState) -> Iterator[Finding]:
     if (minutes := state.limits.working_minutes()) is None:
         return
     time_ms = state.track.time_ms
@@ -415,11 +435,14 @@ def _hours(state: CheckState) -> Iterator[Finding]:
         yield state.finding("outside_hours", line, message, rows=rows)
 
 
-def _durations(state: CheckState, records: pd.DataFrame) -> Iterator[Finding]:
+def _check_durations(state: CheckState, records: pd.DataFrame) -> Iterator[Finding]:
     """Check the rows that give both ends and both times."""
     hours = (records["time_end"] - records["time"]).dt.total_seconds().to_numpy() / 3600
     hours = np.where((hours > -24) & (hours < -12), hours + 24, hours)  # one date, past midnight
-    length_m = np.hypot(records["x_end"] - records["x"], records["y_end"] - records["y"]).to_numpy()
+    length_m = np.hypot(
+        *(records[["x_end", "y_end"]].to_numpy() - records[["x", "y"]].to_numpy()).T
+    )
+    # A minute is added, since times may be cut to the minute.
     knots = length_m / NAUTICAL_MILE_M / np.where(hours > 0, hours + 1 / 60, np.inf)
     too_fast = (knots > state.limits.max_knots) & (length_m > state.limits.metres("min_jump"))
     for line, rows in state.by_line(np.isin(state.track.row, records.index[hours < 0])):
@@ -439,8 +462,8 @@ def check_backscatter(state: CheckState, impossible: np.ndarray) -> Iterator[Fin
     """Check the values of the track. Those marked ``impossible`` are already blank in it."""
     nasc = state.track.sa * NASC_PER_SA
     implausible = nasc > state.limits.max_nasc
-    high = np.flatnonzero(nasc > _CODES[0] - 1)
-    implausible[high] |= np.isin(nasc[high].round(6), _CODES)
+    high = np.flatnonzero(nasc > _NASC_CODES[0] - 1)
+    implausible[high] |= np.isin(nasc[high].round(6), _NASC_CODES)
     for line, rows in state.by_line(impossible):
         message = tr(
             "Backscatter is negative, or more than the sound sent, in {rows}. Correct it, name it "
@@ -463,10 +486,12 @@ def check_backscatter(state: CheckState, impossible: np.ndarray) -> Iterator[Fin
             rows=count(len(rows), "row", "rows"),
         )
         yield state.finding("missing_backscatter", line, message, rows=rows)
-    yield from _by_stratum(state, nasc, implausible)
+    yield from _check_stratum_values(state, nasc, implausible)
 
 
-def _by_stratum(state: CheckState, nasc: np.ndarray, reported: np.ndarray) -> Iterator[Finding]:
+def _check_stratum_values(
+    state: CheckState, nasc: np.ndarray, reported: np.ndarray
+) -> Iterator[Finding]:
     track = state.track
     echo = nasc * track.length_m
     total, peak, highest = track.total(echo), track.highest(echo), track.highest(nasc)
@@ -474,7 +499,7 @@ def _by_stratum(state: CheckState, nasc: np.ndarray, reported: np.ndarray) -> It
         whole = total[lines].sum()
         if not whole > 0:
             continue
-        ids = {"survey": place[0], "stratum": place[1]}
+        ids = ids_of_stratum(place)
         line = int(lines[np.nanargmax(peak[lines])])
         row = track.starts[line] + np.nanargmax(echo[track.rows_of(line)])
         n_with_fish = int((total[lines] > 0).sum())

@@ -1,11 +1,13 @@
 """Checks of strata: the lines that lie in each, their spacing, and how well they cover it."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.language import count, number, tr
 from geostrata.spatial import outline
@@ -16,18 +18,23 @@ from geostrata.spatial.checks.findings import (
     Place,
     angle_deg,
     ends_of,
+    ids_of_stratum,
     name_distance,
 )
 from geostrata.spatial.covered import PLACE
 from geostrata.spatial.land import keep_polygons
 
+# Separates a real overlap from the slivers along a common edge that was drawn twice.
 _SLIVER_SHARE = 0.005
+# A smaller change of area would be written as 0.1% or less, and is not worth a sentence.
 _LEAST_CHANGE = 0.001
+# Each change of area takes two outlines, so a file full of faults would be slow.
 _MOST_CHANGES = 500
+# A covered area may exceed its design area. By this factor, a wrong unit is the likelier cause.
 _OVERSIZE = 1.5
 
 
-def misplaced_lines(state: CheckState) -> Iterator[Finding]:
+def find_misplaced_lines(state: CheckState) -> Iterator[Finding]:
     """Find lines outside their polygon or, with no polygons, among another stratum's lines."""
     for place, lines in state.members.items():
         lines = lines[~state.flagged[lines] & (state.span_m[lines] > 0)]
@@ -41,7 +48,7 @@ def _outside_polygon(state: CheckState, place: Place, lines: np.ndarray) -> Iter
     polygon, probes = state.polygons[place], state.probes(lines)
     shapely.prepare(polygon)
     outside = ~shapely.intersects_xy(polygon, probes[..., 0], probes[..., 1])
-    points = shapely.points(probes[outside])
+    points = np.asarray(shapely.points(probes[outside]))
     # Land is not part of a polygon here, and a line on land has a finding of its own.
     outside[outside] = ~shapely.dwithin(polygon, points, state.shore.tolerance_m) & (
         ~state.shore.touches(points)
@@ -56,7 +63,7 @@ def _outside_polygon(state: CheckState, place: Place, lines: np.ndarray) -> Iter
         if share > 0.5 and max(inside.values(), default=0) > 0.5:
             yield _wrong_stratum(state, line, max(inside, key=inside.__getitem__))
             continue
-        if place in state.mended:  # its lobes are a guess, but its hull is not
+        if place in state.repaired:  # its lobes are a guess, but its hull is not
             share = 1 - shapely.intersects_xy(polygon.convex_hull, *xy.T).mean()
             if share <= state.limits.max_outside:
                 continue
@@ -73,13 +80,14 @@ def _outside_polygon(state: CheckState, place: Place, lines: np.ndarray) -> Iter
 def _among_others(state: CheckState, place: Place, lines: np.ndarray) -> Iterator[Finding]:
     _, apart_m = state.nearest(lines, 1)
     usual_m = np.median(apart_m)
+    # A suspect is far from its own stratum's lines, and nearer to those of another.
     for index in np.flatnonzero(apart_m[:, 0] > 1.8 * usual_m):
         line = int(lines[index])
         for other, theirs in state.members.items():
             if other[0] != place[0] or other == place or len(theirs) < 2:
                 continue
             nearest_m = state.distances_m(np.array([line]), theirs).min()
-            hull = shapely.multipoints(state.ends[theirs].reshape(-1, 2)).convex_hull
+            hull = shapely.MultiPoint(state.ends[theirs].reshape(-1, 2)).convex_hull
             spacing_m = np.median(state.nearest(theirs, 1)[1])
             if 1.5 * nearest_m < apart_m[index, 0] and (
                 hull.distance(shapely.Point(state.middle[line])) < 1.3 * spacing_m
@@ -96,7 +104,7 @@ def _wrong_stratum(state: CheckState, line: int, other: str) -> Finding:
     return state.flag(state.finding("wrong_stratum", line, message), line, None)
 
 
-def spacings(state: CheckState, incomplete: set[Place]) -> Iterator[Finding]:
+def check_spacing(state: CheckState, incomplete: set[Place]) -> Iterator[Finding]:
     """Find missing lines and uneven gaps. Random lines and zigzags have no spacing to keep.
 
     The ``incomplete`` strata have a line that could not be drawn, which explains a gap.
@@ -111,28 +119,30 @@ def spacings(state: CheckState, incomplete: set[Place]) -> Iterator[Finding]:
         if len(lines := lines[kept]) < 3:
             continue
         gaps_m = outline.gaps_between(_pointed_alike(state, lines))
-        sound = ~(state.flagged[lines[1:]] | state.flagged[lines[:-1]])
-        usual_m = float(np.quantile(gaps_m[sound] if sound.any() else gaps_m, 0.5, method="lower"))
+        trusted = ~(state.flagged[lines[1:]] | state.flagged[lines[:-1]])
+        usual_m = float(
+            np.quantile(gaps_m[trusted] if trusted.any() else gaps_m, 0.5, method="lower")
+        )
         steps, tolerance = gaps_m / usual_m, state.limits.spacing_tolerance
         even = np.abs(steps - 1) <= tolerance
         multiple = (np.abs(steps - steps.round()) <= tolerance * 1.5) & (steps > 1.5)
-        alone = np.r_[True, (even | ~sound)[:-1]] & np.r_[(even | ~sound)[1:], True]
-        uneven = sound & ~even
+        alone = np.r_[True, (even | ~trusted)[:-1]] & np.r_[(even | ~trusted)[1:], True]
+        uneven = trusted & ~even
         for at in np.flatnonzero(uneven & multiple):
             if not _could_be_sailed(state, place, lines[at], lines[at + 1], round(steps[at])):
                 uneven[at] = False
             elif alone[at] and even.mean() >= 0.5:
                 uneven[at] = False
-                yield _missing(state, place, lines[at : at + 2], gaps_m[at], usual_m)
+                yield _missing_line(state, place, lines[at : at + 2], gaps_m[at], usual_m)
         if uneven.any():
             worst = np.flatnonzero(uneven)[np.abs(np.log(steps[uneven])).argmax()]
-            yield _uneven(state, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
+            yield _uneven_spacing(state, place, lines[worst : worst + 2], gaps_m[worst], usual_m)
 
 
-def bare_edges(state: CheckState, told: set[Place]) -> Iterator[Finding]:
+def find_unsailed_edges(state: CheckState, reported: set[Place]) -> Iterator[Finding]:
     """Find polygons that go on past an outer line by more than a random start explains."""
     for place, lines in state.own_lines() if state.design == "systematic" else ():
-        if place not in set(state.polygons) - told - state.zigzags or len(lines) < 3:
+        if place not in set(state.polygons) - reported - state.zigzags or len(lines) < 3:
             continue
         lines = state.in_order_across(lines)
         ends = _pointed_alike(state, lines)
@@ -147,11 +157,12 @@ def bare_edges(state: CheckState, told: set[Place]) -> Iterator[Finding]:
                     "for missing data. That water is not in the covered area.",
                     name=state.name_of(lines[outer]),
                 )
-                ids = {"survey": place[0], "stratum": place[1]}
+                ids = ids_of_stratum(place)
                 yield Finding("missing_line", ids, state.middle[lines[outer]] + step, message)
 
 
 def _pointed_alike(state: CheckState, lines: np.ndarray) -> np.ndarray:
+    """Order the ends of lines so that all point the same way."""
     backwards = state.direction[lines] @ outline.main_axis(state.ends[lines]) < 0
     return np.where(backwards[:, None, None], state.ends[lines, ::-1], state.ends[lines])
 
@@ -169,7 +180,7 @@ def _could_be_sailed(
         is_open &= shapely.intersects_xy(state.polygons[place], *probes.T)
     others = np.flatnonzero(state.ignored & (state.lines["survey"] == place[0]).to_numpy())
     others = others[angle_deg(state.direction[others], state.direction[first]) < 30]
-    between = shapely.multipoints(ends.reshape(-1, 2)).convex_hull
+    between = shapely.MultiPoint(ends.reshape(-1, 2)).convex_hull
     taken = shapely.intersects_xy(between, *state.middle[others].T).any()
     return bool(is_open.mean() > 0.3 and not taken)
 
@@ -177,11 +188,10 @@ def _could_be_sailed(
 def _between(
     state: CheckState, check: str, place: Place, pair: np.ndarray, message: str
 ) -> Finding:
-    ids = {"survey": place[0], "stratum": place[1]}
-    return Finding(check, ids, state.middle[pair].mean(axis=0), message)
+    return Finding(check, ids_of_stratum(place), state.middle[pair].mean(axis=0), message)
 
 
-def _missing(
+def _missing_line(
     state: CheckState, place: Place, pair: np.ndarray, gap_m: float, usual_m: float
 ) -> Finding:
     first, second = sorted(map(state.name_of, pair))
@@ -197,7 +207,7 @@ def _missing(
     return _between(state, "missing_line", place, pair, message)
 
 
-def _uneven(
+def _uneven_spacing(
     state: CheckState, place: Place, pair: np.ndarray, gap_m: float, usual_m: float
 ) -> Finding:
     first, second = sorted(map(state.name_of, pair))
@@ -212,7 +222,7 @@ def _uneven(
     return _between(state, "uneven_spacing", place, pair, message)
 
 
-def _outline(state: CheckState, place: Place, ends: np.ndarray) -> shapely.Geometry | None:
+def _outline(state: CheckState, place: Place, ends: np.ndarray) -> BaseGeometry | None:
     ends = ends[(ends[:, 0] != ends[:, 1]).any(axis=1)]
     if len(ends) < 2:
         return None
@@ -221,7 +231,7 @@ def _outline(state: CheckState, place: Place, ends: np.ndarray) -> shapely.Geome
 
 
 def coverage_table(state: CheckState) -> gpd.GeoDataFrame:
-    """Give each stratum's covered area, its share of the design, and its degree of coverage.
+    """Compute each stratum's covered area, its share of the design, and its degree of coverage.
 
     The degree of coverage is length sailed / √area (Aglen 1989), on the design area if known.
     """
@@ -247,57 +257,62 @@ def coverage_table(state: CheckState) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(water, crs=state.lines.crs))
 
 
-def poor_coverage(
-    state: CheckState, coverage: gpd.GeoDataFrame, silent: set[Place], *, has_plan: bool
+def find_poor_coverage(
+    state: CheckState, coverage: gpd.GeoDataFrame, reported: set[Place], *, has_plan: bool
 ) -> Iterator[Finding]:
-    """Make at most one finding a stratum. The ``silent`` ones have theirs already."""
-    for row in coverage.itertuples():
-        place = (row.survey, row.stratum)
-        if place not in silent and (found := _shortfall(state, row, has_plan=has_plan)):
+    """Find strata that are poorly covered, but for those that are ``reported`` already."""
+    for row in coverage.to_dict("records"):
+        place = (row["survey"], row["stratum"])
+        if place not in reported and (found := _shortfall(state, row, has_plan=has_plan)):
             lines = state.members.get(place, np.array([], dtype=int))
-            shape = state.polygons.get(place) or row.geometry
+            shape = state.polygons.get(place) or row["geometry"]
             at = (
                 shapely.get_coordinates(shape.representative_point())[0]
                 if shape
                 else (state.middle[lines[0]] if len(lines) else np.full(2, np.nan))
             )
-            finding = Finding(found[0], dict(zip(PLACE, place, strict=True)), at, found[1])
-            finding.severity = None if row.n_transects else "info"
+            finding = Finding(found[0], ids_of_stratum(place), at, found[1])
+            finding.severity = None if row["n_transects"] else "info"
             yield finding
 
 
-def _shortfall(state: CheckState, row: "pd.Series", *, has_plan: bool) -> tuple[str, str] | None:
-    n, limits = row.n_transects, state.limits
+def _shortfall(
+    state: CheckState, row: dict[Hashable, Any], *, has_plan: bool
+) -> tuple[str, str] | None:
+    n, limits = row["n_transects"], state.limits
     if n < 2:
         return "too_few_lines", tr(
             "The stratum has {lines}. It takes two to give a variance and a covered area: sail "
             "another if you can.",
             lines=count(n, "line", "lines"),
         )
-    sizes = {"covered": number(row.area_km2, ",.1f"), "design": number(row.design_km2, ",.1f")}
+    sizes = {
+        "covered": number(row["area_km2"], ",.1f"),
+        "design": number(row["design_km2"], ",.1f"),
+    }
     # The outline of n random lines is expected to hold n / (n + 1) of its stratum, give or take.
     expected = ((n - 1) / (n + 1)) ** 2 if state.design == "random" else 1
-    if row.design_share < limits.min_design_share * expected and not has_plan:
+    if row["design_share"] < limits.min_design_share * expected and not has_plan:
         return "partly_covered", tr(
             "The lines cover {covered} km² of the {design} km² designed ({share:.0%}). A covered "
             "area leaves the rest out, and a design area assumes that it is alike. Check the "
             "design area's unit too.",
-            share=row.design_share,
+            share=row["design_share"],
             **sizes,
         )
-    if row.design_share > _OVERSIZE and (row.survey, row.stratum) not in state.polygons:
+    if row["design_share"] > _OVERSIZE and (row["survey"], row["stratum"]) not in state.polygons:
         return "design_too_small", tr(
             "The lines cover {covered} km², but the design area is {design} km². Check its unit.",
             **sizes,
         )
-    if row.degree_of_coverage < limits.min_coverage:
+    if row["degree_of_coverage"] < limits.min_coverage:
         return "low_coverage", tr(
             "The degree of coverage is {degree:.1f}, under {least:g}, so the estimate will be "
             "imprecise. It takes {length:,.0f} km of transect to reach that.",
-            degree=row.degree_of_coverage,
+            degree=row["degree_of_coverage"],
             least=limits.min_coverage,
             length=np.ceil(
-                row.transect_km * limits.min_coverage / max(row.degree_of_coverage, 1e-9)
+                row["transect_km"] * limits.min_coverage / max(row["degree_of_coverage"], 1e-9)
             ),
         )
     return None
@@ -318,28 +333,27 @@ def overlapping_polygons(strata: gpd.GeoDataFrame) -> Iterator[Finding]:
                     other=names[b],
                 )
                 at = shapely.get_coordinates(shared.representative_point())[0]
-                yield Finding(
-                    "overlapping_polygons", {"survey": survey, "stratum": names[a]}, at, message
-                )
+                ids = ids_of_stratum((str(survey), names[a]))
+                yield Finding("overlapping_polygons", ids, at, message)
 
 
 def add_area_changes(state: CheckState, findings: list[Finding]) -> None:
-    """Tell each finding how much it adds to its stratum's covered area, where it does."""
+    """Add to each finding the change that its fault makes to the stratum's covered area."""
     changing = [f for f in findings if f.change is not None or f.bad_xy is not None]
     for finding in changing[:_MOST_CHANGES]:
         place = (finding.ids["survey"], finding.ids["stratum"])
         change = finding.change or _restored(state, finding)
         lines = state.members.get(place, np.array([], dtype=int))
         others = state.ends[lines[lines != change.line]]
-        as_is, mended = (
+        as_is, corrected = (
             _outline(state, place, others if ends is None else np.r_[others, ends[None]])
-            for ends in (change.as_is, change.mended)
+            for ends in (change.as_is, change.corrected)
         )
-        if as_is is None or mended is None:
+        if as_is is None or corrected is None:
             continue
-        shapes = np.array([as_is, mended])
+        shapes = np.array([as_is, corrected])
         # A fix across an ocean gives an outline for which loading the land is not worth it.
-        if as_is.length < 10 * mended.length:
+        if as_is.length < 10 * corrected.length:
             shapes = state.shore.land.remove_from(shapes)
         now_km2, then_km2 = shapely.area(shapes) / 1e6
         if abs(now_km2 - then_km2) > _LEAST_CHANGE * then_km2 > 0:
@@ -352,7 +366,7 @@ def add_area_changes(state: CheckState, findings: list[Finding]) -> None:
 
 
 def _restored(state: CheckState, finding: Finding) -> EndChange:
-    """Give a line's ends with one finding's bad positions put back."""
+    """Find a line's ends with one finding's bad positions put back."""
     row = np.flatnonzero(state.track.row == finding.rows[0])
     if not len(row) or finding.bad_xy is None:
         return EndChange(None, None, None)

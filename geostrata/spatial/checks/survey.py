@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import Bounds
 from geostrata.errors import InputError
@@ -27,20 +28,22 @@ from geostrata.spatial.checks.plan import PlanComparison, compare_with_plan
 from geostrata.spatial.checks.rows import check_backscatter, check_times, screen_rows
 from geostrata.spatial.checks.strata import (
     add_area_changes,
-    bare_edges,
+    check_spacing,
     coverage_table,
-    misplaced_lines,
+    find_misplaced_lines,
+    find_poor_coverage,
+    find_unsailed_edges,
     overlapping_polygons,
-    poor_coverage,
-    spacings,
 )
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.doubts import LineError
 from geostrata.spatial.land import Coast, Land
 from geostrata.spatial.transects import Transects, build_transects
 
-_SPOILT_SHARE = 0.05
-_LACKS = ("gap", "too_short", "missing_line", "not_sailed", "cut_short")
+# A line that lost a larger share of its positions has no shape that is worth checking.
+_MOST_LOST_SHARE = 0.05
+# The findings that an exclusion can cause.
+_MISSING_DATA_CHECKS = ("gap", "too_short", "missing_line", "not_sailed", "cut_short")
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class CheckContext:
     land: Land
     plan: gpd.GeoDataFrame | None = None
     known: Sequence[Finding] = ()
-    excluded: Mapping[str, shapely.Geometry] = field(default_factory=dict)
+    excluded: Mapping[str, BaseGeometry] = field(default_factory=dict)
 
 
 def check_survey(
@@ -84,10 +87,10 @@ def check_survey(
     if len(impossible):
         clean = clean.assign(sa=clean["sa"].replace(np.inf, np.nan))
     if built is None or clean is not records:
-        built = _build(clean, around.crs, rules, findings)
+        built = _build_lines(clean, around.crs, rules, findings)
     state = CheckState(built, around.strata, shore, limits, rules.design)
-    _blame_spoilt_lines(state, screened.findings)
-    state.mended = _places(findings, "invalid_polygon")
+    _flag_incomplete_lines(state, screened.findings)
+    state.repaired = _strata_with_errors(findings, "invalid_polygon")
 
     findings += check_times(state, clean)
     findings += _check_courses(state, clean)
@@ -102,15 +105,15 @@ def check_survey(
         findings += check_backscatter(state, np.isin(state.track.row, impossible))
     if rules.design != "random" and not rules.use_design:
         add_area_changes(state, findings)
-    _excuse(state, findings, around.excluded)
+    _soften_excluded(state, findings, around.excluded)
     if rules.design != "zigzag" and state.zigzags:
         names = name_some(name_place(*place) for place in sorted(state.zigzags))
         inform("checked_as_zigzag", tr("Stratum {names}: checked as a zigzag.", names=names))
     return CheckedSurvey(findings_table(findings, around.crs), coverage, built)
 
 
-def _places(findings: list[Finding], *checks: str) -> set[Place]:
-    """Give the strata that have an error of some kinds."""
+def _strata_with_errors(findings: list[Finding], *checks: str) -> set[Place]:
+    """List the strata in which one of these checks found an error."""
     return {
         (finding.ids["survey"], finding.ids["stratum"])
         for finding in findings
@@ -119,7 +122,7 @@ def _places(findings: list[Finding], *checks: str) -> set[Place]:
 
 
 def _usual_bounds(records: pd.DataFrame) -> Bounds:
-    """Frame the positions, but for a few far off: those must not load a continent."""
+    """Find the box around the positions, without a few far ones that would load a continent."""
     limits = []
     for axis in "xy":
         values = np.concatenate([records[c] for c in (axis, f"{axis}_end") if c in records])
@@ -137,13 +140,13 @@ def _check_courses(state: CheckState, records: pd.DataFrame) -> list[Finding]:
     if "width_m" in records:
         drawn_width_m = state.track.highest(_by_row(state, records["width_m"]))
     return [
-        *lines.repeats(state),
-        *lines.over_land(state, drawn_width_m),
-        *lines.connecting_legs(state),
-        *lines.bends(state, drawn_width_m),
-        *misplaced_lines(state),
-        *lines.crossings(state),
-        *lines.bearings(state),
+        *lines.find_repeats(state),
+        *lines.find_lines_on_land(state, drawn_width_m),
+        *lines.find_connecting_legs(state),
+        *lines.find_bends(state, drawn_width_m),
+        *find_misplaced_lines(state),
+        *lines.find_crossings(state),
+        *lines.check_bearings(state),
     ]
 
 
@@ -151,12 +154,12 @@ def _check_lengths(state: CheckState, records: pd.DataFrame, plan: PlanCompariso
     planned = np.isin(np.arange(len(state.lines)), list(plan.planned))
     logged_m = _by_row(state, records["length_m"]) if "length_m" in records else None
     return [
-        *lines.gaps(state, plan.planned),
-        *lines.joined_ids(state, set(records["transect"].cat.categories)),
-        *lines.points(state),
-        *lines.long_lines(state, planned),
-        *(() if logged_m is None else lines.logged_lengths(state, logged_m)),
-        *lines.short_lines(state, planned),
+        *lines.find_gaps(state, plan.planned),
+        *lines.find_joined_ids(state, set(records["transect"].cat.categories)),
+        *lines.find_single_positions(state),
+        *lines.find_long_lines(state, planned),
+        *(() if logged_m is None else lines.check_logged_lengths(state, logged_m)),
+        *lines.find_short_lines(state, planned),
     ]
 
 
@@ -169,23 +172,22 @@ def _check_strata(
     if state.is_all_points:
         return []
     if plan is not None:  # it says better than the polygon where lines should be
-        return list(poor_coverage(state, coverage, plan.not_started, has_plan=True))
-    poor = list(poor_coverage(state, coverage, set(), has_plan=False))
-    incomplete = _places(so_far, "missing_position", "shared_id")
-    told = incomplete | {(f.ids["survey"], f.ids["stratum"]) for f in poor}
-    if (
-        state.ignored & (state.span_m > 0)
-    ).any():  # a misplaced line may be the one that is lacking
-        told |= set(state.members)
-    return [*poor, *spacings(state, incomplete), *bare_edges(state, told)]
+        return list(find_poor_coverage(state, coverage, plan.not_started, has_plan=True))
+    poor = list(find_poor_coverage(state, coverage, set(), has_plan=False))
+    incomplete = _strata_with_errors(so_far, "missing_position", "shared_id")
+    reported = incomplete | {(f.ids["survey"], f.ids["stratum"]) for f in poor}
+    # A misplaced line may be the one that is lacking.
+    if (state.ignored & (state.span_m > 0)).any():
+        reported |= set(state.members)
+    return [*poor, *check_spacing(state, incomplete), *find_unsailed_edges(state, reported)]
 
 
-def _excuse(
-    state: CheckState, findings: list[Finding], excluded: Mapping[str, shapely.Geometry]
+def _soften_excluded(
+    state: CheckState, findings: list[Finding], excluded: Mapping[str, BaseGeometry]
 ) -> None:
-    """Make a remark of a lack that the user's own exclusions leave."""
+    """Lower a finding to a remark where the user's own exclusions explain what is missing."""
     reach_m = max(state.limits.metres("max_gap"), 0.1 * np.median(state.span_m))
-    for finding in (finding for finding in findings if finding.check in _LACKS):
+    for finding in (finding for finding in findings if finding.check in _MISSING_DATA_CHECKS):
         own = excluded.get(finding.ids["survey"])
         if own is not None and shapely.dwithin(own, shapely.Point(finding.xy), reach_m):
             finding.severity = "info"
@@ -193,7 +195,7 @@ def _excuse(
 
 
 def _by_row(state: CheckState, values: pd.Series) -> np.ndarray:
-    """Give the track's rows their values. The parts of one feature share its row of the file."""
+    """Look up a value for each row of the track. The parts of a feature share its file row."""
     if not values.index.is_unique:
         values = values.groupby(level=0).max()
     by_number = np.full(values.index.max() + 1, np.nan)
@@ -201,7 +203,7 @@ def _by_row(state: CheckState, values: pd.Series) -> np.ndarray:
     return by_number[state.track.row]
 
 
-def _build(
+def _build_lines(
     records: pd.DataFrame, crs: pyproj.CRS, rules: AreaRules, findings: list[Finding]
 ) -> Transects:
     """Build the lines that can be built, and make a finding of each that would stop ``areas``."""
@@ -218,10 +220,8 @@ def _build(
             if error.check is None or records.index.isin(error.rows).all():
                 raise
             for index in range(len(error.keys)):
-                ids, message = (
-                    ids_of(error.keys, index),
-                    error.problem[:1].upper() + error.problem[1:],
-                )
+                ids = ids_of(error.keys, index)
+                message = error.problem[:1].upper() + error.problem[1:]
                 findings.append(
                     Finding(error.check, ids, error.xy[index], message, severity="error")
                 )
@@ -229,15 +229,15 @@ def _build(
     raise InputError(tr("No transect has usable positions. Fill them in."))
 
 
-def _blame_spoilt_lines(state: CheckState, findings: list[Finding]) -> None:
-    """A line that lost many positions, or any without times to fill them, is not whole."""
+def _flag_incomplete_lines(state: CheckState, findings: list[Finding]) -> None:
+    """Flag the lines that lost many positions, or any that times could not fill in."""
     state.flagged |= any(finding.check == "coarse_positions" for finding in findings)
     kinds = ("missing_position", "position_jump", "stray_fix", "frozen_fix", "on_land")
     if rows := [finding.rows for finding in findings if finding.check in kinds]:
         track = state.track
         lost = track.total(np.isin(track.row, np.concatenate(rows)))
         unfilled = track.total(np.isnan(track.x))
-        state.flagged |= (lost > _SPOILT_SHARE * track.sizes) | (unfilled > 0)
+        state.flagged |= (lost > _MOST_LOST_SHARE * track.sizes) | (unfilled > 0)
 
 
 Checked = CheckedSurvey  # FORWARD

@@ -215,8 +215,8 @@ def test_an_exclusion_must_name_one_line():
 @pytest.mark.parametrize(
     "wrong", [{"max_gap": "5"}, {"max_knots": -1}, {"survey_hours": "night"}, {"time_zone": "UTC"}]
 )
-def test_a_wrong_threshold_names_its_flag(wrong):
-    with pytest.raises(InputError, match="--" + next(iter(wrong)).replace("_", "-")):
+def test_a_wrong_threshold_names_its_keyword(wrong):
+    with pytest.raises(InputError, match=rf"Thresholds\({next(iter(wrong))}="):
         Thresholds(**wrong)
 
 

@@ -1,1 +1,0 @@
-from geostrata.spatial.land import Coast as Shore  # noqa: F401  # FORWARD
