@@ -175,7 +175,9 @@ def square_to_coast(shape: BaseGeometry, land: Land) -> tuple[complex, str]:
     if len(nearby):
         coast = shapely.multipolygons(shapely.simplify(nearby, 0.02 * size_m))
         shares = np.arange(_N_PROBES) / _N_PROBES
-        rim = shapely.line_interpolate_point(shape.convex_hull.boundary, shares, normalized=True)
+        rim = shapely.line_interpolate_point(
+            shapely.get_exterior_ring(shape.convex_hull), shares, normalized=True
+        )
         links = shapely.shortest_line(rim, coast)
         apart_m = shapely.length(links)
         narrow_m = shape.area / np.linalg.norm(np.ptp(shapely.get_coordinates(rim), axis=0))
