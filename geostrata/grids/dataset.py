@@ -1,29 +1,113 @@
-"""The grids of a run as one xarray dataset, described by the CF conventions."""
+"""The maps of a run as one xarray dataset, described by the CF conventions."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import json
+from base64 import b64encode
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Self
 
+import geopandas as gpd
 import numpy as np
-import pyproj
+import shapely
 
 from geostrata._version import __version__
-from geostrata.grids.cells import Grid
-from geostrata.grids.surface import Surface
+from geostrata.errors import InputError
+from geostrata.grids.diagnostics import check_surfaces
+from geostrata.grids.domain import Domain, split_by_survey
+from geostrata.grids.rules import GridRules
+from geostrata.grids.surface import Drift
+from geostrata.grids.surveys import GriddedSurveys, grid_surveys
 from geostrata.grids.units import DensityUnit
+from geostrata.grids.variogram import Variogram
+from geostrata.language import tr
+from geostrata.notes import name_rows
 
 if TYPE_CHECKING:
     import xarray as xr
 
+DESCRIPTION = "geostrata_description"
+"""The attribute of ``area_km2`` that holds, as JSON, what it takes to total the cells exactly."""
 
-def to_dataset(
-    surfaces: Mapping[str, Surface],
-    n_strata: Mapping[str, int],
-    cells: Grid,
-    crs: pyproj.CRS,
-    *,
-    groups: Sequence[str],
-    years: Mapping[str, str | None],
+MODEL = "geostrata_model"
+"""The key of a `ModelLink` in the encoding of ``x``, which xarray keeps through edits."""
+
+
+@dataclass(frozen=True)
+class ModelLink:
+    """Links a dataset to the kriging that made it. Copies share that, and files do not hold it."""
+
+    gridded: GriddedSurveys | None = None
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return ModelLink, ()
+
+
+def map_density(
+    domain: Domain,
     unit: DensityUnit,
+    rules: GridRules,
+    *,
+    zones: gpd.GeoDataFrame | None = None,
+    drift: Drift | None = None,
+    variograms: Mapping[str, str | Variogram] | None = None,
+) -> tuple[GriddedSurveys, "xr.Dataset"]:
+    """Interpolate every survey and check the result. Both ``grid`` and `krige` do it here."""
+    rows = domain.file.rows
+    if (unit.amount or rules.negatives == "zero") and (negative := rows["value"] < 0).any():
+        raise InputError(
+            tr(
+                "{file}: {rows}, column {header!r}: {value:g} is below 0, which no density is. "
+                "Correct it, or name it with {@reading.missing}.",
+                file=domain.file.source,
+                rows=name_rows(rows.index[negative]),
+                header=unit.column,
+                value=rows["value"][negative].iloc[0],
+            )
+        )
+    strata, by_zone = (
+        split_by_survey(domain.strata),
+        None if zones is None else split_by_survey(zones),
+    )
+    gridded = grid_surveys(
+        domain.samples,
+        strata,
+        domain.land,
+        rules,
+        zones=by_zone,
+        drift=drift,
+        variograms=variograms,
+    )
+    check_surfaces(gridded, {survey: len(own) for survey, own in strata.items()})
+    dataset = _to_dataset(gridded, domain, strata, unit)
+    dataset["area_km2"].attrs[DESCRIPTION] = _describe(gridded, domain, strata, unit)
+    dataset["x"].encoding[MODEL] = ModelLink(gridded)
+    return gridded, dataset
+
+
+def _describe(
+    gridded: GriddedSurveys, domain: Domain, strata: Mapping[str, np.ndarray], unit: DensityUnit
+) -> str:
+    # A cell's area does not say on which side of a zone's border its water lies. The outlines do.
+    outlines = defaultdict(list)
+    for survey, shapes in strata.items():
+        outlines[b64encode(shapely.GeometryCollection(list(shapes)).wkb).decode()].append(survey)
+    return json.dumps(
+        {
+            "cell_m": gridded.cells.cell_m,
+            "unit": asdict(unit),
+            "groups": domain.groups,
+            "years": domain.file.years,
+            "outlines": [{"surveys": names, "wkb": wkb} for wkb, names in outlines.items()],
+        }
+    )
+
+
+def _to_dataset(
+    gridded: GriddedSurveys, domain: Domain, strata: Mapping[str, np.ndarray], unit: DensityUnit
 ) -> "xr.Dataset":
     """Lay surfaces on (group, time, y, x), without the dimensions that would have one label.
 
@@ -31,6 +115,12 @@ def to_dataset(
     """
     import xarray as xr
 
+    surfaces, cells, years, groups = (
+        gridded.surfaces,
+        gridded.cells,
+        domain.file.years,
+        domain.groups,
+    )
     is_yearly = None not in years.values() and len(set(years.values())) == len(years)
     surveys = sorted(surfaces, key=lambda name: str(years[name]) if is_yearly else name)
     when = "time" if is_yearly else "survey"
@@ -41,7 +131,7 @@ def to_dataset(
         own = surfaces[survey]
         density[:, index, own.numbers] = own.density.T
         variance[:, index, own.numbers] = own.variance.T
-        area_km2[index, own.numbers] = own.in_regions[: n_strata[survey]].sum(axis=0)
+        area_km2[index, own.numbers] = own.in_regions[: len(strata[survey])].sum(axis=0)
         far[index, own.numbers] = own.far
 
     def variable(values: np.ndarray, long_name: str, **attrs: Any) -> tuple[Any, ...]:
@@ -61,7 +151,7 @@ def to_dataset(
                 flag_values=np.arange(2, dtype=np.int8),
                 flag_meanings="near far",
             ),
-            "crs": ((), np.int32(0), crs.to_cf()),
+            "crs": ((), np.int32(0), domain.crs.to_cf()),
         },
         {
             "x": ("x", cells.x.astype(float), _axis("X")),
@@ -69,7 +159,15 @@ def to_dataset(
             "group": ("group", list(groups), {"long_name": "group"}),
             "survey": (when, surveys, {"long_name": "survey"}),
         },
-        {"Conventions": "CF-1.8", "source": f"geostrata {__version__}"},
+        {
+            "Conventions": "CF-1.8",
+            "source": f"geostrata {__version__}",
+            "title": unit.label,
+            "history": f"geostrata grid, {gridded.rules.method}",
+            "comment": "; ".join(
+                f"{survey}: {own.interpolator.variogram}" for survey, own in gridded.models.items()
+            ),
+        },
     )
     if is_yearly:
         times = np.array([f"{years[survey]}-01-01" for survey in surveys], "datetime64[ns]")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -253,7 +253,7 @@ class Interpolator:
         by_target = csr_array((len(targets), 0)) if totals is None else csr_array(totals.T)
         unique = self._unique if self.neighbourhood is None else None
 
-        def work(rows: slice) -> tuple[np.ndarray, ...]:
+        def work(rows: slice) -> tuple[Any, ...]:
             matrix: csr_array | np.ndarray
             if unique is not None:
                 weights, variance = unique[0].weigh(targets[rows], drift[rows])

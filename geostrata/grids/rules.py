@@ -1,9 +1,8 @@
 """The user's choices for gridding, checked before any file is read."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 from geostrata.errors import InputError, LimitError
 from geostrata.grids.variogram import Variogram, parse_variogram
@@ -13,7 +12,6 @@ from geostrata.units import parse_distance_m
 
 MOST_NEIGHBOURS = 300  # each cell solves a system of this size, whose cost grows with the cube
 _MOST_LAGS = 500  # more lag classes than this come from a mistaken unit
-_DISTANCES = ("cell", "lag", "cutoff", "far")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +72,7 @@ class GridRules:
         far: Distance | None = None,
         lag: Distance | None = None,
         cutoff: Distance | None = None,
+        robust: bool = False,
     ) -> Self:
         """Make the rules from options as users write them. None takes the default.
 
@@ -91,6 +90,7 @@ class GridRules:
             neighbours=neighbours,
             negatives=negatives or "keep",
             barrier=barrier,
+            robust=robust,
             support_m=0.0 if is_unaveraged else _metres(support, "support"),
             cell_m=_metres(cell, "cell"),
             far_m=_metres(far, "far"),
@@ -101,17 +101,3 @@ class GridRules:
 
 def _metres(distance: Distance | None, option: str) -> float | None:
     return None if distance is None else parse_distance_m(distance, option)
-
-
-def grid_rules(options: Mapping[str, Any]) -> GridRules:  # FORWARD
-    """Take the rules from a dictionary of options. Use `GridRules.parse`."""
-    names = ("method", "neighbours", "power", "robust", "barrier", "negatives", "max_cells")
-    given = {name: options[name] for name in names if options.get(name) is not None}
-    if isinstance(size := given.get("neighbours"), str):
-        given["neighbours"] = int(size) if size.strip().isdecimal() else size.strip().lower()
-    for name in (name for name in _DISTANCES if options.get(name) is not None):
-        given[f"{name}_m"] = parse_distance_m(options[name], name)
-    if (support := options.get("support")) is not None:
-        is_none = str(support).lower() == "none"
-        given["support_m"] = 0.0 if is_none else parse_distance_m(support, "support")
-    return GridRules(variogram=parse_variogram(options.get("variogram") or "auto"), **given)

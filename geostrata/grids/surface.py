@@ -164,9 +164,9 @@ def error_covariance(
 ) -> np.ndarray:
     """Compute the covariances of the errors of regions' totals, in straight lines.
 
-    ``on_points`` has a row for each region: the km² that its total gives each point. The measures are laid
-    on a lattice finer than the survey, where the double sum is a convolution. The result does not
-    depend on the size of the map's cells, and cannot be negative.
+    ``on_points`` has a row for each region: the km² that its total gives each point. The measures
+    are laid on a lattice finer than the survey, where the double sum is a convolution. The result
+    does not depend on the size of the map's cells, and cannot be negative.
     """
     used = np.flatnonzero(on_points.any(axis=0))
     xy, on_points = points.xy[used], on_points[:, used]

@@ -1,23 +1,52 @@
 """A surface's totals as tables, with the design-based ones and the stock's spatial indicators."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
+from geostrata.crs import unproject
 from geostrata.estimators import stratified_total, stratum_means
 from geostrata.grids.cells import Grid
+from geostrata.grids.diagnostics import check_totals
+from geostrata.grids.domain import Domain
 from geostrata.grids.points import Sample
 from geostrata.grids.surface import Surface, without_negatives
+from geostrata.grids.surveys import GriddedSurveys, stack_surveys
 from geostrata.grids.units import DensityUnit
 
 OCCUPIED_SHARE = 0.95  # with all of the stock, any trace of fish would count as occupied
 
 
+def tabulate_totals(
+    gridded: GriddedSurveys,
+    domain: Domain,
+    zones: pd.DataFrame | None,
+    placed: Mapping[str, np.ndarray],
+    unit: DensityUnit,
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Build and check the tables of the strata, of the zones and of the whole."""
+    sums, layers = {}, (domain.strata, domain.strata[:0] if zones is None else zones)
+    for survey, surface in gridded.surfaces.items():
+        ids, zone_ids = (list(own["stratum"][own["survey"] == survey]) for own in layers)
+        sample, groups = domain.samples[survey], domain.groups
+        own = _SurveyTotals(
+            surface, sample, gridded.cells, ids, zone_ids, placed[survey], groups, unit
+        )
+        sums[survey] = own.tables()
+    strata, by_zone, totals = (stack_surveys({s: t[i] for s, t in sums.items()}) for i in range(3))
+    x, y = totals.pop("centre_x").to_numpy(), totals.pop("centre_y").to_numpy()
+    lon, lat = np.where(np.isnan(x), np.nan, unproject(x, y, domain.crs))
+    totals = totals.assign(centre_lon=lon, centre_lat=lat)
+    check_totals(*(t[t["group"] == domain.groups[-1]] for t in (strata, by_zone, totals)))
+    return strata, by_zone, totals
+
+
 @dataclass(frozen=True)
-class Totals:
+class _SurveyTotals:
     """One survey's regions: the ``strata`` and then the ``zones``.
 
     ``placed`` gives the stratum of each of the sample's rows, or −1.
@@ -52,26 +81,9 @@ class Totals:
         return next(by_region), next(by_region), pd.DataFrame(whole)
 
     def _regions(self, column: int) -> pd.DataFrame:
-        surface, per_km2 = self.surface, self.unit.total_per_km2
-        area_km2 = surface.in_regions.sum(axis=1)
-        wet_km2 = np.where(area_km2 > 0, area_km2, np.nan)
-        mean = surface.totals[:, column] / wet_km2
-        se = np.sqrt(surface.total_variances[:, column]) / wet_km2
-        amount = np.abs(surface.density[:, column])
-        far, whole = surface.in_regions @ (amount * surface.far), surface.in_regions @ amount
-        return pd.DataFrame(
-            {
-                "area_km2": area_km2,
-                "mean": mean,
-                "se": se,
-                "total": mean * area_km2 * per_km2,
-                "total_se": se * area_km2 * per_km2,
-                "total_unit": self.unit.total_unit,
-                "cv": se / np.where(mean > 0, mean, np.nan),
-                "far_km2": surface.in_regions @ surface.far.astype(float),
-                "far_share": far / np.where(whole > 0, whole, np.nan),
-            }
-        )
+        own = self.surface
+        variances = own.total_variances[:, column]
+        return total_regions(own.in_regions, own.density[:, column], own.far, variances, self.unit)
 
     def _design_based(self, column: int) -> pd.DataFrame:
         """Estimate the strata's means from the rows themselves. A unit is a transect, or a row."""
@@ -129,6 +141,33 @@ class Totals:
             else np.nan,
             **dict(zip(("centre_x", "centre_y", "spread_km", "occupied_km2"), where, strict=True)),
         }
+
+
+def total_regions(
+    in_regions: csr_array,
+    density: np.ndarray,
+    far: np.ndarray,
+    variances: np.ndarray,
+    unit: DensityUnit,
+) -> pd.DataFrame:
+    """Total cells over regions, given each cell's km² in each and the variance of each sum."""
+    area_km2 = in_regions.sum(axis=1)
+    wet_km2 = np.where(area_km2 > 0, area_km2, np.nan)
+    mean, se = in_regions @ density / wet_km2, np.sqrt(variances) / wet_km2
+    far_amount, amount = in_regions @ (np.abs(density) * far), in_regions @ np.abs(density)
+    return pd.DataFrame(
+        {
+            "area_km2": area_km2,
+            "mean": mean,
+            "se": se,
+            "total": mean * area_km2 * unit.total_per_km2,
+            "total_se": se * area_km2 * unit.total_per_km2,
+            "total_unit": unit.total_unit,
+            "cv": se / np.where(mean > 0, mean, np.nan),
+            "far_km2": in_regions @ far.astype(float),
+            "far_share": far_amount / np.where(amount > 0, amount, np.nan),
+        }
+    )
 
 
 def _labelled(rows: pd.DataFrame, **labels: Sequence[str] | str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from geostrata.notes import inform, warn
 from geostrata.units import KM2_PER
 
 _TONNES_PER = {"g": 1e-6, "kg": 1e-3, "t": 1.0}
-_UDUNITS_AREA = {"km2": "km-2", "m2": "m-2", "ha": "hectare-1"}
+_UDUNITS_AREA = {"km2": "km-2", "m2": "m-2", "ha": "hectare-1", "nmi2": "nautical_mile-2"}
 _BACKSCATTER = {"nasc": "nmi2", "sa": "m2"}
 _AREA = "|".join([*KM2_PER, "mn2"])
 # A comma before three digits could be thousands, and is not guessed.
@@ -60,7 +60,7 @@ class DensityUnit:
         if self.amount is None:
             return None
         amount = self.amount if self.amount in (*_TONNES_PER, "m2") else ""
-        per = _UDUNITS_AREA.get(self.area, "nautical_mile-2")
+        per = _UDUNITS_AREA[self.area]
         text = f"{'' if self.n_areas == 1 else f'{1 / self.n_areas:.10g}'} {amount} {per}"
         text = " ".join(text.split())
         return text if power == 1 else f"({text})^{power}"
@@ -91,6 +91,21 @@ def density_unit(column: str, stated: str | None) -> DensityUnit:
             )
         )
     return DensityUnit(column, found[1], _area(found[3]), n_areas)
+
+
+def read_udunits(column: str, text: str | None) -> DensityUnit:
+    """Read the ``units`` of a NetCDF variable, as ``udunits`` or a person writes them.
+
+    >>> read_udunits("cod", "40 kg km-2").text, read_udunits("cod", "g/m2").text
+    ('kg/0.025 km²', 'g/m²')
+    """
+    areas = {written: name for name, written in _UDUNITS_AREA.items()}
+    found = re.fullmatch(
+        rf"(?:([1-9][\d.e+-]*|0\.\d+) )?(?:(\w+) )?({'|'.join(areas)})", text or ""
+    )
+    if not found:
+        return density_unit(column, text)
+    return DensityUnit(column, found[2] or "n", areas[found[3]], 1 / float(found[1] or 1))
 
 
 def _area(name: str) -> str:

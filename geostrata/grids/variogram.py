@@ -147,6 +147,8 @@ def parse_variogram(text: str | Variogram) -> str | Variogram:
     >>> str(parse_variogram("spherical:nugget=0.5,psill=2,scale=40km"))
     'spherical:nugget=0.5,psill=2,scale=40000m'
     """
+    if isinstance(text, FittedVariogram) and text.sill == 0:
+        return "auto"  # it came from equal values, and says nothing of any others
     if isinstance(text, Variogram):
         return _with_sill(text)
     model, _, rest = str(text).strip().lower().replace("é", "e").partition(":")

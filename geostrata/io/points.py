@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostrata.crs import from_lonlat, parse_crs
+from geostrata.crs import Bounds, from_lonlat, lonlat_bounds, parse_crs
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.fish import refuse_several_species
+from geostrata.io.positions import find_position_errors
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
-from geostrata.io.strays import find_strays
 from geostrata.io.table import Table
 from geostrata.io.transects import reasons_to_leave_out, survey_ids
 from geostrata.io.vocabulary import SCHEMAS
@@ -63,17 +63,22 @@ class PointFile:
     left_out: pd.DataFrame
     years: dict[str, str | None]
 
+    @property
+    def bounds(self) -> Bounds:
+        """The box around the rows, in degrees."""
+        return lonlat_bounds(self.rows["lon"].to_numpy(), self.rows["lat"].to_numpy())
+
 
 def read_points(
     reader: Reader,
     source: Source,
     value: str,
     *,
-    events: Sequence[str],
+    events: Sequence[str] = ("transect",),
     near: tuple[float, float] | None,
 ) -> PointFile:
     """Read the column ``value`` with its positions. A blank is no data, and is left out."""
-    if not (name := header_key(str(value))):
+    if not (name := header_key(value := str(value))):
         raise InputError(tr("{@value} must name the column that holds the densities."))
     name = value if re.fullmatch(r"\w+", value) else name
     others = [column for column in _POINTS.columns if column.factor(value) is None]
@@ -139,7 +144,7 @@ def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
     frame, stated = pd.DataFrame(table.frame), reader.options.input_crs
     if isinstance(table.frame, gpd.GeoDataFrame):
         shapes = frame.pop("geometry").to_numpy()
-        shapes = np.where(shapely.is_empty(shapes), None, shapes)
+        shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
         if (wrong := (shapely.get_num_coordinates(shapes) > 1)).any():
             raise InputError(
                 tr(
@@ -217,9 +222,10 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
     surveys = survey_ids(replace(table, frame=frame))
     found = {name: name for name in surveys.categories if re.fullmatch(r"(19|20)\d\d", name)}
     if "year" in frame:
-        years = frame["year"].groupby(surveys, observed=True).agg(["min", "max"]).dropna()
-        found |= {str(survey): f"{year:.0f}" for survey, year in years["min"].items()}
-        if len(long := years.index[years["max"] > years["min"]]):
+        by_survey = frame["year"].groupby(pd.Series(surveys, frame.index), observed=True)
+        spans = by_survey.agg(["min", "max"]).dropna()
+        found |= {str(survey): f"{year:.0f}" for survey, year in spans["min"].items()}
+        if len(long := spans.index[spans["max"] > spans["min"]]):
             text = tr(
                 "{file}: survey {names} spans several years, which were pooled. To grid each "
                 "year, give {@reading.columns:points.survey=}.",
@@ -233,12 +239,14 @@ def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
 def _refuse_misplaced(frame: pd.DataFrame, source: str, reader: Reader) -> None:
     if choice_for("points", reader.options.axes)[0] == "as-labelled":
         return
-    if (stray := find_strays(frame["lon"].to_numpy(), frame["lat"].to_numpy()).kind > 0).any():
+    if (
+        wrong := find_position_errors(frame["lon"].to_numpy(), frame["lat"].to_numpy()).kind > 0
+    ).any():
         raise InputError(
             tr(
                 "{file}: {rows}: the position has lost a sign, or its axes are swapped. Correct "
                 "it, or confirm it with {@reading.axes:as-labelled}.",
                 file=source,
-                rows=name_rows(frame.index[stray]),
+                rows=name_rows(frame.index[wrong]),
             )
         )

@@ -27,7 +27,7 @@ def _read_around(
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
             to_raster = from_lonlat(_system(raster, path.name, reader))
-            shapes = shapely.transform(lonlat, to_raster.transform, interleaved=False)
+            shapes = _transform(lonlat, to_raster)
             return *_window(raster, shapes, path.name, reader.options.max_vertices), to_raster
     except rasterio.errors.RasterioError as error:
         raise InputError(
@@ -71,7 +71,7 @@ def read_shallows(reader: Reader, path: Path, water: np.ndarray, min_depth_m: fl
     from rasterio import features
 
     values, grid, to_raster = _read_around(reader, path, "depth", water)
-    shapes = shapely.transform(water, to_raster.transform, interleaved=False)
+    shapes = _transform(water, to_raster)
     inside = features.geometry_mask(shapes, values.shape, grid, all_touched=True, invert=True)
     known = inside & ~np.isnan(values)
     if not known.any():
@@ -91,10 +91,15 @@ def read_shallows(reader: Reader, path: Path, water: np.ndarray, min_depth_m: fl
     shallow = sign * values < min_depth_m
     cells = features.shapes(shallow.astype(np.uint8), shallow, transform=grid)
     polygons = np.array([shapely.geometry.shape(shape) for shape, _ in cells], dtype=object)
+    polygons = shapely.segmentize(shapely.make_valid(polygons), 4 * abs(grid.a))
+    return _transform(polygons, to_raster, "INVERSE")
+
+
+def _transform(
+    shapes: np.ndarray, way: pyproj.Transformer, direction: str = "FORWARD"
+) -> np.ndarray:
     return shapely.transform(
-        shapely.segmentize(shapely.make_valid(polygons), 4 * abs(grid.a)),
-        lambda x, y: to_raster.transform(x, y, direction="INVERSE"),
-        interleaved=False,
+        shapes, lambda xy: np.column_stack(way.transform(xy[:, 0], xy[:, 1], direction=direction))
     )
 
 

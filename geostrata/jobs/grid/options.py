@@ -3,7 +3,9 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
+from geostrata.errors import InputError
 from geostrata.jobs.options import NAFO_LAYERS, Events, Geography, JobOptions
+from geostrata.language import tr
 from geostrata.options import (
     Distance,
     FilePath,
@@ -21,10 +23,20 @@ else:
     Variogram = deferred("geostrata.grids.variogram", "Variogram")
 
 Neighbours: TypeAlias = Annotated[
-    int | str | None, Option("Points that each cell is predicted from, or all.")
+    int | str | None,
+    Option(
+        "Points that each cell is predicted from, or all.",
+        details="Up to 300. The default is 32, or `all` when kriging up to 300 points in straight "
+        "lines. `all` takes up to 5,000 points when kriging in straight lines, and 300 otherwise.",
+    ),
 ]
 Support: TypeAlias = Annotated[
-    Distance | None, Option("Average the rows over this length first, or none.")
+    Distance | None,
+    Option(
+        "Average the rows over this length first, or none.",
+        details="They are averaged along transects, or else in squares. By default, transects are "
+        "averaged over up to a quarter of their spacing.",
+    ),
 ]
 Barrier: TypeAlias = Annotated[bool, Option("Measure distances over water.")]
 
@@ -35,8 +47,17 @@ class _Fitting(Options, heading="Variogram"):
         str | Variogram,
         Option("auto, a model to fit, or exponential:nugget=0.5,psill=2,scale=40km.", "MODEL"),
     ] = "auto"
-    robust: Annotated[bool, Option("Fit to the robust estimates.")] = False
-    lag: Annotated[Distance | None, Option("Width of even lag classes.")] = None
+    robust: Annotated[
+        bool,
+        Option(
+            "Fit to the robust estimates.",
+            details="On skewed catches, they understate the cells' errors.",
+        ),
+    ] = False
+    lag: Annotated[
+        Distance | None,
+        Option("Width of even lag classes.", details="By default, there are 15 widening classes."),
+    ] = None
     cutoff: Annotated[Distance | None, Option("Longest lag.")] = None
 
 
@@ -50,24 +71,66 @@ class GridOptions(_Fitting, Geography, JobOptions, heading="Grid"):
     unit: Annotated[
         str | None, Option("Its unit, such as t/km2 or kg/0.0235km2.", "AMOUNT/AREA")
     ] = None
-    strata: Annotated[Source | None, Option("Polygons to fill, or the areas.gpkg of a run.")] = None
+    strata: Annotated[
+        Source | None,
+        Option(
+            "Polygons to fill, or the areas.gpkg of a run.",
+            words=NAFO_LAYERS,
+            details="It also takes the names that {@zones} takes. Land is removed. Water in two "
+            "strata counts for the first id. By default, each survey fills the outline of its own "
+            "points, so that years differ.",
+        ),
+    ] = None
     zones: Annotated[
         Source | None,
         Option(
-            "Also total by these polygons, nafo_unit_areas or nafo_divisions.", words=NAFO_LAYERS
+            "Also total by these polygons, nafo_unit_areas or nafo_divisions.",
+            details="Only their part within the strata counts.",
+            words=NAFO_LAYERS,
         ),
     ] = None
-    at: Annotated[Source | None, Option("Also predict at these places.")] = None
-    cell: Annotated[Distance | None, Option("Side of a cell, such as 2km.")] = None
-    method: Annotated[GridMethod, Option("How to interpolate.")] = "kriging"
+    at: Annotated[
+        Source | None,
+        Option(
+            "Also predict at these places.",
+            details="A place with a survey or a year serves that one.",
+        ),
+    ] = None
+    cell: Annotated[
+        Distance | None,
+        Option(
+            "Side of a cell, such as 2km.",
+            details="By default, a round size that gives 8,000 cells or more.",
+        ),
+    ] = None
+    method: Annotated[
+        GridMethod,
+        Option("How to interpolate.", details="`idw` is inverse distance, with {@power}."),
+    ] = "kriging"
     neighbours: Neighbours = None
     drift: Annotated[
-        FilePath | None, Option("A raster that the density follows, such as depth.")
+        FilePath | None,
+        Option("A raster that the density follows, such as depth.", details="The drift is linear."),
     ] = None
     barrier: Barrier = True
     support: Support = None
-    negatives: Annotated[Negatives, Option("Predictions below 0.", "RULE")] = "keep"
-    far: Annotated[Distance | None, Option("Flag the cells this far from any data.")] = None
+    negatives: Annotated[
+        Negatives, Option("Predictions below 0.", "RULE", details="`zero` biases the total upward.")
+    ] = "keep"
+    far: Annotated[
+        Distance | None,
+        Option(
+            "Flag the cells this far from any data.",
+            details="By default, the 90th percentile of the spacing.",
+        ),
+    ] = None
     power: Annotated[float, Option("Power of the inverse distance.", "P")] = 2.0
-    max_cells: Annotated[int, Option("Most cells in a run.")] = 25_000_000
+    max_cells: Annotated[
+        int, Option("Most cells in a run.", details="It counts rows × columns × surveys × groups.")
+    ] = 25_000_000
     events: Events = ("transect",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.drift is not None and self.method != "kriging":
+            raise InputError(tr("{@drift} needs {@method:kriging}."))

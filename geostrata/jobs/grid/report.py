@@ -1,20 +1,34 @@
-"""The report's sections on a grid."""
+"""What ``grid`` returns, writes and shows."""
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geostrata.grids.domain import Domain
 from geostrata.grids.surveys import GriddedSurveys
 from geostrata.grids.units import DensityUnit
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.io.outputs import Writer
+from geostrata.io.raster import write_geotiff, write_netcdf
+from geostrata.jobs.grid.options import GridOptions
+from geostrata.jobs.result import ConsoleTable, Result, Summary
+from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, rounded, tr
 from geostrata.notes import WHOLE
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
 from geostrata.report.units import MEAN_COLUMNS, TOTAL_COLUMNS, unit_from_name
 
-_MOST_HEADLINES = 6
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from geostrata.plot.grid_maps import GridMaps
+
+_TABLES = "strata totals zones predictions variograms empirical_variograms validation left_out"
+_MOST_HEADLINES = 6  # the latest surveys, as many as a page of maps shows
 _TOTALS = {
     "total": N_("Total ({unit})"),
     "total_se": N_("SE ({unit})"),
@@ -45,19 +59,91 @@ _METHODS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GridResult(Result):
+    """The map and the tables of `run_grid`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        ``density``, ``error_variance``, ``area_km2`` and ``far``, as in ``density.nc``.
+    strata, totals : DataFrame
+        Gridded and design-based totals with their errors: by stratum, and for each whole survey.
+    zones : DataFrame or None
+        The totals by zone, if ``zones`` was given.
+    predictions : DataFrame or None
+        The density at the places of ``at``, if it was given.
+    variograms : DataFrame
+        Each model that was tried, its scores, and whether it was chosen.
+    empirical_variograms : DataFrame
+        The semivariance by lag class and direction.
+    validation : DataFrame
+        Each point, predicted without itself or its transect.
+    left_out : DataFrame
+        The rows that were not used, and why.
+    """
+
+    dataset: "xr.Dataset"
+    strata: pd.DataFrame
+    totals: pd.DataFrame
+    zones: pd.DataFrame | None
+    predictions: pd.DataFrame | None
+    variograms: pd.DataFrame
+    empirical_variograms: pd.DataFrame
+    validation: pd.DataFrame
+    left_out: pd.DataFrame
+
+
+def grid_files(result: GridResult, gridded: GriddedSurveys) -> dict[str, Writer]:
+    """Make the writers of the tables and the rasters."""
+    dataset, cell_m = result.dataset, gridded.cells.cell_m
+    return csv_writers({name: getattr(result, name) for name in _TABLES.split()}) | {
+        "density.tif": partial(write_geotiff, dataset, "density", cell_m),
+        "error_variance.tif": partial(write_geotiff, dataset, "error_variance", cell_m),
+        "density.nc": partial(write_netcdf, dataset),
+    }
+
+
+def grid_maps(
+    domain: Domain,
+    gridded: GriddedSurveys,
+    totals: pd.DataFrame,
+    unit: DensityUnit,
+    title: str | None,
+) -> "GridMaps":
+    """Prepare the maps, which the figures and the report share."""
+    from geostrata.plot.grid_maps import GridMaps
+
+    return GridMaps(gridded, domain.groups, totals, domain.strata, domain.land, unit, title)
+
+
+def grid_figures(maps: "GridMaps", gridded: GriddedSurveys, unit: DensityUnit) -> dict[str, Writer]:
+    """Make the writers of the maps and of the variograms."""
+    from geostrata.plot.variogram_plot import variogram_pages
+
+    return {**maps.pages(), **variogram_pages(gridded.models, unit.label)}
+
+
+def grid_report(
+    result: GridResult,
+    maps: "GridMaps",
+    gridded: GriddedSurveys,
+    unit: DensityUnit,
+    title: str | None,
+) -> Report:
+    """Gather what ``report.html`` shows."""
+    sections = [_totals_section(result, gridded, unit), *variogram_section(result.variograms)]
+    return Report(title=title or tr("Gridded density"), map=maps.web_map(), sections=sections)
+
+
 def _labels(unit: str) -> dict[str, str]:
     totals = {name: tr(text, unit=unit) for name, text in _TOTALS.items()}
     return totals | {name: tr(text) for name, text in _OTHERS.items()}
 
 
-def totals_section(
-    gridded: GriddedSurveys,
-    strata: pd.DataFrame,
-    zones: pd.DataFrame | None,
-    totals: pd.DataFrame,
-    unit: DensityUnit,
-) -> Section:
-    """Report the totals, beside the design-based ones."""
+def _totals_section(result: GridResult, gridded: GriddedSurveys, unit: DensityUnit) -> Section:
+    """Report the gridded totals and the design-based ones."""
+    strata, zones, totals = result.strata, result.zones, result.totals
     labels, design = _labels(unit.total_unit), "design_based_total design_based_total_se"
     sampled = "sampled_strata_total" if (strata["n_units"] == 0).any() else ""
     errors = "total_se cv total_ci_low total_ci_high"
@@ -82,13 +168,13 @@ def totals_section(
     last = totals[totals["group"] == totals["group"].iloc[-1]].tail(_MOST_HEADLINES)
     return Section(
         heading=tr("Gridded totals"),
-        headlines=[_headline(row, unit.total_unit) for row in last.itertuples()],
+        headlines=[_headline(row, unit.total_unit) for _, row in last.iterrows()],
         tables=tables,
         method=method_text(gridded),
     )
 
 
-def _headline(row: "pd.Series", unit: str) -> Headline:
+def _headline(row: pd.Series, unit: str) -> Headline:
     detail = tr("SE {se}", se=rounded(row.total_se)) if pd.notna(row.total_se) else tr("SE unknown")
     if pd.notna(row.total_ci_low):
         detail += tr(
@@ -130,7 +216,7 @@ def variogram_section(variograms: pd.DataFrame) -> list[Section]:
     return [Section(heading=tr("Variogram"), tables=[rows])]
 
 
-def summarise_grid(result: Any, options: Any) -> Summary:
+def summarise_grid(result: GridResult, options: GridOptions) -> Summary:
     """Show the variograms chosen, and the totals by stratum, by zone and in all."""
     if len(result.variograms):
         chosen = result.variograms[result.variograms["chosen"]]

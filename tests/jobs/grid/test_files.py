@@ -162,6 +162,12 @@ def test_a_grid_past_the_limit_is_refused_before_any_work():
     assert steps == ["Reading"]
 
 
+def test_figures_need_no_folder_and_distances_may_be_metres():
+    result = grid(points(*scattered()), strata=SQUARE, cell=2000, far=5000, lag=1000, support=10)
+    assert result.dataset.sizes["x"] == 10
+    assert all(result.figure(name).width > 500 for name in ("density", "variogram", "density"))
+
+
 def test_progress_is_shown():
     steps = []
     with watch_steps(steps.append):
