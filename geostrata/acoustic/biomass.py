@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from geostrata.estimators.bootstrap import named_generator, resampled_sums
 from geostrata.estimators.stratified import StratifiedTotal, add_strata
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, warn
-from geostrata.spatial.transects import Transects, along_track
+from geostrata.spatial.transects import Transects, along_track, rows_by_place
 from geostrata.units import NASC_PER_SA
 
 T_PER_KM2_KG_M2 = 1000.0
@@ -37,7 +38,7 @@ def group_names(groups: tuple[str, ...]) -> tuple[str, ...]:
 def stratum_biomass(
     strata: pd.DataFrame, composition: SampleSums | None, strength: TargetStrength | float
 ) -> pd.DataFrame:
-    """Give a row for each stratum and group: biomass (t) = density (kg/m²) × area (km²) × 1000.
+    """Compute the biomass of each stratum and group: density (kg/m²) × area (km²) × 1000 t.
 
     ``strata`` has ``survey``, ``stratum``, ``area_km2``, ``transect_km``, and the ``n``, ``mean``
     and ``variance`` of backscatter. The groups share one backscatter, so the standard error of
@@ -101,7 +102,7 @@ def survey_totals(
     ``correlations`` holds that between the errors of each survey's strata, if they have any.
     """
     strata = strata[~strata["stratum"].isin(without)]
-    groups = strata.groupby(["survey", "group"]).indices
+    groups = cast("dict[tuple[str, str], np.ndarray]", strata.groupby(["survey", "group"]).indices)
     rows, records = [], strata.to_records(index=False)
     for (survey, group), members in sorted(groups.items(), key=lambda item: item[1][0]):
         own = records[members]
@@ -181,7 +182,7 @@ class Bootstrap:
             return totals
         whole = strata[(strata["group"] == WHOLE) & (strata["n_transects"] > 0)]
         whole = whole[~whole["stratum"].isin(without)]
-        members = self.lines.groupby(["survey", "stratum"]).indices
+        members = rows_by_place(self.lines)
         transects = np.column_stack(
             [self.lines["mean_sa"] * self.lines["sampled_m"], self.lines["sampled_m"]]
         )
@@ -190,8 +191,8 @@ class Bootstrap:
             if np.isnan(estimate.se):
                 continue
             biomass_t = sum(
-                self._replicates(row, transects[members[survey, row.stratum]], se_t)
-                for row, se_t in zip(own.itertuples(), estimate.stratum_se, strict=True)
+                self._replicates(row, transects[members[row.survey, row.stratum]], se_t)
+                for row, se_t in zip(own.to_records(), estimate.stratum_se, strict=True)
             )
             limits = np.quantile(biomass_t, [0.025, 0.975], axis=0)
             summary[totals["survey"] == survey] = np.c_[np.std(biomass_t, axis=0, ddof=1), limits.T]
@@ -199,15 +200,14 @@ class Bootstrap:
             boot_se_t=summary[:, 0], boot_low_t=summary[:, 1], boot_high_t=summary[:, 2]
         )
 
-    def _replicates(self, stratum: "pd.Series", transects: np.ndarray, se_t: float) -> np.ndarray:
-        """Give one stratum's biomass, with a row a replicate and a column a group."""
+    def _replicates(self, stratum: np.record, transects: np.ndarray, se_t: float) -> np.ndarray:
+        """Resample one stratum's biomass, with a row a replicate and a column a group."""
         place = (stratum.survey, stratum.stratum)
         generator = named_generator(self.seed, "transects", *place)
         backscatter, length_m = resampled_sums(transects, self.replicates, generator).T
         mean_sa = backscatter / length_m
         if len(transects) == 1 and se_t > 0 and stratum.biomass_t > 0:
-            # One transect cannot be resampled. A gamma draw gives it the variance of the user's
-            # rule.
+            # One transect cannot be resampled. A gamma draw gives it the variance of the rule.
             shape = (stratum.biomass_t / se_t) ** 2
             mean_sa = mean_sa * generator.gamma(shape, 1 / shape, self.replicates)
         return (mean_sa * stratum.area_km2 * T_PER_KM2_KG_M2)[:, None] * self._factors(place)
@@ -292,12 +292,12 @@ def _with_ages(fish: pd.DataFrame) -> pd.DataFrame:
 
 
 def track_densities(built: Transects, strata: pd.DataFrame) -> pd.DataFrame:
-    """Give a row for each interval and group: its backscatter, converted as its stratum's is.
+    """Convert each interval's backscatter to a density of each group, as its stratum's is.
 
     ``strata`` is the table of ``stratum_biomass``.
     """
     rows = along_track(built)
-    lon, lat = unproject(rows["x"], rows["y"], built.lines.crs)
+    lon, lat = unproject(rows["x"].to_numpy(), rows["y"].to_numpy(), built.crs)
     table = rows.drop(columns=["line", "x", "y", "sa"]).assign(lon=lon, lat=lat)
     groups = list(strata["group"].unique())
     mean_sa = strata["mean_sa"].where(strata["mean_sa"] != 0, np.inf)
@@ -307,5 +307,5 @@ def track_densities(built: Transects, strata: pd.DataFrame) -> pd.DataFrame:
     by_line = factors.loc[pd.MultiIndex.from_frame(built.lines[["survey", "stratum"]]), groups]
     density = by_line.to_numpy()[rows["line"]] * rows[["sa"]].to_numpy()
     table = table.iloc[np.repeat(np.arange(len(table)), len(groups))].reset_index(drop=True)
-    group = pd.Categorical.from_codes(np.tile(np.arange(len(groups)), len(rows)), groups)
+    group = pd.Categorical.from_codes(np.tile(np.arange(len(groups)), len(rows)), pd.Index(groups))
     return table.assign(group=group, density_kg_m2=density.ravel())

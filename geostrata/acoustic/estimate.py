@@ -37,6 +37,7 @@ from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import ReadOptions, SampleWeights, SingleUnitRule, check_arguments
 from geostrata.spatial.covered import StratumAreas, covered_areas, open_areas
+from geostrata.spatial.land import Land
 from geostrata.spatial.lines import TransectLines, open_lines
 from geostrata.spatial.transects import (
     PLACE,
@@ -192,7 +193,7 @@ def estimate_biomass(
         raise InputError(tr("{@attach} names samples, so it needs {@fish}."))
     check_replicates(bootstrap, MOST_REPLICATES)
     check_seed(seed)
-    if "method" not in areas:
+    if "method" not in areas and "drawn" not in areas:
         areas = covered_areas(lines, areas, areas="design")
     opened, regions = open_areas(open_lines(lines, "mean_sa"), areas, geodesic=geodesic)
     reader = Reader(reading)
@@ -214,7 +215,7 @@ def estimate_biomass(
     _refuse_without_area(sizes)
     attached = sums = ages = None
     if fish is not None:
-        attached = _attach(fish, regions, measured)
+        attached = _attach(fish, regions, measured, opened.land)
         attached = weigh_samples(attached, fish.fish, means["mean"], sample_weights)
         sums = sum_samples(attached, fish.fish)
     strata = by_transects = stratum_biomass(sizes, sums, strength)
@@ -225,7 +226,7 @@ def estimate_biomass(
 
         rules = estimator if isinstance(estimator, GridRules) else GridRules()
         sampled = regions.frame[sizes["mean"].notna()]
-        kriged, bootstrap = krige_backscatter(opened.transects, sampled, regions.land, rules), 0
+        kriged, bootstrap = krige_backscatter(opened.transects, sampled, opened.land, rules), 0
         sizes[["mean", "variance"]] = kriged.means
         strata = _add_design_based(stratum_biomass(sizes, sums, strength), by_transects)
     if fish and attached is not None and "age" in fish.fish and fish.fish["age"].notna().any():
@@ -233,7 +234,8 @@ def estimate_biomass(
     resampling = Bootstrap(measured, sums, strength, single_transect, bootstrap, seed)
 
     def add_up(names: Sequence[str]) -> pd.DataFrame:
-        totals = survey_totals(strata, single_transect, names, kriged and kriged.correlations)
+        correlations = kriged.correlations if kriged else None
+        totals = survey_totals(strata, single_transect, names, correlations)
         totals = resampling.add_to(totals, strata, names)
         if kriged is None:
             return totals
@@ -258,13 +260,15 @@ def estimate_biomass(
     )
 
 
-def _attach(fish: FishSamples, regions: StratumAreas, lines: gpd.GeoDataFrame) -> pd.DataFrame:
+def _attach(
+    fish: FishSamples, regions: StratumAreas, lines: gpd.GeoDataFrame, land: Land
+) -> pd.DataFrame:
     """Attach samples to the strata that have ``lines``.
 
     A stratum's place is its design polygon, else its outline as it was first drawn, else the hull
     of its lines. An edit of one outline then moves no sample, and so no other stratum's biomass.
     """
-    if None in regions.drawings:
+    if not all(regions.drawings):
         warn(
             "attached_by_outline",
             tr(
@@ -284,7 +288,7 @@ def _attach(fish: FishSamples, regions: StratumAreas, lines: gpd.GeoDataFrame) -
             shapes[index] = shapely.GeometryCollection(list(tracks[members[place]])).convex_hull
     sampled = [place in members for place in places]
     layer = gpd.GeoDataFrame(frame[PLACE].assign(sampled=sampled), geometry=shapes)
-    attached = attach_samples(fish.samples, layer, regions.land, fish.table)
+    attached = attach_samples(fish.samples, layer, land, fish.table)
     return attached.sort_values([*PLACE, "sample", "haul"], ignore_index=True)
 
 
@@ -375,7 +379,7 @@ def _with_backscatter(opened: TransectLines, strength: TargetStrength | float) -
 
 
 def _skipped_share(built: Transects) -> float:
-    """Give the share of the track that skipped intervals make up, in a file with no zero."""
+    """Estimate the share of the track that skipped intervals make up, in a file with no zero."""
     track = built.track
     if track.x_end is not None or (track.sa == 0).any():
         return 0.0

@@ -17,6 +17,7 @@ from geostrata.notes import WHOLE, name_place, name_some
 from geostrata.spatial.land import Land
 from geostrata.spatial.transects import Transects, along_track
 
+# With fewer rows than this, the usual line is a summary and not a string of intervals.
 _FEWEST_ROWS_A_LINE = 3
 
 
@@ -49,7 +50,8 @@ def krige_backscatter(
             tr("{@estimator:kriging} needs a row for each interval, and not one for each transect.")
         )
     rows = along_track(built).rename(columns={"sa": "value", "length_m": "weight"})
-    north = north_deg(tuple(areas.total_bounds), areas.crs)
+    west, south, east, top = areas.total_bounds
+    north = north_deg((west, south, east, top), built.crs)
     samples = {
         str(survey): take_sample(own, (WHOLE,), rules.support_m, north)
         for survey, own in rows.groupby("survey", observed=True)

@@ -64,7 +64,7 @@ def revise_totals(strata: pd.DataFrame) -> pd.DataFrame:
 
 
 def _factors(strata: pd.DataFrame) -> pd.DataFrame:
-    """Give the sampled strata's backscatter, area and k, and each group's share of the biomass."""
+    """List the sampled strata's backscatter, area and k, and each group's share of biomass."""
     rows = strata[strata["biomass_t"].notna()]
     whole = rows.loc[rows["group"] == WHOLE].set_index(["survey", "stratum"])["biomass_t"]
     all_t = rows.join(whole.rename("all_t"), on=["survey", "stratum"])["all_t"]

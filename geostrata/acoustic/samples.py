@@ -21,7 +21,9 @@ from geostrata.notes import name_place, name_rows, name_some, warn
 from geostrata.options import Source
 from geostrata.spatial.land import Land
 from geostrata.spatial.seaway import Seaway
+from geostrata.spatial.transects import rows_by_place
 
+# Fewer weighed fish than this cannot fix the exponent of length, which is then 3.
 _LEAST_FISH = 10
 NEARBY_M = 5000.0
 """A haul this close to a stratum belongs to it: ships fish just off the ends of their lines."""
@@ -76,7 +78,9 @@ def read_samples(
             fish["stratum"], strata, tr("the stratum in {file}", file=table.source)
         ).astype("str")
     fish["x"], fish["y"] = (
-        project(*fish[["lon", "lat"]].to_numpy().T, crs) if "lon" in fish else (np.nan, np.nan)
+        project(fish["lon"].to_numpy(), fish["lat"].to_numpy(), crs)
+        if "lon" in fish
+        else (np.nan, np.nan)
     )
     fish["sample"] = fish["sample"].astype("str")
     fish = _fill_homes(fish.reset_index())
@@ -120,7 +124,7 @@ def _check_years(fish: pd.DataFrame, known: Mapping[str, str | None], source: st
                 tr(
                     "{file}: survey {survey} has fish of {names}. Choose a year with "
                     "{@reading.where:fish.year=YEAR}, or pool them with "
-                    "{@reading.columns:fish.year=} {@reading.columns:fish.date=}.",
+                    "{@reading.columns:fish.year=} and {@reading.columns:fish.date=}.",
                     file=source,
                     survey=name,
                     names=name_some(found),
@@ -173,8 +177,12 @@ def _read_attachments(
     return rows
 
 
+def _rows_by_survey(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {str(name): np.asarray(rows) for name, rows in table.groupby("survey").indices.items()}
+
+
 def fill_weights(fish: pd.DataFrame) -> np.ndarray:
-    """Give every fish a weight in kg: its own, else a × length^b.
+    """Fill in each missing weight, in kg, as a × length^b.
 
     Fish are often weighed by length class, so those alone misstate the mean length. The exponent is
     fitted for each survey, and is 3 with under ten fish. The factor is each group's Σ weight / Σ
@@ -191,7 +199,7 @@ def fill_weights(fish: pd.DataFrame) -> np.ndarray:
     weighed, groups = weight_kg > 0, fish["group"].to_numpy()
     if weighed.all():
         return weight_kg
-    for survey, rows in fish.groupby("survey").indices.items():
+    for survey, rows in _rows_by_survey(fish).items():
         if not len(known := rows[weighed[rows]]):
             raise InputError(tr("Survey {survey} has no weighed fish. Add some.", survey=survey))
         exponent = _exponent(length_cm[known], weight_kg[known])
@@ -221,7 +229,7 @@ def _exponent(length_cm: np.ndarray, weight_kg: np.ndarray) -> float:
 def attach_samples(
     samples: pd.DataFrame, places: gpd.GeoDataFrame, land: Land, table: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """Give a row for each sampled stratum and each sample that it uses, with the reason.
+    """List the samples that each sampled stratum uses, with the reason.
 
     A stratum takes the samples that the user's ``table`` lists for it, else those inside it, else
     those of the nearest strata over water.
@@ -230,14 +238,14 @@ def attach_samples(
     Its row number is the ``haul`` of the result. ``places`` has ``survey``, ``stratum``,
     ``sampled`` and the best geometry known for each stratum.
     """
-    points = shapely.points(samples[["x", "y"]].to_numpy())
+    points = np.asarray(shapely.points(samples[["x", "y"]].to_numpy()))
     points[samples["x"].isna().to_numpy()] = None
     seaway = Seaway(land, tuple(shapely.total_bounds(np.r_[places.geometry.to_numpy(), points])))
-    homes = samples["home"].to_numpy(object, na_value=None).copy()
+    homes = np.where(samples["home"].isna(), np.array(None), samples["home"].to_numpy(object))
     names, shapes, sampled = (places[c].to_numpy() for c in ("stratum", "geometry", "sampled"))
-    hauls_of, ids = samples.groupby("survey").indices, samples["sample"].to_numpy()
+    hauls_of, ids = _rows_by_survey(samples), samples["sample"].to_numpy()
     links = []
-    for survey, rows in places.groupby("survey").indices.items():
+    for survey, rows in _rows_by_survey(places).items():
         if survey not in hauls_of:
             raise InputError(
                 tr(
@@ -261,8 +269,8 @@ def attach_samples(
             for haul, metres in zip(hauls[used], distance[used], strict=True):
                 links.append((survey, stratum, haul, source, round(metres / 1000, 1)))
     attached = pd.DataFrame(links, columns=_COLUMNS)
-    attached.insert(2, "sample", pd.array(ids[attached["haul"]], dtype="str"))
-    attached.insert(3, "sample_stratum", pd.array(homes[attached["haul"]], dtype="str"))
+    attached.insert(2, "sample", pd.Series(ids[attached["haul"]], dtype="str"))
+    attached.insert(3, "sample_stratum", pd.Series(homes[attached["haul"]], dtype="str"))
     _report(attached, samples)
     return attached
 
@@ -274,7 +282,7 @@ def _homes(
     shape_of: dict[str, shapely.Geometry],
     seaway: Seaway,
 ) -> np.ndarray:
-    """Give each sample its stratum: the one stated, else the one that it lies in or next to."""
+    """Find each sample's stratum: the one stated, else the one that it lies in or next to."""
     if unknown := set(stated) - {None, *shape_of}:
         warn(
             "unknown_sample_stratum",
@@ -296,7 +304,7 @@ def _homes(
 def _choose(
     inside: np.ndarray, shape: shapely.Geometry, where: np.ndarray, seaway: Seaway
 ) -> tuple[str, np.ndarray]:
-    """Name the rule that serves a stratum. Give each sample's distance, infinite if unused."""
+    """Name the rule that serves a stratum. Return each sample's distance, infinite if unused."""
     if inside.any():
         return "inside", np.where(inside, 0.0, np.inf)
     located = ~shapely.is_missing(where)
@@ -434,7 +442,7 @@ def sum_samples(attached: pd.DataFrame, fish: pd.DataFrame) -> SampleSums:
         * (attached["weight"] / attached["n_fish"]).to_numpy()[:, None, None]
     )
     names = attached["sample"].to_numpy()
-    members = attached.groupby(["survey", "stratum"]).indices
+    members = rows_by_place(attached)
     homes = attached["sample_stratum"].fillna("").to_numpy()
     return SampleSums(
         tuple(groups),

@@ -34,7 +34,7 @@ class TargetStrength:
             )
 
     def db(self, length_cm: ArrayLike) -> np.ndarray:
-        """Give the target strength of fish of these lengths."""
+        """Compute the target strength of fish of these lengths."""
         return self.slope_db * np.log10(length_cm) + self.intercept_db
 
 
@@ -93,7 +93,7 @@ def _parse_relation(relation: str | tuple[float, float] | TargetStrength) -> Tar
 
 
 def kg_per_backscatter(sums: np.ndarray, strength: TargetStrength | float) -> np.ndarray:
-    """Give the density in kg/m² of each group, for an area backscatter of 1.
+    """Compute the density in kg/m² of each group, for an area backscatter of 1.
 
     ``sums`` has shape (..., group, 3): the number of fish, their summed lengths in cm, and their
     summed weights in kg. With each group's mean length L, mean weight W and share by weight P

@@ -55,14 +55,15 @@ def exclude_rows(reader: Reader, source: Source, transects: pd.DataFrame) -> Exc
                 file=table.source,
             ),
         )
-    reasons, entries = np.full(len(transects), None, dtype=object), []
+    reasons = np.full(len(transects), None, dtype=object)
+    entries: list[dict[str, Any]] = []
     for row, values in table.frame[list(table.fields)].iterrows():
         place = tr("{file}, row {row}", file=table.source, row=row)
-        entry = values.dropna().to_dict()
+        entry = {str(name): value for name, value in values.dropna().items()}
         chosen = _rows_of(_with_period(_with_span(entry, place)), transects, place)
         reasons[chosen] = entry["reason"]
         entries.append({name: str(value) for name, value in entry.items()})
-        entries[-1]["n_rows"] = int(chosen.sum())  # type: ignore[assignment]
+        entries[-1]["n_rows"] = int(chosen.sum())
     warn(
         "excluded_rows",
         tr(

@@ -1,4 +1,4 @@
-"""A file of individual fish, checked for the slips of unit that would change a biomass."""
+"""Read individual fish, and catch the wrong units that would change a biomass."""
 
 from dataclasses import replace
 
@@ -15,7 +15,9 @@ from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
 from geostrata.options import Source
 
+# Fulton's K, 100 × grams / cm³, is about this in a lumpfish, and lower in most fish.
 _FATTEST = 3.0
+# In a sample of fewer rows, true counts may all differ by chance.
 _FEWEST_NUMBERED = 8
 
 
@@ -57,7 +59,7 @@ def read_fish(reader: Reader, source: Source, near: tuple[float, float]) -> Tabl
 
 
 def check_fish(table: Table, weighed: np.ndarray) -> None:
-    """Stop at slips of unit among the fish that have a length and a weight, and at coded ages."""
+    """Stop at wrong units among the fish that have a length and a weight, and at coded ages."""
     _refuse_serial_counts(table)
     if weighed.any():
         _refuse_total_weights(table.keep(weighed))
@@ -120,7 +122,7 @@ def _refuse_total_weights(table: Table) -> None:
 
 
 def groups_of(table: Table) -> pd.Series | str:
-    """Give each fish's spawning group: ``all`` if the file has none, and ``unknown`` if blank."""
+    """Read each fish's spawning group: ``all`` if the file has none, and ``unknown`` if blank."""
     if "group" not in table.frame or table.frame["group"].isna().all():
         return WHOLE
     groups = table.frame["group"].astype("str")
@@ -153,7 +155,7 @@ def _check_condition(table: Table) -> None:
         raise InputError(
             tr(
                 "{file}: no fish weighs {weight_kg:g} kg at {length_cm:g} cm. State the true unit "
-                "with {@reading.columns:weight_g=HEADER}, weight_kg=HEADER or length_mm=HEADER.",
+                "with {@reading.columns:weight_g=HEADER}, or likewise with weight_kg or length_mm.",
                 file=table.source,
                 weight_kg=np.median(weight_kg),
                 length_cm=np.median(length_cm),
@@ -178,7 +180,7 @@ def _check_condition(table: Table) -> None:
             "odd_length",
             tr(
                 "{file}: the usual fish is {length_cm:g} cm long. If lengths are in mm and "
-                "weights in g, say so with {@reading.columns:length_mm=HEADER} "
+                "weights in g, say so with {@reading.columns:length_mm=HEADER} and "
                 "{@reading.columns:weight_g=HEADER}.",
                 file=table.source,
                 length_cm=np.median(length_cm),

@@ -23,7 +23,7 @@ _TRANSITS = ("transit", "transits", "inter-transect", "intertransect")
 def read_plan(
     reader: Reader, source: Source, near: tuple[float, float]
 ) -> tuple[str, pd.DataFrame]:
-    """Give the file's name, and a row for each line or route, with its ``geometry`` in degrees."""
+    """Read a plan: its file's name, and a row for each line or route, drawn in degrees."""
     table = reader.read(source, SCHEMAS["plan"], shapes=("LineString", "Point"), near=near)
     if "transect" in table.frame and list(table.frame["transect"]) == [WHOLE_ROUTE]:
         raise InputError(
@@ -57,7 +57,7 @@ def read_plan(
             )
         xy = np.stack([frame[[f"lon{s}", f"lat{s}"]].to_numpy() for s in pairs], axis=1)
         if len(pairs) == 2:
-            frame["geometry"] = shapely.linestrings(xy)
+            frame["geometry"] = np.asarray(shapely.linestrings(xy))
         else:
             frame = _join_waypoints(frame, table.source)
     numbers = pd.Series(np.arange(1, len(frame) + 1), index=frame.index).astype("str")
@@ -84,7 +84,7 @@ def _without_transits(table: Table) -> Table:
             "plan_types",
             tr(
                 "{file}: lines of all these types count as planned: {names}. Choose among them "
-                'with {@reading.where} "plan.{header}=VALUE".',
+                'with {@reading.where:"plan.{header}=VALUE"}.',
                 file=table.source,
                 names=name_some(sorted(others)),
                 header=table.fields["event"].header,
@@ -106,4 +106,4 @@ def _join_waypoints(frame: pd.DataFrame, source: str) -> pd.DataFrame:
             )
         )
     lines = shapely.linestrings(frame[["lon", "lat"]].to_numpy(), indices=route)
-    return frame.iloc[np.flatnonzero(np.diff(route, prepend=-1))].assign(geometry=lines)
+    return frame.iloc[np.flatnonzero(np.diff(route, prepend=-1))].assign(geometry=np.asarray(lines))

@@ -57,10 +57,10 @@ def read_strata(
     if role == "zones":
         ids = replace(schema.columns[0], aliases="zone zone_id", fallbacks=_ZONE_IDS)
         schema = replace(schema, columns=(ids, *schema.columns[1:]))
-    is_run = takes_covered and isinstance(source, str | os.PathLike) and _holds_areas(Path(source))
-    if is_run and choice_for(role, asked.layer)[0] is None:
+    path = Path(source) if takes_covered and isinstance(source, str | os.PathLike) else None
+    if path and _holds_areas(path) and choice_for(role, asked.layer)[0] is None:
         reader.options = replace(asked, layer={role: "areas"})
-        inform("layer", tr("{file}: read the covered areas.", file=Path(source).name))
+        inform("layer", tr("{file}: read the covered areas.", file=path.name))
     table = reader.read(source, schema, role=role, shapes=("Polygon",))
     reader.options = asked
     if takes_covered and isinstance(table.frame, gpd.GeoDataFrame):
@@ -123,7 +123,7 @@ def _with_outlines(table: Table) -> Table:
 def by_survey(
     frame: pd.DataFrame, surveys: Mapping[str, str | None], source: str, role: str
 ) -> pd.DataFrame:
-    """Give each row once for every survey that it serves, with that survey's id.
+    """Repeat each row for every survey that it serves, with that survey's id.
 
     ``surveys`` maps ids to years. Rows are matched by their ``survey`` column, else by ``year``.
     A row with neither serves every survey.
@@ -165,7 +165,7 @@ def by_survey(
                 )
             )
     codes, distinct = pd.factorize(keys)
-    own_codes = distinct.get_indexer(list(wanted.values()))
+    own_codes = distinct.get_indexer(pd.Index(list(wanted.values()), dtype=object))
     serves = {s: (codes < 0) | (codes == code) for s, code in zip(wanted, own_codes, strict=True)}
     if n_other := int((keys.notna() & ~keys.isin(set(wanted.values()))).sum()):
         inform(

@@ -26,6 +26,7 @@ from geostrata.units import NASC_PER_SA
 
 _KEPT = ["survey", "stratum", "vessel", "transect", "time", "time_end", "length_m", "sa"]
 _KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
+# Dates further apart than this are in different seasons, and so probably in different surveys.
 _SURVEY_DAYS = 200
 Backscatter: TypeAlias = Literal["ignored", "optional", "required"]
 _ENDS = {"lon_end", "lat_end", "lon_start", "lat_start"}
@@ -52,7 +53,7 @@ class TransectFile:
     excluded: list[dict[str, Any]]
 
     def excluded_positions(self) -> pd.DataFrame:
-        """Give the survey and the positions of the rows that the user excluded."""
+        """List the survey and the positions of the rows that the user excluded."""
         rows = self.left_out.index[self.left_out.str.startswith("excluded: ")]
         wanted = self.table.frame.index.isin(rows)
         table = self.table.keep(wanted)
@@ -111,19 +112,19 @@ def read_transects(
     return TransectFile(table, records, left_out, years, _frequency(kept), entries)
 
 
-def survey_ids(table: Table) -> pd.Categorical:
-    """Give each row's survey: its own column, else the year, else one survey for all."""
+def survey_ids(table: Table) -> "pd.Categorical[str]":
+    """Find each row's survey: its own column, else the year, else one survey for all."""
     frame = table.frame
     if "survey" in frame:
         return frame["survey"].array
     if "year" in frame:
         codes, years = pd.factorize(frame["year"], sort=True)
-        return pd.Categorical.from_codes(codes, [f"{year:.0f}" for year in years])
-    return pd.Categorical.from_codes(np.zeros(len(frame), dtype=np.int8), [WHOLE])
+        return pd.Categorical.from_codes(codes, pd.Index([f"{year:.0f}" for year in years]))
+    return pd.Categorical.from_codes(np.zeros(len(frame), dtype=np.int8), pd.Index([WHOLE]))
 
 
-def reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
-    """Give the reason for each row that is on no transect, and tell the user of them."""
+def reasons_to_leave_out(table: Table, events: Sequence[str]) -> "pd.Categorical[str]":
+    """Find the reason for each row that is on no transect, and tell the user of them."""
     frame = table.frame
     names, codes = ["no transect id"], frame["transect"].isna().to_numpy().astype(np.int8) - 1
     if "event" in frame:
@@ -157,7 +158,7 @@ def reasons_to_leave_out(table: Table, events: Sequence[str]) -> pd.Categorical:
                 reason=_say_reason(names[code]),
             ),
         )
-    return pd.Categorical.from_codes(codes, names)
+    return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
 def _say_reason(reason: str) -> str:
@@ -202,8 +203,8 @@ def _frequency(table: Table) -> float | None:
     if len(found) > 1:
         raise InputError(
             tr(
-                "{file} holds several frequencies ({names} kHz). Choose one with {@reading.where} "
-                '"{header}=VALUE".',
+                "{file} holds several frequencies ({names} kHz). Choose one with "
+                '{@reading.where:"{header}=VALUE"}.',
                 file=table.source,
                 names=name_some(f"{f:g}" for f in sorted(found)),
                 header=table.fields["frequency_khz"].header,
@@ -232,20 +233,20 @@ def _screen_positions(
     if not tolerant:
         for end, suffix in enumerate(suffixes):
             suffix = suffix or ("_start" if "lon_start" in frame else "")
-            _refuse_slips(table, suffix, frame.index, kind[end], lacking[end])
+            _refuse_faults(table, suffix, frame.index, kind[end], lacking[end])
     lon, lat = strays.lon.reshape(kind.shape), strays.lat.reshape(kind.shape)
-    slips = {"lost_minus_sign": kind == LOST_SIGN, "swapped_axes": kind == SWAPPED}
-    slips["missing_position"] = lacking
+    faults = {"lost_minus_sign": kind == LOST_SIGN, "swapped_axes": kind == SWAPPED}
+    faults["missing_position"] = lacking
     mended = {
         axis + suffix: np.where(lacking[end], values[-1 - end], values[end])
         for axis, values in (("lon", lon), ("lat", lat))
         for end, suffix in enumerate(suffixes)
     }
-    slip = np.select([bad.any(axis=0) for bad in slips.values()], range(len(slips)), -1)
-    return frame.assign(**mended, slip=pd.Categorical.from_codes(slip, list(slips)))
+    fault = np.select([bad.any(axis=0) for bad in faults.values()], range(len(faults)), -1)
+    return frame.assign(**mended, slip=pd.Categorical.from_codes(fault, pd.Index(list(faults))))
 
 
-def _refuse_slips(
+def _refuse_faults(
     table: Table, suffix: str, rows: pd.Index, kind: np.ndarray, lacking: np.ndarray
 ) -> None:
     confirm = tr(
@@ -277,7 +278,7 @@ def _refuse_slips(
 
 
 def with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Give each row ``lon`` and ``lat``, and ``lon_end`` and ``lat_end`` if it has two ends."""
+    """Add ``lon`` and ``lat``, and ``lon_end`` and ``lat_end`` if the rows have two ends."""
     if isinstance(table.frame, gpd.GeoDataFrame):
         return _from_geometry(frame, table.frame.geometry.to_numpy(), table.source)
     if "lon_end" in frame and "lon_start" in frame:
@@ -294,7 +295,7 @@ def with_positions(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def all_positions(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Give the rows' longitudes and latitudes, followed by those of their ends if they have any."""
+    """List the rows' longitudes and latitudes, followed by those of their ends if they have any."""
     if "lon_end" not in frame:
         return frame["lon"].to_numpy(), frame["lat"].to_numpy()
     return np.r_[frame["lon"], frame["lon_end"]], np.r_[frame["lat"], frame["lat_end"]]
@@ -339,7 +340,7 @@ def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.D
 
 
 def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each part's two vertices furthest apart, since it may double back, and its width."""
+    """Find each part's two vertices furthest apart, since it may double back, and its width."""
     firsts = np.flatnonzero(np.diff(part, prepend=-1))
     lasts = np.r_[firsts[1:], len(part)] - 1
     flat = (xy[:, 0] * np.cos(np.radians(xy[firsts, 1]))[part] + 1j * xy[:, 1]) * _M_PER_DEGREE
@@ -355,7 +356,7 @@ def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray,
 
 
 def _read_backscatter(table: Table, *, tolerant: bool) -> np.ndarray:
-    """Give each row's area backscatter in m²/m², NaN where there are no data.
+    """Read each row's area backscatter in m²/m², NaN where there are no data.
 
     With ``tolerant``, a few impossible values are given as infinity, and do not stop the run.
     """
@@ -365,7 +366,7 @@ def _read_backscatter(table: Table, *, tolerant: bool) -> np.ndarray:
         raise InputError(
             tr(
                 "{file} has no column 'sa', 'nasc' or 'sa_db' for backscatter. Rename one, or use "
-                "{@reading.columns:nasc=HEADER} (m²/nmi²), sa=HEADER (m²/m²) or sa_db=HEADER.",
+                "{@reading.columns:nasc=HEADER} (m²/nmi²), or likewise sa (m²/m²) or sa_db.",
                 file=table.source,
             )
         )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -22,6 +22,7 @@ from geostrata.spatial import outline
 from geostrata.spatial.land import Land, polygonal
 from geostrata.spatial.lines import (
     MOST_DISTORTION,
+    SAME_VERTEX_M,
     LandSource,
     TransectLines,
     carried,
@@ -203,8 +204,8 @@ def _interval_ends(lines: gpd.GeoDataFrame, rules: AreaRules) -> gpd.GeoDataFram
     """
     start, end = lines[list(ENDS)].to_numpy().reshape(-1, 2, 2).transpose(1, 0, 2)
     span_m, length_m = np.hypot(*(end - start).T), lines["length_m"].to_numpy()
-    step_m = np.minimum(span_m, length_m) / np.maximum(lines["n_rows"].to_numpy() - 1, 1)
-    step_m[~lines["is_intervals"].to_numpy()] = 0
+    n_intervals = lines["n_intervals"].to_numpy()
+    step_m = np.minimum(span_m, length_m) / np.maximum(n_intervals - 1, 1) * (n_intervals > 0)
     if rules.extend_ends:
         half = (end - start) * (step_m / 2 / np.maximum(span_m, 1e-9))[:, None]
         return lines.assign(**dict(zip(ENDS, np.c_[start - half, end + half].T, strict=True)))
@@ -375,7 +376,9 @@ def _share(water: np.ndarray, table: pd.DataFrame, ends: list[np.ndarray]) -> np
         shared[rows], overlaps = outline.share_overlaps(water[rows], [ends[row] for row in rows])
         names = table["stratum"].to_numpy()[rows]
         for a, b, area_m2 in (overlap for overlap in overlaps if overlap[2] >= _HAIRLINE_M2):
-            both = name_place(survey, tr("{first} and {second}", first=names[a], second=names[b]))
+            both = name_place(
+                str(survey), tr("{first} and {second}", first=names[a], second=names[b])
+            )
             pairs.append((area_m2, tr("{name}, {km2:.3g} km²", name=both, km2=area_m2 / 1e6)))
     if pairs:
         is_sliver = not (shapely.area(shared) < (1 - _SLIVER_SHARE) * shapely.area(water)).any()
@@ -399,7 +402,6 @@ class StratumAreas:
 
     frame: gpd.GeoDataFrame
     drawings: list[Drawing | None]
-    land: Land
 
 
 def open_areas(
@@ -410,18 +412,16 @@ def open_areas(
     numbers = ("area_km2", "geodesic_km2", "design_km2", "n_transects")
     frame = tidy_table(areas, "areas", PLACE, numbers)
     frame = frame[frame["survey"].isin(lines.years)]
-    frame["method"] = areas["method"].array[frame.index]
-    drawings = list(np.array(carried(areas, "drawn", Drawing), dtype=object)[frame.index])
-    shapes = gpd.GeoSeries([None] * len(frame), crs=lines.crs)
+    frame["method"] = areas.reindex(columns=["method"])["method"].to_numpy()[frame.index]
+    drawings = carried(areas, "drawn", Drawing, frame.index)
+    shapes = gpd.GeoSeries(np.full(len(frame), None), crs=lines.crs)
     if isinstance(areas, gpd.GeoDataFrame):
-        shapes = geometry_of(areas, "areas").iloc[frame.index].reset_index(drop=True)
+        shapes = geometry_of(areas, "areas", frame.index).to_crs(lines.crs)
     frame = frame.reset_index(drop=True)
-    is_sound = shapes.isna() | (shapes.is_valid & shapes.geom_type.str.endswith("Polygon"))
     _refuse(frame[frame.duplicated(PLACE)], tr("has more than one row."))
-    _refuse(frame[~is_sound], tr("is not a valid polygon. Mend it, as with make_valid."))
 
-    drawn = [own for own in drawings if own]
-    if layers := list({id(own.strata): own.strata for own in drawn}.values()):
+    if drawn := [own for own in drawings if own]:
+        layers = list({id(own.strata): own.strata for own in drawn}.values())
         if any(layer.crs != lines.crs for layer in layers):
             raise InputError(
                 tr(
@@ -431,12 +431,10 @@ def open_areas(
             )
         if len(layers) > 1:
             layers = [gpd.GeoDataFrame(pd.concat(layers).drop_duplicates(PLACE))]
-        lines = lines.placed_in(layers[0])
+        lines = replace(lines, chosen_land=drawn[0].land).placed_in(layers[0])
     lines = lines.spelt_as(frame["stratum"])
-    members, places = (
-        rows_by_place(lines.frame),
-        list(zip(frame["survey"], frame["stratum"], strict=True)),
-    )
+    members = rows_by_place(lines.frame)
+    places = list(zip(frame["survey"], frame["stratum"], strict=True))
     _refuse(
         pd.DataFrame(sorted(set(members) - set(places)), columns=PLACE),
         tr(
@@ -452,9 +450,9 @@ def open_areas(
             "Call covered_areas again if the area should follow the lines."
         )
         _warn("areas_of_other_lines", stale, problem)
-    layer = gpd.GeoDataFrame(frame, geometry=shapes.to_crs(lines.crs))
+    layer = gpd.GeoDataFrame(frame, geometry=shapes)
     layer = _apply_edits(layer, drawings, lines.crs, geodesic=geodesic)
-    return lines, StratumAreas(layer, drawings, drawn[0].land if drawn else lines.land)
+    return lines, StratumAreas(layer, drawings)
 
 
 def _apply_edits(
@@ -468,7 +466,11 @@ def _apply_edits(
     drawn_km2 = np.array([own.area_km2 if own else np.nan for own in drawings])
     drawn_shapes = np.array([own and own.outline for own in drawings], dtype=object)
     has_outline, agree = ~np.isnan(outlined), same(outlined, listed)
-    is_redrawn = has_outline & ~same(outlined, shapely.area(drawn_shapes) / 1e6)
+    is_redrawn = has_outline & ~shapely.equals_exact(shapes, drawn_shapes, SAME_VERTEX_M)
+    is_polygon = shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
+    _refuse(
+        areas[is_redrawn & ~is_polygon], tr("is not a valid polygon. Mend it, as with make_valid.")
+    )
     is_restated = ~same(listed, drawn_km2) & ~np.isnan(listed)
     true_km2 = listed_true
     if is_redrawn.any():
@@ -501,9 +503,8 @@ def _apply_edits(
         first, second = shapely.STRtree(shapes).query(shapes[is_redrawn], "intersects")
         first, surveys = np.flatnonzero(is_redrawn)[first], areas["survey"].to_numpy()
         shared_m2 = shapely.area(shapely.intersection(shapes[first], shapes[second]))
-        twice = (
-            (first != second) & (surveys[first] == surveys[second]) & (shared_m2 >= _HAIRLINE_M2)
-        )
+        twice = (first != second) & (surveys[first] == surveys[second])
+        twice &= shared_m2 >= _HAIRLINE_M2
         problem = tr("its edited outline overlaps another, and that water counts twice.")
         _warn("edited_overlap", areas.iloc[np.unique(first[twice])], problem)
     return areas.assign(
@@ -514,7 +515,7 @@ def _apply_edits(
 def _refuse(rows: pd.DataFrame, problem: str) -> None:
     if len(rows):
         raise InputError(
-            tr("{@areas}: stratum {names} {problem}", names=name_strata(rows), problem=problem)
+            tr("In {@areas}, stratum {names} {problem}", names=name_strata(rows), problem=problem)
         )
 
 

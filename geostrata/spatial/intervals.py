@@ -10,6 +10,7 @@ from geostrata.spatial.track import NO_TIME, Axes, Track, fit_axes, in_order
 GAP_STEPS = 4
 """A step this many times the line's usual one is a gap, and not part of its length."""
 
+# This many steps give a line's median step, without sorting them all.
 _SAMPLED_STEPS = 31
 _MINUTE_MS = 60_000
 SAME_LINE_M, SAME_LINE_SHARE = 200.0, 0.02
@@ -160,7 +161,7 @@ def _steps(values: np.ndarray) -> np.ndarray:
 def _usual_step(
     track: Track, step: np.ndarray, timed: np.ndarray, span_m: np.ndarray
 ) -> np.ndarray:
-    """Give each line's median step, from an even sample of its steps."""
+    """Estimate each line's median step, from an even sample of its steps."""
     places = np.linspace(0, 1, _SAMPLED_STEPS) * (track.sizes[:, None] - 1)
     sample = step[track.starts[:, None] + np.round(places).astype(int)]
     sample = np.sort(np.where(sample > 0, sample, np.nan), axis=1)
@@ -187,7 +188,7 @@ def interleaved(track: Track, axes: Axes, timed: np.ndarray, tolerance_m: np.nda
 
 
 def join_lines(axes: Axes, stratum: np.ndarray, distance_m: float | None) -> np.ndarray:
-    """Give each line the lowest number among the lines of its stratum that lie on one course.
+    """Label each line with the lowest number among those of its stratum on the same course.
 
     These are the pieces of a line round an island, or a line sailed again under a new id.
     """
@@ -241,7 +242,7 @@ def counted_shares(
     least_overlap_m: np.ndarray,
     tolerance_m: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the share of each row that counts, and each line's length that runs beside itself.
+    """Find the share of each row that counts, and each line's length that runs beside itself.
 
     Water sailed twice counts for the first pass. Passes that no time tells apart share it.
     Overlaps under ``least_overlap_m`` on a line are the wobble of a ship, and all count.

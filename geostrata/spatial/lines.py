@@ -41,9 +41,8 @@ LandSource: TypeAlias = pd.DataFrame | Literal["gulf", "world", "none"]
 
 MOST_DISTORTION = 0.03
 """A projection may change an area by this share. EPSG:32198 changes it by half that in the Gulf."""
-# A vertex that comes back from another projection within this distance has not been moved.
-_SAME_VERTEX_M = 1.0
-_NUMBERS = ("length_m", "sampled_m", "mean_sa")
+SAME_VERTEX_M = 0.1
+"""A vertex that comes back from another projection within this distance has not been moved."""
 
 
 @check_arguments
@@ -101,7 +100,9 @@ def make_transects(
         mean_sa = Σ (sa × length) / Σ length
 
     You may filter, sort, reproject and concatenate the lines, and change their ids, ``mean_sa`` or
-    geometry. A file keeps the lines but not their intervals: what you read back still gives areas
+    geometry. Each row then stands as one transect, and is not joined to another.
+
+    A file keeps the lines but not their intervals: what you read back still gives areas
     and biomass, but no checks and no densities.
 
     References
@@ -155,9 +156,10 @@ def carry(texts: Iterable[str], contents: Iterable[object]) -> pd.Series:
     return pd.Series(cells, dtype=object)
 
 
-def carried(table: pd.DataFrame, column: str, kind: type[_T]) -> list[_T | None]:
-    """List the objects that such a column holds, with None where one has been lost."""
-    contents = (getattr(cell, "content", None) for cell in table.get(column, [None] * len(table)))
+def carried(table: pd.DataFrame, column: str, kind: type[_T], rows: pd.Index) -> list[_T | None]:
+    """List the objects that such a column holds in some rows, with None where one was lost."""
+    cells = table[column].iloc[rows] if column in table else rows
+    contents = (getattr(cell, "content", None) for cell in cells)
     return [content if isinstance(content, kind) else None for content in contents]
 
 
@@ -208,14 +210,14 @@ class TransectLines:
 
     - ``origin`` and ``line``: its place in ``origins`` and its number there, or -1.
     - ``is_edited``: whether its geometry or its lengths are no longer those of its rows.
-    - ``is_intervals``: whether its ends are the positions of intervals.
+    - ``n_intervals``: how many intervals lie between its ends, or 0 if it is not made of them.
     """
 
     frame: gpd.GeoDataFrame
     origins: list[Origin]
     crs: pyproj.CRS
     strata: gpd.GeoDataFrame
-    chosen_land: Land | None
+    chosen_land: Land | None = None
     polygon_faults: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
@@ -232,7 +234,12 @@ class TransectLines:
     @cached_property
     def land(self) -> Land:
         """The land that was asked for, else the default for the place."""
-        return self.chosen_land or read_land(Reader(), None, self.bounds, self.crs)
+        if self.chosen_land is not None:
+            return self.chosen_land
+        if len({origin.land and origin.land.source for origin in self.origins}) > 1:
+            raise InputError(tr("The lines were made with different land. Choose with {@land}."))
+        made_with = self.origins[0].land if self.origins else None
+        return made_with or read_land(Reader(), None, self.bounds, self.crs)
 
     @cached_property
     def years(self) -> dict[str, str | None]:
@@ -289,7 +296,7 @@ class TransectLines:
         return replace(own, strata=match_strata(layer, own.frame))
 
     def placed_in(self, strata: gpd.GeoDataFrame) -> "TransectLines":
-        """Give a stratum to lines that have none, by placing their rows as the jobs do."""
+        """Assign a stratum to lines that have none, by placing their rows as the jobs do."""
         names = set(strata["stratum"])
         is_placed = any(strata is origin.survey.strata for origin in self.origins)
         if is_placed or not names or (self.frame["stratum"] != WHOLE).any():
@@ -306,7 +313,7 @@ class TransectLines:
 
     def spelt_as(self, strata: pd.Series) -> "TransectLines":
         """Spell the lines' strata as another table does, where a spreadsheet has changed them."""
-        what = tr("the stratum in {file}", file=name_option("lines"))
+        what = tr("the stratum in {file}", file="lines")
         names = respell(self.frame["stratum"], strata, what).astype("str")
         return replace(self, frame=self.frame.assign(stratum=names))
 
@@ -324,7 +331,7 @@ class TransectLines:
         if (lacking := self._lacks_intervals()).any():
             raise InputError(
                 tr(
-                    "{@lines}: transect {names} no longer has its intervals, which are needed "
+                    "In {@lines}, transect {names} no longer has its intervals, which are needed "
                     "here. A line loses them in a file, without its column 'intervals', or when "
                     "its geometry or length is edited. Edit the intervals, and call "
                     "make_transects again.",
@@ -404,13 +411,13 @@ class TransectLines:
 def open_lines(lines: gpd.GeoDataFrame, *needed: str) -> TransectLines:
     """Check a user's lines, and find what has been edited since they were made."""
     require_table(lines, "lines", "survey", "transect", "length_m", *needed)
-    frame = tidy_table(lines, "lines", KEYS, _NUMBERS)
+    frame = tidy_table(lines, "lines", KEYS, ("length_m", "sampled_m", "mean_sa"))
     frame["sampled_m"] = frame["sampled_m"].fillna(frame["length_m"])
-    shapes = geometry_of(lines, "lines").iloc[frame.index].reset_index(drop=True)
-    links = np.array(carried(lines, "intervals", _Link), dtype=object)[frame.index]
+    shapes = geometry_of(lines, "lines", frame.index)
+    links = carried(lines, "intervals", _Link, frame.index)
     frame = frame.reset_index(drop=True)
     for bad, problem in (
-        (frame.duplicated(frame.columns.intersection(KEYS)), tr("has more than one row.")),
+        (frame.filter(KEYS).duplicated(), tr("has more than one row.")),
         (shapes.is_empty | (shapely.get_dimensions(shapes) != 1), tr("is not a line.")),
         (frame["length_m"].isna(), tr("has no length_m.")),
         (frame["mean_sa"] >= 1, tr("has a mean_sa of 1 or more, which is not in m²/m².")),
@@ -418,43 +425,37 @@ def open_lines(lines: gpd.GeoDataFrame, *needed: str) -> TransectLines:
         if bad.any():
             names = name_lines(frame[bad])
             raise InputError(
-                tr("{@lines}: transect {names} {problem}", names=names, problem=problem)
+                tr("In {@lines}, transect {names} {problem}", names=names, problem=problem)
             )
 
     origins = list(dict.fromkeys(link.origin for link in links if link))
-    crs = origins[0].survey.crs if origins else working_crs(shapes)
+    crs = origins[0].survey.crs if origins else _working_crs(shapes)
     frame["origin"] = [origins.index(link.origin) if link else -1 for link in links]
     frame["line"] = [link.line if link else -1 for link in links]
-    ends, n_rows = np.full((len(frame), 4), np.nan), np.ones(len(frame))
-    is_edited, is_intervals = np.zeros((2, len(frame)), dtype=bool)
+    frame["is_edited"], frame["n_intervals"] = False, 0
+    ends = np.full((len(frame), 2, 2), np.nan)
     for number, origin in enumerate(origins):
-        own = np.flatnonzero(frame["origin"] == number)
-        made, made_in = origin.transects.lines.loc[frame["line"].iloc[own]], origin.survey.crs
-        now = shapes.iloc[own].to_crs(made_in).to_numpy()
-        is_same = shapely.equals_exact(now, made.geometry.to_numpy(), _SAME_VERTEX_M)
+        own, made_in = (frame["origin"] == number).to_numpy(), origin.survey.crs
+        made = origin.transects.lines.loc[frame["line"][own]]
+        now = shapes.to_crs(made_in).to_numpy()[own]
+        is_same = shapely.equals_exact(now, made.geometry.to_numpy(), SAME_VERTEX_M)
+        lengths = ["length_m", "sampled_m"] if "sa" in origin.survey.records else ["length_m"]
+        is_resized = (frame.loc[own, lengths].to_numpy() != made[lengths].to_numpy()).any(axis=1)
+        frame.loc[own, "is_edited"] = ~is_same | is_resized
+        if origin.transects.track.x_end is None:
+            frame.loc[own, "n_intervals"] = made["n_rows"].to_numpy() * is_same
         # The geometry is thinned for display, and may lack a line's extreme positions.
-        xy = made[list(ENDS)].to_numpy().reshape(-1, 2).T
-        xy = xy if made_in == crs else np.array(project(*unproject(xy[0], xy[1], made_in), crs))
-        ends[own[is_same]] = xy.T.reshape(-1, 4)[is_same]
-        lengths = ["length_m", *(["sampled_m"] if "sa" in origin.survey.records else [])]
-        is_edited[own] = ~is_same | (
-            frame[lengths].to_numpy()[own] != made[lengths].to_numpy()
-        ).any(axis=1)
-        is_intervals[own], n_rows[own] = (
-            is_same & (origin.transects.track.x_end is None),
-            made["n_rows"],
-        )
+        x, y = made[list(ENDS)].to_numpy().reshape(-1, 2).T
+        if made_in != crs:
+            x, y = project(*unproject(x, y, made_in), crs)
+        ends[own] = np.where(is_same[:, None, None], np.c_[x, y].reshape(-1, 2, 2), np.nan)
     shapes = shapes.to_crs(crs)
-    if (unknown := np.isnan(ends[:, 0])).any():
+    if (unknown := np.isnan(ends[:, 0, 0])).any():
         xy, line = shapely.get_coordinates(shapes.to_numpy()[unknown], return_index=True)
         axes = fit_axes(Track.of_positions(line, xy[:, 0], xy[:, 1]))
-        ends[unknown] = np.c_[axes.start, axes.end]
-    frame[list(ENDS)] = ends
-    frame = frame.assign(is_edited=is_edited, is_intervals=is_intervals, n_rows=n_rows)
-    land = origins[0].land if origins else None
-    return TransectLines(
-        gpd.GeoDataFrame(frame, geometry=shapes), origins, crs, no_strata(crs), land
-    )
+        ends[unknown] = np.stack([axes.start, axes.end], axis=1)
+    frame[list(ENDS)] = ends.reshape(-1, 4)
+    return TransectLines(gpd.GeoDataFrame(frame, geometry=shapes), origins, crs, no_strata(crs))
 
 
 def require_table(table: pd.DataFrame, argument: str, *columns: str) -> pd.DataFrame:
@@ -487,8 +488,8 @@ def tidy_table(
     for name in (name for name, bad in faults.items() if bad.any()):
         raise InputError(
             tr(
-                "{option}, column {header!r}: {value} is not allowed. Ids must be filled in, and "
-                "numbers must be 0 or more.",
+                "In {option}, column {header!r}: {value} is not allowed. Ids must be filled in, "
+                "and numbers must be 0 or more.",
                 option=name_option(argument),
                 header=name,
                 value=table[name][faults[name]].iloc[0],
@@ -497,8 +498,8 @@ def tidy_table(
     return tidy.sort_values(names)
 
 
-def geometry_of(layer: gpd.GeoDataFrame, argument: str) -> gpd.GeoSeries:
-    """Return a layer's geometry, which must state its coordinate system."""
+def geometry_of(layer: gpd.GeoDataFrame, argument: str, rows: pd.Index) -> gpd.GeoSeries:
+    """Take the geometry of some rows of a layer, which must state its coordinate system."""
     if layer.active_geometry_name not in layer or layer.crs is None:
         raise InputError(
             tr(
@@ -506,13 +507,14 @@ def geometry_of(layer: gpd.GeoDataFrame, argument: str) -> gpd.GeoSeries:
                 option=name_option(argument),
             )
         )
-    return layer.geometry
+    return gpd.GeoSeries(layer.geometry.to_numpy()[rows], crs=layer.crs)
 
 
-def working_crs(shapes: gpd.GeoSeries) -> pyproj.CRS:
+def _working_crs(shapes: gpd.GeoSeries) -> pyproj.CRS:
     """Keep a layer's own projection if it can measure areas, and else choose the default one."""
     crs = pyproj.CRS(shapes.crs)
-    lon, lat = unproject(*shapely.get_coordinates(shapes.to_numpy()).T, crs)
+    x, y = shapely.get_coordinates(shapes.to_numpy()).T
+    lon, lat = unproject(x, y, crs)
     if crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
         scale = pyproj.Proj(crs).get_factors(float(lon[0]), float(lat[0])).areal_scale
         if abs(scale - 1) <= MOST_DISTORTION:

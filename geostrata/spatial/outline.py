@@ -8,12 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.spatial.land import pad, polygonal
 
+# Lines that are offset by less than this share of the usual gap follow one course.
 _LANE_SHARE = 0.15
+# Lines within 3° of each other are parallel, and not the legs of a zigzag.
 _LEAST_TURN = np.sin(np.radians(3))
+# These points stand for a line when water is shared out to the nearest one.
 _SITES_PER_LINE = (np.arange(20) + 0.5) / 20
+# A smaller overlap is the rounding of a shared border.
 _SLIVER_M2 = 1.0
 
 
@@ -36,7 +41,7 @@ def _normal(vectors: np.ndarray) -> np.ndarray:
 
 
 def main_axis(ends: np.ndarray) -> np.ndarray:
-    """Give the length-weighted axial mean of the lines' directions, as a unit vector.
+    """Compute the length-weighted axial mean of the lines' directions, as a unit vector.
 
     Angles are doubled before they are averaged, so that sailing direction cannot matter.
     """
@@ -63,24 +68,24 @@ def parallel_outline(ends: np.ndarray) -> Outline:
     first = lanes[0] + _outward(lanes[0], lanes[1]) / 2
     last = lanes[-1] + _outward(lanes[-1], lanes[-2]) / 2
     edges = np.concatenate([[first], lanes, [last]])
-    strips = shapely.polygons(np.concatenate([edges[:-1], edges[1:, ::-1]], axis=1))
+    strips = np.asarray(shapely.polygons(np.concatenate([edges[:-1], edges[1:, ::-1]], axis=1)))
     # Where two lines cross, the four ends make a bow tie, and its repair would lose half.
     crossed = ~shapely.is_valid(strips)
     strips[crossed] = shapely.convex_hull(strips[crossed])
-    whole = shapely.Polygon(np.concatenate([edges[:, 0], edges[::-1, 1]]))
+    whole: BaseGeometry = shapely.Polygon(np.concatenate([edges[:, 0], edges[::-1, 1]]))
     if crossed.any() or not whole.is_valid or shapely.area(strips).sum() > whole.area * (1 + 1e-9):
         whole = shapely.union_all(strips)
     return Outline(whole, gaps_between(lanes), len(ends) - len(lanes), int(crossed[1:-1].sum()))
 
 
 def _outward(outer: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
-    """Give the gap from a line's neighbour to it, square to the line itself."""
+    """Measure the gap from a line's neighbour to it, square to the line itself."""
     normal = _normal(outer[1] - outer[0])
     return normal * ((outer.mean(axis=0) - neighbour.mean(axis=0)) @ normal)
 
 
 def gaps_between(ends: np.ndarray) -> np.ndarray:
-    """Give the gaps between consecutive lines that all point the same way."""
+    """Measure the gaps between consecutive lines that all point the same way."""
     direction = _unit(ends[:, 1] - ends[:, 0])
     between = np.diff(ends.mean(axis=1), axis=0)
     return np.abs((between * _normal(direction[1:] + direction[:-1] + 1e-12)).sum(axis=1))
@@ -116,7 +121,7 @@ def zigzag_outline(ends: np.ndarray) -> Outline:
     """
     legs = _chain(ends)
     corners = np.concatenate([legs[:-1], legs[1:]], axis=1)
-    hulls = list(shapely.convex_hull(shapely.multipoints(corners)))
+    hulls = list(np.asarray(shapely.convex_hull(shapely.multipoints(corners))))
     hulls += [shapely.MultiPoint(_end_cap(own)).convex_hull for own in (legs, legs[::-1, ::-1])]
     return Outline(
         shapely.union_all(hulls), np.linalg.norm(np.diff(legs.mean(axis=1), axis=0), axis=1)
@@ -124,7 +129,7 @@ def zigzag_outline(ends: np.ndarray) -> Outline:
 
 
 def _end_cap(legs: np.ndarray) -> list[np.ndarray]:
-    """Give the corners of the water beyond the first leg.
+    """Find the corners of the water beyond the first leg.
 
     A zigzag with a random start begins part of the way along a leg. Its two sides are then carried
     back to the level of that start, since half a wavelength cannot be read from a part of a leg.
@@ -185,7 +190,7 @@ def strip_outline(ends: np.ndarray, spacing_m: float) -> Outline:
 def share_overlaps(
     shapes: np.ndarray, lines: list[np.ndarray]
 ) -> tuple[np.ndarray, list[tuple[int, int, float]]]:
-    """Give disputed water to the stratum with the nearest transect.
+    """Assign disputed water to the stratum with the nearest transect.
 
     ``lines`` holds each stratum's transect ends. Also lists each overlapping pair with its area.
     """
@@ -208,14 +213,14 @@ def share_overlaps(
 
 
 def _nearer_first(
-    first: np.ndarray, second: np.ndarray, disputed: shapely.Geometry
+    first: np.ndarray, second: np.ndarray, disputed: BaseGeometry
 ) -> shapely.Geometry:
-    """Give the region around the disputed water that is nearer to the first set of lines."""
+    """Find the region around the disputed water that is nearer to the first set of lines."""
     frame = shapely.box(*pad(disputed.bounds, 0.1, 100))
     ends = np.concatenate([first, second])
     is_first = np.arange(len(ends)) < len(first)
     # A line further from all the water than another ever is cannot be the nearest anywhere.
-    lines, hull = shapely.linestrings(ends), disputed.convex_hull
+    lines, hull = np.asarray(shapely.linestrings(ends)), disputed.convex_hull
     distance = shapely.distance(lines, hull)
     corners = shapely.points(shapely.get_coordinates(hull))
     rival = distance <= shapely.distance(lines[distance.argmin()], corners).max()

@@ -23,8 +23,11 @@ from geostrata.spatial.intervals import lowest_connected
 from geostrata.spatial.land import LAND_SOURCES, Land, land_from_lonlat, named_land
 from geostrata.spatial.transects import PLACE
 
+# A part of a line under this share of its length has spilled over a border, and is no transect.
 _SPILL_SHARE = 0.2
+# Rows of one id in touching cells of this size are one unbroken line.
 _STRAND_M = 1000.0
+# The places along a long piece that vote on its stratum.
 _PROBES = np.linspace(0.025, 0.975, 20)
 
 
@@ -40,7 +43,7 @@ def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.C
 
 
 def no_strata(crs: pyproj.CRS) -> gpd.GeoDataFrame:
-    """Give the table for a run without strata."""
+    """Make the empty layer of a survey that has no strata."""
     ids = pd.Series([], dtype="str")
     table = {"survey": ids, "stratum": ids, "design_km2": np.array([])}
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([], crs=crs))
@@ -49,7 +52,7 @@ def no_strata(crs: pyproj.CRS) -> gpd.GeoDataFrame:
 def design_strata(
     file: StrataFile, surveys: Mapping[str, str | None], crs: pyproj.CRS, land: Land
 ) -> gpd.GeoDataFrame:
-    """Give each survey's strata, with their water as geometry and ``design_km2``."""
+    """List each survey's strata, with their water as geometry and ``design_km2``."""
     frame = pd.DataFrame(file.frame)
     has_shapes = "geometry" in frame
     rows = by_survey(frame.assign(feature=np.arange(len(frame))), surveys, file.source, "strata")
@@ -129,7 +132,7 @@ def _report_polygons(
 
 
 def polygon_faults(file: StrataFile | None, surveys: Mapping[str, str | None]) -> pd.DataFrame:
-    """Give the survey, the stratum and the place of each polygon that was mended."""
+    """List the survey, the stratum and the place of each polygon that was mended."""
     if file is None or "fault_lon" not in file.frame or file.frame["fault_lon"].isna().all():
         return pd.DataFrame()
     rows = by_survey(pd.DataFrame(file.frame), surveys, file.source, "strata")
@@ -137,7 +140,7 @@ def polygon_faults(file: StrataFile | None, surveys: Mapping[str, str | None]) -
 
 
 def place_records(records: pd.DataFrame, strata: gpd.GeoDataFrame) -> pd.Categorical:
-    """Give each row its stratum. It is unknown only where a whole transect is outside them all.
+    """Find each row's stratum. It is unknown only where a whole transect is outside them all.
 
     A line through two strata is split between them. An end that runs past its stratum, or just
     into the next, stays with its line: as a transect of its own it would wreck that outline.
@@ -182,16 +185,16 @@ def _strands(line: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     height = int(row.max()) + 2
     keys = (line * (int(column.max()) + 2) + column.astype(int)) * height + row.astype(int)
     cells, cell = np.unique(keys, return_inverse=True)
-    beside = cells[:, None] + [1, height - 1, height, height + 1]
-    other = np.minimum(cells.searchsorted(beside), len(cells) - 1)
-    touch = cells[other] == beside
+    adjacent = cells[:, None] + [1, height - 1, height, height + 1]
+    other = np.minimum(cells.searchsorted(adjacent), len(cells) - 1)
+    touch = cells[other] == adjacent
     return lowest_connected(len(cells), np.nonzero(touch)[0], other[touch])[cell]
 
 
 def _keep_ends(
     found: np.ndarray, line: np.ndarray, ends: tuple[np.ndarray, ...], polygons: np.ndarray
 ) -> np.ndarray:
-    """Give the rows that run past a polygon, or just into the next, that of their line."""
+    """Keep with their line the rows that run past its polygon, or just into the next."""
     x, y, x_end, y_end = ends
     # Maxima are negated, so that one minimum gives a whole box.
     reach = pd.DataFrame(
@@ -204,7 +207,7 @@ def _keep_ends(
     )
     parts = reach.groupby([line, found]).min().rename_axis(["line", "polygon"]).reset_index()
     parts = parts[parts["polygon"] >= 0]
-    extent = np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"])
+    extent = pd.Series(np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"]))
     longest = extent.groupby(parts["line"]).transform("max")
     across = np.sqrt(shapely.area(polygons))[parts["polygon"]]
     is_long = extent >= _SPILL_SHARE * np.minimum(longest, across)
@@ -229,7 +232,7 @@ def _keep_ends(
 
 
 def _apart(parts: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
-    """Give how far each part's box is from the others of its id, as a share of their length."""
+    """Measure how far each part's box is from the others of its id, as a share of their length."""
     pairs = parts.reset_index().merge(others, on="line", suffixes=("", "_other"))
     gaps = [
         np.maximum(pairs[low] + pairs[f"{high}_other"], pairs[high] + pairs[f"{low}_other"]).clip(0)
@@ -240,7 +243,7 @@ def _apart(parts: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
 
 
 def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:
-    """Give a piece the stratum that holds most of it: its backscatter cannot be split."""
+    """Put a piece in the stratum that holds most of it: its backscatter cannot be split."""
     inside = votes >= 0
     support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2) * inside
     # Ties go to the lowest id, whichever way the piece was sailed.

@@ -175,7 +175,7 @@ def _is_usual(degrees: np.ndarray) -> np.ndarray:
 def assign_strata(
     records: pd.DataFrame, strata: gpd.GeoDataFrame, file: TransectFile
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give every row a stratum: its own, else by position, else the only one."""
+    """Find each row's stratum: its own, else by position, else the only one. Set aside the rest."""
     source, has_polygons = file.table.source, strata.geometry.notna().any()
     nowhere = records.iloc[:0]
     if _has_strata(records):

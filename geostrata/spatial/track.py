@@ -69,16 +69,16 @@ class Track:
         return np.fmax.reduceat(values, self.starts)
 
     def each(self, by_line: np.ndarray) -> np.ndarray:
-        """Give each row its line's value."""
+        """Repeat each line's value for its rows."""
         return np.repeat(by_line, self.sizes)
 
     def first_where(self, wanted: np.ndarray) -> np.ndarray:
-        """Give each line's first wanted row. Every line must have one."""
+        """Find each line's first wanted row. Every line must have one."""
         rows = np.flatnonzero(wanted)
         return rows[np.searchsorted(rows, self.starts)]
 
     def rows_of(self, line: int) -> slice:
-        """Give one line's rows."""
+        """Select one line's rows."""
         return slice(self.starts[line], self.starts[line] + self.sizes[line])
 
 

@@ -21,6 +21,7 @@ PLACE = ["survey", "stratum"]
 Place: TypeAlias = tuple[str, str]
 KEYS = ("survey", "stratum", "vessel", "transect")
 ENDS = ("x_start", "y_start", "x_end", "y_end")
+# About this many positions show a line's course on a map, and keep the files small.
 _DRAWN_FIXES = 40
 
 
@@ -39,6 +40,11 @@ class Transects:
     share: np.ndarray
     left_out: pd.Series
     members: pd.DataFrame
+
+    @property
+    def crs(self) -> pyproj.CRS:
+        """The working projection."""
+        return pyproj.CRS(self.lines.crs)
 
 
 def build_transects(
@@ -85,7 +91,7 @@ def build_transects(
 
 
 def along_track(built: Transects) -> pd.DataFrame:
-    """Give the rows that count and have backscatter, each at its middle, with its ``line``."""
+    """List the rows that count and have backscatter, each at its middle, with its ``line``."""
     track = built.track
     x = track.x if track.x_end is None else (track.x + track.x_end) / 2
     y = track.y if track.y_end is None else (track.y + track.y_end) / 2
@@ -105,7 +111,7 @@ def rows_by_place(table: pd.DataFrame) -> dict[Place, np.ndarray]:
 
 
 def number_lines(records: pd.DataFrame) -> tuple[pd.DataFrame, Track]:
-    """Give each line's ids, and the rows sorted by line and time."""
+    """Number the lines. Return their ids, and the rows sorted by line and time."""
     names = [key for key in KEYS if key in records]
     # Rows of one transect mostly come together, so only the first of each run is looked up.
     codes = [records[name].array.codes for name in names]
@@ -156,7 +162,7 @@ def _join(
 def _measure(
     keys: pd.DataFrame, track: Track, axes: Axes, crs: pyproj.CRS, distance_m: float | None
 ) -> tuple[Track, Axes, Stretches, np.ndarray]:
-    """Give each row its length, and the share of it that is not a repeat."""
+    """Measure each row's length, and the share of it that is not a repeat."""
     span_m = axes.span_m
     tolerance_m = np.maximum(
         np.minimum(intervals.SAME_ID_M, intervals.SAME_ID_SHARE * span_m), distance_m or 0
@@ -186,9 +192,8 @@ def _measure(
         track, stretches, axes.across, least_overlap_m, tolerance_m
     )
     report.refuse_side_by_side(beside_m > 0.5 * span_m)
-    if (
-        track.x_end is None and share.min() < 1
-    ):  # an interval in known order is in one pass or the other
+    if track.x_end is None and share.min() < 1:
+        # An interval in known order is in one pass or the other.
         share = np.where(track.each(timed), share >= 0.5, share)
     report.repeats(share)
     return track, axes, stretches, share
@@ -197,7 +202,7 @@ def _measure(
 def lengths_and_bearings(
     start: np.ndarray, end: np.ndarray, crs: pyproj.CRS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give true lengths, and true bearings at mid-line between 0 and 180°."""
+    """Compute true lengths, and true bearings at mid-line between 0 and 180°."""
     x, y = np.r_[start, end].T
     lon, lat = unproject(x, y, crs)
     n = len(start)
@@ -209,10 +214,11 @@ def lengths_and_bearings(
 
 
 def _draw(track: Track, drawn: np.ndarray, after_gap: np.ndarray, *, thin: bool) -> np.ndarray:
-    """Give each transect's track, broken at its gaps."""
+    """Draw each transect's track, broken at its gaps."""
     if track.x_end is not None:
         ends = np.stack([np.c_[track.x, track.y], np.c_[track.x_end, track.y_end]], axis=1)
-        return shapely.multilinestrings(shapely.linestrings(ends[drawn]), indices=track.line[drawn])
+        pieces = np.asarray(shapely.linestrings(ends[drawn]))
+        return np.asarray(shapely.multilinestrings(pieces, indices=track.line[drawn]))
     opens = drawn & (after_gap | np.r_[True, ~(track.follows & drawn[:-1])])
     closes = drawn & np.r_[opens[1:] | ~drawn[1:], True]
     shown = drawn
@@ -227,8 +233,8 @@ def _draw(track: Track, drawn: np.ndarray, after_gap: np.ndarray, *, thin: bool)
     piece = np.cumsum(opens[rows]) - 1
     copies = 1 + (opens & closes)[rows]  # a lone fix is a line of no length
     rows, piece = np.repeat(rows, copies), np.repeat(piece, copies)
-    pieces = shapely.linestrings(track.x[rows], track.y[rows], indices=piece)
-    return shapely.multilinestrings(pieces, indices=track.line[opens])
+    pieces = np.asarray(shapely.linestrings(track.x[rows], track.y[rows], indices=piece))
+    return np.asarray(shapely.multilinestrings(pieces, indices=track.line[opens]))
 
 
 def _summarise(
@@ -291,23 +297,19 @@ class LineReport:
                     problem=problem,
                 )
             )
-            error.check, error.problem, error.keys, error.rows = (
-                check,
-                problem,
-                self.keys[bad],
-                rows,
-            )
+            error.check, error.problem = check, problem
+            error.keys, error.rows = self.keys[bad], rows
             error.xy = np.c_[track.highest(track.x), track.highest(track.y)][bad] / 2
             error.xy += np.c_[track.lowest(track.x), track.lowest(track.y)][bad] / 2
             raise error
 
-    def _warn(self, code: str, doubtful: np.ndarray, problem: str) -> None:
-        if doubtful.any():
+    def _warn(self, code: str, marked: np.ndarray, problem: str) -> None:
+        if marked.any():
             warn(
                 code,
                 tr(
                     "Transect {names}: {problem}",
-                    names=name_lines(self.keys[doubtful]),
+                    names=name_lines(self.keys[marked]),
                     problem=problem,
                 ),
             )
@@ -343,8 +345,8 @@ class LineReport:
             tr(
                 "length_m is far from what the positions give. It must be each row's own length "
                 "in metres, not a running log. State another unit with "
-                "{@reading.columns:length_km=HEADER} or length_nmi=HEADER, or set it aside with "
-                "{@reading.columns:length_m=}."
+                "{@reading.columns:length_km=HEADER} or {@reading.columns:length_nmi=HEADER}, or "
+                "set it aside with {@reading.columns:length_m=}."
             ),
         )
 

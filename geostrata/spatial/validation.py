@@ -24,7 +24,7 @@ from geostrata.spatial.checks.survey import Checked, Surroundings, check_survey
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.lines import LandSource, open_lines
 from geostrata.spatial.survey import Survey
-from geostrata.spatial.transects import Transects
+from geostrata.spatial.transects import PLACE, Transects
 
 # A route that turns by more than this begins a new leg.
 _TURN_DEG = 20
@@ -153,18 +153,18 @@ def _invalid_polygons(survey: Survey) -> Iterator[Finding]:
         "The polygon crosses itself here, and was mended by keeping every lobe. Put its vertices "
         "in order, or draw a hole as a ring of its own."
     )
-    for fault in survey.polygon_faults.itertuples():
-        at = np.ravel(project(np.r_[fault.fault_lon], np.r_[fault.fault_lat], survey.crs))
-        yield Finding(
-            "invalid_polygon", {"survey": fault.survey, "stratum": fault.stratum}, at, message
-        )
+    for fault in survey.polygon_faults.to_dict("records"):
+        at = np.ravel(project(np.r_[fault["fault_lon"]], np.r_[fault["fault_lat"]], survey.crs))
+        yield Finding("invalid_polygon", {key: fault[key] for key in PLACE}, at, message)
 
 
 def _rows_set_aside(survey: Survey) -> Iterator[Finding]:
     message = tr("The line is outside every stratum, so it does not count. Check its positions.")
     for (name, transect), rows in survey.outside.groupby(["survey", "transect"], observed=True):
         at = rows[["x", "y"]].median().to_numpy()
-        yield Finding("outside_stratum", {"survey": name, "transect": transect}, at, message)
+        yield Finding(
+            "outside_stratum", {"survey": str(name), "transect": str(transect)}, at, message
+        )
     reasons, frame = survey.file.left_out, survey.file.table.frame
     nameless = frame.loc[reasons.index[reasons == "no transect id"]]
     if len(nameless):
@@ -182,7 +182,7 @@ def _rows_set_aside(survey: Survey) -> Iterator[Finding]:
 
 
 def planned_lines(reader: Reader, source: Source | None, survey: Survey) -> gpd.GeoDataFrame | None:
-    """Give ``survey``, ``stratum``, ``transect`` and a line, in one piece or several."""
+    """Read a plan as straight lines, each with its ``survey``, ``stratum`` and ``transect``."""
     if source is None:
         return None
     name, frame = read_plan(reader, source, survey.centre)
@@ -252,18 +252,20 @@ def _transits(legs: list[shapely.LineString]) -> np.ndarray:
 
 
 def _strata(plan: gpd.GeoDataFrame, survey: Survey, sailed: pd.DataFrame, name: str) -> pd.Series:
-    """Give each planned line its own stratum, else that of the nearest polygon or sailed row."""
+    """Find each planned line's stratum: its own, else that of the nearest polygon or row."""
     strata = pd.Series(None, index=plan.index, dtype="str")
     if "stratum" in plan:
         known = {*survey.strata["stratum"], *survey.records["stratum"].cat.categories}
         what = tr("the stratum in {file}", file=name)
         strata = respell(plan["stratum"], known, what).astype("str")
     for own, lines in plan[strata.isna()].groupby("survey"):
-        places = survey.strata[(survey.strata["survey"] == own) & survey.strata.geometry.notna()]
-        shapes = places.geometry.to_numpy()
+        places: pd.DataFrame = survey.strata[
+            (survey.strata["survey"] == own) & survey.strata.geometry.notna()
+        ]
+        shapes = places["geometry"].to_numpy()
         if places.empty:
             places = rows if len(rows := sailed[sailed["survey"] == own]) else sailed
-            shapes = shapely.points(places[["x", "y"]].to_numpy())
+            shapes = np.asarray(shapely.points(places[["x", "y"]].to_numpy()))
         nearest = shapely.STRtree(shapes).nearest(lines.geometry.centroid.to_numpy())
         strata[lines.index] = places["stratum"].to_numpy()[nearest]
     return strata

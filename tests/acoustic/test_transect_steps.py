@@ -261,6 +261,23 @@ def test_later_steps_follow_the_design_of_the_lines():
         covered_areas(make_transects(legs), design="zigzag")
 
 
+def test_later_steps_follow_the_land_of_the_lines():
+    island = boxes(island=(4, 0.5, 6, 1.5))
+    lines = make_transects(survey(), land=island)
+    np.testing.assert_allclose(covered_areas(lines)["area_km2"], [58, 60])
+    both = pd.concat([lines, make_transects(survey(survey="X"))])
+    with pytest.raises(InputError, match="different land"):
+        covered_areas(both)
+    np.testing.assert_allclose(covered_areas(both, land="none")["area_km2"], 60)
+
+
+def test_lines_are_checked_against_a_plan(lines):
+    plan = ends_table(ladder(4) + ladder(x=30, y=1)).drop(columns="stratum")
+    findings = check_transects(lines, plan=plan)
+    assert findings["check"].tolist() == ["not_sailed"]
+    assert_frame_equal(findings, gs.run_check(survey(), plan=plan).findings)
+
+
 def test_kriging_is_that_of_the_job():
     table = survey().assign(sa=np.random.default_rng(1).gamma(2, 1e-6, 606))
     lines, job = make_transects(table), gs.run_acoustic(table, ts_per_kg=-30, estimator="kriging")
@@ -288,7 +305,7 @@ def test_kriging_is_that_of_the_job():
         (lambda ls, a: biomass_t(ls.assign(mean_sa=-50), a), "lines=, column 'mean_sa'"),
         (lambda ls, a: biomass_t(ls.assign(mean_sa=50), a), "lines=.*not in m²/m²"),
         (lambda ls, a: biomass_t(ls, a[:0]), "areas= has no rows"),
-        (lambda ls, a: biomass_t(ls, a[:1]), "areas=: stratum B has transects, but no row"),
+        (lambda ls, a: biomass_t(ls, a[:1]), "areas=, stratum B has transects, but no row"),
         (lambda ls, a: biomass_t(ls, a.assign(survey="Z")), "areas=.*has transects, but no row"),
         (lambda ls, a: biomass_t(ls, pd.concat([a, a])), "areas=.*more than one row"),
         (lambda ls, a: biomass_t(ls, a.assign(area_km2="x")), "areas=, column 'area_km2'"),

@@ -20,7 +20,7 @@ STRATA = "illustrative_strata.gpkg"
 
 
 def acoustic_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the input files, and the steps that estimate and map their biomass."""
+    """Make the input files, and the steps that estimate and map their biomass."""
     intervals, fish, truth = (
         pd.concat(tables, ignore_index=True)
         for tables in zip(*(simulate_year(year, seed) for year in YEARS), strict=True)
@@ -53,12 +53,12 @@ def acoustic_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, 
 
 
 def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:
-    """Give the truth behind one of the demo's years."""
+    """Simulate the truth behind one of the demo's years."""
     return simulate_stock(named_generator(seed, "stock", str(year)))
 
 
 def simulate_year(year: int, seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Give one year's intervals, its fish, and the true biomass by stratum and group."""
+    """Simulate one year's intervals, its fish, and the true biomass by stratum and group."""
     stock = demo_stock(year, seed)
     intervals, fish = sail(stock, year, named_generator(seed, "cruise", str(year)), YEARS[year])
     truth = pd.concat({own.stratum: own.biomass_t() for own in stock}, names=["stratum"])

@@ -175,7 +175,7 @@ def check_figures(survey: Survey, checked: Checked, title: str | None) -> dict[s
     from geostrata.plot.survey_maps import SurveyMaps
 
     maps = SurveyMaps(checked.coverage, checked.transects.lines, survey.strata, survey.land, title)
-    return finding_pages(maps, checked.findings, survey.plan)
+    return {**finding_pages(maps, checked.findings, survey.plan)}
 
 
 def area_figures(
@@ -185,7 +185,7 @@ def area_figures(
     from geostrata.plot.area_map import area_pages
     from geostrata.plot.survey_maps import SurveyMaps
 
-    return area_pages(SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title))
+    return {**area_pages(SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title))}
 
 
 def biomass_figures(
@@ -196,7 +196,9 @@ def biomass_figures(
     from geostrata.plot.survey_maps import SurveyMaps
 
     maps = SurveyMaps(result.areas, result._built.lines, survey.strata, survey.land, title)
-    writers = biomass_pages(maps, result._built, result.strata, result.totals)
+    writers: dict[str, Writer] = {
+        **biomass_pages(maps, result._built, result.strata, result.totals)
+    }
     writers |= area_figures(result, survey, result._built, title)
     if kriged is not None:
         from geostrata.plot.variogram_plot import variogram_pages

@@ -212,7 +212,7 @@ def test_fish_with_no_age_follow_their_length_class_or_stay_unassigned():
     ("change", "said"),
     [
         ({"weight_kg": FISH["weight_kg"] * 1000}, 'columns={"weight_g": '),
-        ({"length_cm": FISH["length_cm"] * 10}, "length_mm="),
+        ({"length_cm": FISH["length_cm"] * 10}, 'columns={"length_mm": '),
         ({"weight_kg": [0.18, 200, 0.22, 0.15]}, "row 2, column 'weight_kg'"),
         ({"species": ["herring", "cod"] * 2}, 'where={"species": '),
         ({"year": [2021, 2022] * 2}, 'where={"fish.year": '),

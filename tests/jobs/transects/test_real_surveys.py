@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 import shapely
 
+import geostrata as gs
 from geostrata import ReadOptions, run_acoustic, run_areas
 from geostrata.crs import project
 from geostrata.spatial import gshhg
 from geostrata.units import NASC_PER_SA
-from tests.helpers import KM2_PER_NMI2, area_table, real
+from tests.helpers import KM2_PER_NMI2, area_table, cli, real
 
 
 @pytest.mark.parametrize("land", ["none", "world"])
@@ -92,3 +93,32 @@ def test_the_southern_gulf_plan_is_read_from_its_zipped_shapefile():
         reading=ReadOptions(columns={"transect": "name_short"}),
     )
     assert result.transects["n_rows"].sum() + result.left_out["n_rows"].sum() == 168
+
+
+@pytest.mark.filterwarnings("ignore::geostrata.GeostrataWarning")
+@pytest.mark.parametrize(
+    ("survey", "file", "has_strata", "ts_per_kg"),
+    [
+        ("swfsc_cps_2015", "intervals.csv.gz", False, -35),
+        ("wespas_herring_2019", "intervals.csv", True, -35),
+        ("fundy_herring_2024", "transects.csv", True, -35.5),
+    ],
+)
+def test_the_public_steps_give_the_biomass_of_the_command(
+    survey, file, has_strata, ts_per_kg, tmp_path
+):
+    folder = real("acoustic", survey)
+    options = ["--strata", folder / "strata.geojson"] if has_strata else []
+    options += ["--ts-per-kg", ts_per_kg, "--no-maps", "--no-report", "--out", tmp_path]
+    assert cli("acoustic", folder / file, *options).exit_code == 0
+
+    strata = gs.read_layer(folder / "strata.geojson") if has_strata else None
+    lines = gs.spatial.make_transects(gs.read_table(folder / file, "transects"))
+    findings = gs.spatial.check_transects(lines, strata)
+    areas = gs.spatial.covered_areas(lines, strata)
+    biomass = gs.acoustic.estimate_biomass(lines, areas, ts_per_kg=ts_per_kg)
+
+    assert findings["check"].tolist() == pd.read_csv(tmp_path / "findings.csv")["check"].tolist()
+    for name, more in (("strata", "area_km2"), ("totals", "boot_se_t")):
+        columns, written = ["biomass_t", "se_t", more], pd.read_csv(tmp_path / f"{name}.csv")
+        np.testing.assert_allclose(getattr(biomass, name)[columns], written[columns], rtol=1e-8)
