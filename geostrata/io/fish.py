@@ -155,7 +155,8 @@ def _check_condition(table: Table) -> None:
         raise InputError(
             tr(
                 "{file}: no fish weighs {weight_kg:g} kg at {length_cm:g} cm. State the true unit "
-                "with {@reading.columns:weight_g=HEADER}, or likewise with weight_kg or length_mm.",
+                "with {@reading.columns:weight_g=HEADER}, {@reading.columns:weight_kg=HEADER} or "
+                "{@reading.columns:length_mm=HEADER}.",
                 file=table.source,
                 weight_kg=np.median(weight_kg),
                 length_cm=np.median(length_cm),
