@@ -8,8 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from geostrata.io.fishery import name_records, name_values
+from geostrata.io.table import Table
+from geostrata.language import N_, tr
+from geostrata.notes import warn
 from geostrata.units import spell_signs
 
+# The herring assessment separates large seiners from small ones at this length.
 LARGE_SEINER_FT = 65.0
 SEINER = "seiner"
 """A purse seine on a boat of unknown length."""
@@ -19,18 +24,9 @@ SECTORS = {
     "mobile": "mobile", "gillnet": "fixed", "trap": "fixed", "fixed": "fixed", "other": "other",
 }  # fmt: skip
 _OTHER_CODES = [
-    3,
-    6,
-    *range(9, 20),
-    *range(21, 25),
-    32,
-    *range(35, 41),
-    42,
-    *range(44, 49),
-    *range(50, 61),
-    *range(62, 97),
-    98,
-]
+    3, 6, *range(9, 20), *range(21, 25), 32, *range(35, 41), 42, *range(44, 49), *range(50, 61),
+    *range(62, 97), 98,
+]  # fmt: skip
 _NAMES = {
     "large_seiner": "grand senneur, grands senneurs, large purse seiner, large purse seine, "
     "senneur > 65 pi, senneur > 65, seiner > 65 ft, seiner > 65",
@@ -110,12 +106,12 @@ class Gears:
         return gear_key(name) in self.types
 
     def sector_of(self, kinds: pd.Series) -> pd.Series:
-        """Give the types' sectors. A type that has none is a sector of its own."""
+        """Look up the sector of each type. A type that has none is a sector of its own."""
         named = kinds.astype("str")
         return named.map(self.sectors).astype("str").fillna(named)
 
     def classify(self, gear: pd.Series, boat_length_ft: np.ndarray) -> pd.Categorical:
-        """Give each record's type. An unknown gear is a type of its own, and a blank has none.
+        """Find each record's type. An unknown gear is a type of its own, and a blank has none.
 
         >>> gear = pd.Series(["31", "31", "31", "Trappe", "Kite"], dtype="category")
         >>> list(Gears().classify(gear, np.array([65, 64, np.nan, 20, 20])))
@@ -123,9 +119,66 @@ class Gears:
         """
         kinds = [self.types.get(gear_key(name), name.casefold()) for name in gear.cat.categories]
         names = pd.Index(sorted({*kinds, *SECTORS} - {""}), dtype="str")
-        codes = np.r_[names.get_indexer(kinds), -1][gear.cat.codes]
-        large, small, either = names.get_indexer(["large_seiner", "small_seiner", SEINER])
+        codes = np.r_[names.get_indexer(pd.Index(kinds)), -1][gear.cat.codes]
+        large, small, either = names.get_indexer(pd.Index(["large_seiner", "small_seiner", SEINER]))
         # 19.81 m, as 65 ft is written, is 64.99 ft.
         by_size = np.where(np.round(boat_length_ft, 1) >= LARGE_SEINER_FT, large, small)
         codes = np.where((codes == either) & (boat_length_ft > 0), by_size, codes)
         return pd.Categorical.from_codes(codes, names)
+
+
+def make_gears(table: Table | str | None) -> Gears:
+    """Lay a user's table over the built-in gears. With ``none``, gears stay as they are written."""
+    if not isinstance(table, Table):
+        return Gears() if table is None else Gears({}, {})
+    table = table.keep(table.frame["gear"].notna().to_numpy())
+    rows = table.frame.reindex(columns=["gear", "type", "sector"]).astype("str")
+    kinds = rows["type"].fillna("").map(gear_key)
+    table.refuse(
+        "gear",
+        kinds.groupby(rows["gear"].map(gear_key)).transform("nunique") > 1,
+        tr("is given two types. Keep only one."),
+    )
+    sectors = rows["sector"].map(sector_named, na_action="ignore")
+    table.refuse(
+        "type",
+        sectors.groupby(kinds).transform("nunique") > 1,
+        tr("is given two sectors. Keep only one."),
+    )
+    return Gears().overridden(rows)
+
+
+def warn_of_gears(source: str, records: pd.DataFrame, gears: Gears) -> None:
+    """Warn of the records whose ``gear`` gives no ``type``, or only an uncertain one."""
+    unknown = [name for name in records["gear"].cat.categories if not gears.knows(name)]
+    for code, own, text in (
+        (
+            "unknown_gear",
+            records["gear"].isin(unknown if gears.types else []),
+            N_(
+                "{file}: {amount}: unknown gear ({names}), kept as a type and a sector of its "
+                "own. To group it with others, give {@gears}."
+            ),
+        ),
+        (
+            "no_gear",
+            records["type"].isna(),
+            N_(
+                "{file}: {amount}: the gear is not stated ({names}), so only levels that take any "
+                "gear apply."
+            ),
+        ),
+        (
+            "seiner_size",
+            (records["type"] == SEINER) & bool(gears.types),
+            N_(
+                "{file}: {amount}: seiners with no boat_length_ft ({names}) are neither large nor "
+                "small, and form the type 'seiner'. {@gears} can give them a size."
+            ),
+        ),
+    ):
+        if len(rows := records[own.to_numpy()]):
+            warn(
+                code,
+                tr(text, file=source, amount=name_records(rows), names=name_values(rows, "gear")),
+            )

@@ -36,7 +36,7 @@ class Borrowed:
         return np.diff(self.links.indptr)
 
     def samples_of(self, cell: int) -> np.ndarray:
-        """Give the positions of the samples that one cell took, in rising order."""
+        """List the positions of the samples that one cell took, in rising order."""
         return self.links.indices[self.links.indptr[cell] : self.links.indptr[cell + 1]]
 
 
@@ -49,13 +49,32 @@ def borrow(
     min_fish: float = 0,
     neighbours: Mapping[str, Pairs] | None = None,
 ) -> Borrowed:
-    """Give each cell all the samples of the first level that offers enough.
+    """Match each cell with all the samples of the first level that offers enough.
 
-    A level names columns of both tables, and any value matches in the others. ``adjacent`` takes
-    in the cell's own value: it is ±1 for numbers, and follows ``neighbours`` for labels. A blank
-    matches nothing. The last level takes whatever it offers. ``min_fish`` applies to the sum of
-    the samples' ``n_fish``.
+    The last level takes whatever it offers. A blank matches nothing.
 
+    Parameters
+    ----------
+    cells, samples : DataFrame
+        Two tables that both have the columns that the levels name.
+    levels : list of dict
+        Each gives a rule for some columns: ``same``, ``adjacent`` or ``within N``. Any value
+        matches in the other columns. ``adjacent`` takes in the cell's own value, and is ±1 for
+        numbers.
+    min_samples : int, default 2
+        The samples that a level must offer.
+    min_fish : float, default 0
+        The least sum of their ``n_fish``.
+    neighbours : dict, optional
+        For a column of labels, the pairs that are adjacent.
+
+    Returns
+    -------
+    Borrowed
+        Each cell's level, and its links to the samples.
+
+    Examples
+    --------
     >>> cells = pd.DataFrame({"month": [5, 6, 9]})
     >>> samples = pd.DataFrame({"month": [5, 5, 7]})
     >>> taken = borrow(cells, samples, [{"month": "same"}, {"month": "adjacent"}, {}])
@@ -118,7 +137,7 @@ def _label_matches(wanted: pd.Index, offered: pd.Index, pairs: Pairs) -> sparse.
 
 
 def reach_of(rule: str) -> int:
-    """Give how far a rule on numbers reaches.
+    """Read how far a rule on numbers reaches.
 
     >>> reach_of("adjacent"), reach_of("within 2")
     (1, 2)

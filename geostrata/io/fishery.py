@@ -1,7 +1,10 @@
-"""The records of a fishery: landings, port samples and their length frequencies."""
+"""The tables of a fishery: landings, port samples, areas, and the small tables that steer a run."""
 
+import os
+import re
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import geopandas as gpd
 import numpy as np
@@ -9,23 +12,58 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
+from geostrata.io.cells import cells_from_frame
 from geostrata.io.fish import check_fish, groups_of, refuse_several_species
-from geostrata.io.ids import respell, season_named, spelt_as
+from geostrata.io.ids import loose, respell, season_named, spelt_as
 from geostrata.io.numbers import plain_floats
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
+from geostrata.io.wide import drop_total_rows
 from geostrata.language import tr
-from geostrata.notes import name_rows, warn
-from geostrata.options import Source
+from geostrata.notes import WHOLE, name_rows, name_some, warn
+from geostrata.options import ReadOptions, Source
 
 Near = tuple[float, float] | None
+"""A longitude and a latitude that the records should lie close to, if one is known."""
+
 CONTEXT = ["year", "month", "area", "gear", "port", "lon", "lat", "boat_length_ft"]
 _LABELS = ("area", "gear", "port")
 _NEEDS = {"month": "month | date", "area": "area | lon lat | port | wkt", "gear": "gear"}
-_WILDEST, _HEAVIEST_KG = 30.0, 20.0
-_CODES = (-9, -99, -999, -9999, -99999, -9.9, -99.9, -999.9, -9999.9)
+# Fish of one age do not differ this much in weight, while grams for kilograms are 1000 times off.
+_MOST_WEIGHT_RATIO = 30.0
+# A usual fish that is heavier than this was more likely weighed in grams.
+_HEAVIEST_KG = 20.0
+_NO_VALUE_CODES = (-9, -99, -999, -9999, -99999, -9.9, -99.9, -999.9, -9999.9)
+# Above this, a message names the first rows without listing them all in Python, which is slow.
+_MANY_ROWS = 10_000
+_WORDS = {
+    "same": "same meme", "adjacent": "adjacent adjacente adjacents voisin voisine voisins",
+    "any": "any all tout toute tous toutes", "type": "type", "sector": "sector secteur",
+    "division": "division", "add": "add ajouter ajout", "remove": "remove retirer supprimer",
+}  # fmt: skip
+_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_ALLOWED = {
+    "year": ("same", "adjacent", "within N", "any"),
+    "month": ("same", "adjacent", "within N", "any"),
+    "area": ("same", "adjacent", "division", "any"),
+    "gear": ("type", "sector", "any"),
+    "action": ("add", "remove"),
+}
+
+
+@dataclass(frozen=True)
+class Zones:
+    """A user's areas, as read. ``given`` is their geometry as it was, if they came as an object."""
+
+    table: Table
+    options: ReadOptions
+    given: gpd.GeoSeries | None
+
+
+def _is_layer(source: Source) -> TypeGuard[gpd.GeoDataFrame]:
+    return isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name is not None
 
 
 def read_records(
@@ -38,6 +76,9 @@ def read_records(
     keep_others: bool = False,
 ) -> Table:
     """Read a table or a point layer. It gets every column of ``CONTEXT``, blank if it has none."""
+    if _is_layer(source) and source.geometry.isna().all():
+        # Records that were located by code or by port alone are a layer with no position.
+        source = pd.DataFrame(source.drop(columns=source.geometry.name))
     table = reader.read(
         source, schema, role=role, shapes=("Point",), near=near, keep_others=keep_others
     )
@@ -69,16 +110,17 @@ def read_records(
     return table
 
 
-def read_seasons(table: Table) -> pd.Series:
-    """Give each row's ``spring`` or ``fall``, blank where it names no season."""
+def read_totals(reader: Reader, source: Source, role: str) -> Table:
+    """Read corrected ``totals``, or ``bait``. The ``season`` is spring, fall or blank."""
+    table = read_records(reader, source, FISHERY[role], None)
     written = table.frame.reindex(columns=["season"])["season"].astype("str")
     seasons = written.map(season_named, na_action="ignore").astype("str")
     if "season" in table.fields:
         table.refuse("season", seasons.isna() & written.notna(), tr("is neither spring nor fall."))
-    return seasons
+    return replace(table, frame=table.frame.assign(season=seasons))
 
 
-def _needing(schema: Schema, matched: Collection[str], *more: str) -> Schema:
+def _requiring(schema: Schema, matched: Collection[str], *more: str) -> Schema:
     return replace(schema, needs=(*schema.needs, *(_NEEDS[name] for name in matched), *more))
 
 
@@ -86,13 +128,21 @@ def read_landings(
     reader: Reader, source: Source, near: Near, matched: Collection[str], role: str
 ) -> Table:
     """Read landings. ``matched`` names what samples are matched on, and the file must have."""
-    schema = _needing(SCHEMAS["landings"], [name for name in matched if name != "month"])
+    schema = _requiring(SCHEMAS["landings"], [name for name in matched if name != "month"])
     table = read_records(reader, source, schema, near, role=role)
+    if _is_layer(source) and "area_source" in source:
+        # The reader seeks totals in tables alone, and located records are a table made a layer.
+        cells = cells_from_frame(table.source, source.drop(columns=source.geometry.name))
+        used = {field.header for field in table.fields.values()}
+        cells = drop_total_rows(cells, {n for n, own in enumerate(cells.headers) if own in used})
+        table = table.keep(table.frame.index.isin(cells.rows))
     landed_t = table.frame["landed_t"].to_numpy()
     if (negative := landed_t < 0).any():
         written = plain_floats(table.keep(negative).fields["landed_t"])
         coded = negative.copy()
-        coded[negative] = np.isin(landed_t[negative] if written is None else written, _CODES)
+        coded[negative] = np.isin(
+            landed_t[negative] if written is None else written, _NO_VALUE_CODES
+        )
         table.refuse(
             "landed_t",
             coded,
@@ -110,7 +160,7 @@ def read_port_fish(
     reader: Reader, source: Source, near: Near, matched: Collection[str], *, needs_weights: bool
 ) -> Table:
     """Read sampled fish. A length or a weight of 0 is unknown, and a row of no fish is dropped."""
-    schema = _needing(FISHERY["fish"], matched, "weight_kg" if needs_weights else "length_cm")
+    schema = _requiring(FISHERY["fish"], matched, "weight_kg" if needs_weights else "length_cm")
     table = _with_counts(read_records(reader, source, schema, near))
     frame = table.frame
     _refuse_no_year(table)
@@ -158,20 +208,18 @@ def read_lengths(reader: Reader, source: Source, near: Near, fish: Table) -> Tab
     _refuse_other_unit(table, fish)
     _screen_lengths(table, fish)
     if "count" not in table.fields and not frame.duplicated(["year", "sample", "length_cm"]).any():
-        warn(
-            "no_count",
-            tr(
-                "{file} has no column 'count', so each row was taken as one fish, but no length "
-                "comes twice. If it holds frequencies, give "
-                "{@reading.columns:lengths.count=HEADER}.",
-                file=table.source,
-            ),
+        text = tr(
+            "{file} has no column 'count', so each row was taken as one fish, but no length "
+            "comes twice. If it holds frequencies, give "
+            "{@reading.columns:lengths.count=HEADER}.",
+            file=table.source,
         )
+        warn("no_count", text)
     return table
 
 
 def _screen_weights(table: Table) -> None:
-    """Catch a slip of unit in a weight that has no length to be held against."""
+    """Look for a wrong unit in the weights that have no length to be compared with."""
     frame = table.frame
     unchecked = frame["weight_kg"].where(frame["length_cm"].isna())
     if unchecked.isna().all():
@@ -179,23 +227,21 @@ def _screen_weights(table: Table) -> None:
     ratio = unchecked / frame.groupby("age")["weight_kg"].transform("median")
     table.refuse(
         "weight_kg",
-        (ratio > _WILDEST) | (ratio < 1 / _WILDEST),
+        (ratio > _MOST_WEIGHT_RATIO) | (ratio < 1 / _MOST_WEIGHT_RATIO),
         tr("is far from the weight of the other fish of this age. Correct it, or leave it blank."),
     )
     if unchecked.median() > _HEAVIEST_KG:
-        warn(
-            "odd_weight",
-            tr(
-                "{file}: the usual fish weighs {weight:,.0f} kg. If weights are in grams, say so "
-                "with {@reading.columns:weight_g=HEADER}.",
-                file=table.source,
-                weight=unchecked.median(),
-            ),
+        text = tr(
+            "{file}: the usual fish weighs {weight:,.0f} kg. If weights are in grams, say so "
+            "with {@reading.columns:weight_g=HEADER}.",
+            file=table.source,
+            weight=unchecked.median(),
         )
+        warn("odd_weight", text)
 
 
 def _screen_lengths(table: Table, fish: Table) -> None:
-    """Catch a mistyped length: ten times too long, one fish would weigh as much as a thousand."""
+    """Look for mistyped lengths: a fish ten times too long would weigh as much as a thousand."""
     lengths = fish.frame["length_cm"]
     weighed = lengths[fish.frame["weight_kg"].notna()].dropna()
     longest_cm = weighed.max() if len(weighed) else 2 * lengths.median()
@@ -208,14 +254,12 @@ def _screen_lengths(table: Table, fish: Table) -> None:
                 "is far longer than the other fish. Correct it, or name it with {@reading.missing}."
             ),
         )
-        warn(
-            "odd_length",
-            tr(
-                "{file}: {rows}: far longer than the other fish, and kept. Check the length.",
-                file=table.source,
-                rows=name_rows(table.frame.index[ratio > 2]),
-            ),
+        text = tr(
+            "{file}: {rows}: far longer than the other fish, and kept. Check the length.",
+            file=table.source,
+            rows=name_rows(table.frame.index[ratio > 2]),
         )
+        warn("odd_length", text)
 
 
 def _refuse_other_unit(lengths: Table, fish: Table) -> None:
@@ -238,17 +282,174 @@ def _refuse_other_unit(lengths: Table, fish: Table) -> None:
 def _with_counts(table: Table) -> Table:
     frame = table.frame.assign(count=table.frame.get("count", 1.0))
     if (blank := frame["count"].isna()).any():
-        warn(
-            "incomplete_fish",
-            tr(
-                "{file}: {rows} left out: the count is blank.",
-                file=table.source,
-                rows=name_rows(frame.index[blank]),
-            ),
+        text = tr(
+            "{file}: {rows} left out: the count is blank.",
+            file=table.source,
+            rows=name_rows(frame.index[blank]),
         )
+        warn("incomplete_fish", text)
     return replace(table, frame=frame).keep((frame["count"] > 0).to_numpy())
 
 
 def _refuse_no_year(table: Table) -> None:
     column = next(name for name in ("year", "date", "sample") if name in table.fields)
     table.refuse(column, table.frame["year"].isna(), tr("leaves a sample with no year. Give one."))
+
+
+def read_zones(reader: Reader, source: Source, names: Collection[str]) -> str | Zones:
+    """Read a layer of areas. One of ``names``, which stand for no file, is returned as it is."""
+    if isinstance(source, str | os.PathLike) and str(source) in names:
+        return str(source)
+    table = reader.read(
+        source, FISHERY["areas"], role="zones", shapes=("Polygon",), keep_others=True
+    )
+    if "stratum" not in table.frame:
+        raise InputError(
+            tr(
+                "{file} has no column of area ids. Name it with "
+                "{@reading.columns:zones.area=HEADER}, among: {names}.",
+                file=table.source,
+                names=name_some(table.cells.headers if table.cells else ()),
+            )
+        )
+    if _is_layer(source):
+        return Zones(table, reader.options, source.geometry.take(table.frame.index.to_numpy() - 1))
+    return Zones(table, reader.options, None)
+
+
+def _read_keywords(table: Table, column: str) -> pd.Series:
+    """Read a column of keywords, in either language."""
+    words = []
+    for text in table.frame[column]:
+        reach = re.fullmatch(r"(?:within|±|\+/?-) ?(\d{1,3})", loose(text))
+        word = f"within {int(reach[1])}" if reach else _MEANINGS.get(loose(text), "")
+        words.append("type" if (column, word) == ("gear", "same") else word)
+    table.refuse(
+        column,
+        np.array([re.sub(r"\d+", "N", word) not in _ALLOWED[column] for word in words]),
+        tr("is not allowed here. Choose one of: {names}.", names=", ".join(_ALLOWED[column])),
+    )
+    return pd.Series(words, table.frame.index, dtype="str")
+
+
+def read_hierarchy(reader: Reader, source: Source) -> pd.DataFrame:
+    """Read a user's levels of borrowing. Without a ``year`` column, each stays within the year."""
+    table = reader.read(source, FISHERY["hierarchy"])
+    level = table.frame["level"]
+    table.refuse(
+        "level",
+        level.duplicated() | (level > len(level)),
+        tr("is out of sequence. Number the levels 1, 2, 3 and so on."),
+    )
+    rules = {
+        name: _read_keywords(table, name) if name in table.frame else "same"
+        for name in ("year", "month", "area", "gear")
+    }
+    levels = pd.DataFrame({"level": level.astype(int), **rules})
+    return levels.sort_values("level", ignore_index=True)
+
+
+def read_pair_edits(
+    reader: Reader, source: Source, names: pd.Index, pairs: pd.DataFrame
+) -> pd.DataFrame:
+    """Read the neighbours to add to ``pairs`` or to remove. ``names`` are those of the areas."""
+    table = reader.read(source, FISHERY["neighbours"], role="neighbour_pairs")
+    ends = ["area_a", "area_b"]
+    edits = pd.DataFrame(
+        {n: respell(table.frame[n], names, tr("areas")).astype("str") for n in ends}
+    )
+    for column in ends:
+        table.refuse(
+            column,
+            ~edits[column].isin(names),
+            tr("is not one of the areas ({names}). Correct it.", names=name_some(names, 30)),
+        )
+    table.refuse(
+        "area_b", edits["area_a"] == edits["area_b"], tr("is paired with itself. Correct it.")
+    )
+    edits["action"] = _read_keywords(table, "action") if "action" in table.frame else "add"
+    pair = pd.Series([tuple(sorted(own)) for own in edits[ends].to_numpy()], edits.index)
+    table.refuse(
+        "area_a",
+        edits.groupby(pair)["action"].transform("nunique") > 1,
+        tr("is in a pair that is both added and removed. Keep only one."),
+    )
+    known = set(zip(pairs["area_a"], pairs["area_b"], strict=True))
+    if (idle := (edits["action"] == "remove") & ~pair.isin(known)).any():
+        text = tr(
+            "{file}: {rows}: these areas were not neighbours, so nothing was removed.",
+            file=table.source,
+            rows=name_rows(edits.index[idle]),
+        )
+        warn("not_neighbours", text)
+    return edits
+
+
+def read_series(reader: Reader, source: Source, new: pd.DataFrame, plus_group: int) -> pd.DataFrame:
+    """Read an older catch at age, with the groups and the plus group of the new one."""
+    table = reader.read(source, FISHERY["compare"], role="against")
+    old = table.frame.assign(group=table.frame.get("group", WHOLE))
+    old["group"] = respell(old["group"], new["group"].unique(), tr("groups")).astype("str")
+    old["group"] = spelt_as(old["group"], new["group"].unique())
+    table.refuse(
+        "age",
+        old.duplicated(["year", "group", "age"]),
+        tr(
+            "is given twice for one year and group. Sum these rows, or choose with "
+            "{@reading.where}."
+        ),
+    )
+    if old["group"].nunique() > 1:
+        old = old[old["group"] != WHOLE]  # the sum of the others
+    if not {WHOLE} & {*old["group"], *new["group"]}:
+        table.refuse(
+            "group",
+            ~table.frame.index.isin(old.index[old["group"].isin(new["group"])])
+            & table.frame.index.isin(old.index),
+            tr(
+                "is not one of the groups ({names}). Correct it.",
+                names=name_some(new["group"].unique()),
+            ),
+        )
+    if not old["year"].isin(new["year"]).any():
+        raise InputError(
+            tr(
+                "{file} has no year in common with the catch. Leave out {@against}.",
+                file=table.source,
+            )
+        )
+    return old.assign(age=old["age"].clip(upper=plus_group)).astype({"year": int, "age": int})
+
+
+def name_records(frame: pd.DataFrame) -> str:
+    """Name the rows of some records, with their tonnes if they are landings."""
+    rows = frame.index.unique()
+    if len(rows) <= _MANY_ROWS:
+        return with_tonnes(name_rows(rows), frame)
+    firsts = name_some([*np.sort(rows)[:5], "…"])
+    return with_tonnes(tr("{n:,} rows ({names})", n=len(rows), names=firsts), frame)
+
+
+def with_tonnes(rows: str, frame: pd.DataFrame) -> str:
+    """Add their tonnes to the name of some records, if they are landings."""
+    if "landed_t" not in frame or frame["landed_t"].isna().all():
+        return rows
+    return tr("{rows}, {tonnes}", rows=rows, tonnes=format_tonnes(frame["landed_t"].sum()))
+
+
+def format_tonnes(value: float) -> str:
+    """Write a weight in tonnes, to the kilogram if it is small."""
+    return tr("{t:,.3f} t", t=value) if abs(value) < 1 else tr("{t:,.1f} t", t=value)
+
+
+def name_values(frame: pd.DataFrame, column: str) -> str:
+    """Name a column's values, the heaviest first and with their tonnes if they are landings."""
+    weighed = "landed_t" in frame
+    values = frame["landed_t"] if weighed else pd.Series(0.0, frame.index)
+    sums = values.groupby(frame[column].array, observed=True, dropna=False).sum()
+    # With "=", the code 31 and 400 t cannot be read as 31 400 t.
+    return name_some(
+        (tr("a blank") if pd.isna(name) else str(name))
+        + (f" = {format_tonnes(t)}" if weighed else "")
+        for name, t in sums.sort_values(ascending=False, kind="stable").items()
+    )

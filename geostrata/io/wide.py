@@ -1,4 +1,8 @@
-"""Landings as they are printed: a column a month, a gear or an area, with totals among them."""
+"""Landings as they are printed: a column a month, a gear or an area, with totals among them.
+
+NAFO's STATLANT 21B files are such tables. Their areas and gears are numbers, and some of their
+rows hold fishing effort.
+"""
 
 import re
 from collections.abc import Mapping
@@ -10,13 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.errors import AmbiguousInputError
-from geostrata.io import statlant
 from geostrata.io.cells import Cells, flags, matches
 from geostrata.io.dates import month_number
 from geostrata.io.ids import loose, season_named
 from geostrata.io.numbers import NumberParser
-from geostrata.io.schema import Schema
-from geostrata.language import tr
+from geostrata.io.schema import Schema, header_key
+from geostrata.language import count, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import ReadOptions
 from geostrata.units import spell_signs
@@ -29,6 +32,24 @@ _NO_MONTH = {"nk", "unknown", "inconnu"}
 _GEAR_WORD = re.compile(r"fixed?|mobile|gillnets?|filets?|seiner?s?|senne(ur)?s?|trap(pe)?s?")
 _OF_SECTOR = {"fixed?": "gillnet|filet|trap", "mobile": "seine|senne"}
 _NO_LANDINGS = {"tac", "quota", "target", "cible", "mean", "moyenne"}
+# NAFO changed the headers of 21B in 2010.
+_HEADERS = {
+    "divcode": "area", "areacode": "area", "gearcode": "gear", "gear": "gear", "code": "species",
+    "specieseffort": "species",
+}  # fmt: skip
+_EFFORT = r"0*[123]"
+# From NAFO's code lists. Gears take FAO's standard abbreviations, since some of the numbers
+# mean another gear in ZIFF.
+_DIVISIONS = {
+    1: "0A 0B", 9: "0NK", 11: "1A 1B 1C 1D 1E 1F", 19: "1NK", 21: "2G 2H 2J", 29: "2NK",
+    31: "3K 3L 3M 3N 3O 3Pn 3Ps 3P 3NK", 41: "4R 4S 4T 4Vn 4Vs 4W 4X 4V 4NK",
+    51: "5Y 5Ze 5Zw 5Z 5Zc 5Zu", 59: "5NK", 61: "6A 6B 6C 6D 6E 6F 6G 6H 6NK",
+}  # fmt: skip
+_GEARS = {
+    8: "OTB OTM OTB OTB OTB OTM OTM OTM PTB PTM TBB OTS SDN SDN SSC SPR SB", 30: "PS PS",
+    39: "GN GN GNS GND", 49: "LL LL LLS LLD LHP LTL LHM LHM", 58: "LDV", 60: "FIX FPN FPO FWR",
+    70: "DRB DRB DRH", 81: "HAR", 90: "MIS", 98: "NK NK",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -43,15 +64,15 @@ class _Heading:
 def landings_to_rows(
     cells: Cells, schema: Schema, stated: Mapping[str, str], options: ReadOptions
 ) -> Cells:
-    """Give a row for each landed weight, and none for a total of others."""
-    is_21b = statlant.is_statlant(cells)
-    cells = statlant.decode(cells) if is_21b else cells
+    """Reshape landings to a row for each weight, and leave out the totals of other weights."""
+    is_21b = is_statlant(cells)
+    cells = _decode_statlant(cells) if is_21b else cells
     try:
         found = schema.match(cells.headers, stated, cells.source)
     except AmbiguousInputError:
         return cells  # the reader says so, if this is the sheet that it wants
     used = {match.index for match in found.values()}
-    cells = _without_total_rows(cells, used)
+    cells = drop_total_rows(cells, used)
     if "landed_t" in found:
         return cells
     read = {n: _heading(header) for n, header in enumerate(cells.headers) if n not in used}
@@ -72,15 +93,13 @@ def landings_to_rows(
         )
     unit_stated = "columns" in stated.values()
     if not units and not unit_stated:
-        warn(
-            "landings_unit",
-            tr(
-                "{file}: the columns of landings state no unit, and were read as tonnes. Confirm "
-                "it with {@reading.columns:landed_t=columns}, or give "
-                "{@reading.columns:landed_kg=columns}.",
-                file=cells.source,
-            ),
+        text = tr(
+            "{file}: the columns of landings state no unit, and were read as tonnes. Confirm "
+            "it with {@reading.columns:landed_t=columns}, or give "
+            "{@reading.columns:landed_kg=columns}.",
+            file=cells.source,
         )
+        warn("landings_unit", text)
     weights = _weights(cells, list(parts), totals, options)
     _refuse_sector_totals(cells, parts, weights)
     header = f"landed_{units.pop()}" if units and not unit_stated else "columns"
@@ -124,7 +143,7 @@ def _refuse_sector_totals(cells: Cells, parts: dict[int, _Heading], weights: np.
                     )
 
 
-def _without_total_rows(cells: Cells, used: set[int]) -> Cells:
+def drop_total_rows(cells: Cells, used: set[int]) -> Cells:
     """Drop the rows that say 'total' in any column, such as that of the gear or the stock.
 
     More words may follow only in a column that is ``used``: elsewhere they may be a remark.
@@ -169,7 +188,7 @@ def _heading(header: str) -> _Heading | None:
 
 
 def _parts_and_totals(headings: dict[int, _Heading]) -> tuple[dict[int, _Heading], list[int]]:
-    """Tell the columns to add up from their totals.
+    """Separate the columns to add up from their totals.
 
     An area's total is a part where no other column covers that area.
     """
@@ -185,13 +204,14 @@ def _parts_and_totals(headings: dict[int, _Heading]) -> tuple[dict[int, _Heading
 
 
 def _weights(cells: Cells, parts: list[int], totals: list[int], options: ReadOptions) -> np.ndarray:
-    """Give the parts as numbers, a row a column, and hold them against the file's own totals."""
+    """Parse the columns of landings, one to a row, and check them against the file's totals."""
 
     def parse(decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
         parser = NumberParser(cells, replace(options, decimal=decimal))  # type: ignore[arg-type]
         values = np.array([parser.parse(cells.field(n)) for n in (*parts, *totals)])
         own, printed = values[: len(parts)], values[len(parts) :]
         largest = np.fmax.reduce(printed, initial=np.nan)
+        # Each printed part may be off by half of its last digit: a unit, or else a tenth.
         rounding = len(parts) / 2 if (np.nan_to_num(values) % 1 == 0).all() else 0.051 * len(parts)
         return own, np.abs(np.nansum(own, axis=0) - largest) > rounding
 
@@ -202,41 +222,35 @@ def _weights(cells: Cells, parts: list[int], totals: list[int], options: ReadOpt
             readings = {mark: parse(mark) for mark in ("point", "comma")}
         misses = {mark: differs.mean() for mark, (_, differs) in readings.items()}
         mark = min(misses, key=misses.__getitem__)
+        # One mark must fit nine rows in ten, and clearly more rows than the other does.
         if misses[mark] > 0.1 or max(misses.values()) < misses[mark] + 0.2:
             raise
         weights, differs = readings[mark]
-        inform(
-            "decimal_mark",
-            tr(
-                "{file}: the decimal mark is the {mark}, as the totals show.",
-                file=cells.source,
-                mark=tr("point") if mark == "point" else tr("comma"),
-            ),
+        text = tr(
+            "{file}: the decimal mark is the {mark}, as the totals show.",
+            file=cells.source,
+            mark=tr("point") if mark == "point" else tr("comma"),
         )
+        inform("decimal_mark", text)
     if differs.any():
-        warn(
-            "wrong_total",
-            tr(
-                "{file}: {rows}: the columns do not add up to the row's total. The columns were "
-                "used.",
-                file=cells.source,
-                rows=name_rows(cells.rows[differs]),
-            ),
+        text = tr(
+            "{file}: {rows}: the columns do not add up to the row's total. The columns were used.",
+            file=cells.source,
+            rows=name_rows(cells.rows[differs]),
         )
+        warn("wrong_total", text)
     return weights
 
 
 def _melt(
     cells: Cells, parts: dict[int, _Heading], totals: list[int], weights: np.ndarray, header: str
 ) -> Cells:
-    inform(
-        "wide_landings",
-        tr(
-            "{file}: landings were read from the columns {names}.",
-            file=cells.source,
-            names=name_some((cells.headers[n] for n in parts), 13),
-        ),
+    text = tr(
+        "{file}: landings were read from the columns {names}.",
+        file=cells.source,
+        names=name_some((cells.headers[n] for n in parts), 13),
     )
+    inform("wide_landings", text)
     # In print, a blank or a dash is no landing. Any other missing value stays, as unknown.
     nil = pa.array(["", "-", "–", "."])
     blank = np.array([flags(pc.is_in(cells.field(n).text(), value_set=nil)) for n in parts])
@@ -252,3 +266,36 @@ def _melt(
         cells.rows[row],
         typed=True,
     )
+
+
+def is_statlant(cells: Cells) -> bool:
+    """Recognise a STATLANT 21B file by its headers."""
+    keys = [header_key(header) for header in cells.headers]
+    named = sorted(_HEADERS[key] for key in keys if key in _HEADERS)
+    return named == ["area", "gear", "species"] and "mainspecies" in keys
+
+
+def _decode_statlant(cells: Cells) -> Cells:
+    """Keep the rows of catch, under the usual headers, with areas and gears by name."""
+    headers = tuple(_HEADERS.get(header_key(header), header) for header in cells.headers)
+    columns = list(cells.columns)
+    for name, runs in (("area", _DIVISIONS), ("gear", _GEARS)):
+        columns[headers.index(name)] = _decode_codes(cells.field(headers.index(name)).text(), runs)
+    effort = matches(cells.field(headers.index("species")).text(), _EFFORT)
+    text = tr(
+        "{file} was read as STATLANT 21B, in tonnes, without {rows} of fishing effort.",
+        file=cells.source,
+        rows=count(int(effort.sum()), "row", "rows"),
+    )
+    inform("statlant", text)
+    return replace(cells, headers=headers, columns=tuple(columns)).keep(~effort)
+
+
+def _decode_codes(codes: pa.ChunkedArray, runs: Mapping[int, str]) -> pa.ChunkedArray:
+    names = {n: name for first, run in runs.items() for n, name in enumerate(run.split(), first)}
+    written = pc.unique(codes)
+    decoded = [
+        names.get(int(code), f"21B-{code}") if code.isdecimal() else code
+        for code in written.to_pylist()
+    ]
+    return pc.take(pa.array(decoded, pa.string()), pc.index_in(codes, value_set=written))

@@ -22,6 +22,7 @@ from geostrata.plot.base import BLUE, INK, SKY, VERMILION, Page, styled
 COLOURS = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, VERMILION, "#F0E442", "#777777")
 _RED = "#C8102E"
 _WIDTH_IN, _PANEL_IN, _DPI = 8.5, 3.0, 200
+# With more panels, a figure is too tall to read.
 _MOST_PANELS = 6
 
 
@@ -62,7 +63,7 @@ class Plots:
         with self._panels(2, path) as panels:
             for axes, (column, said, heading) in zip(panels, kinds, strict=True):
                 names = words.labels(landings[column], said)
-                tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0.0)
+                tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0)
                 _stack(axes, _largest(tonnes))
                 finish_axes(axes, heading, tr("Tonnes"), tonnes.index)
 
@@ -153,24 +154,18 @@ class Plots:
         scale = mpl.colors.Normalize(at_age["age"].min(), at_age["age"].max() + 1)
         with self._panels(len(groups), path) as panels:
             for axes, (group, own) in zip(panels, groups, strict=True):
-                name = tr(
-                    "{name}: {text}",
-                    name=tr("Weight at age"),
-                    text=words.label(group, words.GROUPS),
-                )
-                weights = own.pivot(index="year", columns="age", values="mean_weight_kg").reindex(
-                    years
-                )
+                fish = words.label(group, words.GROUPS)
+                name = tr("{name}: {text}", name=tr("Weight at age"), text=fish)
+                weights = own.pivot(index="year", columns="age", values="mean_weight_kg")
+                weights = weights.reindex(years)
                 if len(years) == 1:
                     axes.plot(
                         own["age"], own["mean_weight_kg"], "o-", color=BLUE, label=str(years[0])
                     )
                     axes.set_xlabel(tr("Age"))
-                for age in weights.columns[::-1] if len(years) > 1 else ():
-                    colour, label = (
-                        mpl.colormaps["viridis"](scale(age)),
-                        age_label(age, self.plus_group),
-                    )
+                for age in weights.columns.to_numpy()[::-1] if len(years) > 1 else ():
+                    colour = mpl.colormaps["viridis"](scale(age))
+                    label = age_label(age, self.plus_group)
                     axes.plot(years, weights[age], "o-", ms=2, lw=1, color=colour, label=label)
                 axes.set_ylim(bottom=0)
                 shown = pd.Index(years) if len(years) > 1 else None
@@ -179,21 +174,14 @@ class Plots:
                 )
 
     def sources(self, rows: pd.DataFrame, path: Path) -> None:
-        """Set each spliced source against the main one, where they overlap."""
+        """Compare each spliced source with the main one, where they overlap."""
         sources = list(rows.groupby("source"))[:_MOST_PANELS]
         with self._panels(len(sources), path) as panels:
             for axes, (source, own) in zip(panels, sources, strict=True):
                 tonnes = own.groupby("year")[["main_t", "source_t"]].sum()
-                axes.bar(
-                    tonnes.index - 0.2, tonnes["main_t"], 0.4, color=BLUE, label=tr("Main source")
-                )
-                axes.bar(
-                    tonnes.index + 0.2,
-                    tonnes["source_t"],
-                    0.4,
-                    color=COLOURS[1],
-                    label=words.label(source),
-                )
+                years, name = tonnes.index, words.label(source)
+                axes.bar(years - 0.2, tonnes["main_t"], 0.4, color=BLUE, label=tr("Main source"))
+                axes.bar(years + 0.2, tonnes["source_t"], 0.4, color=COLOURS[1], label=name)
                 finish_axes(axes, tr("Sources, where they overlap"), tr("Tonnes"), tonnes.index)
 
 
@@ -235,7 +223,7 @@ def _cohorts(axes: Axes, rows: pd.DataFrame, offset_pt: float) -> None:
 def finish_axes(
     axes: Axes, heading: str, unit: str, years: pd.Index | pd.Series | None = None, **legend: float
 ) -> None:
-    """Give a panel its heading, its axes' labels and its legend."""
+    """Add a panel's heading, the label of its y axis and its legend."""
     axes.set_title(heading, loc="left", size=9, pad=9)
     axes.set_ylabel(unit)
     if years is not None:

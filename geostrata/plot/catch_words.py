@@ -2,6 +2,7 @@
 
 import textwrap
 
+import numpy as np
 import pandas as pd
 
 from geostrata.language import N_, tr
@@ -47,15 +48,16 @@ REASONS = {
 }  # fmt: skip
 
 
-def say(value: str, words: dict[str, str] | None = None) -> str:
+def say(value: object, words: dict[str, str] | None = None) -> str:
     """Put a code into words. The user's own text stays as it is, and a blank is named."""
     if pd.isna(value):
         return tr("not stated")
-    return tr(words[value]) if words and value in words else str(value).replace("within ", "±")
+    code = str(value)
+    return tr(words[code]) if words and code in words else code.replace("within ", "±")
 
 
-def label(value: str, words: dict[str, str] | None = None) -> str:
-    """Say a value briefly enough for a figure. Matplotlib hides labels that start with _."""
+def label(value: object, words: dict[str, str] | None = None) -> str:
+    """Shorten a value's words for a figure. Matplotlib hides labels that start with _."""
     text = textwrap.shorten(say(value, words), 200)
     return (text if len(text) <= 26 else text[:25] + "…").replace("_", " ")
 
@@ -66,7 +68,7 @@ def labels(values: pd.Series, words: dict[str, str] | None = None) -> pd.Series:
     return pd.Series([label(value, words) for value in distinct]).take(codes).set_axis(values.index)
 
 
-def span(years: pd.Series) -> str:
+def span(years: pd.Series | np.ndarray) -> str:
     """Name a run of years.
 
     >>> span(pd.Series([2021, 2019])), span(pd.Series([2021]))

@@ -1,6 +1,6 @@
 """Maps of fishing areas: landings, neighbours, borrowed samples, ages and located records."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,6 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.ticker import FuncFormatter
 
 from geostrata.crs import project
-from geostrata.jobs.fishery.report import anchors
 from geostrata.language import number, rounded, tr
 from geostrata.plot import base as basemap
 from geostrata.plot import catch_words as words
@@ -25,11 +24,15 @@ from geostrata.plot.base import BLUE, INK, VERMILION, Page, draw_polygons
 from geostrata.plot.catch_plots import COLOURS, age_label
 from geostrata.plot.survey_maps import small_print
 from geostrata.spatial.containment import in_window
-from geostrata.spatial.locating import Areas
+from geostrata.spatial.locating import Areas, label_points
 
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.5}
 _BACKING = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": "none", "alpha": 0.85}
-_MOST_LABELS, _MOST_POINTS, _WHOLE_GULF_M = 60, 50_000, 900_000
+# More labels would hide the map, and more points would only be drawn over each other.
+_MOST_LABELS, _MOST_POINTS = 60, 50_000
+# Areas that are wider than this together span the whole Gulf.
+_WHOLE_GULF_M = 900_000
+# An arrow with less than this share of the widest one's tonnes is left out, as clutter.
 _LEAST_FLOW = 0.01
 
 
@@ -45,30 +48,28 @@ class AreaMaps:
     def _page(
         self, shown: pd.Series | pd.Index, n_panels: int, path: Path, legend_in: float = 0.55
     ) -> Iterator[tuple[Page, pd.Series]]:
-        """Frame some areas, with the outlines of all. Give the places of their labels too."""
-        polygons, land = self.areas.polygons, self.areas.land
-        assert polygons is not None
+        """Frame some areas, with the outlines of all. Yield the page and the labels' places."""
+        shapes, land, crs = self.areas.shapes, self.areas.land, self.areas.crs
         assert land is not None
-        framed = polygons[polygons.index.isin(shown)]
-        framed = framed if len(framed) else polygons
-        bounds = tuple(framed.total_bounds)
+        framed = shapes[self.areas.names.isin(shown)]
+        framed = framed if len(framed) else shapes
+        bounds = tuple(shapely.total_bounds(framed))
         if land.source == "gulf" and bounds[2] - bounds[0] > _WHOLE_GULF_M:
             # A margin round the whole Gulf would show where its coastline stops.
             bounds = shapely.affinity.scale(shapely.box(*bounds), 0.83, 0.83).bounds
         with basemap.styled():
             page = Page.blank(n_panels, bounds, self.title, legend_in)
             for axes in page.panels:
-                window = basemap.draw_base(axes, bounds, page.aspect, land, polygons.crs)
-                draw_polygons(axes, polygons.to_numpy(), facecolor="none", zorder=2.5, **_BORDER)
-                basemap.draw_scale_bar(axes, window, framed.to_numpy())
-            yield page, anchors(self.areas, shapely.box(*window)).dropna()
-            page.credit(small_print(polygons.crs.name, land, 0))
+                window = basemap.draw_base(axes, bounds, page.aspect, land, crs)
+                draw_polygons(axes, shapes, facecolor="none", zorder=2.5, **_BORDER)
+                basemap.draw_scale_bar(axes, window, framed)
+            yield page, label_points(self.areas, shapely.box(*window)).dropna()
+            page.credit(small_print(crs.name, land, 0))
             page.save(path)
 
-    def _shade(self, axes: Axes, colours: Mapping[str, Any]) -> None:
-        assert self.areas.polygons is not None
+    def _shade(self, axes: Axes, colours: Mapping[Hashable, Any]) -> None:
         for area, colour in colours.items():
-            shape = self.areas.polygons[[area]].to_numpy()
+            shape = self.areas.shapes[self.areas.names == area]
             draw_polygons(axes, shape, facecolor=colour, edgecolor="none", zorder=2)
 
     def _landings(self, panels: Mapping[str, pd.Series], caption: str, path: Path) -> None:
@@ -160,10 +161,8 @@ class AreaMaps:
     def at_age(self, by_area: pd.DataFrame, path: Path) -> None:
         """Chart the last year's numbers at age on each area."""
         rows = by_area[by_area["year"] == by_area["year"].max()]
-        groups, ages = (
-            sorted(rows["group"].unique()),
-            np.arange(rows["age"].min(), rows["age"].max() + 1),
-        )
+        groups = sorted(rows["group"].unique())
+        ages = np.arange(rows["age"].min(), rows["age"].max() + 1)
         with self._page(rows["area"], 1, path) as (page, places):
             (axes,) = page.panels
             rows = rows[rows["area"].isin(places.index)]
@@ -178,17 +177,10 @@ class AreaMaps:
                 _bars(
                     chart, numbers.reindex(index=ages, columns=groups).fillna(0.0), self.plus_group
                 )
-                text = tr(
-                    "{name}: {text}",
-                    name=words.label(area),
-                    text=f"{rounded(own['catch_t'].sum())} t",
-                )
-                chart.set_title(
-                    text,
-                    size=7 if width > np.ptp(axes.get_xlim()) / 10 else 5,
-                    pad=3,
-                    bbox=_BACKING,
-                )
+                tonnes = f"{rounded(own['catch_t'].sum())} t"
+                text = tr("{name}: {text}", name=words.label(area), text=tonnes)
+                size = 7 if width > np.ptp(axes.get_xlim()) / 10 else 5
+                chart.set_title(text, size=size, pad=3, bbox=_BACKING)
             _head(
                 axes, tr("Share of each age in an area's fish, {year}", year=by_area["year"].max())
             )
@@ -200,7 +192,8 @@ class AreaMaps:
 
     def located(self, records: pd.DataFrame, path: Path) -> None:
         """Show each area's count of records, and the positions that were flagged or moved."""
-        counts = records["area"].value_counts().loc[lambda n: n > 0]
+        counts = records["area"].value_counts().sort_index()
+        counts = counts.sort_values(ascending=False, kind="stable")
         flagged, moved = records["flag"].notna(), records["shore_km"].notna()
         dot_pt = 2 if len(records) > 1000 else 6
         kinds: list[tuple[pd.Series, dict[str, Any]]] = [
@@ -214,21 +207,18 @@ class AreaMaps:
             ),
             (flagged, {"marker": "x", "color": VERMILION, "ms": 4, "label": tr("Flagged")}),
         ]
-        assert self.areas.polygons is not None
-        crs = self.areas.polygons.crs
+        crs = self.areas.crs
         shown = pd.Index([*counts.index, *records["position_area"].dropna().unique()])
         with self._page(shown, 1, path) as (page, places):
             (axes,) = page.panels
             self._shade(axes, dict.fromkeys(counts.index, "#E8F3FA"))
             (x0, x1), (y0, y1) = axes.get_xlim(), axes.get_ylim()
-            seen = in_window(records["lon"], records["lat"], (x0, y0, x1, y1), crs)
+            seen = in_window(
+                records["lon"].to_numpy(), records["lat"].to_numpy(), (x0, y0, x1, y1), crs
+            )
             for own, style in kinds:
-                xy = (
-                    records.loc[own & seen, ["lon", "lat"]]
-                    .drop_duplicates()
-                    .sort_values(["lon", "lat"])
-                )
-                xy = xy[:: len(xy) // _MOST_POINTS + 1]
+                xy = records.loc[own & seen, ["lon", "lat"]].drop_duplicates()
+                xy = xy.sort_values(["lon", "lat"])[:: len(xy) // _MOST_POINTS + 1]
                 x, y = project(xy["lon"].to_numpy(), xy["lat"].to_numpy(), crs)
                 axes.add_artist(Line2D(x, y, linestyle="", zorder=4, markeredgewidth=0.7, **style))
             _write(
@@ -242,17 +232,15 @@ def _head(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="left", size=9, y=1, pad=5)
 
 
-def _write(axes: Axes, places: pd.Series, labels: Mapping[str, str]) -> None:
+def _write(axes: Axes, places: pd.Series, labels: Mapping[Hashable, str]) -> None:
     size = 7.5 if len(labels) <= 12 else 6
     for area, text in labels.items() if len(labels) <= _MOST_LABELS else ():
         if area in places.index:
-            at = places[area]
-            axes.text(
-                at.x, at.y, text, ha="center", va="center", size=size, zorder=10, bbox=_BACKING
-            )
+            x, y = places[str(area)].coords[0]
+            axes.text(x, y, text, ha="center", va="center", size=size, zorder=10, bbox=_BACKING)
 
 
-def _arrow(axes: Axes, ends: Sequence[shapely.Point], width: float) -> None:
+def _arrow(axes: Axes, ends: pd.Series, width: float) -> None:
     start, end = shapely.get_coordinates(list(ends))
     axes.add_artist(
         FancyArrowPatch(

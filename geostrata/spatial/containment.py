@@ -11,15 +11,19 @@ import shapely
 from geostrata.crs import project, unproject, window_lonlat
 from geostrata.spatial.land import pad
 
+# These three change the speed alone. A grid repays its making only for many points, its cells take
+# memory, and a block of points should fit the processor's cache.
 _MANY_POINTS, _MOST_CELLS, _BLOCK = 100_000, 2_000_000, 32_768
-_UNSURE, _STEP_M = -2, 250.0
-# Below this latitude, a projected edge of 5 km strays from its chord in degrees by far less than
+_UNSURE = -2
+# Edges are cut this short, so that the nearest edge has an end close to the nearest vertex.
+_STEP_M = 250.0
+# Below this latitude, a projected edge of 5 km departs from its chord in degrees by far less than
 # the margin.
 _EDGE_M, _MARGIN_DEG, _HIGHEST_LAT = 5000.0, 2e-4, 75.0
 
 
 def polygon_at(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray:
-    """Give the index of the first polygon that holds each point, or -1."""
+    """Find the index of the first polygon that holds each point, or -1."""
     test = partial(_test_each, polygons=polygons)
     if len(x) < _MANY_POINTS or not (shapely.area(polygons) > 0).any():
         return test(x, y)
@@ -29,7 +33,7 @@ def polygon_at(x: np.ndarray, y: np.ndarray, polygons: np.ndarray) -> np.ndarray
 def polygon_at_lonlat(
     lon: np.ndarray, lat: np.ndarray, polygons: np.ndarray, crs: pyproj.CRS
 ) -> np.ndarray:
-    """Do as ``polygon_at`` for positions in degrees, and project only those near an edge."""
+    """Find the polygon of each position in degrees. Only those near an edge are projected."""
     window_m = tuple(shapely.total_bounds(polygons))
 
     def test(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -122,7 +126,7 @@ def _crossed_cells(
 
 
 def _strings(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the rings of polygons and the pieces of lines, with the shape that each is from."""
+    """List the rings of polygons and the pieces of lines, with the shape that each is from."""
     parts, owner = shapely.get_parts(shapes, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     is_line = shapely.get_dimensions(parts) == 1
@@ -133,13 +137,13 @@ def edges_of(shape: shapely.Geometry) -> np.ndarray:
     """Cut polygons or lines into straight edges."""
     xy, string = shapely.get_coordinates(_strings(np.array([shape]))[0], return_index=True)
     starts = np.flatnonzero(np.diff(string) == 0)
-    return shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1))
+    return np.asarray(shapely.linestrings(np.stack([xy[starts], xy[starts + 1]], axis=1)))
 
 
 def nearest_polygon(
     x: np.ndarray, y: np.ndarray, polygons: np.ndarray, within_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the polygon nearest to each outside point and its distance, or -1 and NaN."""
+    """Find the polygon nearest to each outside point and its distance, or -1 and NaN."""
     found, distance_m = np.full(len(x), len(polygons)), np.full(len(x), np.nan)
     strings, owner = _strings(polygons if len(x) and within_m > 0 else polygons[:0])
     if len(strings):
@@ -170,14 +174,14 @@ def _near_vertices(
     tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
     first_m, _ = tree.query(points, distance_upper_bound=np.hypot(within_m, _STEP_M / 2) + 1)
     near = np.flatnonzero(np.isfinite(first_m))
-    reach_m = np.hypot(first_m[near], _STEP_M / 2) + 1e-3
+    reach_m = np.hypot(np.asarray(first_m)[near], _STEP_M / 2) + 1e-3
     found = tree.query_ball_point(points[near], reach_m, return_sorted=False)
     sizes = np.fromiter(map(len, found), int, len(near))
     return np.repeat(near, sizes), np.fromiter(chain.from_iterable(found), int, sizes.sum())
 
 
 def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Give the distance from points to edges, all as complex numbers."""
+    """Compute the distance from points to edges, all as complex numbers."""
     edge = end - start
     along = ((point - start) * edge.conj()).real / np.maximum(np.abs(edge) ** 2, 1e-12)
     return np.abs(start + np.clip(along, 0, 1) * edge - point)

@@ -20,6 +20,18 @@ def load_layer(name: str) -> gpd.GeoDataFrame:
 
     ``layers/README.md`` gives the source and the terms of each. None is for navigation.
 
+    Parameters
+    ----------
+    name : {'coastline', 'nafo_unit_areas', 'nafo_divisions'}
+        The layer.
+
+    Returns
+    -------
+    GeoDataFrame
+        A copy, which you may filter or change.
+
+    Examples
+    --------
     >>> load_layer("nafo_divisions")["division"].tolist()
     ['3Pn', '4R', '4S', '4T', '4Vn']
     """
@@ -30,6 +42,18 @@ def load_layer(name: str) -> gpd.GeoDataFrame:
 def load_neighbours(name: str) -> pd.DataFrame:
     """Load the pairs of ``nafo_unit_areas`` or ``nafo_divisions`` that share a boundary in water.
 
+    Parameters
+    ----------
+    name : {'nafo_unit_areas', 'nafo_divisions'}
+        The layer.
+
+    Returns
+    -------
+    DataFrame
+        ``area_a``, ``area_b``, and the length of their boundary in ``shared_km``.
+
+    Examples
+    --------
     >>> load_neighbours("nafo_divisions").iloc[0].tolist()
     ['3Pn', '4R', np.float64(25.99)]
     """

@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
 from geostrata.crs import choose_crs, geodesic_m, lonlat_bounds, unproject
@@ -11,10 +12,12 @@ from geostrata.language import tr
 from geostrata.spatial.containment import edges_of
 from geostrata.spatial.land import Land, named_land, pad
 
+# A gap up to this wide is taken for a sliver left by drawing, and not for water between two areas.
 TOLERANCE_M = 100.0
 COLUMNS = ["area_a", "area_b", "shared_km"]
 # An edge that leaves its neighbour faster than this (about 6°) meets it at a corner.
 _MOST_DIVERGENCE = 0.1
+# The shipped layers are rounded to a metre, so an edge this near to land lies on its shore.
 _SHORE_M = 2.0
 
 
@@ -27,10 +30,26 @@ def adjacency(
 ) -> pd.DataFrame:
     """List the pairs of polygons that share a boundary in water, with its length.
 
-    The column ``name`` holds the ids. Edges that run together within ``tolerance_m`` count, with
-    or without common vertices, so slivers do no harm. Corners do not count, nor do contacts
-    shorter than twice the tolerance. Without ``land``, geostrata's own coastline is used.
+    Corners do not count, nor do contacts shorter than twice the tolerance.
 
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        Polygons, in any CRS.
+    name : str, default 'area'
+        The column of their ids.
+    tolerance_m : float, default 100
+        Edges that run together within this distance count, with or without common vertices.
+    land : GeoDataFrame, optional
+        The land. By default, geostrata's own coastline.
+
+    Returns
+    -------
+    DataFrame
+        ``area_a``, ``area_b``, and the length of their boundary in ``shared_km``.
+
+    Examples
+    --------
     >>> from geostrata import load_layer
     >>> adjacency(load_layer("nafo_unit_areas").head(3)).round()
       area_a area_b  shared_km
@@ -44,9 +63,9 @@ def adjacency(
                 name=name,
             )
         )
-    if not areas.crs.is_projected or areas.crs.axis_info[0].unit_conversion_factor != 1:
-        areas = _in_metres(areas)
     crs = areas.crs
+    if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
+        areas, crs = _in_metres(areas, is_geographic=crs.is_geographic)
     merged = areas[[name, areas.geometry.name]].astype({name: "str"})
     merged = merged.set_geometry(merged.make_valid(method="structure"))
     merged = merged.dissolve(name) if merged[name].duplicated().any() else merged.set_index(name)
@@ -73,18 +92,21 @@ def adjacency(
     return table.astype({"area_a": "str", "area_b": "str", "shared_km": float})
 
 
-def _in_metres(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _in_metres(
+    areas: gpd.GeoDataFrame, *, is_geographic: bool
+) -> tuple[gpd.GeoDataFrame, pyproj.CRS]:
     """Project a layer, with its long edges kept where they were drawn."""
-    step = 0.02 if areas.crs.is_geographic else 2000
+    step = 0.02 if is_geographic else 2000
     dense = areas.set_geometry(areas.make_valid(method="structure").segmentize(step))
     lon, lat = shapely.get_coordinates(dense.geometry.to_crs(4326)).T
-    return dense.to_crs(choose_crs(lonlat_bounds(lon, lat)))
+    crs = choose_crs(lonlat_bounds(lon, lat))
+    return dense.to_crs(crs), crs
 
 
 def _contact(
     edges: tuple[shapely.STRtree, shapely.STRtree], shapes: np.ndarray, tolerance_m: float
 ) -> list[np.ndarray]:
-    """Give the edges of each of two polygons that run along the other, or inside it."""
+    """Find the edges of each of two polygons that run along the other, or inside it."""
     near = [
         own.geometries[own.query(other, "dwithin", tolerance_m)]
         for own, other in zip(edges, shapes[::-1], strict=True)
@@ -100,9 +122,9 @@ def _contact(
 def _along(
     own: np.ndarray, facing: np.ndarray, other: shapely.Geometry, tolerance_m: float
 ) -> np.ndarray:
-    border = shapely.line_merge(shapely.multilinestrings(facing))
+    border = shapely.line_merge(_as_one(facing))
     band = border.buffer(tolerance_m)
-    lines = shapely.multilinestrings(own)
+    lines = _as_one(own)
     pieces = edges_of(lines.intersection(band))
     gap_m = [shapely.distance(shapely.get_point(pieces, end), border) for end in (0, 1)]
     parallel = np.abs(gap_m[0] - gap_m[1]) <= _MOST_DIVERGENCE * shapely.length(pieces)
@@ -110,10 +132,16 @@ def _along(
     return np.r_[pieces[parallel], beyond[shapely.intersects(other, shapely.centroid(beyond))]]
 
 
+def _as_one(edges: np.ndarray) -> shapely.MultiLineString:
+    lines = shapely.multilinestrings(edges)
+    assert isinstance(lines, shapely.MultiLineString)
+    return lines
+
+
 def _in_water(pieces: np.ndarray, land: Land) -> np.ndarray:
     if not len(pieces):
         return pieces
-    lines = shapely.line_merge(shapely.multilinestrings(pieces))
+    lines = shapely.line_merge(_as_one(pieces))
     ashore = land.within(pad(lines.bounds, 0, 100))
     ashore = ashore[shapely.dwithin(lines, ashore, _SHORE_M)]
     corridor = lines.buffer(10 * _SHORE_M)

@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 import geostrata
-from geostrata.catch.levels import levels_of
+from geostrata.catch.allocation import levels_of
 from geostrata.crs import unproject
 from geostrata.estimators import borrow
 from geostrata.spatial.containment import polygon_at

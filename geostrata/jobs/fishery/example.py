@@ -20,7 +20,7 @@ _FILES = {
 
 
 def catch_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the input files, and the step that sets their catch at age against the truth."""
+    """Make the input files, and the step that compares their catch at age with the truth."""
     tables = zip(_FILES.values(), simulate_4r(seed), strict=True)
     step = {
         "job": "catch",
@@ -32,7 +32,7 @@ def catch_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any
 
 
 def simulate_4r(seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Give the cells of 1973 to 2021, their sampled fish, and the true catch at age."""
+    """Simulate the cells of 1973 to 2021, their sampled fish, and the true catch at age."""
     by_gear, by_area = (
         load_published(f"landings_4r_by_{name}")
         .set_index("year")

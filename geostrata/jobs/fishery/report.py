@@ -1,6 +1,8 @@
-"""The report's map and sections for ``locate`` and ``catch``."""
+"""The results of ``locate`` and ``catch``, with their figures, report and console summary."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -8,15 +10,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostrata.jobs.result import ConsoleTable, Summary
+from geostrata.io.outputs import Writer
+from geostrata.io.table import Table as InputTable
+from geostrata.jobs.fishery.options import CatchOptions, LocateOptions
+from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.language import count, number, rounded, tr
 from geostrata.notes import WHOLE
 from geostrata.plot import catch_words as words
 from geostrata.plot.webmap import NO_MAP, compose_map, shape_layer
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, Table, table
 from geostrata.report.units import FISH, unit_from_name
-from geostrata.spatial.land import pad, polygonal
-from geostrata.spatial.locating import Areas
+from geostrata.spatial.land import pad
+from geostrata.spatial.locating import Areas, as_written, label_points
 
 Tables = Mapping[str, pd.DataFrame]
 _CODED = {
@@ -29,56 +35,214 @@ _CODED = {
 }
 
 
-def anchors(areas: Areas, window: shapely.Geometry | None = None) -> pd.Series:
-    """Give a point well inside each area, or inside its part of a window."""
-    assert areas.polygons is not None
-    shapes = areas.polygons.to_numpy()
-    size_m = np.sqrt(shapely.area(shapes))
-    shapes = shapely.make_valid(shapely.simplify(shapes, size_m / 50, preserve_topology=False))
-    shapes = np.where(shapely.area(shapes) > 0, shapes, areas.polygons.to_numpy())
-    shapes = shapes if window is None else shapely.intersection(shapes, window)
-    return pd.Series([_anchor(polygonal(shape)) for shape in shapes], areas.names)
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LocateResult(Result):
+    """The results of `run_locate`.
+
+    Attributes
+    ----------
+    located : GeoDataFrame
+        The records as written, then ``area``, ``area_source``, ``position_area``, ``shore_km`` and
+        ``flag``. The geometry is each position in the working projection, or None.
+    counts : DataFrame
+        Each area's records, by where their area came from.
+    """
+
+    located: gpd.GeoDataFrame
+    counts: pd.DataFrame
 
 
-def _anchor(shape: shapely.Geometry) -> shapely.Point | None:
-    """Of the points that are well clear of the edge, take the nearest to the centre."""
-    if not shape.area:
-        return None
-    radius = shapely.maximum_inscribed_circle(shape, shape.area**0.5 / 50)
-    clear = shape.buffer(-0.6 * radius.length)
-    line = radius if clear.is_empty else shapely.shortest_line(clear, shape.centroid)
-    return shapely.get_point(line, 0)
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CatchResult(Result):
+    """The results of `run_catch`. A table is None where the run had no input for it.
+
+    Attributes
+    ----------
+    landings_used : DataFrame
+        The landings that are free of faults, by year, month, area, gear and source.
+    set_aside : DataFrame
+        The landings that were not used, each with its ``reason``.
+    years : DataFrame
+        Each year's tonnes read, used and set aside, and with fish its mean level and numbers.
+    gears : DataFrame
+        The type and the sector that each gear was given.
+    neighbours : DataFrame
+        The pairs of areas that share a boundary in water, or that were added or removed.
+    sources : DataFrame
+        Each spliced source against the main one, where they overlap.
+    landings_by_region, catch_at_age_by_region : DataFrame
+        The landings and the catch at age of each region.
+    allocation : DataFrame
+        Each cell that found samples, with its level and its numbers of samples and of fish.
+    levels : DataFrame
+        Each level's rules, cells and tonnes.
+    samples : DataFrame
+        Each sample, and the tonnes that it stands for.
+    cell_samples : DataFrame
+        A row for each cell and each sample that it took.
+    borrowing : DataFrame
+        The tonnes of each ``area`` that the samples of ``from_area`` stand for.
+    priorities : DataFrame
+        Each year's cells where one more sample would help most.
+    length_weight : DataFrame
+        The length-weight relations that were used with age-length keys.
+    catch_at_age, catch_at_age_by_area : DataFrame
+        The fish of each year, group and age, in all areas together and in each.
+    groups : DataFrame
+        Each spawning group's fish, tonnes and share of the year's fish.
+    spay : DataFrame
+        Standardised proportions at age.
+    comparison : DataFrame
+        The catch at age against an older series, as log(new / old).
+    """
+
+    landings_used: pd.DataFrame
+    set_aside: pd.DataFrame
+    years: pd.DataFrame
+    gears: pd.DataFrame
+    neighbours: pd.DataFrame
+    sources: pd.DataFrame | None = None
+    landings_by_region: pd.DataFrame | None = None
+    allocation: pd.DataFrame | None = None
+    levels: pd.DataFrame | None = None
+    samples: pd.DataFrame | None = None
+    cell_samples: pd.DataFrame | None = None
+    borrowing: pd.DataFrame | None = None
+    priorities: pd.DataFrame | None = None
+    length_weight: pd.DataFrame | None = None
+    catch_at_age: pd.DataFrame | None = None
+    catch_at_age_by_area: pd.DataFrame | None = None
+    catch_at_age_by_region: pd.DataFrame | None = None
+    groups: pd.DataFrame | None = None
+    spay: pd.DataFrame | None = None
+    comparison: pd.DataFrame | None = None
 
 
-def area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any]:
-    """Give the report's map: the areas in use, with their tonnes and their neighbours."""
+def tables_of(result: CatchResult) -> dict[str, pd.DataFrame]:
+    """List the tables that a run made, by name."""
+    values = {field.name: getattr(result, field.name) for field in fields(result)}
+    return {name: table for name, table in values.items() if isinstance(table, pd.DataFrame)}
+
+
+def located_as_text(located: gpd.GeoDataFrame, records: InputTable) -> pd.DataFrame:
+    """Keep every digit of the input's numbers, and write its dates and the like as text."""
+    rows = as_written(located, records)
+    for name in rows.columns[: list(rows).index("area")]:
+        if pd.api.types.is_float_dtype(rows[name]):
+            rows[name] = rows[name].astype("str").str.removesuffix(".0")
+        elif rows[name].dtype == object:
+            rows[name] = rows[name].astype("str")
+    return rows
+
+
+def locate_figures(
+    found: pd.DataFrame, records: pd.DataFrame, areas: Areas, title: str | None
+) -> dict[str, Writer]:
+    """Make the writer of the map of located records."""
+    from geostrata.plot.fishery_maps import AreaMaps
+
+    rows = found.set_axis(records.index).assign(lon=records["lon"], lat=records["lat"])
+    return {"located.png": partial(AreaMaps(areas, title).located, rows)}
+
+
+def catch_figures(
+    result: CatchResult, areas: Areas, title: str | None, plus_group: int
+) -> dict[str, Writer]:
+    """Make a writer for each figure, in the order of the report."""
+    from geostrata.plot.catch_plots import Plots
+    from geostrata.plot.fishery_maps import AreaMaps
+
+    tables, plots = tables_of(result), Plots(title, plus_group)
+    tables["landings_used"] = result.landings_used[result.landings_used["landed_t"] > 0]
+    if "spay" in tables and tables["spay"]["spay"].isna().all():
+        del tables["spay"]  # one year has no mean to differ from
+    maps = AreaMaps(areas, title, plus_group) if areas.polygons is not None else None
+    figures: dict[str, tuple[Any, list[str]]] = {
+        "numbers_at_age": (plots.numbers, ["catch_at_age"]),
+        "spay": (plots.spay, ["spay"]),
+        "levels": (plots.levels, ["levels", "years"]),
+        "borrowing": (maps and maps.borrowing, ["borrowing"]),
+        "catch_at_age": (maps and maps.at_age, ["catch_at_age_by_area"]),
+        "landings": (plots.landings, ["landings_used"]),
+        "landings_by_gear": (maps and maps.by_gear, ["landings_used"]),
+        "weights_at_age": (plots.weights, ["catch_at_age"]),
+        "comparison": (plots.comparison, ["comparison"]),
+        "sources": (plots.sources, ["sources"]),
+        "landings_by_year": (maps and maps.by_year, ["landings_used"]),
+        "neighbours": (maps and maps.neighbours, ["neighbours"]),
+    }
+    return {
+        f"{name}.png": partial(draw, *(tables[own] for own in needs))
+        for name, (draw, needs) in figures.items()
+        if draw and all(own in tables and len(tables[own]) for own in needs)
+    }
+
+
+def locate_report(counts: pd.DataFrame, areas: Areas, title: str | None) -> Report:
+    """Report how many records each area has, and where their area came from."""
+    n_records, n_lost = counts["n_records"].sum(), counts["n_records"][counts["area"].isna()].sum()
+    method = tr(
+        "A record's area comes from its code, else from its position, else from its port. A "
+        "position just ashore goes to the nearest water. A code that disagrees with its position "
+        "is flagged."
+    )
+    section = Section(
+        heading=tr("Records by area"),
+        headlines=[
+            Headline(
+                tr("Located"),
+                number(n_records - n_lost),
+                tr("of {count}", count=count(n_records, "record", "records")),
+            ),
+            Headline(tr("Flagged"), number(counts["n_flagged"].sum()), tr("Look at these.")),
+        ],
+        tables=[_table(counts, " ".join(counts.columns), "counts.csv")],
+        method=[method],
+    )
+    title = title or tr("Areas of the records")
+    return Report(title=title, map=_area_map(areas, counts["area"]), sections=[section])
+
+
+def catch_report(result: CatchResult, areas: Areas, title: str | None, raising: str) -> Report:
+    """Report the landings and, if there are samples, their allocation and the catch at age."""
+    tables = tables_of(result)
+    at_age = [_allocation(tables), _at_age(tables, raising)] if "allocation" in tables else []
+    return Report(
+        title=title or (tr("Landings") if result.allocation is None else tr("Catch at age")),
+        map=_area_map(areas, result.landings_used["area"], tables),
+        sections=[_landings(tables), *at_age],
+    )
+
+
+def _area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any]:
+    """Compose the report's map: the areas in use, with their tonnes and their neighbours."""
     if areas.polygons is None or areas.land is None:
         return NO_MAP
-    tables, crs = tables or {}, areas.polygons.crs
+    tables, crs = tables or {}, areas.crs
 
     def layer(name: str, label: str, names: list[str], shapes: Any) -> dict[str, Any]:
         frame = gpd.GeoDataFrame({"stratum": names}, geometry=list(shapes), crs=crs)
         return shape_layer(name, label, frame, [WHOLE])
 
-    in_use = areas.names.isin(used) if areas.names.isin(used).any() else areas.names.notna()
+    in_use = areas.names.isin(used) | ~areas.names.isin(used).any()
+    shapes, view = areas.shapes, shapely.total_bounds(areas.shapes[in_use])
     names = list(areas.names[in_use])
     if "landings_used" in tables:
         landed_t = tables["landings_used"].groupby("area")["landed_t"].sum()
         names = [f"{name} ({rounded(landed_t.get(name, 0.0))} t)" for name in names]
-    window = shapely.box(*pad(tuple(areas.polygons[in_use].total_bounds), 0.05))
-    beside = ~in_use & areas.polygons.intersects(window).to_numpy()
+    window = shapely.box(*pad(tuple(view), 0.05))
+    nearby = ~in_use & shapely.intersects(shapes, window)
     water = [
-        layer("design", tr("Other area"), list(areas.names[beside]), areas.polygons[beside]),
-        layer("covered", tr("Fishing area"), names, areas.polygons[in_use]),
+        layer("design", tr("Other area"), list(areas.names[nearby]), shapes[nearby]),
+        layer("covered", tr("Fishing area"), names, shapes[in_use]),
     ]
     above = []
     if "neighbours" in tables:
-        points, pairs = anchors(areas), tables["neighbours"]
-        pairs = pairs.loc[pairs["source"] != "removed", ["area_a", "area_b"]].to_numpy()
+        points, kept = label_points(areas), tables["neighbours"].query("source != 'removed'")
+        pairs = kept[["area_a", "area_b"]].to_numpy()
         pairs = pairs[np.isin(pairs, areas.names[in_use]).any(axis=1)]
         lines = [shapely.LineString([points[a], points[b]]) for a, b in pairs]
         above.append(layer("transects", tr("Neighbours"), [f"{a} – {b}" for a, b in pairs], lines))
-    view = areas.polygons[in_use].total_bounds
     return compose_map(water, above, areas.land, crs, [view, view]) | {"surveys": [WHOLE]}
 
 
@@ -89,37 +253,7 @@ def _table(
     for name in set(_CODED) & set(shown) if coded else ():
         shown[name] = shown[name].map(lambda value, name=name: words.say(value, _CODED[name]))
     labels = {name: tr(text) for name, text in words.COLUMNS.items()}
-    return table(shown, " ".join(shown), file, caption, labels)
-
-
-def located(counts: pd.DataFrame) -> Section:
-    """Report how many records each area has, and where their area came from."""
-    n_records, n_lost = counts["n_records"].sum(), counts["n_records"][counts["area"].isna()].sum()
-    method = tr(
-        "A record's area comes from its code, else from its position, else from its port. A "
-        "position just ashore goes to the nearest water. A code that disagrees with its position "
-        "is flagged."
-    )
-    return Section(
-        heading=tr("Records by area"),
-        headlines=[
-            Headline(
-                tr("Located"),
-                number(n_records - n_lost),
-                tr("of {count}", count=count(n_records, "record", "records")),
-            ),
-            Headline(tr("Flagged"), number(counts["n_flagged"].sum()), tr("Look at these.")),
-        ],
-        tables=[_table(counts, " ".join(counts), "counts.csv")],
-        method=[method],
-    )
-
-
-def catch(tables: Tables, raising: str) -> list[Section]:
-    """Report the landings and, if there are samples, their allocation and the catch at age."""
-    if "allocation" not in tables:
-        return [_landings(tables)]
-    return [_landings(tables), _allocation(tables), _at_age(tables, raising)]
+    return table(shown, " ".join(shown.columns), file, caption, labels)
 
 
 def _landings(tables: Tables) -> Section:
@@ -128,8 +262,8 @@ def _landings(tables: Tables) -> Section:
     columns = "year read_t correction_t bait_t landed_t allocated_t set_aside_t n_samples"
     parts = [_table(years.drop(columns=idle), f"{columns} mean_level weighted_level", "years.csv")]
     if len(aside):
-        sums = aside.rename(columns={"reason": "why"}).groupby(["why", "year"], dropna=False)
-        sums = sums[["landed_t", "n_records"]].sum(min_count=1).reset_index()
+        grouped = aside.rename(columns={"reason": "why"}).groupby(["why", "year"], dropna=False)
+        sums = grouped[["landed_t", "n_records"]].sum(min_count=1).reset_index()
         parts.append(_table(sums, "why year landed_t n_records", "set_aside.csv", tr("Set aside")))
     gears = tables["gears"]
     gears = gears.assign(
@@ -243,12 +377,12 @@ def _at_age(tables: Tables, raising: str) -> Section:
     )
 
 
-def summarise_locate(result: Any, options: Any) -> Summary:
+def summarise_locate(result: LocateResult, options: LocateOptions) -> Summary:
     """Show the number of records in each area."""
     yield _console_table(result.counts, tr("Records by area"), "counts.csv")
 
 
-def summarise_catch(result: Any, options: Any) -> Summary:
+def summarise_catch(result: CatchResult, options: CatchOptions) -> Summary:
     """Show the tonnes by level of borrowing, and by year."""
     if result.levels is not None:
         levels = result.levels[result.levels["n_cells"] > 0]

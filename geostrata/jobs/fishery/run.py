@@ -1,6 +1,182 @@
-"""The jobs of this family."""
+"""The jobs on a fishery: ``locate`` finds areas, and ``catch`` goes on to the catch at age."""
 
-from geostrata.jobs.fishery.catch import CatchResult, run_catch
-from geostrata.jobs.fishery.locate import LocateResult, run_locate
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from geostrata.ages.series import spay
+from geostrata.catch import summaries
+from geostrata.catch.allocation import PortSampling, allocate_samples, basis_of, matched_on
+from geostrata.catch.landings import (
+    adjust_ledger,
+    build_ledger,
+    parse_scopes,
+    set_aside_cells,
+    sum_cells,
+    tidy_types,
+)
+from geostrata.catch.raising import MOST_REPLICATES, catch_at_age
+from geostrata.catch.samples import check_length_weight, choose_method
+from geostrata.estimators.bootstrap import check_replicates
+from geostrata.io.fishery import read_series, read_totals
+from geostrata.jobs.fishery import report
+from geostrata.jobs.fishery.inputs import read_catch_inputs, read_locate_inputs, read_unless
+from geostrata.jobs.fishery.options import CatchOptions, LocateOptions
+from geostrata.jobs.fishery.report import CatchResult, LocateResult
+from geostrata.jobs.runner import Outcome, Run, csv_writers, job
+from geostrata.language import tr
+from geostrata.notes import step
+from geostrata.options import AgeMethod
+from geostrata.spatial.locating import Areas, assign_areas, count_by_area
+from geostrata.units import parse_length_class_cm
 
 __all__ = ["CatchResult", "LocateResult", "run_catch", "run_locate"]
+
+
+@job(LocateOptions)
+def run_locate(options: LocateOptions, run: Run) -> Outcome[LocateResult]:
+    """Find each record's area from its code, position or port, as ``geostrata locate`` does.
+
+    Returns
+    -------
+    LocateResult
+
+    Examples
+    --------
+    >>> records = pd.DataFrame({"nafo": ["4RB", "4R"], "lon": [None, -58.9], "lat": [None, 48.35]})
+    >>> run_locate(records).located[["nafo", "area", "area_source"]]
+      nafo area area_source
+    0  4RB  4Rb        code
+    1   4R  4Rd    position
+    """
+    step(tr("Reading"))
+    table, areas = read_locate_inputs(run.reader, options)
+    run.reader.check_options_used()
+    step(tr("Locating"))
+    located = assign_areas(table, areas)
+    if isinstance(options.records, pd.DataFrame):
+        located.index = options.records.index[located.index - 1]
+    counts = count_by_area(located)
+    # A copy, so that a figure drawn later does not depend on what the user does to the result.
+    found = pd.DataFrame(located[["area", "position_area", "shore_km", "flag"]])
+    return Outcome(
+        result=LocateResult(located=located, counts=counts),
+        files=lambda: csv_writers(
+            {"located": report.located_as_text(located, table), "counts": counts}
+        ),
+        figures=partial(report.locate_figures, found, table.frame, areas, options.title),
+        report=partial(report.locate_report, counts, areas, options.title),
+        settled=_settled(areas),
+    )
+
+
+@job(CatchOptions)
+def run_catch(options: CatchOptions, run: Run) -> Outcome[CatchResult]:
+    """Allocate samples to landings and compute the catch at age, as ``geostrata catch`` does.
+
+    Without ``fish``, only the landings are summed up.
+
+    Returns
+    -------
+    CatchResult
+
+    Examples
+    --------
+    >>> cell = {"year": 2021, "month": 5, "area": "4Rb", "gear": "gillnet"}
+    >>> fish = pd.DataFrame({"sample": list("AABB"), "age": [3, 6] * 2,
+    ...                      "weight_kg": [0.1, 0.3] * 2, **cell})
+    >>> result = run_catch(pd.DataFrame([{**cell, "landed_kg": 1000}]), fish, raising="numbers")
+    >>> result.catch_at_age[["age", "number", "number_published"]].round()
+       age  number  number_published
+    0    3  2500.0            5000.0
+    1    6  2500.0            1667.0
+    """
+    check_replicates(options.bootstrap, MOST_REPLICATES)
+    parse_length_class_cm(options.length_class)
+    check_length_weight(options.length_weight)
+    scopes = parse_scopes([years for _, years in options.splices])
+    step(tr("Reading"))
+    reader = run.reader
+    inputs = read_catch_inputs(reader, options)
+    areas, sampling, settled = inputs.areas, inputs.sampling, _settled(inputs.areas)
+    if sampling:
+        has_lengths = sampling.lengths is not None
+        settled["method"] = choose_method(sampling.fish, options.method, has_lengths=has_lengths)
+
+    step(tr("Locating"))
+    by_area = "area" in matched_on(sampling.hierarchy) if sampling else len(areas.names) > 0
+    landed = build_ledger(inputs.landings, scopes, areas, inputs.gears, by_area=by_area)
+    ledger = landed.ledger
+    for role, source in (("totals", options.totals), ("bait", options.bait)):
+        if source is not None:
+            ledger = adjust_ledger(ledger, read_totals(reader, source, role), role, inputs.gears)
+    cells = sum_cells(ledger, inputs.landings[0].source)
+    tables = {"landings_used": cells, "gears": landed.gears, "neighbours": inputs.neighbours}
+    tables |= {} if landed.sources is None else {"sources": landed.sources}
+    if sampling:
+        at_age, unallocated = _allocate_and_raise(cells, sampling, settled["method"], options)
+        tables, ledger = tables | at_age, set_aside_cells(ledger, unallocated)
+    tables |= summaries.account_for_tonnes(ledger, tables)
+    if options.regions is not None:
+        regions = read_unless(reader, options.regions, "regions", "4T")
+        tables |= summaries.sum_by_region(tables, summaries.make_regions(regions, areas.names))
+    if options.against is not None:
+        old = read_series(reader, options.against, tables["catch_at_age"], options.plus_group)
+        tables["comparison"] = summaries.compare_catch(tables["catch_at_age"], old)
+    reader.check_options_used()
+    options.keep_only_words()
+
+    tidy: dict[str, Any] = {name: tidy_types(table) for name, table in tables.items()}
+    result = CatchResult(**tidy)
+    return Outcome(
+        result=result,
+        files=lambda: csv_writers(report.tables_of(result)),
+        figures=partial(report.catch_figures, result, areas, options.title, options.plus_group),
+        report=partial(report.catch_report, result, areas, options.title, options.raising),
+        settled=settled,
+    )
+
+
+def _allocate_and_raise(
+    cells: pd.DataFrame, sampling: PortSampling, method: AgeMethod, options: CatchOptions
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Make the tables of the allocation and of the catch at age. List the cells with no sample."""
+    step(tr("Allocating samples"))
+    allocation = allocate_samples(
+        cells,
+        sampling,
+        method=method,
+        min_samples=options.min_samples,
+        min_fish=options.min_fish,
+        min_key_samples=options.min_key_samples,
+        min_key_fish=options.min_key_fish,
+        plus_group=options.plus_group,
+        length_weight=options.length_weight,
+    )
+    step(tr("Raising to the catch"))
+    catch = catch_at_age(
+        allocation,
+        raising=options.raising,
+        length_class=options.length_class,
+        bootstrap=options.bootstrap,
+        seed=options.seed,
+    )
+    found = allocation.cells["level"] > 0
+    allocated = allocation.cells[found].reset_index(drop=True)
+    tables = {
+        **basis_of(allocation).tables,
+        "allocation": allocated.join(catch.cells.filter(["filled_share"])),
+        "cell_samples": allocation.cell_samples,
+        "catch_at_age": catch.totals,
+        "catch_at_age_by_area": catch.by_area,
+        "groups": summaries.group_shares(catch.totals),
+        "spay": spay(catch.totals),
+    }
+    tables |= {} if catch.length_weight is None else {"length_weight": catch.length_weight}
+    return tables, allocation.cells[~found]
+
+
+def _settled(areas: Areas) -> dict[str, Any]:
+    crs = None if areas.polygons is None else areas.crs
+    return {"zones": areas.source, "crs": crs, "land": areas.land and areas.land.source}

@@ -212,5 +212,5 @@ def test_an_older_series_is_compared():
     ],
 )
 def test_a_bad_option_is_named(options):
-    with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(options)) + "="):
         catch(**options)

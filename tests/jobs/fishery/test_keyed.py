@@ -75,7 +75,7 @@ def test_unaged_fish_in_one_file_bring_in_the_keys():
 
 
 def test_lengths_in_the_wrong_unit_are_refused():
-    with pytest.raises(InputError, match="length_mm=HEADER"):
+    with pytest.raises(InputError, match='length_mm": "HEADER"'):
         keyed(1, measured([200, 300]))
 
 

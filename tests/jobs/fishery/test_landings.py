@@ -72,7 +72,7 @@ def test_a_code_for_no_value_stops_the_run_until_it_is_declared(tmp_path):
 
 def test_a_code_among_counts_of_fish_stops_the_run_until_it_is_declared():
     sampled = fish(*(sample(n, (3, 4, 6), (0.1, 0.2, 0.1), count=[10, -9, 20]) for n in "AB"))
-    with pytest.raises(InputError, match=r"row 2, column 'count': '-9'.*--missing"):
+    with pytest.raises(InputError, match=r"row 2, column 'count': '-9'.*ReadOptions\(missing="):
         catch(landings(), sampled)
     result = catch(landings(), sampled, reading=ReadOptions(missing=[-9]))
     assert result.catch_at_age["number"].tolist() == pytest.approx([10_000 / 3, 20_000 / 3])
@@ -219,7 +219,7 @@ def test_a_column_a_month(tmp_path):
     assert codes(result) == {"wrong_total"}
     with pytest.raises(InputError, match="row 2, column 'Feb': 'x' is not a number"):
         run_catch(saved(tmp_path, "year,area,gear,Jan,Feb\n2021,4Rb,41,1,x\n"))
-    with pytest.raises(AmbiguousInputError, match="--decimal"):
+    with pytest.raises(AmbiguousInputError, match=r"ReadOptions\(decimal="):
         run_catch(saved(tmp_path, 'year,area,gear,Jan,Feb\n2021,4Rb,41,1,"1,234"\n'))
 
 
@@ -245,7 +245,7 @@ def test_a_21b_file_gives_divisions_and_no_effort(tmp_path):
     text = header + "".join(
         f"2021,3,{g},1,30,{d},{s},9,{nk},0,0,0,0,0,7,0,0,0,0,0,0\n" for g, d, s, nk in rows
     )
-    with pytest.raises(InputError, match=r"several species.*--where species="):
+    with pytest.raises(InputError, match=r"several species.*ReadOptions\(where=\{.species.:"):
         run_catch(saved(tmp_path, text))
     result = catch(saved(tmp_path, text), reading=ReadOptions(where={"species": "202"}))
     assert result.allocation.fillna({"month": 0})[

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geostrata import load_published, run_catch
-from geostrata.jobs.fishery.catch_results import tables_of
+from geostrata.jobs.fishery.report import tables_of
 from geostrata.simulation.fishery import Fishery
 from tests.helpers import cli
 from tests.jobs.fishery.tables import catch, fish, landings, sample

@@ -1,4 +1,4 @@
-"""From the files of sampled fish to samples, each with its year, month, area and gear."""
+"""From sampled fish to port samples, each with its year, month, area and gear."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from geostrata.ages.weights import choose_length_weight
-from geostrata.catch.gears import Gears
-from geostrata.catch.ledger import season_of
+from geostrata.catch.gears import Gears, warn_of_gears
+from geostrata.catch.landings import season_of
 from geostrata.errors import InputError
 from geostrata.io.table import Table
-from geostrata.jobs.fishery.fishing_areas import Waters, locate_table, tell_located
-from geostrata.jobs.fishery.landings import tell_gears
 from geostrata.language import N_, count, tr
 from geostrata.notes import inform, name_rows, name_some, warn
-from geostrata.spatial.locating import division_of
+from geostrata.options import AgeMethod
+from geostrata.spatial.locating import Areas, division_of, locate_table, report_located
 
 _SAMPLE = ["year", "sample"]
 _CONTEXT = ["month", "area", "gear"]
+# This share of unaged fish separates a few unreadable otoliths from a subsample that needs a key.
 _MOST_UNAGED = 0.1
 _UNMATCHED = {
     "month": N_("{file}: these samples have no month, and serve only where any will do: {names}."),
@@ -27,20 +27,20 @@ _UNMATCHED = {
 
 
 @dataclass(frozen=True)
-class Sampled:
+class PortSamples:
     """Samples, and their fish. Each fish has the position of its sample in ``row``."""
 
     samples: pd.DataFrame
     fish: pd.DataFrame
 
 
-def with_context(table: Table, waters: Waters, gears: Gears, matched: Collection[str]) -> Table:
-    """Give the fish their located area and their gear type, which a sample has only one of."""
-    frame, found = table.frame, locate_table(table, waters)
+def locate_samples(table: Table, areas: Areas, gears: Gears, matched: Collection[str]) -> Table:
+    """Find the area and the gear type of the fish. A sample may have only one of each."""
+    frame, found = table.frame, locate_table(table, areas)
     records = frame.assign(type=gears.classify(frame["gear"], frame["boat_length_ft"].to_numpy()))
-    tell_located(table.source, frame, found)
+    report_located(table.source, frame, found)
     if "gear" in matched:
-        tell_gears(table.source, records, gears)
+        warn_of_gears(table.source, records, gears)
     fish = frame.assign(area=found["area"].array, gear=records["type"].array)
     samples = fish.groupby(_SAMPLE, observed=True)
     for name in _CONTEXT:
@@ -56,16 +56,16 @@ def with_context(table: Table, waters: Waters, gears: Gears, matched: Collection
             )
     for name, text in _UNMATCHED.items():
         if name in matched and len(own := fish[fish[name].isna()]):
-            warn(f"sample_without_{name}", tr(text, file=table.source, names=_named(own)))
+            warn(f"sample_without_{name}", tr(text, file=table.source, names=_name_samples(own)))
     return replace(table, frame=fish.astype(dict.fromkeys(["sample", "area", "gear"], "str")))
 
 
-def _named(fish: pd.DataFrame) -> str:
+def _name_samples(fish: pd.DataFrame) -> str:
     samples = fish[_SAMPLE].drop_duplicates().sort_values(_SAMPLE)
     return name_some(f"{name} ({year:.0f})" for year, name in samples.to_numpy())
 
 
-def with_levels(frame: pd.DataFrame, gears: Gears) -> pd.DataFrame:
+def add_level_columns(frame: pd.DataFrame, gears: Gears) -> pd.DataFrame:
     """Add what a level or a length-weight relation may look at besides month, area and gear."""
     divisions = {area: division_of(area) for area in frame["area"].dropna().unique()}
     return frame.assign(
@@ -75,8 +75,8 @@ def with_levels(frame: pd.DataFrame, gears: Gears) -> pd.DataFrame:
     )
 
 
-def choose_method(fish: Table, method: str, *, has_lengths: bool) -> str:
-    """Settle ``auto``: keys if there are length frequencies, or if some year is partly aged."""
+def choose_method(fish: Table, method: AgeMethod, *, has_lengths: bool) -> AgeMethod:
+    """Choose for ``auto``: keys if there are length frequencies, or a year is partly aged."""
     if method == "direct" and has_lengths:
         raise InputError(tr("{@method:direct} cannot use {@lengths}. Leave out one of them."))
     if method != "auto" or has_lengths:
@@ -86,21 +86,33 @@ def choose_method(fish: Table, method: str, *, has_lengths: bool) -> str:
     share = unaged.groupby(frame["year"]).sum() / frame.groupby("year")["count"].sum()
     if share.max() <= _MOST_UNAGED:
         return "direct"
-    inform(
-        "age_length_keys",
-        tr(
-            "{file}: {share:.0%} of the fish of {year} have no age, so age-length keys were used. "
-            "{@method:direct} would use the aged fish alone.",
-            file=fish.source,
-            share=share.max(),
-            year=int(share.idxmax()),
-        ),
+    text = tr(
+        "{file}: {share:.0%} of the fish of {year} have no age, so age-length keys were used. "
+        "{@method:direct} would use the aged fish alone.",
+        file=fish.source,
+        share=share.max(),
+        year=int(share.index.to_numpy()[share.argmax()]),
     )
+    inform("age_length_keys", text)
     return "key"
 
 
-def only_with(table: Table, column: str) -> Table:
-    """Keep the fish that have a value, and name those that do not."""
+def check_length_weight(relation: tuple[float, float] | None) -> None:
+    """Refuse a stated length-weight relation that describes no possible fish."""
+    if relation is not None:
+        a, b = relation
+        # Fulton's K at 30 cm shows a relation in grams or in millimetres.
+        if not (2 <= b <= 4 and 0.03 < 1e5 * a * 30 ** (b - 3) < 10):
+            raise InputError(
+                tr(
+                    "{@length_weight} gives no possible fish. Give A,B of weight in kg = A × "
+                    "(length in cm) ^ B, such as 6e-6,3.1."
+                )
+            )
+
+
+def drop_fish_without(table: Table, column: str) -> Table:
+    """Leave out the fish that have no value in a column, and name them."""
     lacking = table.frame[column].isna().to_numpy()
     if lacking.any():
         texts = {
@@ -109,38 +121,34 @@ def only_with(table: Table, column: str) -> Table:
             "weight_kg": N_("{file}: {rows}: no weight. The sample's other fish stand for these."),
         }
         rows = name_rows(table.frame.index[lacking])
-        warn(
-            f"fish_without_{column.partition('_')[0]}",
-            tr(texts[column], file=table.source, rows=rows),
-        )
+        text = tr(texts[column], file=table.source, rows=rows)
+        warn(f"fish_without_{column.partition('_')[0]}", text)
     return table.keep(~lacking)
 
 
-def with_plus_group(table: Table, plus_group: int) -> Table:
+def apply_plus_group(table: Table, plus_group: int) -> Table:
     """Put the oldest fish in the plus group."""
     frame = table.frame
     if (older := frame["age"] > plus_group).any():
-        inform(
-            "plus_group",
-            tr(
-                "Age {age} is a plus group, which takes in {count} up to age {oldest}. "
-                "{@plus_group} changes it.",
-                age=plus_group,
-                count=count(round(frame.loc[older, "count"].sum()), "older fish", "older fish"),
-                oldest=int(frame["age"].max()),
-            ),
+        text = tr(
+            "Age {age} is a plus group, which takes in {count} up to age {oldest}. "
+            "{@plus_group} changes it.",
+            age=plus_group,
+            count=count(round(frame.loc[older, "count"].sum()), "older fish", "older fish"),
+            oldest=int(frame["age"].max()),
         )
+        inform("plus_group", text)
     return replace(table, frame=frame.assign(age=frame["age"].clip(upper=plus_group)))
 
 
-def in_order(fish: pd.DataFrame) -> pd.DataFrame:
+def sort_fish(fish: pd.DataFrame) -> pd.DataFrame:
     """Sort fish by all that they hold, so that no sum depends on the order of the file."""
     held = ("group", "age", "length_cm", "weight_kg", "count")
     return fish.sort_values([*_SAMPLE, *(name for name in held if name in fish)])
 
 
-def with_weights(table: Table, stated: tuple[float, float] | None) -> Table:
-    """Give an unweighed fish the weight of its length, else the mean of its year, group and age."""
+def fill_weights(table: Table, stated: tuple[float, float] | None) -> Table:
+    """Estimate a missing weight from the length, else as the mean of the year, group and age."""
     frame = table.frame
     lacking = frame["weight_kg"].isna().to_numpy()
     if not lacking.any():
@@ -148,7 +156,7 @@ def with_weights(table: Table, stated: tuple[float, float] | None) -> Table:
             text = tr("{@length_weight} was not needed: every fish is aged and weighed.")
             inform("length_weight_unused", text)
         return table
-    own, known = frame[lacking], in_order(frame[~lacking])
+    own, known = frame[lacking], sort_fish(frame[~lacking])
     if stated is None:
         fits = choose_length_weight(own[["year", "group"]], known, [["year", "group"], ["year"]])
         fits = fits.where(fits["b"].between(2, 4))
@@ -160,21 +168,19 @@ def with_weights(table: Table, stated: tuple[float, float] | None) -> Table:
     weight_kg = frame["weight_kg"].to_numpy().copy()
     weight_kg[lacking] = np.where(np.isnan(by_length), alike, by_length)
     if (given := lacking & ~np.isnan(weight_kg)).any():
-        warn(
-            "weight_from_length",
-            tr(
-                "{file}: {rows}: no weight. It was taken from the length, else from the fish of "
-                "that year, group and age.",
-                file=table.source,
-                rows=name_rows(frame.index[given]),
-            ),
+        text = tr(
+            "{file}: {rows}: no weight. It was taken from the length, else from the fish of "
+            "that year, group and age.",
+            file=table.source,
+            rows=name_rows(frame.index[given]),
         )
-    return only_with(replace(table, frame=frame.assign(weight_kg=weight_kg)), "weight_kg")
+        warn("weight_from_length", text)
+    return drop_fish_without(replace(table, frame=frame.assign(weight_kg=weight_kg)), "weight_kg")
 
 
-def to_samples(table: Table, gears: Gears, min_fish: int) -> Sampled:
-    """Gather fish into samples, and leave out those with too few."""
-    fish = in_order(table.frame)
+def group_samples(table: Table, gears: Gears, min_fish: int) -> PortSamples:
+    """Group fish into samples, and leave out those with too few."""
+    fish = sort_fish(table.frame)
     few = (fish.groupby(_SAMPLE)["count"].transform("sum") < min_fish).to_numpy() & (min_fish > 1)
     if few.all():
         raise InputError(
@@ -186,16 +192,14 @@ def to_samples(table: Table, gears: Gears, min_fish: int) -> Sampled:
             )
         )
     if few.any():
-        warn(
-            "small_samples",
-            tr(
-                "{file}: these samples have fewer than {n} fish, and were not used: {names}.",
-                file=table.source,
-                n=min_fish,
-                names=_named(fish[few]),
-            ),
+        text = tr(
+            "{file}: these samples have fewer than {n} fish, and were not used: {names}.",
+            file=table.source,
+            n=min_fish,
+            names=_name_samples(fish[few]),
         )
+        warn("small_samples", text)
     fish = fish[~few].reset_index(drop=True)
     grouped = fish.groupby(_SAMPLE)
     samples = grouped[_CONTEXT].first().assign(n_fish=grouped["count"].sum()).reset_index()
-    return Sampled(with_levels(samples, gears), fish.assign(row=grouped.ngroup()))
+    return PortSamples(add_level_columns(samples, gears), fish.assign(row=grouped.ngroup()))
