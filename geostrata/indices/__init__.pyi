@@ -1,1 +1,13 @@
-__all__ = []
+from .sentinel_series import SentinelIndex, sentinel_index
+from .sites import sentinel_sites
+from .tows import standardise_tows
+from .trawl_series import TrawlIndex, trawl_index
+
+__all__ = [
+    "SentinelIndex",
+    "TrawlIndex",
+    "sentinel_index",
+    "sentinel_sites",
+    "standardise_tows",
+    "trawl_index",
+]

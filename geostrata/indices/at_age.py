@@ -9,7 +9,7 @@ import pandas as pd
 from geostrata.ages.keys import length_class
 from geostrata.ages.mortality import catch_curves, cohort_consistency, sinclair_z
 from geostrata.ages.series import spay
-from geostrata.indices.conversion import conversion_cv, widened
+from geostrata.indices.conversion import add_conversion_error, conversion_cv
 from geostrata.indices.estimate import crossed, ratio
 from geostrata.indices.lengths import AtAge, AtLength
 from geostrata.language import tr
@@ -32,7 +32,7 @@ class HaulDesign:
     def estimate(
         self, numbers: np.ndarray, lengths: AtLength, errors: Iterable[np.ndarray] | None
     ) -> tuple[dict[str, np.ndarray], Callable[[np.ndarray], np.ndarray]]:
-        """Give the columns, and a function that adds up any table of hauls by their weights."""
+        """Estimate the columns. Return too a function that adds up any table by haul weight."""
         known = lengths.known[self.rows]
         rows, year = self.rows[known], self.year[known]
         columns, weights = self.estimator(known, numbers[rows])
@@ -45,12 +45,12 @@ class HaulDesign:
         columns["lent_share"] = ratio(add(numbers * lengths.lent[:, None]), add(numbers))
         if errors is not None:
             cv = conversion_cv(add(numbers), map(add, errors))
-            columns |= widened(columns, cv, self.interval)
+            columns |= add_conversion_error(columns, cv, self.interval)
         return columns, add
 
 
 def at_length_table(design: HaulDesign, lengths: AtLength, class_cm: float) -> pd.DataFrame:
-    """Give a row for each year and length class."""
+    """Estimate the index for each year and length class."""
     edges, into = lengths.classes(class_cm)
     errors = None if lengths.errors is None else ((own @ into).toarray() for own in lengths.errors)
     columns, _ = design.estimate((lengths.numbers @ into).toarray(), lengths, errors)
@@ -61,7 +61,7 @@ def at_length_table(design: HaulDesign, lengths: AtLength, class_cm: float) -> p
 def at_age_table(
     design: HaulDesign, lengths: AtLength, aged: AtAge, depth_m: np.ndarray | None
 ) -> pd.DataFrame:
-    """Give a row for each year and age, with mean lengths and weights in the population."""
+    """Estimate the index for each year and age, with the population's mean length and weight."""
     columns, add = design.estimate(aged.numbers, lengths, aged.errors)
     number = add(aged.numbers)
     for name, at in (("filled_share", 3), ("mean_length_cm", 1), ("mean_weight_kg", 2)):
@@ -102,7 +102,7 @@ def key_counts(fish: pd.DataFrame, by: list[str], class_cm: float, plus_group: i
 def mortality_tables(
     at_age: pd.DataFrame, ages: tuple[int, int], n_years: int, plus_group: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give total mortality by both methods, and cohort consistency, without the plus group."""
+    """Estimate total mortality by both methods, and cohort consistency, without the plus group."""
     rows = at_age[["year", "age", "mean"]].dropna().astype({"age": int})
     rows = rows[rows["age"] < plus_group]
     if ages[1] >= plus_group:

@@ -1,44 +1,52 @@
 """Convert catches to another gear, and carry the conversion's error into an index."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from geostrata.errors import InputError
-from geostrata.estimators.efficiency import Z_95, Chains
+from geostrata.estimators.efficiency import Z_95, Chains, Efficiency
 from geostrata.estimators.stratified import Sums
 from geostrata.indices.estimate import ratio
 from geostrata.indices.lengths import AtAge, AtLength
+from geostrata.io.efficiency import EfficiencyCurve, EfficiencyTables
+from geostrata.io.hauls import Hauls
+from geostrata.io.ids import loose
 from geostrata.language import tr
-from geostrata.notes import name_some, warn
+from geostrata.notes import inform, name_some, warn
 
+# A few fish beyond an efficiency table are usual. A quarter suggests another unit or species.
 _MOST_OUTSIDE = 0.25
+# A step of less than twofold at a change of gear could be a change in the stock.
 _LARGE_STEP = np.log(2)
+# The step is measured on a few years, so that one odd year does not make it.
 _YEARS_EACH_SIDE = 3
 
 
 @dataclass(frozen=True)
-class Factors:
+class CatchFactors:
     """What each haul's catch is multiplied by, and a column for each part of its log's error."""
 
     factor: np.ndarray
     errors: np.ndarray
 
     @classmethod
-    def flat(cls, chains: Chains, gear: np.ndarray) -> "Factors":
-        """Give the factors of a conversion that is the same at every size."""
+    def flat(cls, chains: Chains, gear: np.ndarray) -> "CatchFactors":
+        """Compute the factors of a conversion that is the same at every size."""
         rho, errors = chains.evaluate(np.zeros(1))
         return cls(rho[gear, 0], errors[:, gear, 0].T)
 
-    def keep(self, hauls: np.ndarray) -> "Factors":
+    def keep(self, hauls: np.ndarray) -> "CatchFactors":
         """Keep some hauls."""
-        return Factors(self.factor[hauls], self.errors[hauls])
+        return CatchFactors(self.factor[hauls], self.errors[hauls])
 
     def cv(self, amount: np.ndarray, year: np.ndarray, n_years: int) -> np.ndarray:
-        """Give each year's CV from the conversion. ``amount`` is each haul's part of the index."""
+        """Compute each year's CV from the conversion, given each haul's ``amount`` of the index."""
 
         def add(values: np.ndarray) -> np.ndarray:
             return np.bincount(year, np.nan_to_num(values), n_years)
@@ -55,14 +63,14 @@ def conversion_cv(total: np.ndarray, changes: Iterable[np.ndarray]) -> np.ndarra
     return np.where(total > 0, ratio(np.sqrt(variance), total), 0.0)
 
 
-def widened(columns: Mapping[str, np.ndarray], cv: np.ndarray, interval: str) -> dict:
-    """Give a mean's and a total's errors and limits with an independent CV added.
+def add_conversion_error(columns: Mapping[str, np.ndarray], cv: np.ndarray, interval: str) -> dict:
+    """Widen the errors and the limits of a mean and a total by an independent CV.
 
     Each limit's distance from the estimate is combined with 1.96 CV in quadrature: on the log
     scale, or on the plain one for normal limits (Zou and Donner 2008).
 
     >>> one = {"mean": 10, "se": 3, "ci_low": 10 - 3 * Z_95, "ci_high": 10 + 3 * Z_95}
-    >>> wide = widened(one, np.array([0.4]), "normal")
+    >>> wide = add_conversion_error(one, np.array([0.4]), "normal")
     >>> wide["se"].item(), round((wide["ci_high"].item() - 10) / Z_95, 9)
     (5.0, 5.0)
     """
@@ -85,7 +93,7 @@ def widened(columns: Mapping[str, np.ndarray], cv: np.ndarray, interval: str) ->
 def before_and_after(
     before: Sums, after: pd.DataFrame, hauls: pd.DataFrame, to_gear: str
 ) -> pd.DataFrame:
-    """Set an index against its unconverted self. ``hauls`` have a ``year`` and a ``from_gear``."""
+    """Compare an index before and after conversion. ``hauls`` have ``year`` and ``from_gear``."""
     table = after[["year", "mean", "se", "ci_low", "ci_high", "conversion_cv"]].copy()
     gears = hauls["from_gear"].astype("str").groupby(hauls["year"])
     first = {
@@ -97,11 +105,11 @@ def before_and_after(
     }
     for at, (name, values) in enumerate(first.items(), 1):
         table.insert(at, name, values)
-    _doubt_direction(table)
+    _warn_if_inverted(table)
     return table
 
 
-def _doubt_direction(table: pd.DataFrame) -> None:
+def _warn_if_inverted(table: pd.DataFrame) -> None:
     """Warn where converting opens a large step at a change of gear, and 1 / ρ would close it."""
     table = table[table["mean_before"] > 0]
     spell = (table["gears"] != table["gears"].shift()).cumsum()
@@ -136,7 +144,7 @@ def check_plus_group(chains: Chains, aged: AtAge, plus_group: int) -> None:
 
 def convert_fish(
     lengths: AtLength, aged: AtAge | None, chains: Chains, gear: np.ndarray, exponent: np.ndarray
-) -> tuple[AtLength, AtAge | None, Factors]:
+) -> tuple[AtLength, AtAge | None, CatchFactors]:
     """Multiply the fish of each length, or each age, by the ρ of their haul's gear.
 
     A haul's catch changes as its fish do, each weighing length ** ``exponent``, which is 0 for a
@@ -165,7 +173,7 @@ def convert_fish(
     sums = np.array([np.bincount(fish.row, amount * e, len(gear)) for e in (1.0, *each)]).T
     usual = np.eye(len(chains.gears))[gear].T @ sums
     sums = np.where(sums[:, :1] > 0, sums, np.where(usual[:, :1] > 0, usual, _plain(tables))[gear])
-    factors = Factors(sums[:, 1] / sums[:, 0], sums[:, 2:] / sums[:, 1:2])
+    factors = CatchFactors(sums[:, 1] / sums[:, 0], sums[:, 2:] / sums[:, 1:2])
     return replace(lengths, numbers=numbers, errors=errors), aged, factors
 
 
@@ -175,7 +183,7 @@ def _plain(tables: np.ndarray) -> np.ndarray:
 
 
 def _multipliers(chains: Chains, x: np.ndarray, by_gear: np.ndarray) -> np.ndarray:
-    """Give ρ, then its change with each part of the error, by gear and x. The last x is unknown."""
+    """Compute ρ and its change with each part of the error, by gear and x (the last is unknown)."""
     rho, errors = chains.evaluate(np.nan_to_num(x))
     tables, known = np.array([rho, *(rho * errors)]), by_gear[:, :-1]
     varies = (chains.signs != 0) @ np.array([not link.is_flat for link in chains.links], bool)
@@ -191,11 +199,11 @@ def _multipliers(chains: Chains, x: np.ndarray, by_gear: np.ndarray) -> np.ndarr
     tables[:, varies, -1] = (tables[:, varies, :-1] * weights).sum(axis=2)
     for link, signs in zip(chains.links, chains.signs.T, strict=True):
         if link.by == "length_cm" and not link.is_flat:
-            _doubt_range(link.at, x[:-1], known[signs != 0].sum(axis=0))
+            _warn_if_outside_range(link.at, x[:-1], known[signs != 0].sum(axis=0))
     return tables
 
 
-def _doubt_range(fitted: np.ndarray, length_cm: np.ndarray, number: np.ndarray) -> None:
+def _warn_if_outside_range(fitted: np.ndarray, length_cm: np.ndarray, number: np.ndarray) -> None:
     share = number[(length_cm < fitted[0]) | (length_cm > fitted[-1])].sum() / number.sum()
     if share > _MOST_OUTSIDE:
         text = tr(
@@ -206,3 +214,70 @@ def _doubt_range(fitted: np.ndarray, length_cm: np.ndarray, number: np.ndarray) 
             last=fitted[-1],
         )
         warn("outside_efficiency", text)
+
+
+def chain_gears(
+    conversions: EfficiencyTables, gear: pd.Series, to_gear: str, species: str, hauls: Hauls
+) -> Chains:
+    """Join one species' efficiency curves into a chain from each gear to the target."""
+    gears = sorted(set(gear))
+    links = list(map(_link, conversions.curves([*gears, to_gear], species, hauls)))
+    try:
+        chains = Chains.of(links, gears, to_gear)
+    except InputError as error:
+        raise InputError(tr("{name}: {text}", name=species, text=error)) from None
+    if others := [name for name in gears if name != to_gear]:
+        text = tr(
+            "Catches of {names} were converted to {gear}.",
+            names=name_some(others),
+            gear=to_gear,
+        )
+        inform("converted", text)
+        _warn_if_converted_already(hauls.headers[species])
+    else:
+        text = tr("Every catch is already that of {gear}. None was converted.", gear=to_gear)
+        warn("nothing_converted", text)
+    return chains
+
+
+def _link(curve: EfficiencyCurve) -> Efficiency:
+    rows = curve.rows
+    by: Literal["age", "length_cm"] = "age" if "age" in rows else "length_cm"
+    at = rows[by].to_numpy() if by in rows else np.zeros(1)
+    parts = rows.filter(regex=r"^error_\d+$").fillna(0.0).to_numpy()
+    errors = _errors(parts, rows.get("se_log_rho"), curve.source)
+    return Efficiency(
+        curve.from_gear, curve.to_gear, by, at, np.log(rows["rho"].to_numpy()), errors
+    )
+
+
+def _errors(parts: np.ndarray, se: pd.Series | None, source: str) -> np.ndarray:
+    """Take the size of the error from ``se_log_rho``, and its correlation from the parts."""
+    size = np.linalg.norm(parts, axis=1, keepdims=True)
+    if se is not None and size.all():
+        return parts * se.to_numpy()[:, None] / size
+    if se is not None:
+        if len(se) > 1:
+            text = tr(
+                "{file} gives no correlation, so its error was taken as shared by all sizes, which "
+                "gives the widest limits.",
+                file=source,
+            )
+            inform("shared_error", text)
+        return se.to_numpy()[:, None]
+    if not size.any():
+        text = tr(
+            "{file} has no se_log_rho, so the limits leave out the error of its conversion.",
+            file=source,
+        )
+        warn("conversion_without_error", text)
+    return parts
+
+
+def _warn_if_converted_already(header: str) -> None:
+    if re.search(r"(^|[\W_])(conv\w*|corr?(ected|igee?)?)($|[\W_])", loose(header)):
+        text = tr(
+            "{header!r} may be converted already. If so, {@efficiency} converts it twice.",
+            header=header,
+        )
+        warn("converted_twice", text)

@@ -1,4 +1,4 @@
-"""An index through the years, as arrays: what the trawl and the sentinel estimators both give.
+"""What the trawl and the sentinel estimators share: means by year and place, limits, warnings.
 
 The last axis holds the parts of a catch, such as lengths or ages. A plain catch is one part.
 """
@@ -17,15 +17,19 @@ from geostrata.notes import inform, name_some, warn
 Tables = dict[str, pd.DataFrame]
 STATUSES = np.array(["sampled", "single", "imputed", "unsampled", "dropped"], dtype=object)
 SAMPLED, SINGLE, IMPUTED, UNSAMPLED, DROPPED = range(len(STATUSES))
+# A year and four on each side: enough to meet some rare large catches.
 POOLED_YEARS = 9
 _Z_95 = 1.959963984540054
+# A tow with this share of a year's index decides that year.
 _HEAVY_SHARE = 1 / 3
+# With fewer tows than this, some tow is bound to weigh much.
 _FEW_TOWS = 10
+# Separates an imputation that adjusts the index from one that changes its reading.
 _MOST_SHIFT = 0.1
 
 
 @dataclass(frozen=True)
-class Cells:
+class StratumMeans:
     """Means by year and place, with the ``variance`` of each mean. Gap rules change them in place.
 
     ``rescaled`` marks the imputations that could not be taken as lognormal.
@@ -39,15 +43,15 @@ class Cells:
     rescaled: np.ndarray
 
     @classmethod
-    def observed(cls, n: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> "Cells":
-        """Start from what the units themselves show."""
+    def observed(cls, n: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> "StratumMeans":
+        """Start from the observed means, before any rule for gaps."""
         status = np.where(n > 1, SAMPLED, np.where(n == 1, SINGLE, UNSAMPLED))
         return cls(n, mean, variance, n - 1.0, status, np.zeros(n.shape, dtype=bool))
 
     def fill(
         self, year: int, places: np.ndarray, mean: np.ndarray, sd: np.ndarray, shares: np.ndarray
     ) -> None:
-        """Give some places an imputed mean and SD, split among the parts by ``shares``."""
+        """Fill some places with an imputed mean and SD, split among the parts by ``shares``."""
         self.mean[year, places] = mean[:, None] * shares
         n = np.maximum(self.n[year, places], 1)
         self.variance[year, places] = (sd**2 / n)[:, None] * shares**2
@@ -55,7 +59,7 @@ class Cells:
 
 
 def composition(mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Give each year's shares of the parts, over the places with units.
+    """Compute each year's shares of the parts, over the places that were fished.
 
     An imputed catch is split by these, which keeps year classes apart and lets the parts add up.
     In a year with no catch it goes to the last part, which stands for the unknown.
@@ -71,7 +75,7 @@ def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 
 
 def limits(sums: Sums, method: str, n_units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each year's 95% limits by the method ``log``, ``normal`` or ``pooled``.
+    """Compute each year's 95% limits by the method ``log``, ``normal`` or ``pooled``.
 
     ``pooled`` is ``log`` with the CV of the nine nearest years, scaled to this year's number of
     units. A survey that misses the rare large catches has both a low mean and a low CV, and the
@@ -94,14 +98,14 @@ def limits(sums: Sums, method: str, n_units: np.ndarray) -> tuple[np.ndarray, np
 
 
 def summary(sums: Sums, low: np.ndarray, high: np.ndarray) -> dict[str, np.ndarray]:
-    """Give the columns of a mean, with a row for each year and part."""
+    """Build the columns of a mean, with a row for each year and part."""
     se = np.sqrt(sums.variance)
     columns = {"mean": sums.total, "se": se, "cv": ratio(se, sums.total)}
     return {name: v.ravel() for name, v in (columns | {"ci_low": low, "ci_high": high}).items()}
 
 
 def crossed(**axes: np.ndarray) -> dict[str, np.ndarray]:
-    """Give the ids of each row of a flattened table, from the labels of its two axes."""
+    """List the ids of each row of a flattened table, from the labels of its two axes."""
     (outer, rows), (inner, columns) = axes.items()
     return {outer: np.repeat(rows, len(columns)), inner: np.tile(columns, len(rows))}
 
@@ -114,7 +118,7 @@ def stack(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def as_observed(
     mean: np.ndarray, weight: np.ndarray, used: np.ndarray, observed: np.ndarray
 ) -> np.ndarray:
-    """Give each year's mean had every place that was fished kept its own catches.
+    """Compute each year's mean as if no imputed mean had replaced an observed one.
 
     All but ``mean`` have a row a year and a column a place.
 
@@ -132,14 +136,14 @@ class TableStack:
         self._parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def add(self, tables: Mapping[str, pd.DataFrame], **ids: str) -> None:
-        """Take in the tables of one series."""
+        """Add the tables of one series, each headed by its ``ids``."""
         for name, table in tables.items():
             for at, (column, value) in enumerate(ids.items()):
                 table.insert(at, column, value)
             self._parts[name].append(table)
 
     def tables(self) -> Tables:
-        """Give each table whole."""
+        """Join the series into one table of each name."""
         return {name: stack(parts) for name, parts in self._parts.items()}
 
 
@@ -163,7 +167,7 @@ def name_places(place: pd.Series, year: pd.Series) -> str:
     return name_some(shown)
 
 
-def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: str) -> None:
+def report_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: str) -> None:
     """Name the places that were left out or imputed. ``rows`` has their ``year`` and ``status``."""
     status = rows["status"].to_numpy()
     if (own := np.isin(status, ("unsampled", "dropped"))).any():
@@ -203,7 +207,7 @@ def on_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files: st
         inform("imputation_rescaled", text)
 
 
-def on_surveys(hauls: pd.DataFrame) -> None:
+def warn_if_surveys_mix(hauls: pd.DataFrame) -> None:
     """Warn where a year holds several surveys, which may be of different seasons."""
     if "survey" in hauls and (mixed := hauls.groupby("year")["survey"].nunique() > 1).any():
         text = tr(
@@ -213,7 +217,7 @@ def on_surveys(hauls: pd.DataFrame) -> None:
         warn("mixed_surveys", text)
 
 
-def on_stray_years(years: pd.Series) -> None:
+def warn_if_year_is_rare(years: pd.Series) -> None:
     """Warn of a year with almost no tows or sets, which may be a slip in typing it."""
     n = years.value_counts()
     if (stray := (n < n.median() / 10) | ((n == 1) & (n.max() > 2))).any():
@@ -224,7 +228,7 @@ def on_stray_years(years: pd.Series) -> None:
         warn("stray_year", text)
 
 
-def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:
+def warn_of_single_tows(strata: pd.DataFrame, gaps: str) -> None:
     """Name the strata that keep a single tow, and what became of their variance."""
     if not len(own := strata[strata["status"] == "single"]):
         return
@@ -244,7 +248,7 @@ def on_single_tows(strata: pd.DataFrame, gaps: str) -> None:
     warn("single_tow", text)
 
 
-def on_skew(index: pd.DataFrame, heaviest: pd.DataFrame, interval: str) -> None:
+def report_skew(index: pd.DataFrame, heaviest: pd.DataFrame, interval: str) -> None:
     """Warn of years that rest on one tow, and say that skewed catches defeat intervals."""
     ids = ["strata_set", "species", "year"]
     heavy = heaviest[heaviest["index_share"] > _HEAVY_SHARE]

@@ -14,7 +14,9 @@ from geostrata.language import tr
 from geostrata.notes import inform, warn
 
 _LENDERS: tuple[Level, ...] = ({"year": "same", "stratum": "same"}, {"year": "same"})
+# Fewer distinct lengths could share a step by chance.
 _LENGTHS_FOR_A_STEP = 8
+# Past this share of fish, the regression gives the ages more than the key supports.
 _MOST_FILLED = 1 / 3
 
 
@@ -26,6 +28,7 @@ class Pooling:
     min_fish: int
 
 
+# A key should hold 100 aged fish, as the sentinel keys must (DFO Res. Doc. 2022/049).
 BY_YEAR = Pooling(({"year": "same"},), 100)
 SENTINEL_POOLING = Pooling(
     (
@@ -55,14 +58,14 @@ class AtLength:
     errors: Sequence[sparse.csr_array] | None = None
 
     def classes(self, class_cm: float) -> tuple[np.ndarray, sparse.csr_array]:
-        """Give the classes' lower edges, the unknown one last, and what sums lengths into them."""
+        """List the classes' lower edges, the unknown last, with a matrix that sums into them."""
         edges, which = np.unique(length_class(self.length_cm, class_cm), return_inverse=True)
         into = sparse.csr_array((np.ones(len(which)), (np.arange(len(which)), which)))
         return edges, into
 
 
 def numbers_at_length(rows: pd.DataFrame, hauls: pd.DataFrame, catch: np.ndarray) -> AtLength:
-    """Lay out raised ``number`` by ``haul`` and ``length_cm``.
+    """Tabulate the raised ``number`` by ``haul`` and ``length_cm``.
 
     A haul with a catch but no measured fish is not a zero. It takes the numbers per unit of catch
     of the measured hauls of its ``year`` and ``stratum``, else of its year. Where there
@@ -185,7 +188,7 @@ def numbers_at_age(
 def _shares(
     key: AgeLengthKey | None, length_cm: np.ndarray, ages: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give P(age | length), and whether the regression gave it."""
+    """Compute P(age | length), and mark the lengths that the regression filled in."""
     shares = np.zeros((len(length_cm), len(ages)))
     aged = ~np.isnan(length_cm) & (key is not None)
     shares[~aged, -1] = 1

@@ -1,12 +1,13 @@
-"""Raise the fish measured in each tow or set to its standard catch, and age them."""
+"""Raise the fish measured in each tow or set to its standard catch, age them, and convert them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from geostrata.ages.weights import choose_length_weight
 from geostrata.errors import InputError
+from geostrata.estimators.efficiency import Chains
 from geostrata.indices.at_age import (
     HaulDesign,
     at_age_table,
@@ -14,7 +15,8 @@ from geostrata.indices.at_age import (
     key_counts,
     mortality_tables,
 )
-from geostrata.indices.estimate import Tables
+from geostrata.indices.conversion import CatchFactors, check_plus_group, convert_fish
+from geostrata.indices.estimate import Tables, name_years
 from geostrata.indices.lengths import (
     SENTINEL_POOLING,
     AtAge,
@@ -27,7 +29,7 @@ from geostrata.io.haul_columns import read_catch_header
 from geostrata.io.hauls import Hauls
 from geostrata.io.survey_fish import SurveyFish, raising_factor
 from geostrata.io.table import Table
-from geostrata.language import tr
+from geostrata.language import name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.options import RaiseTo
 
@@ -41,6 +43,9 @@ class AgeRules:
     raise_to: RaiseTo | None = None
     z_ages: tuple[int, int] = (5, 10)
     z_years: int = 4
+
+
+DEFAULT_AGES = AgeRules(class_cm=1.0, plus_group=13)
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ class RaisedFish:
         return cls(lengths, aged, keys, hauls, relations, rules)
 
     def tables(self, design: HaulDesign) -> Tables:
-        """Give the tables at length and at age of any design."""
+        """Estimate the tables at length and at age, by the estimator of any design."""
         rules = self.rules
         own = {"at_length": at_length_table(design, self.lengths, rules.class_cm)}
         if self.aged is not None:
@@ -99,12 +104,12 @@ def raise_set_fish(
     """Raise and age the fish of fixed-gear sets, with keys pooled by month and gear."""
     if (own := fish.of(hauls.catches.columns[0], hauls)) is None:
         raise InputError(tr("{@lengths} has no fish of this species. Check its species column."))
-    pooling = SENTINEL_POOLING if "month" in sets else without_months()
+    pooling = SENTINEL_POOLING if "month" in sets else _pooling_without_months()
     return RaisedFish.of(own, sets, rules, pooling)
 
 
-def without_months() -> Pooling:
-    """Give the pooling of keys for sets that have no date, and say so."""
+def _pooling_without_months() -> Pooling:
+    """Choose the pooling of keys for sets that have no date, and say so."""
     inform("keys_by_year", tr("The sets have no month, so keys are by year."))
     return Pooling(
         ({"year": "same", "gear": "same"}, {"year": "same"}, {}), SENTINEL_POOLING.min_fish
@@ -112,7 +117,7 @@ def without_months() -> Pooling:
 
 
 def length_weight_by_year(fish: Table | None, years: np.ndarray) -> pd.DataFrame:
-    """Give each year's length-weight relation, from its own fish if they are enough."""
+    """Fit each year's length-weight relation, from its own fish if they are enough."""
     wanted = pd.DataFrame({"year": years.astype(float)})
     if fish is None or not (fish.frame[["length_cm", "weight_kg"]] > 0).all(axis=1).any():
         return wanted.assign(a=np.nan, b=np.nan).set_index("year")
@@ -130,7 +135,7 @@ def length_weight_by_year(fish: Table | None, years: np.ndarray) -> pd.DataFrame
 def raised_numbers(
     fish: SurveyFish, hauls: pd.DataFrame, relations: pd.DataFrame, raise_to: str | None
 ) -> pd.DataFrame:
-    """Give the ``number`` in a standard haul by ``haul`` and ``length_cm``.
+    """Compute the ``number`` of fish in a standard haul, by ``haul`` and ``length_cm``.
 
     ``hauls`` is indexed by position among all the hauls, and has a ``year``, a standard ``catch``
     and the ``factor`` that brings raw counts to the standard.
@@ -167,7 +172,7 @@ def raised_numbers(
 
 
 def _unit_factor(header: str, raise_to: str) -> float:
-    """Give what brings the catch column to kilograms. Stop if it is not what --raise-to says."""
+    """Find the factor from the catch column to kilograms. Stop if it contradicts ``raise_to``."""
     said = read_catch_header(header)
     if said.measure not in (None, raise_to):
         raise InputError(
@@ -193,7 +198,7 @@ def _unit_factor(header: str, raise_to: str) -> float:
 def _weights_kg(
     table: Table, at: np.ndarray, hauls: pd.DataFrame, relations: pd.DataFrame, number: np.ndarray
 ) -> np.ndarray:
-    """Give the weight of one fish of each row: from the sample's weight, else from its length."""
+    """Compute the weight of one fish of each row, from its sample's weight or else its length."""
     rows = table.frame
     if "sample_kg" in rows and "catch_kg" not in rows:
         varies = rows["sample_kg"].groupby(at).transform("nunique") != 1
@@ -213,3 +218,57 @@ def _weights_kg(
             )
         )
     return np.where(np.isnan(each), np.bincount(at, number * np.nan_to_num(each))[at] / known, each)
+
+
+def convert_catches(
+    fish: RaisedFish | None, hauls: pd.DataFrame, chains: Chains, header: str
+) -> tuple[RaisedFish | None, CatchFactors]:
+    """Convert the fish of hauls that have a ``from_gear``, and give their catches' factors."""
+    gear = pd.Index(chains.gears).get_indexer(hauls["from_gear"])
+    if chains.by is not None and (fish is None or (chains.by == "age" and fish.aged is None)):
+        raise InputError(
+            tr(
+                "The efficiency changes with {name}, so converting a catch needs {options}.",
+                name=chains.by,
+                options=name_some(
+                    map(name_option, ["lengths", "fish"] if chains.by == "age" else ["lengths"])
+                ),
+            )
+        )
+    if fish is None:
+        return None, CatchFactors.flat(chains, gear)
+    if chains.by == "age" and fish.aged is not None:
+        check_plus_group(chains, fish.aged, fish.rules.plus_group)
+    exponent = _weight_exponent(fish, header) if chains.by else np.zeros(len(gear))
+    lengths, aged, factors = convert_fish(fish.lengths, fish.aged, chains, gear, exponent)
+    unmeasured = (fish.lengths.numbers.sum(axis=1) == 0) & (hauls["catch"] > 0)
+    if chains.by and len(years := hauls["year"][unmeasured & chains.signs[gear].any(axis=1)]):
+        text = tr(
+            "In {years} no fish was measured, so catches were converted as their gear's were on "
+            "the whole.",
+            years=name_years(years),
+        )
+        warn("converted_without_lengths", text)
+    return replace(fish, lengths=lengths, aged=aged), factors
+
+
+def _weight_exponent(fish: RaisedFish, header: str) -> np.ndarray:
+    """Choose the power of length by which a fish counts in each haul's catch: 0 for numbers."""
+    measure = fish.rules.raise_to
+    if measure not in ("number", "kg"):
+        measure = read_catch_header(header).measure
+    if measure is None:
+        raise InputError(
+            tr(
+                "A weight and a number are not converted alike, and {header!r} could be either. "
+                "Give {@raise_to:number} or {@raise_to:kg}.",
+                header=header,
+            )
+        )
+    if measure == "number":
+        return np.zeros(len(fish.hauls))
+    b = fish.relations["b"].loc[fish.hauls["year"]]
+    if b.isna().any():
+        text = tr("To convert weights with no weighed fish, weight was taken as length cubed.")
+        inform("weight_as_cube", text)
+    return b.fillna(3.0).to_numpy()

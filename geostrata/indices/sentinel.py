@@ -1,4 +1,4 @@
-"""The two-stage index of a sentinel programme, whose fixed sites are strata and not a sample."""
+"""The two-stage estimator of a sentinel programme, whose fixed sites are strata, not a sample."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from geostrata.indices.estimate import (
     SINGLE,
     STATUSES,
     UNSAMPLED,
-    Cells,
+    StratumMeans,
     as_observed,
     composition,
     crossed,
@@ -22,10 +22,9 @@ from geostrata.indices.estimate import (
     ratio,
     summary,
 )
-from geostrata.io.sentinel import Definition
+from geostrata.io.sentinel import SentinelDefinition
 from geostrata.notes import WHOLE
 
-INTERVALS = ("log", "normal", "pooled")
 # With an offset as small as 0.01, one empty set is enough to inflate exp(s² / 2).
 _MOST_MISFIT = 1.2
 
@@ -38,7 +37,7 @@ class Programme:
     each ``stratum``, or one for the whole stratum where sites are pooled.
     """
 
-    definition: Definition
+    definition: SentinelDefinition
     years: np.ndarray
     strata: pd.DataFrame
     sites: pd.DataFrame
@@ -47,7 +46,7 @@ class Programme:
 
     @classmethod
     def of(
-        cls, sets: pd.DataFrame, definition: Definition, zone_weights: Mapping[str, float]
+        cls, sets: pd.DataFrame, definition: SentinelDefinition, zone_weights: Mapping[str, float]
     ) -> "Programme":
         """Stratify valid sets, which have a ``year``, a ``zone``, a ``block`` and a ``site``."""
         spans = [last - first + 1 for first, last in definition.days] or [1]
@@ -93,8 +92,8 @@ class SentinelEstimate:
     """Both stages after imputation. ``weight`` and ``site_weight`` sum to 1 in each year."""
 
     programme: Programme
-    sites: Cells
-    strata: Cells
+    sites: StratumMeans
+    strata: StratumMeans
     observed: np.ndarray
     weight: np.ndarray
     site_weight: np.ndarray
@@ -117,7 +116,7 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
     shape = (len(programme.years), len(programme.sites))
     n, mean, variance = group_means(programme.cell, rates, shape[0] * shape[1])
     observed = mean.reshape(*shape, -1)
-    sites = Cells.observed(n.reshape(shape), observed.copy(), variance.reshape(*shape, -1))
+    sites = StratumMeans.observed(n.reshape(shape), observed.copy(), variance.reshape(*shape, -1))
     n_sites = programme.by_stratum(sites.n > 0)
     design = programme.strata["weight"].to_numpy()
     shares = composition(sites.mean, ratio(design, n_sites)[:, programme.stratum_of])
@@ -145,7 +144,7 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
 
 
 def _impute_sites(
-    programme: Programme, sites: Cells, catches: Catches, year: int, shares: np.ndarray
+    programme: Programme, sites: StratumMeans, catches: Catches, year: int, shares: np.ndarray
 ) -> None:
     """Fill the sites with one set, from ``log(rate + 0.01) ~ year + site`` in their stratum.
 
@@ -167,7 +166,7 @@ def _impute_sites(
 
 
 def _impute_strata(
-    programme: Programme, strata: Cells, catches: Catches, year: int, shares: np.ndarray
+    programme: Programme, strata: StratumMeans, catches: Catches, year: int, shares: np.ndarray
 ) -> None:
     """Fill the strata with no set, from ``log(rate + 0.01) ~ year + stratum + (1 | site)``."""
     around = window(year, len(strata.n))
@@ -177,8 +176,8 @@ def _impute_strata(
     strata.freedom[year, gaps], strata.rescaled[year, gaps] = model.freedom, model.rescaled
 
 
-def _add_sites(programme: Programme, sites: Cells, n_sites: np.ndarray) -> Cells:
-    """Give the first stage. The freedom of a stratum is that of its sites' whole catch."""
+def _add_sites(programme: Programme, sites: StratumMeans, n_sites: np.ndarray) -> StratumMeans:
+    """Average the sites of each stratum. Its degrees of freedom are those of the whole catch."""
     share = ratio(np.ones(n_sites.shape), n_sites)[:, programme.stratum_of, None]
     totals, variances = (share * sites.mean).swapaxes(0, 1), (share**2 * sites.variance)
     variances, freedom = variances.swapaxes(0, 1), sites.freedom.T[..., None]
@@ -191,7 +190,7 @@ def _add_sites(programme: Programme, sites: Cells, n_sites: np.ndarray) -> Cells
         [UNSAMPLED, IMPUTED, SINGLE],
         SAMPLED,
     )
-    return Cells(
+    return StratumMeans(
         n=programme.by_stratum(sites.n).astype(int),
         mean=np.stack([one.total for one in sums], axis=1),
         variance=np.stack([one.variance for one in sums], axis=1),
@@ -201,8 +200,8 @@ def _add_sites(programme: Programme, sites: Cells, n_sites: np.ndarray) -> Cells
     )
 
 
-def estimates(estimate: SentinelEstimate, interval: str) -> dict[str, np.ndarray]:
-    """Give the columns of the mean, with a row for each year and part."""
+def sentinel_columns(estimate: SentinelEstimate, interval: str) -> dict[str, np.ndarray]:
+    """Build the columns of the mean, with a row for each year and part."""
     sites, strata = estimate.sites, estimate.strata
     by_site = np.where(sites.status == IMPUTED, estimate.site_weight, 0.0)
     # Where sites are pooled, an imputed stratum is also an imputed site.
@@ -215,13 +214,13 @@ def estimates(estimate: SentinelEstimate, interval: str) -> dict[str, np.ndarray
     return summary(estimate.mean, low, high) | {"imputed_share": share.ravel()}
 
 
-def tables(estimate: SentinelEstimate, interval: str) -> tuple[pd.DataFrame, ...]:
-    """Give a table of the years, one of the strata, and one of the sites that were fished."""
+def sentinel_tables(estimate: SentinelEstimate, interval: str) -> tuple[pd.DataFrame, ...]:
+    """Build a table of the years, one of the strata, and one of the sites that were fished."""
     programme, sites, strata = estimate.programme, estimate.sites, estimate.strata
     years, mean = programme.years, estimate.mean
     index = {
         "year": years,
-        **estimates(estimate, interval),
+        **sentinel_columns(estimate, interval),
         "observed_mean": as_observed(
             mean.total[:, 0], estimate.site_weight, sites.mean[..., 0], estimate.observed[..., 0]
         ),
@@ -238,7 +237,7 @@ def tables(estimate: SentinelEstimate, interval: str) -> tuple[pd.DataFrame, ...
     return pd.DataFrame(index), by_stratum, by_site[by_site["n_sets"] > 0].reset_index(drop=True)
 
 
-def _rows(years: np.ndarray, places: pd.DataFrame, cells: Cells) -> pd.DataFrame:
+def _rows(years: np.ndarray, places: pd.DataFrame, cells: StratumMeans) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "year": np.repeat(years, len(places)),

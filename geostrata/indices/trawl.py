@@ -1,21 +1,36 @@
-"""The stratified index of a trawl survey, with its five rules for gaps."""
+"""The stratified estimator of a trawl survey, with its five rules for gaps, and its tables."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from geostrata.estimators.bootstrap import named_generator, resampled_sums
 from geostrata.estimators.imputation import Catches, Scale, impute_places, window
 from geostrata.estimators.stratified import Sums, group_means, sum_strata
-from geostrata.indices.estimate import DROPPED, IMPUTED, SINGLE, Cells, composition, ratio
+from geostrata.indices.estimate import (
+    DROPPED,
+    IMPUTED,
+    SINGLE,
+    STATUSES,
+    StratumMeans,
+    as_observed,
+    composition,
+    crossed,
+    limits,
+    ratio,
+    summary,
+)
+from geostrata.options import GapRule, TrawlInterval
 
-GAPS = ("impute", "certainty", "adjust", "average", "drop")
-INTERVALS = ("log", "normal", "bootstrap", "pooled")
+# The offset is the published one. Past a twofold misfit, catches are not taken as lognormal.
 _SCALE = Scale(offset=0.5, most_misfit=2.0)
+# Enough to show whether one tow stands out from the next.
+_TOWS_A_YEAR = 3
 
 
 @dataclass(frozen=True)
-class Survey:
+class TrawlDesign:
     """Tows, by their position among ``years`` and ``strata``.
 
     ``size`` weighs the strata. With ``finite`` it is their number of trawlable units, and the
@@ -39,12 +54,12 @@ class Survey:
         """Each tow's place in a flattened table of years by strata."""
         return self.year * len(self.strata) + self.stratum
 
-    def keep(self, tows: np.ndarray) -> "Survey":
+    def keep(self, tows: np.ndarray) -> "TrawlDesign":
         """Keep some tows."""
         return replace(self, year=self.year[tows], stratum=self.stratum[tows])
 
     def correction(self, n: np.ndarray) -> np.ndarray:
-        """Give 1 − n / N for each year and stratum."""
+        """Compute the finite-population correction, 1 − n / N, for each year and stratum."""
         return np.maximum(1 - n / self.size, 0) if self.finite else np.ones(n.shape)
 
 
@@ -52,8 +67,8 @@ class Survey:
 class TrawlEstimate:
     """The strata after the rule for gaps, and each year's total and mean over those that count."""
 
-    survey: Survey
-    cells: Cells
+    survey: TrawlDesign
+    cells: StratumMeans
     observed: np.ndarray
     total: Sums
     mean: Sums
@@ -69,14 +84,14 @@ class TrawlEstimate:
         return ratio(self.counted, self.cells.n).ravel()[self.survey.cell]
 
 
-def estimate_trawl(survey: Survey, catches: np.ndarray, gaps: str) -> TrawlEstimate:
+def estimate_trawl(survey: TrawlDesign, catches: np.ndarray, gaps: str) -> TrawlEstimate:
     """Estimate every year from standard catches: a row a tow, and a column a part (Cochran 1977).
 
     With N trawlable units and n tows in a stratum::
 
         total = Σ N × mean        variance = Σ N² (1 − n / N) s² / n
 
-    >>> survey = Survey(np.array([2020]), np.array(["A", "B"]), np.array([100.0, 50]), False,
+    >>> survey = TrawlDesign(np.array([2020]), np.array(["A", "B"]), np.array([100.0, 50]), False,
     ...                 year=np.zeros(3, int), stratum=np.array([0, 0, 1]))
     >>> total = estimate_trawl(survey, np.array([[2.0], [4], [10]]), "certainty").total
     >>> total.total.item(), total.variance.item()
@@ -85,7 +100,7 @@ def estimate_trawl(survey: Survey, catches: np.ndarray, gaps: str) -> TrawlEstim
     n, mean, variance = group_means(survey.cell, catches, survey.shape[0] * survey.shape[1])
     shape = (*survey.shape, catches.shape[1])
     observed = mean.reshape(shape)
-    cells = Cells.observed(n.reshape(survey.shape), observed.copy(), variance.reshape(shape))
+    cells = StratumMeans.observed(n.reshape(survey.shape), observed.copy(), variance.reshape(shape))
     if gaps == "impute" and (cells.n.any(axis=1)).sum() > 1:
         _impute(survey, cells, catches.sum(axis=1))
     elif gaps == "drop":
@@ -104,7 +119,7 @@ def estimate_trawl(survey: Survey, catches: np.ndarray, gaps: str) -> TrawlEstim
     return TrawlEstimate(survey, cells, observed, total, per_tow)
 
 
-def _add(cells: Cells, size: np.ndarray, of_singles: np.ndarray | float) -> Sums:
+def _add(cells: StratumMeans, size: np.ndarray, of_singles: np.ndarray | float) -> Sums:
     """Add up the strata. A variance that a rule lends to a single tow brings no freedom."""
     totals, variances = (size * cells.mean).swapaxes(0, 1), size**2 * cells.variance
     freedom = cells.freedom.T[..., None]
@@ -115,9 +130,9 @@ def _add(cells: Cells, size: np.ndarray, of_singles: np.ndarray | float) -> Sums
 
 
 def _single_tow_variances(
-    survey: Survey, cells: Cells, gaps: str, covered: np.ndarray
+    survey: TrawlDesign, cells: StratumMeans, gaps: str, covered: np.ndarray
 ) -> tuple[np.ndarray | float, np.ndarray | float]:
-    """Give what a single-tow stratum adds to the variance of the total, and of N × the mean.
+    """Compute what a single-tow stratum adds to the variance of the total, and of N × the mean.
 
     The three rules are those of R's ``survey`` (Lumley 2004).
     """
@@ -136,7 +151,7 @@ def _single_tow_variances(
     return np.nan, np.nan
 
 
-def _impute(survey: Survey, cells: Cells, whole: np.ndarray) -> None:
+def _impute(survey: TrawlDesign, cells: StratumMeans, whole: np.ndarray) -> None:
     """Fill the strata with no tow or one, from ``log(catch + 0.5) ~ stratum + year``."""
     catches = Catches.of(survey.cell, whole, survey.shape, _SCALE)
     shares = composition(cells.mean, survey.size)
@@ -153,7 +168,7 @@ def _impute(survey: Survey, cells: Cells, whole: np.ndarray) -> None:
 def bootstrap_limits(
     estimate: TrawlEstimate, catches: np.ndarray, replicates: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the percentile limits of each year's mean, from the bootstrap of Rao and Wu (1988).
+    """Compute percentile limits of each year's mean, by the bootstrap of Rao and Wu (1988).
 
     Strata with no tows to resample, whose variance is imputed or set by a rule, add a gamma
     variable of that variance.
@@ -182,3 +197,141 @@ def bootstrap_limits(
         limits = np.quantile(means, [0.025, 0.975], axis=0)
         low[year], high[year] = np.where(estimate.mean.variance[year] > 0, limits, np.nan)
     return low, high
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrawlRules:
+    """How gaps are filled and limits are found. Without ``has_total`` sizes are only weights."""
+
+    gaps: GapRule = "impute"
+    interval: TrawlInterval = "log"
+    replicates: int = 1000
+    seed: int = 1
+    has_total: bool = True
+
+
+def trawl_columns(
+    estimate: TrawlEstimate, catches: np.ndarray, rules: TrawlRules
+) -> dict[str, np.ndarray]:
+    """Build the columns of the mean and of the total, with a row for each year and part."""
+    cells, n_tows = estimate.cells, estimate.cells.n.sum(axis=1)
+    if rules.interval == "bootstrap":
+        low, high = bootstrap_limits(estimate, catches, rules.replicates, rules.seed)
+        of_total = np.array([low, high]) * estimate.counted.sum(axis=1, keepdims=True)
+    else:
+        low, high = limits(estimate.mean, rules.interval, n_tows)
+        of_total = np.array(limits(estimate.total, rules.interval, n_tows))
+    imputed = np.where(cells.status == IMPUTED, estimate.survey.size, 0.0)
+    imputed = np.nansum(imputed[..., None] * cells.mean, axis=1)
+    totals = {
+        "total": estimate.total.total,
+        "total_se": np.sqrt(estimate.total.variance),
+        "total_ci_low": of_total[0],
+        "total_ci_high": of_total[1],
+        "imputed_total": imputed,
+    }
+    known = 1.0 if rules.has_total else np.nan
+    return {
+        **summary(estimate.mean, low, high),
+        **{name: known * values.ravel() for name, values in totals.items()},
+        "imputed_share": np.where(imputed > 0, ratio(imputed, estimate.total.total), 0.0).ravel(),
+    }
+
+
+def index_table(
+    estimate: TrawlEstimate, catches: np.ndarray, depth_m: np.ndarray, rules: TrawlRules
+) -> pd.DataFrame:
+    """Build the table of the index, with a row a year."""
+    cells, size, counted = estimate.cells, estimate.survey.size, estimate.counted
+    partial = np.where(np.isnan(estimate.mean.variance), estimate.mean.partial_variance, np.nan)
+    columns = {
+        "year": estimate.survey.years,
+        **trawl_columns(estimate, catches, rules),
+        "imputed_area_share": (cells.status == IMPUTED) @ size / size.sum(),
+        "observed_mean": as_observed(
+            estimate.mean.total[:, 0],
+            ratio(counted, counted.sum(axis=1, keepdims=True)),
+            cells.mean[..., 0],
+            estimate.observed[..., 0],
+        ),
+        "sampled_share": counted.sum(axis=1) / size.sum(),
+        "n_tows": (cells.n * (counted > 0)).sum(axis=1),
+        "n_strata": (counted > 0).sum(axis=1),
+        "n_imputed": (cells.status == IMPUTED).sum(axis=1),
+        "n_single_tow": (cells.n == 1).sum(axis=1),
+        "df": estimate.mean.freedom[:, 0],
+        "partial_se": np.sqrt(partial[:, 0]),
+        "occupied_depth_m": occupied_depth(estimate, catches, depth_m)[:, 0],
+    }
+    return pd.DataFrame(columns)
+
+
+def strata_table(estimate: TrawlEstimate, area_km2: np.ndarray, rules: TrawlRules) -> pd.DataFrame:
+    """Build a table with a row for each year and stratum, sampled or not."""
+    survey, cells = estimate.survey, estimate.cells
+    size = np.tile(survey.size if rules.has_total else np.nan * survey.size, len(survey.years))
+    mean, se = cells.mean.ravel(), np.sqrt(cells.variance.ravel())
+    columns = {
+        **crossed(year=survey.years, stratum=survey.strata),
+        "area_km2": np.tile(area_km2, len(survey.years)),
+        "trawlable_units": size if survey.finite else np.nan,
+        "n_tows": cells.n.ravel(),
+        "status": STATUSES[cells.status.ravel()],
+        "mean": mean,
+        "se": se,
+        "total": size * mean,
+        "total_se": size * se,
+        "observed_mean": estimate.observed.ravel(),
+        "rescaled": cells.rescaled.ravel(),
+    }
+    return pd.DataFrame(columns)
+
+
+def occupied_depth(estimate: TrawlEstimate, catches: np.ndarray, depth_m: np.ndarray) -> np.ndarray:
+    """Compute the mean depth of the tows, weighted by catch × N / n (Perry and Smith 1994).
+
+    Tows with no depth are left out of it.
+    """
+    year, n_years = estimate.survey.year, len(estimate.survey.years)
+    weights = np.where(np.isnan(depth_m), 0.0, estimate.tow_weights)
+    by_depth = weights * np.nan_to_num(depth_m)
+    above, below = (
+        np.array([np.bincount(year, own * part, n_years) for part in catches.T]).T
+        for own in (by_depth, weights)
+    )
+    return ratio(above, below)
+
+
+def heaviest_tows(estimate: TrawlEstimate, catches: np.ndarray, tows: pd.DataFrame) -> pd.DataFrame:
+    """List the three tows with the largest share of each year's total.
+
+    ``mean_without`` is the year's mean had the tow not been made, with imputed strata as they are.
+    """
+    survey, catch = estimate.survey, catches[:, 0]
+    status, n = (table.ravel()[survey.cell] for table in (estimate.cells.status, estimate.cells.n))
+    amount = np.where(status == IMPUTED, 0.0, estimate.tow_weights * catch)
+    rows = _largest(amount, survey.year, len(survey.years))
+    year, cell = survey.year[rows], survey.cell[rows]
+    mean, total = estimate.mean.total[year, 0], estimate.total.total[year, 0]
+    weight = survey.size[survey.stratum[rows]] / estimate.counted.sum(axis=1)[year]
+    others = np.where(status[rows] == SINGLE, 0, n[rows] - 1)
+    without = mean + weight * ratio(estimate.cells.mean.ravel()[cell] - catch[rows], others)
+    table = tows.iloc[rows].filter(["year", "stratum", "tow", "row", "lon", "lat"])
+    table = table.astype({"stratum": "str"}).assign(
+        catch=catch[rows], index_share=amount[rows] / total, mean=mean, mean_without=without
+    )
+    ties = [name for name in ("stratum", "tow", "lon", "lat") if name in table]
+    table = table.sort_values(
+        ["year", "index_share", *ties], ascending=[True, False, *[True] * len(ties)]
+    )
+    return table.groupby("year").head(_TOWS_A_YEAR).reset_index(drop=True)
+
+
+def _largest(amount: np.ndarray, year: np.ndarray, n_years: int) -> np.ndarray:
+    """Find the rows with each year's few largest amounts, ties included, without sorting."""
+    left = amount.copy()
+    for _ in range(_TOWS_A_YEAR):
+        most = np.zeros(n_years)
+        np.maximum.at(most, year, left)
+        left[left >= most[year]] = 0
+    return np.flatnonzero(left < amount)

@@ -7,9 +7,16 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io import vocabulary as v
 from geostrata.io.ids import loose
-from geostrata.io.schema import Column, Schema
+from geostrata.io.schema import Column, Schema, header_key
+from geostrata.io.table import Table
+from geostrata.language import tr
+from geostrata.notes import inform, name_some
+from geostrata.options import CatchBasis
 from geostrata.units import KM2_PER, METRES_PER, NAUTICAL_MILE_M
 
 _OF = {name: {c.name: c for c in schema.columns} for name, schema in v.SCHEMAS.items()}
@@ -118,15 +125,17 @@ _RATE = re.compile(
     rf"\b(c?pue|density|densite|rate|taux|{_AMOUNT} \d* ?{_EFFORT}2?)\b"
     rf"|\b(per|par|\d+) ?{_HOOKS_OR_NETS}\b|\d{_HOOKS_OR_NETS}\b"
 )
+_YES = {"1", "true", "yes", "y", "vrai", "oui", "o", "c", "perhour", "parheure", "kgh", "kghr"}
+_NO = {"0", "false", "no", "n", "faux", "non", "r", "s", "raw", "brut", "kg"}
 
 
 def catches_of(haul: Column) -> Schema:
-    """Give the table with a row for each haul and species."""
+    """Describe the table with a row for each haul and species."""
     return Schema("catches", (haul, *_TRIP, *_CLOCK, SPECIES, PER_HOUR))
 
 
 def lengths_of(haul: Column) -> Schema:
-    """Give the table of fish measured in each haul."""
+    """Describe the table of fish measured in each haul."""
     weights = (_OF["length_frequencies"][name] for name in ("sample_kg", "catch_kg"))
     count = replace(v.COUNT, fallbacks=_COUNTS)
     columns = (_or_sample(haul), *_TRIP, SPECIES, v.LENGTH_CM, count, *weights)
@@ -134,7 +143,7 @@ def lengths_of(haul: Column) -> Schema:
 
 
 def fish_of(haul: Column) -> Schema:
-    """Give the table of aged or weighed fish."""
+    """Describe the table of aged or weighed fish."""
     columns = (_or_sample(haul), *_TRIP, _GEAR, SPECIES, v.LENGTH_CM, v.COUNT, v.AGE, v.WEIGHT_KG)
     return Schema("fish", columns, needs=("length_cm", "age | weight_kg"))
 
@@ -144,7 +153,7 @@ def _or_sample(haul: Column) -> Column:
 
 
 def gear_name(written: str) -> str:
-    """Give the two sentinel gears one name each, and any other its own in lower case.
+    """Spell each of the two sentinel gears in one way, and put any other in lower case.
 
     >>> gear_name("Filet maillant"), gear_name("LLS"), gear_name("Trap")
     ('gillnet', 'longline', 'trap')
@@ -154,7 +163,7 @@ def gear_name(written: str) -> str:
 
 
 def hook_name(written: str) -> str:
-    """Give the two usual hooks one name each, and leave any other as it is.
+    """Spell each of the two usual hooks in one way, and leave any other as it is.
 
     >>> hook_name("Circulaire"), hook_name("hameçon en J"), hook_name("EZ")
     ('circle', 'J', 'EZ')
@@ -202,3 +211,53 @@ def read_catch_header(header: str) -> CatchHeader:
     units = [_KG_PER[word] for word in words if word in _KG_PER]
     kg_per_unit = 1.0 if "kg" in words or not units else units[-1]
     return CatchHeader(basis, area[1] if area else None, measure, kg_per_unit)
+
+
+def catch_basis(headers: list[str], value_is: CatchBasis | None) -> tuple[str, float | None]:
+    """Tell from their headers whether catches are already standard, or are densities."""
+    if value_is is not None:
+        return value_is, 1.0 if value_is == "per-km2" else None
+    said = {header: read_catch_header(header) for header in headers}
+    if rates := [header for header, own in said.items() if own.basis == "rate"]:
+        raise AmbiguousInputError(
+            tr(
+                "{names} seems to be divided by some effort already. Say what it is with "
+                "{@value_is:raw}, per-km2 or standard. For a catch per nautical mile, give "
+                "{@value_is:standard} {@standard_tow:1nmi}.",
+                names=name_some(rates),
+            )
+        )
+    found = {(own.basis, own.area_km2) for own in said.values()}
+    if len(found) > 1:
+        raise InputError(
+            tr(
+                "{names} do not look alike: raw, standardised or densities. Run them apart, or "
+                "say what they all are with {@value_is}.",
+                names=name_some(headers),
+            )
+        )
+    first = said[headers[0]]
+    if first.area:
+        text = tr(
+            "{names}: taken as a density per {unit}, as the header says.",
+            names=name_some(headers),
+            unit=first.area.replace("2", "²"),
+        )
+        inform("already_standard", text)
+    elif first.basis != "raw":
+        text = tr(
+            "{names}: taken as already divided by effort, as the header says. If it is the catch "
+            "as it came aboard, give {@value_is:raw}.",
+            names=name_some(headers),
+        )
+        inform("already_standard", text)
+    return "per-km2" if first.area else first.basis, first.area_km2
+
+
+def per_hour_flags(table: Table) -> np.ndarray:
+    """Mark the tows whose catch is already per hour."""
+    if "per_hour" not in table.frame:
+        return np.zeros(len(table.frame), dtype=bool)
+    flags = table.frame["per_hour"].astype("str").fillna("no").map(header_key)
+    table.refuse("per_hour", ~flags.isin(_YES | _NO), tr("is neither yes nor no. Correct it."))
+    return flags.isin(_YES).to_numpy()

@@ -22,7 +22,7 @@ TRIP = ("survey", "year", "vessel")
 
 
 def column_name(header: str, option: str) -> str:
-    """Give a column that the user names a name that ``--column`` can take."""
+    """Turn a header that the user names into a name that ``ReadOptions.columns`` can take."""
     if not header_key(str(header)):
         raise InputError(tr("{option} must name a column.", option=option))
     return header if re.fullmatch(r"\w+", header) else header_key(header)
@@ -31,7 +31,7 @@ def column_name(header: str, option: str) -> str:
 def with_key(
     schema: Schema, headers: Sequence[str], options: ReadOptions
 ) -> tuple[Schema, list[str]]:
-    """Add the columns of ``--key``, and give their names in the tidy table."""
+    """Add the columns of ``key``, and return their names in the tidy table."""
     mapped = {header_key(h): name.rpartition(".")[2] for name, h in options.columns.items()}
     names = []
     for header in headers:
@@ -84,7 +84,7 @@ def number_hauls(frame: pd.DataFrame, key: Sequence[str]) -> np.ndarray:
 
 
 def shared_key(rows: Table, hauls: Table, stated: Sequence[str], noun: str) -> list[str]:
-    """Give the columns that join two files: ``--key``, else the id and what both say of it."""
+    """Choose the columns that join two files: ``key``, else the id and what both say of it."""
     key = list(stated) or [*(n for n in TRIP if n in rows.frame and n in hauls.frame), noun]
     for table in (rows, hauls):
         if absent := [name for name in key if name not in table.frame]:
@@ -113,7 +113,7 @@ def shared_key(rows: Table, hauls: Table, stated: Sequence[str], noun: str) -> l
 
 
 def find_hauls(rows: pd.DataFrame, hauls: pd.DataFrame, key: Sequence[str]) -> np.ndarray:
-    """Give the position of each row's haul, or -1."""
+    """Find the position of each row's haul, or -1."""
     wanted, known = {}, {}
     for name in key:
         own, theirs = rows[name], hauls[name]
@@ -132,7 +132,7 @@ def find_hauls(rows: pd.DataFrame, hauls: pd.DataFrame, key: Sequence[str]) -> n
 def unfiltered(
     reader: Reader, source: Source, schema: Schema, key: Sequence[str]
 ) -> pd.DataFrame | None:
-    """Read the key of every row, those that ``--where`` left out too. Give None without it."""
+    """Read the key of every row, those that ``where`` left out too. Without it, return None."""
     if not reader.options.where:
         return None
     kept = tuple(c for c in schema.columns if c.name in (*key, "date", "lon", "lat"))

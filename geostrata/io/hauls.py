@@ -26,9 +26,9 @@ _MOMENT = ("date", "month", "day", "time", "start_hour", "start_minute", "lon", 
 class Hauls:
     """A row a haul, and in ``catches`` a column a species. A catch that is not known is NaN.
 
-    ``noun`` is the name of the id column, and ``stated_key`` holds the headers of ``--key``.
+    ``noun`` is the name of the id column, and ``stated_key`` holds the headers of ``key``.
     With ``by_species`` the catches are named by a species column, and not by their own headers.
-    ``every`` has the key of all the file's rows, where ``--where`` left some out.
+    ``every`` has the key of all the file's rows, where ``where`` left some out.
     """
 
     table: Table
@@ -46,13 +46,13 @@ class Hauls:
         self.left_out.append(pd.DataFrame({"file": source, "row": rows, "reason": reason}))
 
     def left_out_table(self) -> pd.DataFrame:
-        """Give every row that was left out, with its file and the reason."""
+        """List every row that was left out, with its file and the reason."""
         none = pd.DataFrame({"file": "", "row": pd.Index([], dtype=int), "reason": ""})
         table = pd.concat([none, *self.left_out]).drop_duplicates()
         return table.sort_values(["file", "row"], kind="stable", ignore_index=True)
 
     def join(self, rows: Table, stated: Sequence[str]) -> np.ndarray:
-        """Give the position of each row's haul. Rows with none get -1, and are named."""
+        """Find the position of each row's haul. Rows with none get -1, and a warning."""
         key = keys.shared_key(rows, self.table, stated, self.noun)
         found = keys.find_hauls(rows.frame, self.table.frame, key)
         lost = rows.frame[found < 0]
@@ -99,8 +99,8 @@ def read_hauls(
     hauls = Hauls(table, haul.name, stated or _own_key(table, haul.name, is_long), key)
     hauls.every = keys.unfiltered(reader, source, schema, hauls.key) if hauls.key else None
     if is_long and hauls.key:
-        fill_zeros(hauls, table, _gather(hauls, names), names, species)
-        doubt_lone_species(table, names[0])
+        _fill_zeros(hauls, table, _one_row_a_haul(hauls, names), names, species)
+        _warn_if_single_species(table, names[0])
         return hauls
     _drop_copies(hauls)
     if catches is not None:
@@ -110,12 +110,12 @@ def read_hauls(
         if "per_hour" in rows.frame:
             problem = tr("describes a tow. Move this column to the file of tows.")
             rows.refuse("per_hour", rows.frame["per_hour"].notna(), problem)
-        fill_zeros(hauls, rows, hauls.join(rows, stated), names, species)
+        _fill_zeros(hauls, rows, hauls.join(rows, stated), names, species)
     else:
         if species:
-            choose_species(table, species)
+            _choose_species(table, species)
         if is_long:
-            doubt_lone_species(table, names[0])
+            _warn_if_single_species(table, names[0])
         hauls.catches = hauls.table.frame[names].set_axis(list(values), axis=1)
         hauls.headers = {v: table.fields[n].header for v, n in zip(values, names, strict=True)}
     return hauls
@@ -124,7 +124,7 @@ def read_hauls(
 def with_values(
     schema: Schema, values: Sequence[str], key: Sequence[str]
 ) -> tuple[Schema, list[str]]:
-    """Add the catch columns of ``--value``, and give their names in the tidy table."""
+    """Add the catch columns of ``value``, and return their names in the tidy table."""
     names = [keys.column_name(value, name_option("value")) for value in values]
     taken = [c.name for c in schema.columns if any(c.factor(v) is not None for v in values)]
     if set(taken) & {"year", "date", "stratum", schema.columns[0].name, *key}:
@@ -175,7 +175,7 @@ def _drop_copies(hauls: Hauls) -> None:
     """Count a haul that is written twice once. Stop if its two rows differ."""
     frame, source = hauls.table.frame, hauls.table.source
     if not hauls.key:
-        _doubt_twins(hauls)
+        _warn_if_repeated(hauls)
         return
     if not (repeated := frame.duplicated(hauls.key, keep=False).to_numpy()).any():
         return
@@ -193,7 +193,7 @@ def _drop_copies(hauls: Hauls) -> None:
     hauls.table = hauls.table.keep(~copy)
 
 
-def _doubt_twins(hauls: Hauls) -> None:
+def _warn_if_repeated(hauls: Hauls) -> None:
     """Warn of rows with no id that may be one haul. Sets do return to a site, but tows do not."""
     frame = hauls.table.frame
     if "lon" not in frame:
@@ -225,8 +225,8 @@ def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
         )
 
 
-def _gather(hauls: Hauls, values: list[str]) -> np.ndarray:
-    """Keep a row a haul of a long table, and give the haul of each of its rows."""
+def _one_row_a_haul(hauls: Hauls, values: list[str]) -> np.ndarray:
+    """Keep a row a haul of a long table, and return the haul of each of its rows."""
     frame = hauls.table.frame
     if hauls.every is not None:
         haul = keys.number_hauls(hauls.every, hauls.key)
@@ -256,11 +256,11 @@ def refuse_several(hauls: Hauls) -> None:
 
 
 def lonlat_of(frame: pd.DataFrame) -> np.ndarray:
-    """Give longitudes and latitudes, unknown where the table has none."""
+    """Return longitudes and latitudes, which are NaN where the table has none."""
     return frame.reindex(columns=["lon", "lat"]).to_numpy(float).T
 
 
-def doubt_lone_species(table: Table, value: str) -> None:
+def _warn_if_single_species(table: Table, value: str) -> None:
     """Warn of a table that seems to list only the hauls that caught its species."""
     if table.frame["species"].nunique(dropna=False) == 1 and not (table.frame[value] == 0).any():
         text = tr(
@@ -271,7 +271,7 @@ def doubt_lone_species(table: Table, value: str) -> None:
         warn("no_zeros", text)
 
 
-def choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
+def _choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
     """Spell the species asked for as the file does, or give them all."""
     present = list(rows.frame["species"].cat.categories) if "species" in rows.frame else []
     spelt = {loose(name): name for name in present}
@@ -288,11 +288,11 @@ def choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(spelt[loose(str(name))] for name in asked)) or present
 
 
-def fill_zeros(
+def _fill_zeros(
     hauls: Hauls, rows: Table, haul: np.ndarray, values: list[str], asked: Sequence[str]
 ) -> None:
     """Add up the rows of each haul and species. No row is a zero, and a blank stays unknown."""
-    frame, names = rows.frame, choose_species(rows, asked)
+    frame, names = rows.frame, _choose_species(rows, asked)
     if "species" not in frame:
         names, species = values, np.zeros(len(frame), dtype=int)
     elif len(values) > 1:
@@ -339,3 +339,27 @@ def _report_sums(hauls: Hauls, source: str, rows: pd.DataFrame) -> None:
         rows=name_rows((alike if len(alike) else shared).index),
     )
     (warn if len(alike) else inform)("catches_added", text)
+
+
+def list_names(given: str | Sequence[str] | None, between: str | None = None) -> list[str]:
+    """List one name or several as text. With ``between``, each is also split at that mark."""
+    names = map(str, given if isinstance(given, list | tuple) else [] if given is None else [given])
+    return list(
+        dict.fromkeys(
+            part.strip() for n in names for part in (n.split(between) if between else [n])
+        )
+    )
+
+
+def without_empty_geometry(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a layer in which no row has a position back into a table, which needs no CRS."""
+    is_layer = isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame
+    if is_layer and frame[frame.active_geometry_name].isna().all():
+        return pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    return frame
+
+
+def label_rows(labels: pd.Index, *tables: pd.DataFrame) -> None:
+    """Replace each table's ``row``, which counts from 1, by the user's own index label."""
+    for table in tables:
+        table["row"] = labels[table["row"].to_numpy() - 1].to_numpy()

@@ -17,8 +17,11 @@ from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.options import Source
 
-_SLIP_OF_UNIT = 5
+# Millimetres read as centimetres give 10. Real years differ by much less than half of that.
+_WRONG_UNIT_RATIO = 5
+# Fewer aged fish give no reliable median length.
 _FEWEST_TO_JUDGE = 10
+# A sample may outweigh its catch a little, since the two are weighed apart.
 _HEAVIEST_SAMPLE = 1.1
 
 
@@ -31,7 +34,7 @@ class SurveyFish:
     catch_header: str = ""
 
     def of(self, species: str, hauls: Hauls) -> "SurveyFish | None":
-        """Keep one species, or give None if it was not measured."""
+        """Keep one species, or return None if it was not measured."""
         lengths = _one_species(self.lengths, species, hauls)
         fish = self.fish and _one_species(self.fish, species, hauls)
         if not len(lengths.frame):
@@ -40,7 +43,7 @@ class SurveyFish:
             check_fish(
                 fish, (fish.frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).values
             )
-        _refuse_slips_of_unit(lengths, fish, hauls)
+        _refuse_wrong_unit(lengths, fish, hauls)
         return SurveyFish(lengths, fish, hauls.headers[species])
 
 
@@ -68,12 +71,12 @@ def read_survey_fish(
             rows=name_rows(table.frame.index[blank]),
         )
         warn("no_length", text)
-    _doubt_lone_fish(table)
+    _report_row_a_fish(table)
     aged = None if fish is None else _read_fish(reader, fish, fish_of(haul), hauls, by_month)
     return SurveyFish(table, aged)
 
 
-def _doubt_lone_fish(table: Table) -> None:
+def _report_row_a_fish(table: Table) -> None:
     """Say that a row is one fish. Warn if no length repeats, as in a table of frequencies."""
     if "count" in table.fields:
         return
@@ -86,7 +89,7 @@ def _doubt_lone_fish(table: Table) -> None:
     (warn if is_tally else inform)("row_a_fish", text)
 
 
-def _refuse_slips_of_unit(lengths: Table, fish: Table | None, hauls: Hauls) -> None:
+def _refuse_wrong_unit(lengths: Table, fish: Table | None, hauls: Hauls) -> None:
     """Stop where a year's fish are many times longer than the aged ones, or another year's."""
     rows = lengths.frame[lengths.frame["count"] > 0]
     years = hauls.table.frame["year"].to_numpy(int)[rows["haul"]]
@@ -94,7 +97,7 @@ def _refuse_slips_of_unit(lengths: Table, fish: Table | None, hauls: Hauls) -> N
     usual_cm = by_year.median().min()
     if fish is not None and fish.frame["length_cm"].count() >= _FEWEST_TO_JUDGE:
         usual_cm = fish.frame["length_cm"].median()
-    odd = by_year.median()[by_year.median() > _SLIP_OF_UNIT * usual_cm]
+    odd = by_year.median()[by_year.median() > _WRONG_UNIT_RATIO * usual_cm]
     if len(odd) and "length_cm" not in lengths.stated:
         raise AmbiguousInputError(
             tr(
@@ -183,7 +186,7 @@ def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
 
 
 def raising_factor(table: Table) -> np.ndarray | float:
-    """Give catch weight / sample weight. A row with neither is from a catch measured whole."""
+    """Compute catch weight / sample weight. A row with neither is from a catch measured whole."""
     if not {"sample_kg", "catch_kg"} <= set(table.frame):
         return 1.0
     sample_kg, catch_kg = table.frame["sample_kg"], table.frame["catch_kg"]

@@ -26,6 +26,7 @@ from geostrata.spatial.land import Land
 from geostrata.units import round_down
 
 _LARGEST_PT = 24.0
+# More points than this only hide each other, and slow the drawing.
 _MOST_POINTS = 30_000
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.4}
 
@@ -141,7 +142,7 @@ class IndexMaps:
         return page
 
     def web_map(self) -> dict[str, Any]:
-        """Give the report's map, which shows one year at a time, the latest first."""
+        """Compose the report's map, which shows one year at a time, the latest first."""
         points = self.points.sort_values(["catch", "x", "y"], ascending=False).head(_MOST_POINTS)
         years = pd.Index(sorted(set(self.points["year"]), reverse=True))
         largest = points["catch"].max() if (points["catch"] > 0).any() else 1.0

@@ -16,8 +16,11 @@ from geostrata.plot.base import BLUE, INK, TICK_NUMBERS, VERMILION
 from geostrata.plot.catch_plots import COLOURS, Plots, age_label, finish_axes
 from geostrata.plot.catch_words import label
 
+# As many panels as fit a page.
 MOST_SERIES = 6
+# More labels than this do not fit the height of a page.
 _MOST_TICKS = 70
+# The axis stops at this many times the highest mean, so that the series stays readable.
 _TALLEST_LIMIT = 2.5
 
 
@@ -141,7 +144,7 @@ class IndexPlots(Plots):
             finish_axes(axes, self._heading(tr("Total mortality")), "Z", middle)
 
     def reduced_to_full(self, rows: pd.DataFrame, path: Path) -> None:
-        """Set the converted series against the reduced and the full ones."""
+        """Draw the converted series with the reduced and the full ones."""
         year = rows["year"]
         with self._panels(1, path) as (axes,):
             axes.plot(year, rows["reduced"], ":", color=INK, lw=1, label=tr("Reduced set"))

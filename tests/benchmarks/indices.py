@@ -13,14 +13,15 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import geostrata
-from geostrata.indices.trawl import INTERVALS, estimate_trawl
-from geostrata.indices.trawl_tables import TrawlRules, index_table
+from geostrata.indices.trawl import TrawlRules, estimate_trawl, index_table
+from geostrata.options import TrawlInterval
 from tests.benchmarks.speed import median_seconds
 from tests.jobs.indices import northern_gulf as gulf
 
@@ -99,7 +100,7 @@ def growth():
 def intervals():
     cases = {"log(1 + cod)": {"scale": np.log1p}} | {s: {"column": f"{s}_kg_std"} for s in SPECIES}
     for name, case in cases.items():
-        for method in INTERVALS:
+        for method in get_args(TrawlInterval):
             holds, low, width = gulf.coverage(method, **case)
             print(f"{name}, {method}: holds {holds:.1%}, too low {low:.1%}, width {width:.3f}")
     for method in ("log", "pooled"):

@@ -20,7 +20,7 @@ _AGED_ONE_IN = 4
 
 
 def indices_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
-    """Give the input files, and the steps of both indices. The strata are the herring's."""
+    """Simulate the input files, and list the steps of both indices, on the herring's strata."""
     stock = Stock.simulate(YEARS, TRUE_Z, named_generator(seed, "cod"))
     tables = _trawl_tables(stock, seed) | _sentinel_tables(stock, seed)
     shared = {"value": "cod", "map_years": [int(YEARS[-1])]}

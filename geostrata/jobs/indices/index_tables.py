@@ -3,5 +3,8 @@ from geostrata.indices.estimate import TableStack as Gathered  # noqa: F401  # F
 from geostrata.indices.raising import raise_set_fish as aged_sets  # noqa: F401  # FORWARD
 from geostrata.jobs.indices.options import distinct_names as as_list  # noqa: F401  # FORWARD
 from geostrata.jobs.indices.options import split_commas as key_headers  # noqa: F401  # FORWARD
-from geostrata.jobs.indices.report import tables_of  # noqa: F401  # FORWARD
 from geostrata.jobs.runner import csv_writers  # noqa: F401  # FORWARD
+
+
+def tables_of(result):  # noqa  # FORWARD
+    return result._tables()

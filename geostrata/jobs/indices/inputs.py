@@ -1,33 +1,91 @@
 """Read the inputs of ``trawl`` and ``sentinel``."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
-
-import numpy as np
-import pyproj
-
-from geostrata.crs import choose_crs, lonlat_bounds
+from geostrata.indices.places import PlacedTows, StudyArea, choose_study_area, read_trawl_strata  # noqa: F401  # FORWARD
+from geostrata.indices.raising import AgeRules
+from geostrata.indices.sentinel_series import SentinelData
+from geostrata.indices.sites import zone_length_km
+from geostrata.indices.tows import StandardTow, standardise_tows
+from geostrata.indices.trawl_series import TrawlData
+from geostrata.io.efficiency import read_conversions
+from geostrata.io.haul_columns import TOWS
+from geostrata.io.hauls import read_hauls
 from geostrata.io.reader import Reader
-from geostrata.jobs.places import read_land
-from geostrata.options import Source
-from geostrata.spatial.land import Land
+from geostrata.io.sentinel import SentinelDefinition, read_sets, read_sites, read_zones
+from geostrata.io.survey_fish import read_survey_fish
+from geostrata.jobs.indices.options import IndexOptions, SentinelOptions, TrawlOptions
 
 
-@dataclass(frozen=True)
-class StudyArea:
-    """A run's projection, and its land, which is loaded only if something needs it."""
+def read_trawl(options: TrawlOptions, reader: Reader) -> TrawlData:
+    """Read a trawl survey, put its tows in their strata, and standardise them."""
+    file = None if options.strata is None else read_trawl_strata(reader, options.strata)
+    hauls = read_hauls(
+        reader,
+        options.tows,
+        TOWS,
+        options.value or [""],
+        catches=options.catches,
+        species=options.species,
+        key=options.key,
+        near=None if file is None else file.centre,
+    )
+    fish = read_survey_fish(reader, hauls, options.lengths, options.fish, by_month=False)
+    conversions = read_conversions(reader, options.efficiency, options.to_gear, "vessel")
+    reader.check_options_used()
+    placed = PlacedTows.of(reader, hauls, file, options.crs, options.land)
+    tows = standardise_tows(
+        hauls,
+        value=options.value,
+        value_is=options.value_is,
+        standard_tow=options.standard_tow,
+        wing_spread=options.wing_spread,
+        crs=placed.area and placed.area.crs,
+    )
+    return TrawlData(
+        placed=placed,
+        tows=tows,
+        lacks_effort=StandardTow.of(tows).lacks_effort(hauls.table.frame),
+        fish=fish,
+        ages=_age_rules(options),
+        conversions=conversions,
+        reduced_to_full=options.reduced_to_full,
+    )
 
-    crs: pyproj.CRS
-    land: Callable[[], Land]
+
+def read_sentinel(
+    options: SentinelOptions, reader: Reader, definition: SentinelDefinition
+) -> SentinelData:
+    """Read a sentinel programme."""
+    listed = None if options.sites is None else read_sites(reader, options.sites)
+    limits = None if options.zones is None else read_zones(reader, options.zones, zone_length_km)
+    hauls = read_sets(
+        reader,
+        options.sets,
+        definition,
+        listed,
+        options.value,
+        catches=options.catches,
+        species=options.species,
+        key=options.key,
+        days=options.fish is not None,
+    )
+    fish = read_survey_fish(reader, hauls, options.lengths, options.fish, by_month=True)
+    conversions = read_conversions(reader, options.efficiency, options.to_gear, "hook")
+    reader.check_options_used()
+    return SentinelData(
+        hauls=hauls,
+        listed=listed,
+        limits=limits,
+        fish=fish,
+        ages=_age_rules(options),
+        conversions=conversions,
+    )
 
 
-def choose_study_area(
-    reader: Reader, lon: np.ndarray, lat: np.ndarray, crs: object, land: Source | None
-) -> StudyArea | None:
-    """Choose the projection for some positions, if any is known."""
-    if np.isnan(lon).all():
-        return None
-    bounds = lonlat_bounds(lon, lat)
-    system = choose_crs(bounds, crs)
-    return StudyArea(system, cache(lambda: read_land(reader, land, bounds, system)))
+def _age_rules(options: IndexOptions) -> AgeRules:
+    return AgeRules(
+        class_cm=options.class_cm,
+        plus_group=options.plus_group,
+        raise_to=options.raise_to,
+        z_ages=options.z_age_range,
+        z_years=options.z_years,
+    )

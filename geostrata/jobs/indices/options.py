@@ -1,7 +1,9 @@
 """The options of ``trawl`` and ``sentinel``, some of which ``calibrate`` shares."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Annotated, Any, NoReturn, TypeAlias
 
 from geostrata.errors import InputError
@@ -19,7 +21,7 @@ from geostrata.options import (
     Source,
     TrawlInterval,
 )
-from geostrata.units import parse_length_class_cm
+from geostrata.units import parse_distance_m, parse_length_class_cm
 
 Value: TypeAlias = Annotated[str, Option("The catch column.", "COLUMN")]
 Species: TypeAlias = Annotated[str | None, Option("A code of the species column.", "CODE")]
@@ -72,7 +74,13 @@ class FishOptions(Options, heading="Lengths and ages"):
     lengths: Annotated[Source | None, Option("Length frequencies by tow or set.")] = None
     fish: Fish = None
     raise_to: Annotated[
-        RaiseTo | None, Option("Raise samples to the catch, which is in this unit.", "UNIT")
+        RaiseTo | None,
+        Option(
+            "Raise samples to the catch, which is in this unit.",
+            "UNIT",
+            details="A header in `t`, `g` or `lb` is converted. `none` takes the counts as the whole catch. "
+            "So does the default, with a warning.",
+        ),
     ] = None
     length_class: LengthClass = "1cm"
     plus_group: PlusGroup = 13
@@ -93,7 +101,15 @@ class FishOptions(Options, heading="Lengths and ages"):
 @dataclass(frozen=True, kw_only=True)
 class _Mortality(Options, heading="Lengths and ages"):
     z_ages: _ZAges = "5-10"
-    z_years: Annotated[int, Option("Years in a block of Sinclair's method.")] = 4
+    z_years: Annotated[int, Option("Years in a block of Sinclair's method.", between=(2, 99))] = 4
+
+    @property
+    def z_age_range(self) -> tuple[int, int]:
+        """The first and the last fully recruited ages."""
+        ages = re.fullmatch(r"(\d+) ?[-–:] ?(\d+)", str(self.z_ages).strip())
+        if not ages or int(ages[1]) >= int(ages[2]):
+            _refuse("z_ages", self.z_ages, "5-10")
+        return int(ages[1]), int(ages[2])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +119,12 @@ class IndexOptions(FishOptions, _Mortality, Geography, JobOptions, heading="Outp
     map_years: Annotated[
         Sequence[int], Option("The years to map (default: the last 6).", "YEAR", flag="--map-year")
     ] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.z_age_range
+        # run.json has always listed the years as text.
+        object.__setattr__(self, "map_years", distinct_names(self.map_years))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,13 +136,28 @@ class _TrawlCatches(Options, heading="Catches"):
     ] = ()
     key: Key = ()
     value_is: Annotated[
-        CatchBasis | None, Option("What the catch column is (default: by its header).", "KIND")
+        CatchBasis | None,
+        Option(
+            "What the catch column is (default: by its header).",
+            "KIND",
+            details="`raw` catches are scaled. `standard` ones and densities `per-km2` are not.",
+        ),
     ] = None
     standard_tow: Annotated[
-        Distance | None, Option("Such as 1.75nmi or 30min (default: 0.75nmi).", "LENGTH")
+        Distance | None,
+        Option(
+            "Such as 1.75nmi or 30min (default: 0.75nmi).",
+            "LENGTH",
+            details="A duration gives a total only with `trawlable_units`. The default is the Teleost's tow, "
+            "with a warning, or 60 minutes if the tows have only a duration.",
+        ),
     ] = None
     wing_spread: Annotated[
-        Distance | None, Option("That of the standard tow (default: 16.94m).")
+        Distance | None,
+        Option(
+            "That of the standard tow (default: 16.94m).",
+            details="Without it, the strata's `trawlable_units` serve. The default comes with a warning.",
+        ),
     ] = None
 
 
@@ -135,7 +172,7 @@ class TrawlOptions(_TrawlCatches, IndexOptions, heading="Index"):
     ] = None
     gaps: Annotated[GapRule, Option("Strata with one tow or none.", "RULE")] = "impute"
     interval: Annotated[TrawlInterval, Option("How the 95% limits are found.", "METHOD")] = "log"
-    bootstrap: Annotated[int, Option("Replicates of the bootstrap.")] = 1000
+    bootstrap: Annotated[int, Option("Replicates of the bootstrap.", between=(100, 100_000))] = 1000
     seed: Seed = 1
     strata_sets: Annotated[
         str | Sequence[str],
@@ -148,6 +185,14 @@ class TrawlOptions(_TrawlCatches, IndexOptions, heading="Index"):
         Source | Sequence[Source], Option("A table that converts vessels, or a chain of them.")
     ] = ()
     to_gear: _ToGear = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("value", "species", "strata_sets"):
+            object.__setattr__(self, name, distinct_names(getattr(self, name)))
+        object.__setattr__(self, "key", split_commas(self.key))
+        if self.wing_spread is not None:
+            parse_distance_m(self.wing_spread, "wing_spread")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,8 +214,10 @@ class SentinelOptions(_SentinelCatches, IndexOptions, heading="Index"):
         Option(
             "summer-longline, fall-longline, gillnet or a .toml file.",
             "NAME",
+            details="In Python it may also be a dict with the keys of that file.",
             repeat=False,
             split_path=_split_index,
+            recorded=True,
         ),
     ]
     sites: Annotated[
@@ -188,3 +235,17 @@ class SentinelOptions(_SentinelCatches, IndexOptions, heading="Index"):
     ] = ()
     to_gear: _ToGear = None
     z_ages: _ZAges = "8-12"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_distance_m(self.within, "within")
+        object.__setattr__(self, "key", split_commas(self.key))
+        if isinstance(self.index, str):  # run.json records a path by its name alone
+            object.__setattr__(self, "index", Path(self.index))
+
+    @property
+    def illustrative(self) -> bool:
+        """Whether the sites or the zones are those that come with geostrata."""
+        return any(
+            isinstance(own, str) and own == "illustrative" for own in (self.sites, self.zones)
+        )

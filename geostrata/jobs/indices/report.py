@@ -1,20 +1,38 @@
-"""The report's sections on a trawl or a sentinel index."""
+"""The results of ``trawl`` and ``sentinel``: their tables, figures, report and summary."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import pandas as pd
+import shapely
 
-from geostrata.indices.estimate import Tables
-from geostrata.indices.sentinel_caveats import FILTERS
+from geostrata.errors import InputError
+from geostrata.indices.estimate import Tables, name_years
+from geostrata.indices.places import StudyArea
+from geostrata.indices.sentinel_series import FILTERS, name_strata
+from geostrata.indices.tows import StandardTow
 from geostrata.io.haul_columns import read_catch_header
-from geostrata.io.sentinel import Definition
+from geostrata.io.outputs import Writer, write_geopackage
+from geostrata.io.sentinel import SentinelDefinition
+from geostrata.jobs.indices.options import IndexOptions, SentinelOptions, TrawlOptions
 from geostrata.jobs.result import ConsoleTable, Result, Summary
+from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, rounded, tr
-from geostrata.notes import WHOLE
+from geostrata.notes import WHOLE, inform
+from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, Table, table
 from geostrata.report.units import FISH, MEAN_COLUMNS, PER_YEAR, TOTAL_COLUMNS, unit_from_name
 
+if TYPE_CHECKING:
+    from geostrata.plot.base import Page
+    from geostrata.plot.index_maps import IndexMaps
+    from geostrata.plot.index_plots import IndexPlots
+
+_IDS = ["species", "strata_set"]
+# As many as the first figure has series.
 _MOST_HEADLINES = 6
 _COLUMNS = {
     "strata_set": N_("Set of strata"), "species": N_("Species"), "year": N_("Year"),
@@ -61,6 +79,293 @@ _INTERVALS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TrawlResult(Result):
+    """The tables of `run_trawl`. Each is also the CSV file of the same name.
+
+    Attributes
+    ----------
+    index : DataFrame
+        The mean and the total of each year, with their errors and limits.
+    strata : DataFrame
+        The same for each year and stratum, with its ``status``.
+    influence : DataFrame
+        The three tows that weigh most on each year.
+    standard_tows : GeoDataFrame
+        The tows that count, with their standard catches. One with no position has no geometry.
+    left_out : DataFrame
+        The file, the row and the reason of each row that does not count.
+    at_length, at_age : DataFrame or None
+        The index by length class, with ``lengths``, and by age, with ``fish`` too.
+    keys, key_counts : DataFrame or None
+        The size of each age-length key, and its aged fish.
+    mortality, consistency : DataFrame or None
+        Total mortality, and the correlation of each age with the next along cohorts.
+    gear_conversion : DataFrame or None
+        With ``efficiency``, the series before and after.
+    reduced_to_full, reduced_to_full_fits : DataFrame or None
+        With ``reduced_to_full``, the converted series and its regressions.
+    """
+
+    index: pd.DataFrame
+    strata: pd.DataFrame
+    influence: pd.DataFrame
+    standard_tows: gpd.GeoDataFrame
+    left_out: pd.DataFrame
+    at_length: pd.DataFrame | None = None
+    at_age: pd.DataFrame | None = None
+    keys: pd.DataFrame | None = None
+    key_counts: pd.DataFrame | None = None
+    mortality: pd.DataFrame | None = None
+    consistency: pd.DataFrame | None = None
+    gear_conversion: pd.DataFrame | None = None
+    reduced_to_full: pd.DataFrame | None = None
+    reduced_to_full_fits: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SentinelResult(Result):
+    """The tables and layers of `run_sentinel`. Each is also the CSV file of the same name.
+
+    Attributes
+    ----------
+    index : DataFrame
+        The mean catch per set of each year, with its error and limits.
+    strata, site_means : DataFrame
+        The same for each zone and block of days, and for each site.
+    sites, zones : GeoDataFrame
+        The sites, and the zones with their weights. They have no geometry where none is known.
+    filters : DataFrame
+        How many sets each filter removed.
+    valid_sets : GeoDataFrame
+        The sets that count, with their site and block. One with no position has no geometry.
+    left_out : DataFrame
+        The file, the row and the reason of each row that does not count.
+    at_length, at_age : DataFrame or None
+        The index by length class, with ``lengths``, and by age, with ``fish`` too.
+    keys, key_counts : DataFrame or None
+        The size of each age-length key, and its aged fish.
+    mortality, consistency : DataFrame or None
+        Total mortality, and the correlation of each age with the next along cohorts.
+    gear_conversion : DataFrame or None
+        With ``efficiency``, the series before and after.
+    """
+
+    index: pd.DataFrame
+    strata: pd.DataFrame
+    site_means: pd.DataFrame
+    sites: gpd.GeoDataFrame
+    zones: gpd.GeoDataFrame
+    filters: pd.DataFrame
+    valid_sets: gpd.GeoDataFrame
+    left_out: pd.DataFrame
+    at_length: pd.DataFrame | None = None
+    at_age: pd.DataFrame | None = None
+    keys: pd.DataFrame | None = None
+    key_counts: pd.DataFrame | None = None
+    mortality: pd.DataFrame | None = None
+    consistency: pd.DataFrame | None = None
+    gear_conversion: pd.DataFrame | None = None
+
+
+def sentinel_writers(result: SentinelResult) -> dict[str, Writer]:
+    """Make the writers of the tables, and of the sites and zones if any has a place."""
+    writers, drawn = csv_writers(result._tables()), {"sites": result.sites, "zones": result.zones}
+    if layers := {name: own for name, own in drawn.items() if own.geometry.notna().any()}:
+        writers["sites.gpkg"] = partial(write_geopackage, layers)
+    return writers
+
+
+@dataclass
+class TrawlViews:
+    """The figures and the report of a trawl index. All but the series show the first species."""
+
+    result: TrawlResult
+    options: TrawlOptions
+    area: StudyArea | None
+    shapes: pd.Series
+    standard: StandardTow
+
+    def figures(self) -> dict[str, Writer]:
+        """Make the writers of the plots and the maps."""
+        from geostrata.plot.index_plots import MOST_SERIES, IndexPlots
+
+        index, first, options = self.result.index, self._first, self.options
+        series = {_name(*map(str, ids)): own for ids, own in index.groupby(_IDS, sort=False)}
+        own = {name: _rows_of(table, first) for name, table in self.result._tables().items()}
+        if len(series) > 1:
+            text = tr(
+                "Maps and most plots show {name}. The tables hold all.",
+                name=", ".join(first[first != WHOLE]),
+            )
+            inform("first_series", text)
+        plots = IndexPlots(options.title, options.plus_group, self._unit, _name(*first))
+        places = own["strata"].assign(place=own["strata"]["stratum"], n=own["strata"]["n_tows"])
+        figures = _plots(plots, dict(list(series.items())[:MOST_SERIES]), places, own, tr("Tows"))
+        if (maps := self._maps) is not None:
+            figures |= _map_pages("catch_map", maps.catches, index, options)
+            if len(maps.shapes):
+                means = partial(maps.stratum_means, own["strata"])
+                figures |= _map_pages("strata_map", means, index, options)
+        return figures
+
+    def report(self) -> Report:
+        """Lay out the report."""
+        options, tables = self.options, self.result._tables()
+        sections = _trawl_sections(tables, self._unit, options.gaps, options.interval)
+        return _report(options.title or tr("Trawl index"), self._maps, sections)
+
+    @property
+    def _first(self) -> pd.Series:
+        return self.result.index[_IDS].iloc[0]
+
+    @property
+    def _unit(self) -> str:
+        unit = tr("Catch per standard tow") if self.standard.density_km2 is None else tr("Density")
+        is_by_code = set(self.result.index["species"]) - set(self.options.value)
+        return f"{unit} ({self.options.value[0]})" if is_by_code else unit
+
+    @cached_property
+    def _maps(self) -> "IndexMaps | None":
+        first = self._first
+        members = _rows_of(self.result.strata, first)["stratum"].unique()
+        tows = self.result.standard_tows.rename(columns={f"catch_{first['species']}": "catch"})
+        caption = tr("{name}: {text}", name=self._unit, text=_name(*first))
+        tows, shapes = tows[tows["stratum"].isin(members)], self.shapes.loc[members]
+        return _index_maps(tows, shapes, self.area, self.options.title, caption)
+
+
+@dataclass
+class SentinelViews:
+    """The figures and the report of a sentinel index."""
+
+    result: SentinelResult
+    options: SentinelOptions
+    area: StudyArea | None
+    definition: SentinelDefinition
+
+    def figures(self) -> dict[str, Writer]:
+        """Make the writers of the plots and the maps."""
+        from geostrata.plot.catch_words import label
+        from geostrata.plot.index_plots import IndexPlots
+
+        result, options = self.result, self.options
+        name = label(str(options.species or options.value))
+        plots = IndexPlots(options.title, options.plus_group, self._unit, name)
+        places = result.strata.assign(place=name_strata(result.strata), n=result.strata["n_sets"])
+        figures = _plots(plots, {name: result.index}, places, result._tables(), tr("Sets"))
+        if self._maps is not None:
+            figures |= _map_pages("catch_map", self._maps.catches, result.index, options)
+        return figures
+
+    def report(self) -> Report:
+        """Lay out the report."""
+        options, tables = self.options, self.result._tables()
+        sections = _sentinel_sections(tables, self._unit, self.definition, options.interval)
+        return _report(options.title or tr("Sentinel index"), self._maps, sections)
+
+    @property
+    def _unit(self) -> str:
+        if effort := self.definition.standard_effort:
+            return tr("Catch per {effort:,.6g} units of effort", effort=effort)
+        return tr("Catch per set")
+
+    @cached_property
+    def _maps(self) -> "IndexMaps | None":
+        sets, zones = self.result.valid_sets.fillna({"site": ""}), self.result.zones
+        means = sets.groupby(["year", "zone", "site"])["catch"].mean().reset_index()
+        return _index_maps(
+            means.merge(self.result.sites, on=["zone", "site"]),
+            pd.Series(zones.geometry.to_numpy(), zones["zone"]),
+            self.area,
+            self.options.title,
+            tr("{name}: {text}", name=self._unit, text=tr("mean of each site")),
+            tr("Illustrative sites and zones.") if self.options.illustrative else "",
+        )
+
+
+def _name(species: str, strata_set: str) -> str:
+    from geostrata.plot.catch_words import label
+
+    name = tr("species {code}", code=species) if species.isdigit() else label(species)
+    return name if strata_set == WHOLE else f"{name}, {label(strata_set)}"
+
+
+def _rows_of(table: pd.DataFrame, ids: pd.Series) -> pd.DataFrame:
+    shared = [name for name in _IDS if name in table]
+    return table[(table[shared] == ids[shared]).all(axis=1)]
+
+
+def _plots(
+    plots: "IndexPlots", series: Tables, places: pd.DataFrame, tables: Tables, noun: str
+) -> dict[str, Writer]:
+    figures: dict[str, Writer] = {
+        "index.png": partial(plots.series, series),
+        "coverage.png": partial(plots.coverage, places, noun),
+        "strata.png": partial(plots.stratum_means, places),
+    }
+
+    def has(name: str, *columns: str) -> bool:
+        return name in tables and bool(tables[name][list(columns)].notna().all(axis=1).any())
+
+    if has("at_length", "length_cm", "mean"):
+        figures["at_length.png"] = partial(plots.lengths, tables["at_length"])
+    if has("at_age", "age", "mean"):
+        figures["at_age.png"] = partial(plots.bubbles, tables["at_age"])
+    if has("at_age", "spay"):
+        rows = tables["at_age"].dropna(subset="age").astype({"age": int})
+        figures["spay.png"] = partial(plots.spay, rows.assign(group=plots.subject))
+    if has("mortality", "z"):
+        figures["mortality.png"] = partial(plots.mortality, tables["mortality"])
+    if has("reduced_to_full", "converted"):
+        rows = tables["reduced_to_full"]
+        figures["reduced_to_full.png"] = partial(plots.reduced_to_full, rows[rows["age"].isna()])
+    if has("gear_conversion", "mean"):
+        figures["gear_conversion.png"] = partial(plots.gear_conversion, tables["gear_conversion"])
+    return figures
+
+
+def _index_maps(
+    rows: pd.DataFrame,
+    shapes: pd.Series,
+    area: StudyArea | None,
+    title: str | None,
+    caption: str,
+    credit: str = "",
+) -> "IndexMaps | None":
+    from geostrata.plot.index_maps import IndexMaps
+
+    rows, shapes = rows.dropna(subset=["lon", "catch"]), shapes.dropna().astype(object)
+    if area is None or not (len(rows) or len(shapes)):
+        return None
+    x, y = shapely.get_coordinates(rows["geometry"].to_numpy()).T
+    points = pd.DataFrame({"year": rows["year"], "x": x, "y": y, "catch": rows["catch"]})
+    return IndexMaps(points, shapes, area.crs, area.land(), title, caption, credit)
+
+
+def _map_pages(
+    name: str, draw: "Callable[[list[int]], Page]", index: pd.DataFrame, options: IndexOptions
+) -> dict[str, Writer]:
+    """Make the writers of a map's pages, for the years asked or else the last ones."""
+    from geostrata.plot.base import PANELS_A_PAGE, paged
+
+    years, asked = sorted(set(index["year"])), sorted(map(int, options.map_years))
+    if unknown := set(asked) - set(years):
+        text = tr(
+            "{@map_years} cannot be {year}. The years are: {years}.",
+            year=min(unknown),
+            years=name_years(years),
+        )
+        raise InputError(text)
+    return paged(name, asked or years[-PANELS_A_PAGE:], draw)
+
+
+def _report(title: str, maps: "IndexMaps | None", sections: list[Section]) -> Report:
+    from geostrata.plot.webmap import NO_MAP
+
+    return Report(title=title, map=NO_MAP if maps is None else maps.web_map(), sections=sections)
+
+
 def _table(rows: pd.DataFrame, columns: str, file: str, caption: str) -> Table:
     """Lay out a table, without the ids that are the same in all its rows."""
     rows = pd.DataFrame(rows).copy()
@@ -93,7 +398,7 @@ def _headlines(index: pd.DataFrame, unit: str) -> list[Headline]:
     return lines
 
 
-def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[Section]:
+def _trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[Section]:
     """Report a trawl survey."""
     ids, strata = "strata_set species year", tables["strata"]
     years = f"{ids} n_tows mean se cv ci_low ci_high total total_se imputed_share sampled_share"
@@ -124,8 +429,8 @@ def trawl_sections(tables: Tables, unit: str, gaps: str, interval: str) -> list[
     return [section, *_gear_sections(tables), *_age_sections(tables)]
 
 
-def sentinel_sections(
-    tables: Tables, unit: str, definition: Definition, interval: str
+def _sentinel_sections(
+    tables: Tables, unit: str, definition: SentinelDefinition, interval: str
 ) -> list[Section]:
     """Report a sentinel programme."""
     years = "year n_sets mean se cv ci_low ci_high imputed_share sampled_share"
@@ -201,7 +506,7 @@ def _age_sections(tables: Tables) -> list[Section]:
     return [Section(heading=tr("Ages"), tables=[t for t in shown if t.rows], method=[method])]
 
 
-def summarise_trawl(result: Any, options: Any) -> Summary:
+def summarise_trawl(result: TrawlResult, options: TrawlOptions) -> Summary:
     """Show the index, and what converting gears did to it."""
     ids = [name for name in ("strata_set", "species") if result.index[name].nunique() > 1]
     columns = "year n_tows mean se ci_low ci_high total total_se imputed_share sampled_share"
@@ -209,7 +514,7 @@ def summarise_trawl(result: Any, options: Any) -> Summary:
     yield from _summarise_conversion(result.gear_conversion)
 
 
-def summarise_sentinel(result: Any, options: Any) -> Summary:
+def summarise_sentinel(result: SentinelResult, options: SentinelOptions) -> Summary:
     """Show the sets that each filter removed, the index, and what converting gears did to it."""
     yield ConsoleTable(result.filters, tr("Filters"), "filters.csv")
     columns = "year n_sets mean se ci_low ci_high imputed_share sampled_share"
@@ -258,8 +563,3 @@ def _index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> 
 def index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
     """Find a column's unit, for the workbook."""
     return _index_unit(column, table, record) or unit_from_name(column)
-
-
-def tables_of(result: Result) -> Tables:
-    """List the tables that a result holds, by the name of their file."""
-    return result._tables()

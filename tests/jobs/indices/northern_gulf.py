@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geostrata.indices.trawl import Survey, estimate_trawl
-from geostrata.indices.trawl_tables import TrawlRules, estimates
+from geostrata.indices.trawl import TrawlDesign, TrawlRules, estimate_trawl, trawl_columns
 from tests.helpers import real
 
 
@@ -20,7 +19,7 @@ def load():
 def survey_of(tows, units):
     year, years = pd.factorize(tows["year"].to_numpy(), sort=True)
     stratum = units.index.get_indexer(tows["stratum"])
-    return Survey(years, units.index.to_numpy(), units.to_numpy(), True, year, stratum)
+    return TrawlDesign(years, units.index.to_numpy(), units.to_numpy(), True, year, stratum)
 
 
 def deleted_in_turn(column="cod_kg_std"):
@@ -54,7 +53,7 @@ def coverage(method, scale=np.asarray, column="cod_kg_std", replicates=1000, n_s
         "stratum": np.tile(allocation.index.repeat(allocation), n_surveys),
     }
     estimate = estimate_trawl(survey_of(pd.DataFrame(drawn), units), catches, "impute")
-    found = estimates(estimate, catches, TrawlRules(interval=method, replicates=replicates))
+    found = trawl_columns(estimate, catches, TrawlRules(interval=method, replicates=replicates))
     low, high = found["ci_low"], found["ci_high"]
     holds = (low <= truth) & (truth <= high)
     return holds.mean(), (high < truth).mean(), np.median(high - low) / truth

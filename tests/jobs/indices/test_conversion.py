@@ -156,15 +156,15 @@ def test_doubtful_conversions_are_named():
 @pytest.mark.parametrize(
     ("table", "options", "said"),
     [
-        (CURVE, {}, "needs --lengths"),
+        (CURVE, {}, "needs lengths="),
         (flat("Needler"), {}, "No efficiency table leads from old to new"),
         ([flat(), flat("new", "old")], {}, "two ways"),
         (flat(rho=0), {}, "not above 0"),
         (pd.concat([CURVE, CURVE]), {}, "listed twice"),
         (flat(), {"tows": TOWS.drop(columns="vessel")}, "no column 'vessel'"),
         (flat(), {"tows": TOWS.assign(vessel=["old", None, "new", "new"])}, "Fill it in"),
-        (flat(), {"tows": TOWS.assign(year=2000)}, "--to-gear"),
-        (CURVE, {"tows": TOWS.assign(cod=1), "value": "cod", "lengths": LENGTHS}, "--raise-to"),
+        (flat(), {"tows": TOWS.assign(year=2000)}, "to_gear="),
+        (CURVE, {"tows": TOWS.assign(cod=1), "value": "cod", "lengths": LENGTHS}, "raise_to="),
         (CURVE, {"lengths": LENGTHS[4:]}, "No fish of old"),
         ((), {"to_gear": "new"}, "needs the tables"),
     ],
@@ -191,7 +191,7 @@ def test_a_plus_group_may_not_hide_ages_of_another_efficiency():
     fish = FISH.assign(age=[3, 12] * 2)
     result = sentinel("published", fish=fish, plus_group=10, z_ages="3-5")
     assert result.index["mean"][0] == pytest.approx(15 * (0.9 + 1.15))
-    with pytest.raises(InputError, match="Give --plus-group 10 or more"):
+    with pytest.raises(InputError, match="Give plus_group=10 or more"):
         sentinel("published", fish=fish, plus_group=6, z_ages="3-5")
 
 
@@ -214,7 +214,7 @@ def test_sentinel_applies_the_published_hook_conversion_by_age():
     assert result.at_length["mean"].tolist() == pytest.approx([13.5, 17.4, 20, 20])
     assert result.index["mean"].tolist() == pytest.approx([30.9, 40])
     assert "conversion_without_error" in codes(result)
-    with pytest.raises(InputError, match="needs --lengths, --fish"):
+    with pytest.raises(InputError, match="needs lengths=, fish="):
         sentinel("published")
 
 
@@ -236,8 +236,8 @@ def test_the_command_shows_the_series_before_and_after(tmp_path):
 
 
 def test_only_fitting_loads_jax():
-    jobs = "trawl sentinel calibrate_cpue calibrate_nets calibrate_tows calibration_pictures"
-    imports = "".join(f"import geostrata.workflows.{name}; " for name in jobs.split())
+    modules = "indices.run indices.report calibration.run calibration.report"
+    imports = "".join(f"import geostrata.jobs.{name}; " for name in modules.split())
     subprocess.run(
         [sys.executable, "-c", f"import sys; sys.modules['jax'] = None; {imports}"], check=True
     )

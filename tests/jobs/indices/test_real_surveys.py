@@ -138,7 +138,7 @@ def test_open_data_with_a_row_a_species_and_no_tow_number(name, value):
         np.average(own["kg"], weights=own["listed_km2"]) for _, own in means.groupby("year")
     ]
     np.testing.assert_allclose(result.index["mean"], expected, rtol=1e-9)
-    with pytest.raises(InputError, match="--species"):
+    with pytest.raises(InputError, match="species="):
         run_trawl(file, strata=strata, value=value, reading=ReadOptions(where={"species": "10"}))
 
 

@@ -270,7 +270,7 @@ def test_a_drift_in_effort_is_told_and_can_be_corrected():
 @pytest.mark.parametrize(
     ("index", "said"),
     [
-        ("winter", "--index cannot be"),
+        ("winter", "index= cannot be"),
         ({"soak": [1, 2]}, "the key 'soak' is unknown"),
         ({"days": [[1, 20], [20, 30]]}, "overlap"),
         ({"days": [1, 400]}, "days cannot be"),

@@ -98,7 +98,7 @@ def test_a_standardised_column_is_not_scaled_again():
     assert one(table, "kg_std", **HUNDREDTH)[1]["total"] == pytest.approx(15_000)
     assert one(table, "kg", value_is="standard", **HUNDREDTH)[1]["mean"] == 3
     assert "assumed_tow" in codes(one(table, "kg")[0])
-    with pytest.raises(InputError, match="--value-is"):
+    with pytest.raises(InputError, match="value_is="):
         one(table, ["kg", "kg_std"])
 
 
@@ -146,7 +146,7 @@ def test_wide_long_and_two_files_agree():
     pd.testing.assert_frame_equal(one(long, "kg")[0].index, expected)
     halves = pd.concat([long.assign(kg=long["kg"] * share) for share in (0.25, 0.75)])
     pd.testing.assert_frame_equal(one(wide.iloc[:, :3], "kg", catches=halves)[0].index, expected)
-    with pytest.raises(InputError, match="--species"):
+    with pytest.raises(InputError, match="with species="):
         one(long, "kg", reading=ReadOptions(where={"species": "cod"}))
     assert "no_zeros" in codes(one(long.query("species == 'cod'"), "kg")[0])
 
@@ -229,13 +229,13 @@ def test_row_order_changes_nothing_even_in_the_bootstrap(seed, gaps):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"gaps": "zero"}, "--gaps cannot be"),
-        ({"standard_tow": "0.75"}, "--standard-tow cannot be"),
-        ({"strata_sets": "mine"}, "--strata-set cannot be"),
+        ({"gaps": "zero"}, "gaps= cannot be"),
+        ({"standard_tow": "0.75"}, "standard_tow= cannot be"),
+        ({"strata_sets": "mine"}, "strata_sets= cannot be"),
         ({"strata_sets": "mine=1-5"}, "They are: A, B"),
         ({"species": "cod"}, "has no species cod"),
         ({"value": "year"}, "is not a catch"),
-        ({"z_ages": "10-5"}, "--z-ages cannot be"),
+        ({"z_ages": "10-5"}, "z_ages= cannot be"),
         ({"strata": None}, "Give their areas"),
         ({"strata": area_table(A=0.01, B=5), "value_is": "raw"}, "more tows in a year"),
         ({"strata": pd.concat([AREAS, area_table(A=7)])}, "more than one area"),

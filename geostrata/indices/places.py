@@ -1,4 +1,8 @@
-"""A trawl survey's strata, and the stratum of each tow."""
+"""Where tows and sets are: the projection, the strata of a trawl survey, and each tow's stratum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 
 import geopandas as gpd
 import numpy as np
@@ -6,18 +10,18 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import project, project_shapes
+from geostrata.crs import choose_crs, lonlat_bounds, project, project_shapes
 from geostrata.errors import InputError
 from geostrata.io.haul_columns import STRATA
 from geostrata.io.hauls import Hauls, lonlat_of
 from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
-from geostrata.jobs.indices.inputs import StudyArea
-from geostrata.jobs.places import StrataFile, design_strata, read_strata
+from geostrata.jobs.places import StrataFile, design_strata, read_land, read_strata
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import Source
+from geostrata.spatial.land import Land
 from geostrata.spatial.placing import polygon_at
 
 _LEFT_OUT = {
@@ -25,6 +29,63 @@ _LEFT_OUT = {
     "no effort": N_("the effort is blank or 0"),
     "no catch": N_("the catch is blank (if that means no fish, write 0)"),
 }
+
+
+@dataclass(frozen=True)
+class StudyArea:
+    """A run's projection, and its land, which is loaded only if something needs it."""
+
+    crs: pyproj.CRS
+    land: Callable[[], Land]
+
+
+def choose_study_area(
+    reader: Reader, lon: np.ndarray, lat: np.ndarray, crs: object, land: Source | None
+) -> StudyArea | None:
+    """Choose the projection for some positions, if any is known."""
+    if np.isnan(lon).all():
+        return None
+    bounds = lonlat_bounds(lon, lat)
+    system = choose_crs(bounds, crs)
+    return StudyArea(system, cache(lambda: read_land(reader, land, bounds, system)))
+
+
+def as_points(rows: pd.DataFrame, lonlat: np.ndarray, crs: object) -> gpd.GeoDataFrame:
+    """Make a layer in the working projection. Rows with no position have no geometry."""
+    lon, lat = lonlat
+    points, known, system = np.full(len(rows), None), ~np.isnan(lon), None
+    if known.any():
+        system = choose_crs(lonlat_bounds(lon, lat), crs)
+        points[known] = shapely.points(*project(lon[known], lat[known], system))
+    return gpd.GeoDataFrame(rows, geometry=points, crs=system)
+
+
+@dataclass(frozen=True)
+class PlacedTows:
+    """Tows as read, with the strata of their survey.
+
+    ``strata`` has an ``area_km2``, ``trawlable_units`` and a ``geometry`` by id. ``stratum`` is
+    each tow's position among them, or -1.
+    """
+
+    hauls: Hauls
+    strata: pd.DataFrame
+    stratum: np.ndarray
+    area: StudyArea | None
+
+    @classmethod
+    def of(
+        cls, reader: Reader, hauls: Hauls, file: StrataFile | None, crs: object, land: Source | None
+    ) -> "PlacedTows":
+        """Measure the strata, and put each tow in its own."""
+        lon, lat = lonlat_of(hauls.table.frame)
+        if file is not None and "geometry" in file.frame:
+            lon, lat = np.c_[
+                np.array([lon, lat]), shapely.get_coordinates(file.frame["geometry"]).T
+            ]
+        area = choose_study_area(reader, lon, lat, crs, land)
+        strata = _list_strata(file, hauls.table, area)
+        return cls(hauls, strata, _place_tows(hauls, strata, file, area), area)
 
 
 def read_trawl_strata(reader: Reader, source: Source) -> StrataFile:
@@ -42,11 +103,11 @@ def read_trawl_strata(reader: Reader, source: Source) -> StrataFile:
     return StrataFile(table.source, table.frame.astype({"stratum": "str"}), True)
 
 
-def strata_of(file: StrataFile | None, tows: Table, ground: StudyArea | None) -> pd.DataFrame:
-    """Give ``area_km2``, ``trawlable_units`` and ``geometry`` by stratum, in the order of ids."""
+def _list_strata(file: StrataFile | None, tows: Table, area: StudyArea | None) -> pd.DataFrame:
+    """List ``area_km2``, ``trawlable_units`` and ``geometry`` by stratum, in the order of ids."""
     if file is not None and isinstance(file.frame, gpd.GeoDataFrame):
-        assert ground is not None
-        design = design_strata(file, {WHOLE: None}, ground.crs, ground.land())
+        assert area is not None
+        design = design_strata(file, {WHOLE: None}, area.crs, area.land())
         rows = pd.DataFrame(design).rename(columns={"design_km2": "area_km2"})
         if len(dry := rows["stratum"][~(rows["area_km2"] > 0)]):
             text = tr(
@@ -90,10 +151,10 @@ def _one_row_each(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     return rows
 
 
-def place_tows(
-    hauls: Hauls, strata: pd.DataFrame, file: StrataFile | None, ground: StudyArea | None
+def _place_tows(
+    hauls: Hauls, strata: pd.DataFrame, file: StrataFile | None, area: StudyArea | None
 ) -> np.ndarray:
-    """Give each tow's position among the strata: by its own id, else by where it is, else -1."""
+    """Find each tow's stratum, from its own id or else from its position. -1 stands for none."""
     frame, source = hauls.table.frame, hauls.table.source
     found, blank = np.full(len(frame), -1), np.ones(len(frame), dtype=bool)
     if "stratum" in frame and list(strata.index) != [WHOLE]:
@@ -111,8 +172,8 @@ def place_tows(
             )
             warn("unknown_stratum", text)
             hauls.set_aside(source, frame.index[unknown], "unknown stratum")
-    if file is not None and ground is not None and "geometry" in file.frame and "lon" in frame:
-        placed = _by_position(frame, file, strata.index, ground.crs)
+    if file is not None and area is not None and "geometry" in file.frame and "lon" in frame:
+        placed = _by_position(frame, file, strata.index, area.crs)
         _report_placing(source, frame.index, found, placed, blank)
         found = np.where(blank, placed, found)
     elif blank.all() and len(strata) > 1:
@@ -179,10 +240,3 @@ def leave_out(hauls: Hauls, wrong: np.ndarray, reason: str, species: str = "") -
     )
     warn(reason.replace(" ", "_"), text)
     hauls.set_aside(source, rows, f"{reason}: {species}" if species else reason)
-
-
-def vertices(file: StrataFile | None) -> np.ndarray:
-    """Give the longitudes and latitudes of the strata's polygons."""
-    if file is None or "geometry" not in file.frame:
-        return np.empty((2, 0))
-    return shapely.get_coordinates(file.frame.geometry.to_numpy()).T

@@ -41,7 +41,7 @@ def test_a_density_is_read_in_the_unit_of_its_header(header, km2):
     ["cod_kg_per_nm", "cod (kg/nmi)", "cod_kg_km", "cod_kg_30min", "cod_cpue", "Densité", "PUE"],
 )
 def test_another_rate_is_not_divided_by_effort_again(header):
-    with pytest.raises(InputError, match="--value-is"):
+    with pytest.raises(InputError, match="value_is="):
         trawl(header)
     result = trawl(header, value_is="standard", columns={"distance_nm": 3})
     assert result.index["mean"].item() == 3

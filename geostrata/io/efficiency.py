@@ -1,15 +1,14 @@
-"""The efficiency tables of ``trawl`` and ``sentinel``, and the gear of each tow or set."""
+"""Read the efficiency tables that convert catches, and the gear of each tow or set."""
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.estimators.efficiency import Chains, Efficiency
 from geostrata.io.gear_columns import EFFICIENCY, EFFORTS
 from geostrata.io.haul_columns import hook_name
 from geostrata.io.hauls import Hauls
@@ -34,7 +33,17 @@ _PUBLISHED = pd.DataFrame(
 
 
 @dataclass(frozen=True)
-class Conversions:
+class EfficiencyCurve:
+    """The ``rows`` that convert one gear to another, in the order of their length or age."""
+
+    source: str
+    from_gear: str
+    to_gear: str
+    rows: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class EfficiencyTables:
     """The tables as read, the ``column`` of the hauls that names their gear, and the target."""
 
     tables: Sequence[Table]
@@ -46,7 +55,7 @@ class Conversions:
         return hook_name if self.column == "hook" else str
 
     def gears(self, hauls: Hauls, positions: pd.Index) -> tuple[pd.Series, str]:
-        """Give the gear of some hauls, and the one to convert to: by default the last year's."""
+        """Read the gear of some hauls, and choose the one to convert to: by default the last year's."""
         table = hauls.table
         if self.column not in table.frame:
             raise InputError(
@@ -62,7 +71,7 @@ class Conversions:
         rows = table.frame.iloc[positions].set_axis(positions)
         gear = rows[self.column].astype("str").map(self._name)
         if self.to_gear is not None:
-            return gear, self._spelt(self.to_gear, gear.unique())
+            return gear, self._spelt(self.to_gear, list(gear.unique()))
         if len(last := sorted(set(gear[rows["year"] == rows["year"].max()]))) > 1:
             if "circle" in last:
                 return gear, "circle"
@@ -78,10 +87,9 @@ class Conversions:
         name = self._name(written)
         return name if name in known else next((k for k in known if loose(k) == loose(name)), name)
 
-    def chains(self, gear: pd.Series, to_gear: str, species: str, hauls: Hauls) -> Chains:
-        """Join one species' tables into a way from each gear to the target."""
-        gears, links = sorted(set(gear)), []
-        known = [*gears, to_gear]
+    def curves(self, gears: Sequence[str], species: str, hauls: Hauls) -> Iterator[EfficiencyCurve]:
+        """List one species' curves, with their gears spelt as in ``gears``."""
+        known = list(gears)
         for table in (_of_species(own, species, hauls) for own in self.tables):
             ends = table.frame[["from_gear", "to_gear"]].astype("str")
             for name in sorted(set(ends.to_numpy().ravel())):
@@ -89,27 +97,11 @@ class Conversions:
             ends = ends.map(lambda name: self._spelt(name, known))
             for one, other in sorted(set(map(tuple, ends.to_numpy()))):
                 own = table.keep((ends == [one, other]).all(axis=1).to_numpy())
-                links.append(_link(own, one, other))
-        try:
-            chains = Chains.of(links, gears, to_gear)
-        except InputError as error:
-            raise InputError(tr("{name}: {text}", name=species, text=error)) from None
-        if others := [name for name in gears if name != to_gear]:
-            text = tr(
-                "Catches of {names} were converted to {gear}.",
-                names=name_some(others),
-                gear=to_gear,
-            )
-            inform("converted", text)
-            _doubt_converted(hauls.headers[species])
-        else:
-            text = tr("Every catch is already that of {gear}. None was converted.", gear=to_gear)
-            warn("nothing_converted", text)
-        return chains
+                yield _check_curve(own, one, other)
 
-    def check_effort(self, used: str | None) -> None:
+    def check_effort(self, column: str | None) -> None:
         """Warn where ρ is per distance and catches are per swept area, or the like."""
-        stated = set()
+        stated, used = set(), column and column.rpartition("_")[0]
         for table in (own for own in self.tables if "per" in own.frame):
             written = table.frame["per"].astype("str")
             per = written.map(lambda text: _PER.get(header_key(text)), na_action="ignore")
@@ -128,11 +120,10 @@ class Conversions:
 
 
 def read_conversions(
-    reader: Reader, given: Source | Sequence[Source] | None, to_gear: str | None, column: str
-) -> Conversions | None:
-    """Read ``--efficiency``. For hooks, ``published`` stands for those of northern Gulf cod."""
-    is_one = isinstance(given, str | os.PathLike | pd.DataFrame)
-    sources: list = [] if given is None else [given] if is_one else list(given)  # type: ignore[arg-type]
+    reader: Reader, given: Source | Sequence[Source], to_gear: str | None, column: str
+) -> EfficiencyTables | None:
+    """Read the tables of ``efficiency``. For hooks, ``published`` stands for those of northern Gulf cod."""
+    sources = [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else given
     if not sources:
         if to_gear is not None:
             raise InputError(tr("{@to_gear} needs the tables of {@efficiency}."))
@@ -148,7 +139,7 @@ def read_conversions(
             tables.append(replace(Reader().read(_PUBLISHED, EFFICIENCY), source=source))
         else:
             tables.append(reader.read(source, EFFICIENCY))
-    return Conversions(tables, column, None if to_gear is None else str(to_gear))
+    return EfficiencyTables(tables, column, None if to_gear is None else str(to_gear))
 
 
 def _of_species(table: Table, species: str, hauls: Hauls) -> Table:
@@ -190,7 +181,7 @@ def _of_species(table: Table, species: str, hauls: Hauls) -> Table:
     return table.keep(own.to_numpy())
 
 
-def _link(table: Table, from_gear: str, to_gear: str) -> Efficiency:
+def _check_curve(table: Table, from_gear: str, to_gear: str) -> EfficiencyCurve:
     rows = table.frame.dropna(axis=1, how="all")
     kinds = [name for name in ("length_cm", "age") if name in rows]
     if len(kinds) > 1 or (not kinds and len(rows) > 1):
@@ -199,46 +190,10 @@ def _link(table: Table, from_gear: str, to_gear: str) -> Efficiency:
             file=table.source,
         )
         raise InputError(text)
-    parts = list(rows.filter(regex=r"^error_\d+$"))
     for name in (name for name in (*kinds, "se_log_rho") if name in rows):
         table.refuse(name, rows[name].isna(), tr("is not allowed here. Fill it in."))
     table.refuse("rho", rows["rho"] == 0, tr("is not above 0. Correct it."))
     if kinds:
         table.refuse(kinds[0], rows.duplicated(kinds), tr("is listed twice for these two gears."))
         rows = rows.sort_values(kinds)
-    at = rows[kinds[0]].to_numpy() if kinds else np.zeros(1)
-    errors = _errors(rows[parts].fillna(0.0).to_numpy(), rows.get("se_log_rho"), table.source)
-    by = kinds[0] if kinds else "length_cm"
-    return Efficiency(from_gear, to_gear, by, at, np.log(rows["rho"].to_numpy()), errors)
-
-
-def _errors(parts: np.ndarray, se: pd.Series | None, source: str) -> np.ndarray:
-    """Take the size of the error from ``se_log_rho``, and its correlation from the parts."""
-    size = np.linalg.norm(parts, axis=1, keepdims=True)
-    if se is not None and size.all():
-        return parts * se.to_numpy()[:, None] / size
-    if se is not None:
-        if len(se) > 1:
-            text = tr(
-                "{file} gives no correlation, so its error was taken as shared by all sizes, which "
-                "gives the widest limits.",
-                file=source,
-            )
-            inform("shared_error", text)
-        return se.to_numpy()[:, None]
-    if not size.any():
-        text = tr(
-            "{file} has no se_log_rho, so the limits leave out the error of its conversion.",
-            file=source,
-        )
-        warn("conversion_without_error", text)
-    return parts
-
-
-def _doubt_converted(header: str) -> None:
-    if re.search(r"(^|[\W_])(conv\w*|corr?(ected|igee?)?)($|[\W_])", loose(header)):
-        text = tr(
-            "{header!r} may be converted already. If so, {@efficiency} converts it twice.",
-            header=header,
-        )
-        warn("converted_twice", text)
+    return EfficiencyCurve(table.source, from_gear, to_gear, rows)
