@@ -63,7 +63,9 @@ def conversion_cv(total: np.ndarray, changes: Iterable[np.ndarray]) -> np.ndarra
     return np.where(total > 0, ratio(np.sqrt(variance), total), 0.0)
 
 
-def add_conversion_error(columns: Mapping[str, np.ndarray], cv: np.ndarray, interval: str) -> dict:
+def add_conversion_error(
+    columns: Mapping[str, np.ndarray] | pd.DataFrame, cv: np.ndarray, interval: str
+) -> dict:
     """Widen the errors and the limits of a mean and a total by an independent CV.
 
     Each limit's distance from the estimate is combined with 1.96 CV in quadrature: on the log
@@ -113,7 +115,7 @@ def _warn_if_inverted(table: pd.DataFrame) -> None:
     """Warn where converting opens a large step at a change of gear, and 1 / ρ would close it."""
     table = table[table["mean_before"] > 0]
     spell = (table["gears"] != table["gears"].shift()).cumsum()
-    logs = np.log(table[["mean_before", "mean"]]).groupby(spell)
+    logs = table[["mean_before", "mean"]].apply(np.log).groupby(spell)
     ends, starts = (own(_YEARS_EACH_SIDE).groupby(spell).mean() for own in (logs.tail, logs.head))
     before, after = (starts - ends.shift()).to_numpy().T
     turned = 2 * before - after
@@ -151,18 +153,18 @@ def convert_fish(
     catch in numbers. Fish of unknown size, and hauls with none, take their gear's mean.
     """
     fish, keys = lengths.numbers.tocoo(), aged.applied if aged and chains.by == "age" else None
+    of_gear = np.eye(len(chains.gears))[gear].T
     if aged is not None and keys is not None:
-        x, numbers = aged.ages, aged.numbers
+        tables = _multipliers(chains, aged.ages, of_gear @ aged.numbers)
     else:
-        x, numbers = lengths.length_cm, lengths.numbers
-    by_gear = np.eye(len(chains.gears))[gear].T @ numbers
-    tables = _multipliers(chains, x, by_gear)
+        tables = _multipliers(chains, lengths.length_cm, of_gear @ lengths.numbers)
     if keys is None:
         each = [table[gear[fish.row], fish.col] for table in tables]
     else:
         places = (keys.cell[fish.row], fish.col, gear[fish.row])
         each = [(keys.shares @ table.T)[places] for table in tables]
-    numbers, *errors = (sparse.csr_array((fish.data * e, fish.coords), fish.shape) for e in each)
+    values: list[np.ndarray] = [fish.data * e for e in each]
+    numbers, *errors = (sparse.csr_array((own, fish.coords), fish.shape) for own in values)
     if aged is not None and keys is not None:
         sums, changes = aged.sums * tables[0][gear], [aged.numbers * t[gear] for t in tables[1:]]
         aged = replace(aged, sums=sums, errors=changes)
@@ -171,7 +173,7 @@ def convert_fish(
         aged = replace(aged, sums=aged.applied.sums(numbers), errors=changes)
     amount = fish.data * np.nan_to_num(lengths.length_cm)[fish.col] ** exponent[fish.row]
     sums = np.array([np.bincount(fish.row, amount * e, len(gear)) for e in (1.0, *each)]).T
-    usual = np.eye(len(chains.gears))[gear].T @ sums
+    usual = of_gear @ sums
     sums = np.where(sums[:, :1] > 0, sums, np.where(usual[:, :1] > 0, usual, _plain(tables))[gear])
     factors = CatchFactors(sums[:, 1] / sums[:, 0], sums[:, 2:] / sums[:, 1:2])
     return replace(lengths, numbers=numbers, errors=errors), aged, factors

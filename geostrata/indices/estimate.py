@@ -180,7 +180,7 @@ def report_gaps(index: pd.DataFrame, rows: pd.DataFrame, place: pd.Series, files
         )
         warn("strata_left_out", text)
     if (own := status == "imputed").any():
-        most = index.loc[index["imputed_share"].idxmax()]
+        most = index.iloc[int(index["imputed_share"].argmax())]
         text = tr(
             "Imputed from a model of nearby years: {names}. That makes up to {share:.1%} of the "
             "index, in {year}. See {file}.",

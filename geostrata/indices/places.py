@@ -53,7 +53,7 @@ def choose_study_area(
 def as_points(rows: pd.DataFrame, lonlat: np.ndarray, crs: object) -> gpd.GeoDataFrame:
     """Make a layer in the working projection. Rows with no position have no geometry."""
     lon, lat = lonlat
-    points, known, system = np.full(len(rows), None), ~np.isnan(lon), None
+    points, known, system = np.full(len(rows), None), ~np.isnan(lon), pyproj.CRS(4326)
     if known.any():
         system = choose_crs(lonlat_bounds(lon, lat), crs)
         points[known] = shapely.points(*project(lon[known], lat[known], system))
@@ -200,7 +200,7 @@ def _by_position(
     lon, lat = lonlat_of(frame)
     x, y = project(lon, lat, crs)
     first, last = polygon_at(x, y, shapes), polygon_at(x, y, shapes[::-1])
-    codes = np.r_[names.get_indexer(drawn["stratum"]), -1]
+    codes = np.r_[names.get_indexer(pd.Index(drawn["stratum"])), -1]
     if (torn := (first >= 0) & (codes[first] != codes[:-1][::-1][last])).any():
         text = tr(
             "Tows, {rows}: the position is in two strata. Placed by position, it goes to the "

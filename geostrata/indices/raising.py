@@ -140,7 +140,7 @@ def raised_numbers(
     ``hauls`` is indexed by position among all the hauls, and has a ``year``, a standard ``catch``
     and the ``factor`` that brings raw counts to the standard.
     """
-    at = hauls.index.get_indexer(fish.lengths.frame["haul"])
+    at = hauls.index.get_indexer(pd.Index(fish.lengths.frame["haul"]))
     wanted = (at >= 0) & (fish.lengths.frame["count"] > 0).to_numpy()
     table, at = fish.lengths.keep(wanted), at[wanted]
     rows, catch = table.frame, hauls["catch"].to_numpy()
@@ -224,7 +224,7 @@ def convert_catches(
     fish: RaisedFish | None, hauls: pd.DataFrame, chains: Chains, header: str
 ) -> tuple[RaisedFish | None, CatchFactors]:
     """Convert the fish of hauls that have a ``from_gear``, and give their catches' factors."""
-    gear = pd.Index(chains.gears).get_indexer(hauls["from_gear"])
+    gear = pd.Index(chains.gears).get_indexer(pd.Index(hauls["from_gear"]))
     if chains.by is not None and (fish is None or (chains.by == "age" and fish.aged is None)):
         raise InputError(
             tr(
@@ -254,7 +254,7 @@ def convert_catches(
 
 def _weight_exponent(fish: RaisedFish, header: str) -> np.ndarray:
     """Choose the power of length by which a fish counts in each haul's catch: 0 for numbers."""
-    measure = fish.rules.raise_to
+    measure: str | None = fish.rules.raise_to
     if measure not in ("number", "kg"):
         measure = read_catch_header(header).measure
     if measure is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import geopandas as gpd
@@ -115,7 +116,7 @@ class SentinelIndex:
     filters: pd.DataFrame = field(repr=False)
     left_out: pd.DataFrame = field(repr=False)
     _definition: SentinelDefinition = field(repr=False)
-    _others: Tables = field(repr=False)
+    _others: dict[str, Any] = field(repr=False)
 
 
 @check_arguments
@@ -208,8 +209,8 @@ def sentinel_index(
         strata=tables.pop("strata"),
         site_means=tables.pop("site_means"),
         sites=points,
-        zones=lines if points.crs is None else lines.to_crs(points.crs),
-        valid_sets=as_points(valid, lonlat_of(valid), points.crs),
+        zones=lines.to_crs(points.crs or 4326),
+        valid_sets=as_points(valid, lonlat_of(valid), points.crs if points["lon"].count() else crs),
         filters=filters,
         left_out=data.hauls.left_out_table(),
         _definition=definition,
@@ -423,9 +424,7 @@ def name_strata(rows: pd.DataFrame) -> pd.Series:
         for column, said in (("zone", tr("zone")), ("site", tr("site")), ("block", tr("block")))
         if column in rows and not rows[column].isin([WHOLE, 1]).all()
     ]
-    if not parts:
-        return pd.Series(tr("all"), rows.index)
-    return parts[0].str.cat(parts[1:], sep=" ") if len(parts) > 1 else parts[0]
+    return reduce(lambda a, b: a + " " + b, parts) if parts else pd.Series(tr("all"), rows.index)
 
 
 def _report_index(

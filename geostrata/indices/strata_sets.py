@@ -138,12 +138,13 @@ def reduced_to_full_tables(tables: Tables, reduced: str, full: str) -> Tables:
     if "at_age" in tables:
         series.append(tables["at_age"].dropna(subset="age").astype({"age": float}))
     means = pd.concat(own[["species", "age", "year", "strata_set", "mean"]] for own in series)
-    index = tables["index"].set_index(["strata_set", "species", "year"]).sort_index()
-    covered = index.loc[full, "sampled_share"]
-    complete = (covered > covered.groupby("species").transform("max") - 1e-9) & (
-        index.loc[full, "n_tows"] > index.loc[reduced, "n_tows"]
-    )
-    for (species, age), own in means.groupby(["species", "age"], dropna=False, sort=False):
+    index = tables["index"].set_index(["species", "year"]).sort_index()
+    whole, part = (index[index["strata_set"] == name] for name in (full, reduced))
+    covered = whole["sampled_share"]
+    is_covered = covered > covered.groupby("species").transform("max") - 1e-9
+    complete = is_covered & (whole["n_tows"] > part["n_tows"])
+    for _, own in means.groupby(["species", "age"], dropna=False, sort=False):
+        species, age = own["species"].iloc[0], own["age"].iloc[0]
         both = own.pivot(index="year", columns="strata_set", values="mean")
         rows, fit = convert_series(
             both[reduced].to_numpy(), both[full].to_numpy(), complete[species].to_numpy()
@@ -151,7 +152,7 @@ def reduced_to_full_tables(tables: Tables, reduced: str, full: str) -> Tables:
         parts = {"reduced_to_full": rows, "reduced_to_full_fits": pd.DataFrame([fit])}
         rows.insert(0, "year", both.index)
         for table in parts.values():
-            table.insert(0, "age", pd.array([age] * len(table), dtype="Int64"))
+            table.insert(0, "age", pd.Series(age, table.index).astype("Int64"))
         stacked.add(parts, species=species)
         if np.isnan(fit["slope"]):
             failed.append(species if np.isnan(age) else f"{species} ({age:.0f})")

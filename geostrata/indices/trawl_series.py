@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -97,7 +97,7 @@ class TrawlIndex:
     influence: pd.DataFrame = field(repr=False)
     standard_tows: gpd.GeoDataFrame = field(repr=False)
     left_out: pd.DataFrame = field(repr=False)
-    _others: Tables = field(repr=False)
+    _others: dict[str, Any] = field(repr=False)
 
 
 @check_arguments
@@ -271,9 +271,9 @@ def _count_tows(data: TrawlData, standard: StandardTow) -> tuple[_CountedTows, b
     _refuse_crowding(survey)
     rows = frame.reindex(columns=["lon", "lat", "depth_m"]).reset_index()
     rows.insert(1, "year", frame["year"].to_numpy(int))
-    rows.insert(2, "stratum", pd.Categorical.from_codes(stratum, strata.index))
+    rows.insert(2, "stratum", pd.Series(pd.Categorical.from_codes(stratum, strata.index)))
     if "tow" in data.tows:
-        rows.insert(3, "tow", data.tows["tow"].astype("str").array)
+        rows.insert(3, "tow", data.tows["tow"].astype("str").reset_index(drop=True))
     # Counts of fish cannot follow a density without the area that the tow swept.
     per_area = standard.density_km2 is not None and "swept_area_km2" not in frame
     rows["factor"] = np.nan if per_area else standard.factor

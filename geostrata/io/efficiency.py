@@ -55,7 +55,7 @@ class EfficiencyTables:
         return hook_name if self.column == "hook" else str
 
     def gears(self, hauls: Hauls, positions: pd.Index) -> tuple[pd.Series, str]:
-        """Read the gear of some hauls, and choose the one to convert to: by default the last year's."""
+        """Read the gear of some hauls, and choose the target: by default the last year's."""
         table = hauls.table
         if self.column not in table.frame:
             raise InputError(
@@ -122,7 +122,7 @@ class EfficiencyTables:
 def read_conversions(
     reader: Reader, given: Source | Sequence[Source], to_gear: str | None, column: str
 ) -> EfficiencyTables | None:
-    """Read the tables of ``efficiency``. For hooks, ``published`` stands for those of northern Gulf cod."""
+    """Read the efficiency tables. For hooks, ``published`` is that of northern Gulf cod."""
     sources = [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else given
     if not sources:
         if to_gear is not None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -52,14 +53,16 @@ def with_years(table: Table, options: ReadOptions, *, days: bool = False) -> Tab
     if "date" in frame and (days or "year" not in frame):
         dates = pd.DatetimeIndex(_dates(table, options, days))
         if "year" in frame:
-            differs = (frame["year"] != dates.year) & frame["year"].notna() & dates.notna()
+            differs = (
+                (frame["year"] != dates.year) & frame["year"].notna() & np.asarray(dates.notna())
+            )
             table.refuse("date", differs, tr("is not in the row's year. Correct one of them."))
         years = pd.Series(dates.year.to_numpy(float), frame.index)
         frame = frame.assign(year=frame["year"].fillna(years) if "year" in frame else years)
     elif days and {"year", "month", "day"} <= set(frame):
         parts = frame[["year", "month", "day"]]
         dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
-        wrong = dates.isna() & parts.notna().all(axis=1)
+        wrong = parts.notna().all(axis=1) & np.asarray(dates.isna())
         table.refuse("day", wrong, tr("is not a day of that month. Correct it."))
     else:
         return table
@@ -122,9 +125,10 @@ def find_hauls(rows: pd.DataFrame, hauls: pd.DataFrame, key: Sequence[str]) -> n
                 own = respell(own, theirs.cat.categories, name)
             codes = np.r_[theirs.cat.categories.get_indexer(own.cat.categories), -2]
             # A blank matches a blank, and an id that the hauls lack matches nothing.
-            own = np.where(own.isna(), -1, np.where(codes < 0, -2, codes)[own.cat.codes])
-            theirs = theirs.cat.codes
-        wanted[name], known[name] = np.asarray(own), np.asarray(theirs)
+            wanted[name] = np.where(own.isna(), -1, np.where(codes < 0, -2, codes)[own.cat.codes])
+            known[name] = theirs.cat.codes.to_numpy()
+        else:
+            wanted[name], known[name] = own.to_numpy(), theirs.to_numpy()
     first = pd.DataFrame(known).assign(_at=np.arange(len(hauls))).drop_duplicates(list(key))
     return pd.DataFrame(wanted).merge(first, how="left")["_at"].fillna(-1).to_numpy(int)
 
@@ -151,4 +155,4 @@ def name_hauls(frame: pd.DataFrame, key: Sequence[str]) -> pd.Series:
         for name in key
     ]
     texts = [part.astype("str").fillna("") for part in parts]
-    return texts[0].str.cat(texts[1:], sep="/") if len(texts) > 1 else texts[0]
+    return reduce(lambda left, right: left + "/" + right, texts)

@@ -139,7 +139,7 @@ def with_lonlat(table: Table) -> Table:
         return table
     frame = pd.DataFrame(table.frame)
     points = shapely.centroid(frame.pop("geometry").to_numpy())
-    points = np.where(shapely.is_empty(points), None, points)
+    points[shapely.is_empty(points)] = None
     return replace(table, frame=frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points)))
 
 
@@ -301,7 +301,7 @@ def _fill_zeros(
     else:
         nameless = frame["species"].isna() & ((frame[values[0]] > 0) | (not names))
         rows.refuse("species", nameless, tr("is not allowed here. Fill it in."))
-        species = pd.Index(names).get_indexer(frame["species"].astype("str"))
+        species = pd.Index(names).get_indexer(pd.Index(frame["species"].astype("str")))
     used, hauls.by_species = (haul >= 0) & (species >= 0), "species" in frame
     shape = (len(hauls.table.frame), len(names) // len(values))
     cell, size = (haul * shape[1] + species)[used], shape[0] * shape[1]

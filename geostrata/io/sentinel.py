@@ -221,7 +221,7 @@ def read_zones(
         alone = ~frame.duplicated("zone", keep=False)
         table.refuse("zone", alone, tr("has one limit. Give a row for each of its two ends."))
         frame, line = order_vertices(frame, ["zone"])
-        lines = shapely.linestrings(frame[["lon", "lat"]].to_numpy(), indices=line)
+        lines = np.asarray(shapely.linestrings(frame[["lon", "lat"]].to_numpy(), indices=line))
         frame = frame.drop_duplicates("zone").assign(geometry=lines)
     else:
         table.refuse("zone", frame.duplicated("zone"), tr("is listed twice. Keep one row a zone."))

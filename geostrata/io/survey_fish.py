@@ -41,7 +41,7 @@ class SurveyFish:
             return None
         if fish is not None and "weight_kg" in fish.fields:
             check_fish(
-                fish, (fish.frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).values
+                fish, (fish.frame[["length_cm", "weight_kg", "count"]] > 0).all(axis=1).to_numpy()
             )
         _refuse_wrong_unit(lengths, fish, hauls)
         return SurveyFish(lengths, fish, hauls.headers[species])
@@ -171,7 +171,7 @@ def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
         ids = table.frame["species"]
         table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
         return table.keep(
-            ids.isin([s for s in ids.cat.categories if loose(s) == loose(species)]).values
+            ids.isin([s for s in ids.cat.categories if loose(s) == loose(species)]).to_numpy()
         )
     if hauls.catches.shape[1] > 1:
         raise InputError(

@@ -1,6 +1,6 @@
 """Read the inputs of ``trawl`` and ``sentinel``."""
 
-from geostrata.indices.places import PlacedTows, StudyArea, choose_study_area, read_trawl_strata  # noqa: F401  # FORWARD
+from geostrata.indices.places import PlacedTows, read_trawl_strata
 from geostrata.indices.raising import AgeRules
 from geostrata.indices.sentinel_series import SentinelData
 from geostrata.indices.sites import zone_length_km

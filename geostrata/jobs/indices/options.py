@@ -78,8 +78,8 @@ class FishOptions(Options, heading="Lengths and ages"):
         Option(
             "Raise samples to the catch, which is in this unit.",
             "UNIT",
-            details="A header in `t`, `g` or `lb` is converted. `none` takes the counts as the whole catch. "
-            "So does the default, with a warning.",
+            details="A header in `t`, `g` or `lb` is converted. `none` takes the counts as "
+            "the whole catch. So does the default, with a warning.",
         ),
     ] = None
     length_class: LengthClass = "1cm"
@@ -148,15 +148,15 @@ class _TrawlCatches(Options, heading="Catches"):
         Option(
             "Such as 1.75nmi or 30min (default: 0.75nmi).",
             "LENGTH",
-            details="A duration gives a total only with `trawlable_units`. The default is the Teleost's tow, "
-            "with a warning, or 60 minutes if the tows have only a duration.",
+            details="A duration gives a total only with `trawlable_units`. The default is the "
+            "Teleost's tow, with a warning, or 60 minutes if the tows have only a duration.",
         ),
     ] = None
     wing_spread: Annotated[
         Distance | None,
         Option(
             "That of the standard tow (default: 16.94m).",
-            details="Without it, the strata's `trawlable_units` serve. The default comes with a warning.",
+            details="Without it, the strata's `trawlable_units` serve. The default warns.",
         ),
     ] = None
 

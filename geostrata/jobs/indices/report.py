@@ -357,7 +357,7 @@ def _map_pages(
             years=name_years(years),
         )
         raise InputError(text)
-    return paged(name, asked or years[-PANELS_A_PAGE:], draw)
+    return {**paged(name, asked or years[-PANELS_A_PAGE:], draw)}
 
 
 def _report(title: str, maps: "IndexMaps | None", sections: list[Section]) -> Report:

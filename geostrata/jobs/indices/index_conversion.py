@@ -1,1 +1,0 @@
-from geostrata.io.haul_columns import hook_name  # noqa: F401  # FORWARD
