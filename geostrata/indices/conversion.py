@@ -163,8 +163,8 @@ def convert_fish(
     else:
         places = (keys.cell[fish.row], fish.col, gear[fish.row])
         each = [(keys.shares @ table.T)[places] for table in tables]
-    values: list[np.ndarray] = [fish.data * e for e in each]
-    numbers, *errors = (sparse.csr_array((own, fish.coords), fish.shape) for own in values)
+    at = (fish.row, fish.col)
+    numbers, *errors = (sparse.csr_array((fish.data * e, at), fish.shape) for e in each)
     if aged is not None and keys is not None:
         sums, changes = aged.sums * tables[0][gear], [aged.numbers * t[gear] for t in tables[1:]]
         aged = replace(aged, sums=sums, errors=changes)

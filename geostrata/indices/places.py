@@ -12,17 +12,17 @@ import shapely
 
 from geostrata.crs import choose_crs, lonlat_bounds, project, project_shapes
 from geostrata.errors import InputError
-from geostrata.io.haul_columns import STRATA
 from geostrata.io.hauls import Hauls, lonlat_of
 from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
+from geostrata.io.strata import StrataFile
 from geostrata.io.table import Table
-from geostrata.jobs.places import StrataFile, design_strata, read_land, read_strata
 from geostrata.language import N_, tr
-from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
+from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
 from geostrata.spatial.land import Land
 from geostrata.spatial.placing import polygon_at
+from geostrata.spatial.strata import design_strata, read_land
 
 _LEFT_OUT = {
     "no stratum": N_("in no stratum"),
@@ -86,21 +86,6 @@ class PlacedTows:
         area = choose_study_area(reader, lon, lat, crs, land)
         strata = _list_strata(file, hauls.table, area)
         return cls(hauls, strata, _place_tows(hauls, strata, file, area), area)
-
-
-def read_trawl_strata(reader: Reader, source: Source) -> StrataFile:
-    """Read polygons, or a table of areas or of trawlable units."""
-    with collect_notes(pass_on=False):
-        first = Reader(reader.options).read(source, STRATA.without("wkt"), shapes=("Polygon",))
-    sizes = [name for name in ("area_km2", "trawlable_units") if name in first.frame]
-    is_table = not isinstance(first.frame, gpd.GeoDataFrame) and "lon" not in first.frame
-    if not (is_table and "trawlable_units" in sizes and "stratum" in first.frame):
-        return read_strata(reader, source)
-    table = reader.read(source, STRATA)
-    table.refuse("stratum", table.frame["stratum"].isna(), tr("is not allowed here. Fill it in."))
-    for name in [own for own in sizes if table.frame[own].notna().any()] or sizes:
-        table.refuse(name, ~(table.frame[name] > 0), tr("is not an area above 0. Fill it in."))
-    return StrataFile(table.source, table.frame.astype({"stratum": "str"}), True)
 
 
 def _list_strata(file: StrataFile | None, tows: Table, area: StudyArea | None) -> pd.DataFrame:

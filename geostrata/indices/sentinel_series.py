@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError, check_choice
-from geostrata.indices.at_age import HaulDesign
 from geostrata.indices.conversion import add_conversion_error, before_and_after, chain_gears
 from geostrata.indices.estimate import (
     Tables,
@@ -20,7 +19,13 @@ from geostrata.indices.estimate import (
     warn_if_year_is_rare,
 )
 from geostrata.indices.places import as_points
-from geostrata.indices.raising import DEFAULT_AGES, AgeRules, convert_catches, raise_set_fish
+from geostrata.indices.raising import (
+    DEFAULT_AGES,
+    AgeRules,
+    HaulDesign,
+    convert_catches,
+    raise_set_fish,
+)
 from geostrata.indices.sentinel import (
     Programme,
     estimate_sentinel,

@@ -10,13 +10,14 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.io import haul_keys as keys
-from geostrata.io.haul_columns import catches_of
+from geostrata.io.haul_columns import STRATA, catches_of
 from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema
+from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
 from geostrata.language import count, name_option, tr
-from geostrata.notes import inform, name_rows, name_some, warn
+from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import Source
 
 _MOMENT = ("date", "month", "day", "time", "start_hour", "start_minute", "lon", "lat")
@@ -363,3 +364,18 @@ def label_rows(labels: pd.Index, *tables: pd.DataFrame) -> None:
     """Replace each table's ``row``, which counts from 1, by the user's own index label."""
     for table in tables:
         table["row"] = labels[table["row"].to_numpy() - 1].to_numpy()
+
+
+def read_trawl_strata(reader: Reader, source: Source) -> StrataFile:
+    """Read polygons, or a table of areas or of trawlable units."""
+    with collect_notes(pass_on=False):
+        first = Reader(reader.options).read(source, STRATA.without("wkt"), shapes=("Polygon",))
+    sizes = [name for name in ("area_km2", "trawlable_units") if name in first.frame]
+    is_table = not isinstance(first.frame, gpd.GeoDataFrame) and "lon" not in first.frame
+    if not (is_table and "trawlable_units" in sizes and "stratum" in first.frame):
+        return read_strata(reader, source)
+    table = reader.read(source, STRATA)
+    table.refuse("stratum", table.frame["stratum"].isna(), tr("is not allowed here. Fill it in."))
+    for name in [own for own in sizes if table.frame[own].notna().any()] or sizes:
+        table.refuse(name, ~(table.frame[name] > 0), tr("is not an area above 0. Fill it in."))
+    return StrataFile(table.source, table.frame.astype({"stratum": "str"}), True)

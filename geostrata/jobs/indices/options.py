@@ -156,7 +156,8 @@ class _TrawlCatches(Options, heading="Catches"):
         Distance | None,
         Option(
             "That of the standard tow (default: 16.94m).",
-            details="Without it, the strata's `trawlable_units` serve. The default warns.",
+            details="Without it, the strata's `trawlable_units` serve. Where there are none, "
+            "the default is used, with a warning.",
         ),
     ] = None
 
