@@ -195,9 +195,8 @@ class Multinomial:
 
     def predict(self, length_cm: np.ndarray) -> np.ndarray:
         """Compute the probabilities, with a row for each length and a column for each age."""
-        return np.exp(
-            _log_shares(_design(length_cm, self.centre_cm, self.spread_cm), self.coefficients)
-        )
+        design = _design(length_cm, self.centre_cm, self.spread_cm)
+        return np.exp(_log_shares(design, self.coefficients))
 
 
 def fit_multinomial(length_cm: np.ndarray, counts: np.ndarray) -> Multinomial:

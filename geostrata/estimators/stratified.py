@@ -6,7 +6,6 @@ Any other method that gives each stratum a mean and its variance can enter at th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -16,8 +15,6 @@ from geostrata.errors import InputError
 from geostrata.io.schema import require_columns
 from geostrata.language import name_option, tr
 from geostrata.options import SingleUnitRule, check_arguments, conform
-
-SINGLE_UNIT_RULES = get_args(SingleUnitRule)
 
 # The published method imputes from a year and the three before it (DFO Res. Doc. 2022/049).
 WINDOW_YEARS = 4
@@ -429,9 +426,8 @@ def impute_zones(catches: CatchSummary, zone: np.ndarray, year: int) -> Imputed:
     by_year, by_zone = np.split(basis @ effects, [len(n)])
     in_zones = n @ in_zone
     prediction = np.where(_linked(in_zones)[year] @ in_zones > 0, by_year[year] + by_zone, np.nan)
-    mean, cv, rescaled = _back_transform(
-        catches, by_year[:, None] + by_zone[zone], prediction, variance
-    )
+    fitted = by_year[:, None] + by_zone[zone]
+    mean, cv, rescaled = _back_transform(catches, fitted, prediction, variance)
     return Imputed(mean, (mean + catches.scale.offset) * cv, float(freedom), rescaled)
 
 

@@ -157,9 +157,8 @@ def read_layer(
             tr("{file} holds no position. Fill in its coordinates.", file=table.source)
         )
     target = choose_crs(lonlat_bounds(*shapely.get_coordinates(shapes).T), crs)
-    layer = layer.set_geometry(
-        gpd.GeoSeries(project_shapes(shapes, target), index=layer.index, crs=target)
-    )
+    projected = gpd.GeoSeries(project_shapes(shapes, target), index=layer.index, crs=target)
+    layer = layer.set_geometry(projected)
     return layer.astype(dict.fromkeys(layer.select_dtypes("category"), "str"))
 
 

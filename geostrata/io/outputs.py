@@ -288,9 +288,8 @@ def _parse_result_column(name: str, texts: pd.Series) -> object:
 
     if name not in LABELS and are_all(_NUMBER):
         is_whole = len(cells) > 0 and cells.null_count == 0 and are_all(_WHOLE)
-        return pc.cast(cells, pa.int64() if is_whole else pa.float64()).to_numpy(
-            zero_copy_only=False
-        )
+        numbers = pc.cast(cells, pa.int64() if is_whole else pa.float64())
+        return numbers.to_numpy(zero_copy_only=False)
     if name not in LABELS and are_all("True|False"):
         return pd.array(pc.equal(cells, "True").to_pylist(), dtype="boolean")
     return pd.array(pc.replace_substring_regex(cells, r"^'([=+\-@\t\r])", r"\1"), dtype="str")

@@ -65,7 +65,7 @@ _DEVIATIONS = 10
 
 # The only place where a file's own numbers can prove a mistake. Mirrored or swapped, this box
 # lies in Central Asia or the Southern Ocean.
-_EASTERN_CANADA = {"west": -72.0, "east": -54.5, "south": 41.0, "north": 60.0}
+_EASTERN_CANADA = (-72.0, 41.0, -54.5, 60.0)
 # What loggers and databases write for a missing fix.
 _CODES = (999.0, 9999.0, 99999.0, 999.9, 999.99, 999.999, 9999.9, 9999.99)
 # Two inputs of one survey come this close somewhere. A mirrored or swapped one seldom does.
@@ -417,11 +417,8 @@ def lacks_west_sign(
 
 def _mostly_near(lon: np.ndarray, lat: np.ndarray, near: tuple[float, float] | None) -> bool:
     if near is None:
-        inside = (lon >= _EASTERN_CANADA["west"]) & (lon <= _EASTERN_CANADA["east"])
-        return bool(
-            np.mean(inside & (lat >= _EASTERN_CANADA["south"]) & (lat <= _EASTERN_CANADA["north"]))
-            > 0.5
-        )
+        west, south, east, north = _EASTERN_CANADA
+        return bool(np.mean((lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)) > 0.5)
     apart = np.abs((lon - near[0] + 180) % 360 - 180)
     return bool(((apart < _NEAR_DEG) & (np.abs(lat - near[1]) < _NEAR_DEG)).any())
 

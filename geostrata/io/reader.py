@@ -255,9 +255,8 @@ class Reader:
                 continue
             self._used.add(f"where {name}")
             ids = parse_ids(cells.field(index), "id", self.options)
-            asked = (
-                [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
-            )
+            is_one = isinstance(values, str) or not isinstance(values, Iterable)
+            asked = [values] if is_one else values
             keys = {id_key(str(value)) for value in asked}
             kept = np.asarray(ids.isin([one for one in ids.categories if id_key(one) in keys]))
             if not (wanted & kept).any():

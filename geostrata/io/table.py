@@ -83,9 +83,8 @@ def tidy(
         if column.kind in ("number", "integer"):
             return {name: _numbers(column, field, numbers, found[name].factor)}
         if column.kind == "time":
-            return {
-                name: parse_times(None if name == "date" else field, fields.get("date"), options)
-            }
+            time = None if name == "date" else field
+            return {name: parse_times(time, fields.get("date"), options)}
         if column.kind == "words":
             return {name: pd.array(field.text().to_pandas().replace("", None), dtype="str")}
         if column.kind == "lon" and (lat := name.replace("lon", "lat")) in fields:
@@ -170,11 +169,9 @@ def _positions(
 
 
 def _is_blank(field: Field) -> np.ndarray:
-    return (
-        to_mask(pc.is_null(field.values, nan_is_null=True))
-        if field.is_numeric
-        else is_missing(field.text())
-    )
+    if field.is_numeric:
+        return to_mask(pc.is_null(field.values, nan_is_null=True))
+    return is_missing(field.text())
 
 
 def _parse_pairs(

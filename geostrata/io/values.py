@@ -68,12 +68,11 @@ _SEASON = re.compile(
 )
 
 
-def _decimal_pattern(mark: str) -> str:
-    return rf"[+-]?(\d+[{mark}]\d*|[{mark}]\d+)([eE][+-]?\d+)?"
-
-
-def _thousands_pattern(separator: str, mark: str) -> str:
-    return rf"[+-]?[1-9]\d{{0,2}}([{separator}]\d{{3}})+([{mark}]\d*)?"
+def _number_pattern(name: str) -> str:
+    """Match numbers with this decimal mark, and maybe the other one between thousands."""
+    mark, other = _MARKS[name], _MARKS[_OTHER[name]]
+    decimal = rf"[+-]?(\d+[{mark}]\d*|[{mark}]\d+)([eE][+-]?\d+)?"
+    return rf"{decimal}|[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?"
 
 
 class _NumberForms:
@@ -86,13 +85,7 @@ class _NumberForms:
         packed = pc.replace_substring_regex(text, "[ '’]", "")
         self.text = pc.if_else(pa.array(matches(text, _SPACED)), packed, text)
         self.integer = matches(self.text, _INTEGER)
-        self.valid = {
-            name: matches(
-                self.text,
-                f"{_decimal_pattern(mark)}|{_thousands_pattern(_MARKS[_OTHER[name]], mark)}",
-            )
-            for name, mark in _MARKS.items()
-        }
+        self.valid = {name: matches(self.text, _number_pattern(name)) for name in _MARKS}
         self.ambiguous = self.valid["point"] & self.valid["comma"]
 
     def evidence(self) -> set[str]:
@@ -401,9 +394,8 @@ def parse_ids(field: Field, kind: str, options: ReadOptions) -> pd.Categorical:
     not. A ``nafo`` code is written as ``4Sw``.
     """
     values = field.values if pa.types.is_string(field.values.type) else field.text()
-    encoded = pc.dictionary_encode(
-        pc.fill_null(values, "") if values.null_count else values
-    ).combine_chunks()
+    values = pc.fill_null(values, "") if values.null_count else values
+    encoded = pc.dictionary_encode(values).combine_chunks()
     blank = _NO_ID | {str(code) for code in options.missing if kind != "id"}
     names = [_clean_id(name, kind) for name in encoded.dictionary.to_pylist()]
     names = ["" if name in blank else name for name in names]

@@ -270,14 +270,10 @@ class Echoes:
         for kind, (level_db, half_length_m, half_height_m) in _SCHOOLS.items():
             sv[kind] = np.zeros(thickness_m.shape)
             for centre in rng.integers(len(track), size=5 * n_lines):
-                at_m = (
-                    rng.uniform(10, 18)
-                    if kind == "krill"
-                    else bottom_m[centre] - rng.uniform(2, 14)
-                )
-                near = slice(
-                    *np.searchsorted(along_m, along_m[centre] + np.r_[-1, 1] * half_length_m)
-                )
+                floor_m = bottom_m[centre]
+                at_m = rng.uniform(10, 18) if kind == "krill" else floor_m - rng.uniform(2, 14)
+                tips_m = along_m[centre] + np.r_[-1, 1] * half_length_m
+                near = slice(*np.searchsorted(along_m, tips_m))
                 reach = ((along_m[near, None] - along_m[centre]) / half_length_m) ** 2
                 reach = reach + ((top_m + layer_m / 2 - at_m) / half_height_m) ** 2
                 sv[kind][near] += 10 ** (rng.normal(level_db, 3) / 10) * np.maximum(1 - reach, 0)

@@ -48,11 +48,8 @@ def spread_landings(by_gear: pd.DataFrame, by_area: pd.DataFrame) -> pd.DataFram
         [(gear, *month) for gear, own in _MONTHS.items() for month in own.items()],
         columns=["gear", "month", "part"],
     )
-    cells = (
-        gears.reset_index()
-        .merge(pd.Series(shares.stack(), name="share").reset_index())
-        .merge(calendar)
-    )
+    areas = pd.Series(shares.stack(), name="share")
+    cells = gears.reset_index().merge(areas.reset_index()).merge(calendar)
     cells["landed_t"] = (cells["landed_t"] * cells["share"] * cells["part"]).round(3)
     cells = cells.loc[cells["landed_t"] > 0, ["year", "month", "area", "gear", "landed_t"]]
     return cells.sort_values(["year", "month", "area", "gear"], ignore_index=True)
@@ -64,23 +61,18 @@ class Fishery:
     def __init__(self, cells: pd.DataFrame, generator: np.random.Generator) -> None:
         self.cells = cells
         year, month = cells["year"].to_numpy(), cells["month"].to_numpy()
-        born = year[:, None] - _LANDED_AGES
+        ages = _LANDED_AGES
+        born = year[:, None] - ages
         recruits = generator.lognormal(0, 0.7, (len(GROUPS), np.ptp(born) + 1))
         half = cells["gear"].map(_HALF_SELECTED_AGE).fillna(3.5).to_numpy(float)
-        caught = np.exp(-_MORTALITY * _LANDED_AGES) / (
-            1 + np.exp(1.5 * (half[:, None] - _LANDED_AGES))
-        )
+        caught = np.exp(-_MORTALITY * ages) / (1 + np.exp(1.5 * (half[:, None] - ages)))
         spring = np.where(month <= 6, 0.75, 0.25)
         fish = recruits[:, born - born.min()] * caught * np.array([1 - spring, spring])[:, :, None]
         fish = fish.transpose(1, 0, 2).reshape(len(cells), -1)
         self.share = fish / fish.sum(axis=1, keepdims=True)
-        self.group, self.age = (
-            np.repeat(GROUPS, len(_LANDED_AGES)),
-            np.tile(_LANDED_AGES, len(GROUPS)),
-        )
-        longest_cm = np.where(self.group == "fall", 37.5, 36.0) * (
-            1 - 0.0012 * (year[:, None] - 2000)
-        )
+        self.group, self.age = np.repeat(GROUPS, len(ages)), np.tile(ages, len(GROUPS))
+        decline = 1 - 0.0012 * (year[:, None] - 2000)
+        longest_cm = np.where(self.group == "fall", 37.5, 36.0) * decline
         self.length_cm = longest_cm * (1 - np.exp(-0.3 * (self.age + 1.2)))
 
     def truth(self, plus_group: int = 11) -> pd.DataFrame:
@@ -105,9 +97,8 @@ class Fishery:
         schools = generator.gamma(_SCHOOLING * self.share[cell])
         counts = generator.multinomial(n_fish, schools / schools.sum(axis=1, keepdims=True))
         sample, kind = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(self.age))
-        length_cm = self.length_cm[cell[sample], kind] * generator.lognormal(
-            0, _LENGTH_CV, len(kind)
-        )
+        median_cm = self.length_cm[cell[sample], kind]
+        length_cm = median_cm * generator.lognormal(0, _LENGTH_CV, len(kind))
         weight_kg = _A * length_cm**_B * generator.lognormal(0, _WEIGHT_CV, len(kind))
         fish = self.cells.drop(columns="landed_t").iloc[cell[sample]].reset_index(drop=True)
         fish.insert(0, "sample", np.char.add("S", (sample + 1).astype(str)))
@@ -155,9 +146,8 @@ def fall_form(generator: np.random.Generator, *, m_walk_sd: float = 0.0) -> Tabl
     parts: dict[str, list[pd.DataFrame]] = {"catch": [], "cpue": [], "nets": []}
     for region, stock in zip(FALL_REGIONS, stocks, strict=True):
         cpue = 2e-6 * stock.alive(0.67) * _logistic(4.5, 2) * mixed * _walk(generator)
-        nets = _index(
-            stock.alive(0.67) * _logistic(3.5, 2) * meshes["all"], (3, 9), 2002, 0, generator
-        )
+        netted = stock.alive(0.67) * _logistic(3.5, 2) * meshes["all"]
+        nets = _index(netted, (3, 9), 2002, 0, generator)
         nets["proportion"] = nets["index"] / nets.groupby("year")["index"].transform("sum")
         parts["catch"].append(_catch(stock, generator).assign(region=region))
         parts["cpue"].append(_index(cpue, (4, 10), 1986, 0.25, generator).assign(region=region))

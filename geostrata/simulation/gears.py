@@ -42,9 +42,8 @@ def paired_tows(
 
     x = (length_cm - 10) / 60
     shapes = np.array([3 * (x - 0.5), np.cos(2 * np.pi * x), 0.4 * np.cos(3 * np.pi * x)]).T
-    departure = sd_station_curve * (shapes * each(generator.normal(size=(n_stations, 3)))).sum(
-        axis=1
-    )
+    sizes = each(generator.normal(size=(n_stations, 3)))
+    departure = sd_station_curve * (shapes * sizes).sum(axis=1)
     departure += each(generator.normal(0, sd_station, n_stations))
     distance_a, distance_b = each(generator.normal(0.75, 0.06, (n_stations, 2)).round(2)).T
     fraction_a = each(generator.choice([1, 1, 0.5], n_stations))
@@ -109,9 +108,8 @@ def hook_trials(
     """
     unit, ages = np.repeat(np.arange(n_units), 4), np.array(list(HOOK_RHO))
     is_circle, effort = np.arange(len(unit)) % 2, generator.choice([600, 1000, 1500], len(unit))
-    richness = generator.lognormal(0, 0.7, n_units)[unit] * generator.lognormal(
-        0, sd_set, len(unit)
-    )
+    richness = generator.lognormal(0, 0.7, n_units)[unit]
+    richness *= generator.lognormal(0, sd_set, len(unit))
     mean = np.outer(richness * effort / 1000, 30 * np.exp(-0.5 * ((ages - 6) / 2) ** 2))
     mean *= np.array(list(HOOK_RHO.values())) ** is_circle[:, None]
     catch = generator.gamma(generator.poisson(2 * np.sqrt(mean)), np.sqrt(mean) / 2)

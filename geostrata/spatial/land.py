@@ -260,11 +260,8 @@ class WaterDistances:
         first, second = first[second >= 0], second[second >= 0]
 
         # Only links near the shore can cross land. Each is tested, so no isthmus is too thin.
-        shore = shapely.get_coordinates(
-            self._land_shape.boundary.segmentize(self._cell_m)
-            if not self._land_shape.is_empty
-            else None
-        )
+        land = self._land_shape
+        shore = shapely.get_coordinates(land.boundary.segmentize(self._cell_m) if land else None)
         cells = np.unique(np.round((shore - (west, south)) / self._cell_m).astype(int), axis=0) + 2
         by_shore = np.zeros((number.shape[0] + 4, number.shape[1] + 4), dtype=bool)
         for up, right in np.ndindex(5, 5):
@@ -275,12 +272,8 @@ class WaterDistances:
         is_open = ~tested
         is_open[tested] = ~shapely.intersects(self._land_shape, links)
         first, second = first[is_open], second[is_open]
-        return (
-            shapely.STRtree(np.asarray(shapely.points(xy))),
-            first,
-            second,
-            np.hypot(*(xy[first] - xy[second]).T),
-        )
+        nodes = shapely.STRtree(np.asarray(shapely.points(xy)))
+        return nodes, first, second, np.hypot(*(xy[first] - xy[second]).T)
 
     def _visible_nodes(self, shape: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
         """Find the nodes that can be seen from a place, and how far each is."""

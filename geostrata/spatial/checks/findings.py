@@ -316,6 +316,11 @@ def angle_deg(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.degrees(np.arccos(np.minimum(np.abs((first * second).sum(axis=-1)), 1)))
 
 
+def across_m(offsets: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Measure how far each offset (x, y) lies to either side of a unit direction."""
+    return np.abs((offsets @ (1, 1j) * (direction @ (1, -1j))).imag)
+
+
 def ends_of(xy: np.ndarray) -> np.ndarray | None:
     """Find the ends of the line through some positions, as ``areas`` would find them."""
     if len(xy) < 2:

@@ -12,6 +12,7 @@ from geostrata.spatial.checks.findings import (
     CheckState,
     Finding,
     Place,
+    across_m,
     angle_deg,
     ends_of,
     ids_of_stratum,
@@ -74,13 +75,9 @@ def _runs_across(state: CheckState, line: int, other: int, lines: np.ndarray) ->
     """Tell whether a line is square to another, and not the first of a block that runs its way."""
     if angle_deg(state.direction[line], state.direction[other]) < _LEG_ANGLE_DEG:
         return False
-    others = lines[
-        (lines != line) & (angle_deg(state.direction[lines], state.direction[line]) < 10)
-    ]
-    offset = (
-        (state.middle[others] - state.middle[line]) @ (1, 1j) * (state.direction[line] @ (1, -1j))
-    )
-    return not (np.abs(offset) < 0.5 * state.span_m[line]).any()
+    is_parallel = angle_deg(state.direction[lines], state.direction[line]) < 10
+    offsets = state.middle[lines[is_parallel & (lines != line)]] - state.middle[line]
+    return not (np.hypot(*offsets.T) < 0.5 * state.span_m[line]).any()
 
 
 def _spread_deg(state: CheckState, lines: np.ndarray) -> float:
@@ -185,9 +182,7 @@ def _is_one_way(off: np.ndarray) -> bool:
 
 def _bent_line(state: CheckState, line: int, width_m: float) -> Finding:
     xy, _ = state.fixes_of(line)
-    across = np.abs(
-        ((xy - state.ends[line, 0]) @ (1, 1j) * (state.direction[line] @ (1, -1j))).imag
-    )
+    across = across_m(xy - state.ends[line, 0], state.direction[line])
     message = tr(
         "The line strays {distance} from straight over {length}. Its outline follows its two ends "
         "alone. Look on the map, and exclude any part that is not transect.",
@@ -260,15 +255,9 @@ def check_bearings(state: CheckState) -> Iterator[Finding]:
                 "the map.",
                 angle=spread,
             )
-            turned = angle_deg(state.direction[lines, None], state.direction[lines[:200]]).sum(
-                axis=1
-            )
-            yield Finding(
-                "mixed_bearings",
-                ids_of_stratum(place),
-                state.middle[lines[turned.argmax()]],
-                message,
-            )
+            angles = angle_deg(state.direction[lines, None], state.direction[lines[:200]])
+            at = state.middle[lines[angles.sum(axis=1).argmax()]]
+            yield Finding("mixed_bearings", ids_of_stratum(place), at, message)
 
 
 def find_lines_on_land(state: CheckState, drawn_width_m: np.ndarray) -> Iterator[Finding]:
@@ -345,9 +334,8 @@ def find_gaps(state: CheckState, plans: Mapping[int, BaseGeometry]) -> Iterator[
         holes = holes[length_m > state.limits.metres("max_gap")]
         holes = holes[~state.shore.is_near(holes)]
         if (polygon := state.polygons.get(state.place_of(line))) is not None:
-            holes = holes[
-                shapely.length(shapely.intersection(holes, polygon)) > 0.5 * shapely.length(holes)
-            ]
+            inside_m = shapely.length(shapely.intersection(holes, polygon))
+            holes = holes[inside_m > 0.5 * shapely.length(holes)]
         if line in plans:
             holes = holes[~_planned_breaks(holes, plans[line])]
         if len(holes):
@@ -380,23 +368,16 @@ def check_logged_lengths(state: CheckState, logged_m: np.ndarray) -> Iterator[Fi
     track = state.track
     logged, drawn = state.lines["length_m"].to_numpy(), shapely.length(state.shapes)
     # Fixes at the middles of their intervals leave out one interval in each piece.
-    slack_m = (
-        0
-        if track.x_end is not None
-        else (shapely.get_num_geometries(state.shapes) * logged / track.sizes)
-    )
+    n_pieces = shapely.get_num_geometries(state.shapes)
+    slack_m = 0 if track.x_end is not None else n_pieces * logged / track.sizes
     if track.x_end is not None and track.y_end is not None:
-        drawn = track.total(
-            np.hypot(track.x_end - track.x, track.y_end - track.y) * state.built.share
-        )
+        pieces_m = np.hypot(track.x_end - track.x, track.y_end - track.y)
+        drawn = track.total(pieces_m * state.built.share)
     # A break of a few intervals, as round an islet, is drawn through.
     unseen_m = 0 if track.x_end is not None else GAP_STEPS * drawn / track.sizes
     error = np.maximum(drawn - logged - unseen_m, logged - drawn - slack_m)
-    wrong = (
-        (error > state.limits.length_tolerance * drawn)
-        & (drawn > 0)
-        & ~(state.flagged | state.overlong)
-    )
+    judged = (drawn > 0) & ~(state.flagged | state.overlong)
+    wrong = judged & (error > state.limits.length_tolerance * drawn)
     for line in np.flatnonzero(wrong & (track.total(~np.isnan(logged_m)) > 0)).tolist():
         message = tr(
             "The logged length is {logged}, but the positions give {drawn}. It is the line's "
@@ -464,9 +445,8 @@ def find_long_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]
                 length=name_distance(span_m[index]),
                 distance=name_distance(beyond_m[index, end]),
             )
-            yield state.overrun(
-                "too_long" if is_serious else "runs_long", line, end, beyond_m[index, end], message
-            )
+            check = "too_long" if is_serious else "runs_long"
+            yield state.overrun(check, line, end, beyond_m[index, end], message)
 
 
 def find_short_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding]:
@@ -482,10 +462,9 @@ def find_short_lines(state: CheckState, planned: np.ndarray) -> Iterator[Finding
             expected = _expected_zigzag(state, lines)
         else:
             expected = _expected_parallel(state, lines, has_polygon=place in state.polygons)
-        lacking = np.maximum(-expected[:, 0], 0) + np.maximum(
-            expected[:, 1] - state.span_m[lines], 0
-        )
-        suspect = (lacking > _STOPS_SHORT * state.span_m[lines]) & ~(state.flagged | planned)[lines]
+        span_m = state.span_m[lines]
+        lacking = np.maximum(-expected[:, 0], 0) + np.maximum(expected[:, 1] - span_m, 0)
+        suspect = (lacking > _STOPS_SHORT * span_m) & ~(state.flagged | planned)[lines]
         for index in np.flatnonzero(suspect).tolist():
             is_inner = 0 < index < len(lines) - 1 and place not in state.zigzags
             if finding := _short_line(
@@ -500,6 +479,10 @@ def _extent_on(state: CheckState, lines: np.ndarray, others: np.ndarray) -> np.n
     return np.sort((offsets * state.direction[lines, None]).sum(axis=2), axis=1)
 
 
+def _overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.c_[np.maximum(first[:, 0], second[:, 0]), np.minimum(first[:, 1], second[:, 1])]
+
+
 def _expected_parallel(state: CheckState, lines: np.ndarray, *, has_polygon: bool) -> np.ndarray:
     """Find the stretch that both neighbours sail. Past the outer lines, their trend goes on.
 
@@ -510,7 +493,7 @@ def _expected_parallel(state: CheckState, lines: np.ndarray, *, has_polygon: boo
     if len(lines) > 2:
         before[0] = 2 * after[0] - _extent_on(state, lines[:1], lines[2:3])[0]
         after[-1] = 2 * before[-1] - _extent_on(state, lines[-1:], lines[-3:-2])[0]
-    expected = np.c_[np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])]
+    expected = _overlap(before, after)
     if has_polygon:
         expected[1:-1] = (before + after)[1:-1] / 2
     # A stub may end before its neighbours begin. A line far from them belongs to another row.
@@ -525,9 +508,7 @@ def _expected_zigzag(state: CheckState, lines: np.ndarray) -> np.ndarray:
     expected = np.zeros((len(lines), 2))
     inner = lines[1:-1]
     before, after = _extent_on(state, inner, lines[:-2]), _extent_on(state, inner, lines[2:])
-    expected[1:-1] = np.c_[
-        np.maximum(before[:, 0], after[:, 0]), np.minimum(before[:, 1], after[:, 1])
-    ]
+    expected[1:-1] = _overlap(before, after)
     return np.where((expected[:, 0] < expected[:, 1])[:, None], expected, 0)
 
 

@@ -18,6 +18,7 @@ from geostrata.spatial.checks.findings import (
     EndChange,
     Finding,
     Place,
+    across_m,
     angle_deg,
     ends_of,
     name_distance,
@@ -55,9 +56,7 @@ class _PlannedLines:
         lon, lat = (axis.reshape(-1, 2) for axis in unproject(x, y, crs))
         half_turn = ((lon[:, 1] - lon[:, 0] + 180) % 360 - 180) / 2
         middle = np.transpose(project(lon[:, 0] + half_turn, lat.mean(axis=1), crs))
-        self.bow_m = np.abs(
-            ((middle - self.ends[:, 0]) @ (1, 1j) * (self.direction @ (1, -1j))).imag
-        )
+        self.bow_m = across_m(middle - self.ends[:, 0], self.direction)
 
 
 def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanComparison:
@@ -84,9 +83,8 @@ def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanCompa
         for stratum, indices in unsailed.items():
             if is_whole := len(indices) == (own["stratum"] == stratum).sum():
                 not_started.add((str(survey), stratum))
-            groups = (
-                [indices] if is_whole and len(indices) > _MOST_LISTED else [[i] for i in indices]
-            )
+            as_one = is_whole and len(indices) > _MOST_LISTED
+            groups = [indices] if as_one else [[i] for i in indices]
             findings += [_not_sailed(plan, group) for group in groups]
         message = tr("The line matches no planned line. Check that it belongs to the survey.")
         extra = lines[~np.isin(lines, list(plans)) & ~state.flagged[lines]]
@@ -96,10 +94,8 @@ def compare_with_plan(state: CheckState, planned: gpd.GeoDataFrame) -> PlanCompa
 
 def _match(state: CheckState, plan: _PlannedLines, lines: np.ndarray) -> dict[int, list[int]]:
     """Match each planned line to the sailed lines that follow it more closely than any other."""
-    reach_m = max(
-        0.25 * np.median(shapely.length(plan.shapes)), 4 * state.limits.metres("max_offset")
-    )
-    reach_m = max(reach_m, 0.5 * _usual_spacing_m(plan))
+    usual_m, most_m = np.median(shapely.length(plan.shapes)), state.limits.metres("max_offset")
+    reach_m = max(0.25 * usual_m, 4 * most_m, 0.5 * _usual_spacing_m(plan))
     sailed, planned = shapely.STRtree(plan.shapes).query(state.shapes[lines], "dwithin", reach_m)
     sailed = lines[sailed]
     parallel = angle_deg(state.direction[sailed], plan.direction[planned]) < _MOST_ANGLE_DEG
@@ -117,7 +113,7 @@ def _match(state: CheckState, plan: _PlannedLines, lines: np.ndarray) -> dict[in
         # A sailed line may run on through several planned ones, but not serve two side by side.
         taken = [i for i, own in matches.items() if line in own]
         if not any(_side_by_side(plan, index, other) for other in taken) and (
-            offset_m <= best_m.setdefault(line, offset_m) + state.limits.metres("max_offset")
+            offset_m <= best_m.setdefault(line, offset_m) + most_m
             and _adds_coverage(state, plan, index, line, matches.get(index, []))
         ):
             matches.setdefault(index, []).append(line)
@@ -136,9 +132,8 @@ def _usual_spacing_m(plan: _PlannedLines) -> float:
 
 def _side_by_side(plan: _PlannedLines, first: int, second: int) -> bool:
     own, other = np.sort(plan.ends[[first, second]] @ plan.direction[first], axis=1)
-    return bool(
-        min(own[1], other[1]) - max(own[0], other[0]) > 0.3 * min(np.ptp(own), np.ptp(other))
-    )
+    shared_m = min(own[1], other[1]) - max(own[0], other[0])
+    return bool(shared_m > 0.3 * min(np.ptp(own), np.ptp(other)))
 
 
 def _adds_coverage(
@@ -231,7 +226,5 @@ def _not_sailed(plan: _PlannedLines, indices: list[int]) -> Finding:
         )
         return Finding("not_sailed", ids, at, message)
     message = tr("The planned line was not sailed. Sail it, or look for missing data.")
-    change = EndChange(None, None, plan.ends[middle])
-    return Finding(
-        "not_sailed", ids | {"transect": rows["transect"].iat[0]}, at, message, change=change
-    )
+    ids["transect"] = rows["transect"].iat[0]
+    return Finding("not_sailed", ids, at, message, change=EndChange(None, None, plan.ends[middle]))

@@ -32,6 +32,20 @@ _MOST_RUNS = 5
 # A fix this many usual steps from the rest is misplaced. A few skipped intervals leave less.
 _STRAY_STEPS = 10
 _KNOT_M_PER_MS = NAUTICAL_MILE_M / 3_600_000
+_POSITION_ERRORS = {
+    "lost_minus_sign": N_(
+        "A sign is wrong in {rows}. The map shows the position that was probably meant. Correct "
+        "the sign."
+    ),
+    "swapped_axes": N_(
+        "Longitude and latitude are exchanged in {rows}. The map shows the position that was "
+        "probably meant. Exchange them back."
+    ),
+    "missing_position": N_(
+        "An end is blank or a code in {rows}, so the line cannot be drawn. Fill it in, or exclude "
+        "the line."
+    ),
+}
 ON_LAND = N_(
     "The position is on land in {rows}. Correct it, or use {@exclude}. If the coastline is wrong "
     "there, give {@land}."
@@ -123,29 +137,7 @@ class _RowChecks:
         if "slip" not in self.records:
             return
         error = self.records["slip"].array[self.track.row]
-        for check, message in (
-            (
-                "lost_minus_sign",
-                N_(
-                    "A sign is wrong in {rows}. The map shows the position that was probably "
-                    "meant. Correct the sign."
-                ),
-            ),
-            (
-                "swapped_axes",
-                N_(
-                    "Longitude and latitude are exchanged in {rows}. The map shows the position "
-                    "that was probably meant. Exchange them back."
-                ),
-            ),
-            (
-                "missing_position",
-                N_(
-                    "An end is blank or a code in {rows}, so the line cannot be drawn. Fill it "
-                    "in, or exclude the line."
-                ),
-            ),
-        ):
+        for check, message in _POSITION_ERRORS.items():
             for rows in self._by_line(np.asarray(error == check)):
                 self._add(check, rows, _with_rows(message, rows), severity="error")
         lacking = np.asarray(error == "missing_position")
@@ -207,9 +199,8 @@ class _RowChecks:
         run = np.cumsum(~still) - 1
         size = np.bincount(run)[run]
         # Rounded positions repeat all along a line. A frozen fix repeats far more than the others.
-        usual = (track.each(track.sizes) - size) / np.maximum(
-            track.each(track.total(~still)) - 1, 1
-        )
+        n_other_runs = np.maximum(track.each(track.total(~still)) - 1, 1)
+        usual = (track.each(track.sizes) - size) / n_other_runs
         frozen = still & (size >= self.limits.frozen_fixes) & (size > 3 * usual)
         message = N_(
             "The position does not change for {rows}, so the GPS was probably stuck. Fill in the "
@@ -266,9 +257,8 @@ class _RowChecks:
         start, end = track.time_ms[first], track.time_ms[second]
         # Times cut to the minute may be a minute further apart than they look.
         slack_ms = np.where((start % 60_000 == 0) & (end % 60_000 == 0), 60_000, 1000)
-        reach_m = (
-            (np.abs(end - start.astype(float)) + slack_ms) * self.limits.max_knots * _KNOT_M_PER_MS
-        )
+        elapsed_ms = np.abs(end - start.astype(float)) + slack_ms
+        reach_m = elapsed_ms * self.limits.max_knots * _KNOT_M_PER_MS
         return (apart_m <= reach_m) | (start == NO_TIME) | (end == NO_TIME)
 
     def _report_clock(self, rows: np.ndarray, resets: list[tuple[int, float]]) -> None:
@@ -439,9 +429,8 @@ def _check_durations(state: CheckState, records: pd.DataFrame) -> Iterator[Findi
     """Check the rows that give both ends and both times."""
     hours = (records["time_end"] - records["time"]).dt.total_seconds().to_numpy() / 3600
     hours = np.where((hours > -24) & (hours < -12), hours + 24, hours)  # one date, past midnight
-    length_m = np.hypot(
-        *(records[["x_end", "y_end"]].to_numpy() - records[["x", "y"]].to_numpy()).T
-    )
+    x, y, x_end, y_end = (records[name].to_numpy() for name in ("x", "y", "x_end", "y_end"))
+    length_m = np.hypot(x_end - x, y_end - y)
     # A minute is added, since times may be cut to the minute.
     knots = length_m / NAUTICAL_MILE_M / np.where(hours > 0, hours + 1 / 60, np.inf)
     too_fast = (knots > state.limits.max_knots) & (length_m > state.limits.metres("min_jump"))

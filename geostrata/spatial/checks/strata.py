@@ -50,9 +50,8 @@ def _outside_polygon(state: CheckState, place: Place, lines: np.ndarray) -> Iter
     outside = ~shapely.intersects_xy(polygon, probes[..., 0], probes[..., 1])
     points = np.asarray(shapely.points(probes[outside]))
     # Land is not part of a polygon here, and a line on land has a finding of its own.
-    outside[outside] = ~shapely.dwithin(polygon, points, state.shore.tolerance_m) & (
-        ~state.shore.touches(points)
-    )
+    is_close = shapely.dwithin(polygon, points, state.shore.tolerance_m)
+    outside[outside] = ~is_close & ~state.shore.touches(points)
     for index in np.flatnonzero(outside.mean(axis=1) > state.limits.max_outside):
         line, xy, share = int(lines[index]), probes[index], outside[index].mean()
         inside = {
@@ -120,9 +119,8 @@ def check_spacing(state: CheckState, incomplete: set[Place]) -> Iterator[Finding
             continue
         gaps_m = outline.gaps_between(_pointed_alike(state, lines))
         trusted = ~(state.flagged[lines[1:]] | state.flagged[lines[:-1]])
-        usual_m = float(
-            np.quantile(gaps_m[trusted] if trusted.any() else gaps_m, 0.5, method="lower")
-        )
+        typical_m = gaps_m[trusted] if trusted.any() else gaps_m
+        usual_m = float(np.quantile(typical_m, 0.5, method="lower"))
         steps, tolerance = gaps_m / usual_m, state.limits.spacing_tolerance
         even = np.abs(steps - 1) <= tolerance
         multiple = (np.abs(steps - steps.round()) <= tolerance * 1.5) & (steps > 1.5)
@@ -266,11 +264,8 @@ def find_poor_coverage(
         if place not in reported and (found := _shortfall(state, row, has_plan=has_plan)):
             lines = state.members.get(place, np.array([], dtype=int))
             shape = state.polygons.get(place) or row["geometry"]
-            at = (
-                shapely.get_coordinates(shape.representative_point())[0]
-                if shape
-                else (state.middle[lines[0]] if len(lines) else np.full(2, np.nan))
-            )
+            at = state.middle[lines[0]] if len(lines) else np.full(2, np.nan)
+            at = shapely.get_coordinates(shape.representative_point())[0] if shape else at
             finding = Finding(found[0], ids_of_stratum(place), at, found[1])
             finding.severity = None if row["n_transects"] else "info"
             yield finding
@@ -286,10 +281,7 @@ def _shortfall(
             "another if you can.",
             lines=count(n, "line", "lines"),
         )
-    sizes = {
-        "covered": number(row["area_km2"], ",.1f"),
-        "design": number(row["design_km2"], ",.1f"),
-    }
+    covered, design = (number(row[name], ",.1f") for name in ("area_km2", "design_km2"))
     # The outline of n random lines is expected to hold n / (n + 1) of its stratum, give or take.
     expected = ((n - 1) / (n + 1)) ** 2 if state.design == "random" else 1
     if row["design_share"] < limits.min_design_share * expected and not has_plan:
@@ -298,12 +290,14 @@ def _shortfall(
             "area leaves the rest out, and a design area assumes that it is alike. Check the "
             "design area's unit too.",
             share=row["design_share"],
-            **sizes,
+            covered=covered,
+            design=design,
         )
     if row["design_share"] > _OVERSIZE and (row["survey"], row["stratum"]) not in state.polygons:
         return "design_too_small", tr(
             "The lines cover {covered} km², but the design area is {design} km². Check its unit.",
-            **sizes,
+            covered=covered,
+            design=design,
         )
     if row["degree_of_coverage"] < limits.min_coverage:
         return "low_coverage", tr(
@@ -371,6 +365,5 @@ def _restored(state: CheckState, finding: Finding) -> EndChange:
     if not len(row) or finding.bad_xy is None:
         return EndChange(None, None, None)
     line = int(state.track.line[row[0]])
-    return EndChange(
-        line, ends_of(np.r_[state.fixes_of(line)[0], finding.bad_xy]), state.ends[line]
-    )
+    as_is = ends_of(np.r_[state.fixes_of(line)[0], finding.bad_xy])
+    return EndChange(line, as_is, state.ends[line])

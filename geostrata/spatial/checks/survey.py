@@ -126,9 +126,8 @@ def _usual_bounds(records: pd.DataFrame) -> Bounds:
     limits = []
     for axis in "xy":
         values = np.concatenate([records[c] for c in (axis, f"{axis}_end") if c in records])
-        low, high = np.nanquantile(
-            values[:: len(values) // 5000 + 1], [0.02, 0.98], method="nearest"
-        )
+        some = values[:: len(values) // 5000 + 1]
+        low, high = np.nanquantile(some, [0.02, 0.98], method="nearest")
         reach = max(high - low, 200_000)
         limits.append((max(np.nanmin(values), low - reach), min(np.nanmax(values), high + reach)))
     (west, east), (south, north) = limits
@@ -220,11 +219,9 @@ def _build_lines(
             if error.check is None or records.index.isin(error.rows).all():
                 raise
             for index in range(len(error.keys)):
-                ids = ids_of(error.keys, index)
+                ids, xy = ids_of(error.keys, index), error.xy[index]
                 message = error.problem[:1].upper() + error.problem[1:]
-                findings.append(
-                    Finding(error.check, ids, error.xy[index], message, severity="error")
-                )
+                findings.append(Finding(error.check, ids, xy, message, severity="error"))
             records = records[~records.index.isin(error.rows)]
     raise InputError(tr("No transect has usable positions. Fill them in."))
 
