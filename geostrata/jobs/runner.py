@@ -54,6 +54,8 @@ class Outcome(Generic[_R]):
         Returns what goes into ``report.html``.
     settled
         What the run chose by itself, for ``run.json``.
+    recorded
+        What ``run.json`` lists among the options for an input that is more than a file.
     excluded
         The user's exclusions that applied, for ``run.json``.
     """
@@ -63,6 +65,7 @@ class Outcome(Generic[_R]):
     figures: Callable[[], Mapping[str, Writer]] = dict
     report: Callable[[], Report]
     settled: Mapping[str, Any] = field(default_factory=dict)
+    recorded: Mapping[str, Any] = field(default_factory=dict)
     excluded: Sequence[Mapping[str, Any]] = ()
 
 
@@ -132,7 +135,7 @@ def _save(
         options.out,
         {**outcome.files(), **(outcome.figures() if options.maps else {})},
         command=name or next(own.name for own in JOBS if own.options is type(options)),
-        options=_recorded(options),
+        options={**outcome.recorded, **_recorded(options)},
         reader=run.reader,
         notes=run.notes,
         settled=outcome.settled,
@@ -145,7 +148,7 @@ def _recorded(options: Options) -> dict[str, Any]:
     """Choose the options that ``run.json`` lists. Inputs are listed apart, with their checksums."""
     values = {}
     for option in declared(type(options)):
-        if not option.is_path if option.about.recorded is None else option.about.recorded:
+        if not option.is_path:
             value = getattr(options, option.name)
             values[option.name] = option.group() if option.group and value is None else value
     return values

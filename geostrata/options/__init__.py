@@ -1,6 +1,14 @@
 """Options: how each is declared, typed and checked. Nothing here imports pandas."""
 
-from geostrata.options.declaration import Declared, Option, Options, declared, flattened, nested
+from geostrata.options.declaration import (
+    Declared,
+    Option,
+    Options,
+    declared,
+    flattened,
+    nested,
+    refuse_form,
+)
 from geostrata.options.settings import ReadOptions, Thresholds, choice_for, parse_by_key
 from geostrata.options.types import (
     AgeMethod,
@@ -56,4 +64,5 @@ __all__ = [
     "flattened",
     "nested",
     "parse_by_key",
+    "refuse_form",
 ]

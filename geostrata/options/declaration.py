@@ -11,7 +11,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar, Literal, get_args, get_origin
+from typing import Any, ClassVar, Literal, NoReturn, get_args, get_origin
 
 from geostrata.errors import InputError
 from geostrata.language import name_option, tr
@@ -51,8 +51,6 @@ class Option:
         For an input that stands for several files: ``"module:function"``, which lists them.
     refers_to
         For an input that names further inputs: ``"module:function"``, which lists them.
-    recorded
-        Whether ``run.json`` lists it among the options. By default, all but the paths are.
     """
 
     help: str
@@ -69,7 +67,6 @@ class Option:
     split_path: Callable[[str], tuple[str, str]] | None = None
     reads: str | None = None
     refers_to: str | None = None
-    recorded: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,6 +222,17 @@ def nested(options: type[Options], values: Mapping[str, Any]) -> dict[str, Any]:
             if given := {name: value for name, value in values.items() if name in members}:
                 keywords[option.name] = option.group(**given)
     return keywords
+
+
+def refuse_form(name: str, value: object, example: str) -> NoReturn:
+    """Refuse an option's text, and show how it is written."""
+    text = tr(
+        "{option} cannot be {text!r}. Write it as {example}.",
+        option=name_option(name),
+        text=value,
+        example=name_option(name, example),
+    )
+    raise InputError(text)
 
 
 def _check_range(name: str, value: Any, option: Declared) -> None:

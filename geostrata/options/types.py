@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 import reprlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -127,6 +128,7 @@ def name_type(kind: Any) -> str:
 
 
 _UNFIT = object()
+_NUMBERS = {int: re.compile(r"-?\d+"), float: re.compile(r"-?\d+(\.\d+)?")}
 
 
 def conform(name: str, value: Any, kind: Any) -> Any:
@@ -141,7 +143,7 @@ def conform(name: str, value: Any, kind: Any) -> Any:
     if (fitted := _fit(value, kind)) is not _UNFIT:
         return fitted
     is_plain = isinstance(value, str | Real | list | tuple | dict | None)
-    shown = reprlib.repr(value) if is_plain else tr("a {kind}", kind=type(value).__name__)
+    shown = reprlib.repr(value) if is_plain else _one_of(type(value))
     forms = [form for form in forms_of(kind) if form is not NoneType]
     if all(get_origin(form) is Literal for form in forms):
         allowed = ", ".join(str(choice) for form in forms for choice in get_args(form))
@@ -202,7 +204,23 @@ def _loosely(value: Any, form: Any) -> Any:
         return bool(value)
     if form is int and isinstance(value, float) and value.is_integer():
         return int(value)
+    if form in (int, float) and isinstance(value, str) and _NUMBERS[form].fullmatch(value):
+        return form(value)
     return value if form is str and value is not None else _UNFIT
+
+
+def _one_of(kind: type) -> str:
+    name = kind.__name__
+    return tr("an {kind}", kind=name) if name[0] in "AEIOaeio" else tr("a {kind}", kind=name)
+
+
+def _is_internal(form: Any) -> bool:
+    """Tell a class that only the jobs hand to a public step, to spare it reading twice."""
+    package, _, module = getattr(form, "__module__", "").partition(".")
+    if package != "geostrata" or not isinstance(form, type):
+        return False
+    homes = (sys.modules.get(name) for name in (package, f"{package}.{module.partition('.')[0]}"))
+    return not any(form.__name__ in getattr(home, "__all__", ()) for home in homes if home)
 
 
 def _describe(forms: Sequence[Any]) -> list[str]:
@@ -213,10 +231,12 @@ def _describe(forms: Sequence[Any]) -> list[str]:
         int: tr("a whole number"),
         float: tr("a number"),
         bool: tr("true or false"),
-        Mapping: tr("a {kind}", kind="dict"),
+        Mapping: _one_of(dict),
     }
     said = []
     for form in forms:
+        if _is_internal(form):
+            continue
         origin, inner = get_origin(form) or form, get_args(form)
         if form == Metres:
             said.append(tr("a number of metres"))
@@ -228,5 +248,5 @@ def _describe(forms: Sequence[Any]) -> list[str]:
         elif origin is tuple:
             said.append(tr("a list of {n}", n=len(inner)))
         elif not (form is str and _takes_path(forms)):
-            said.append(words.get(origin) or tr("a {kind}", kind=origin.__name__))
+            said.append(words.get(origin) or _one_of(origin))
     return said

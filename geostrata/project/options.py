@@ -3,7 +3,6 @@
 import math
 import os
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
 from typing import Annotated, TypeAlias
 
 from geostrata.jobs.options import Crs, Lang, Maps, OutputOptions, Seed
@@ -76,14 +75,9 @@ class RunOptions(Options):
 class CompareOptions(OutputOptions):
     """Say what differs between two sets of results, and what that did to each."""
 
-    old: Annotated[FilePath, Option("Earlier results: a folder.", recorded=True)]
-    new: Annotated[FilePath, Option("Later results: a folder.", recorded=True)]
+    old: Annotated[FilePath, Option("Earlier results: a folder.")]
+    new: Annotated[FilePath, Option("Later results: a folder.")]
     _: KW_ONLY
     out: Annotated[
         FilePath | None, Option("Folder for the results.", "DIR", command_default="comparison")
     ] = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("old", "new"):  # so that run.json keeps their names, and not where they were
-            object.__setattr__(self, name, Path(getattr(self, name)))

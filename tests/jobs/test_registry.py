@@ -111,7 +111,8 @@ def test_help_shows_no_type_for_a_switch_and_no_placeholder(name):
 
 def test_help_and_import_load_no_science():
     program = (
-        "import sys, geostrata; from geostrata.cli.app import make_app; make_app(); geostrata.spatial;"
+        "import sys, geostrata; from geostrata.cli.app import make_app; make_app();"
+        "geostrata.spatial;"
         "print(sorted({'numpy', 'pandas', 'pydantic', 'pyproj'} & set(sys.modules)))"
     )
     done = subprocess.run(

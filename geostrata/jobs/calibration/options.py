@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Literal, NoReturn, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from geostrata.errors import InputError, check_choice
 from geostrata.jobs.indices.options import (
@@ -17,7 +17,7 @@ from geostrata.jobs.indices.options import (
 )
 from geostrata.jobs.options import Geography, JobOptions, LengthClass, PlusGroup, Seed
 from geostrata.language import name_option, tr
-from geostrata.options import Distance, Option, Options, Source
+from geostrata.options import Distance, Option, Options, Source, refuse_form
 from geostrata.units import parse_distance_m, parse_length_class_cm
 
 MODEL_NAMES = (*(f"BI{n}" for n in range(5)), *(f"BB{n}" for n in range(8)))
@@ -34,17 +34,6 @@ _Regions: TypeAlias = Annotated[
 ]
 
 
-def _refuse_form(name: str, value: object, example: str) -> NoReturn:
-    option, example = name_option(name), name_option(name, example)
-    text = tr(
-        "{option} cannot be {text!r}. Write it as {example}.",
-        option=option,
-        text=value,
-        example=example,
-    )
-    raise InputError(text)
-
-
 def _parse_season(written: str) -> str:
     """Read a season in either language."""
     name = _SEASONS.get(str(written).lower(), str(written).lower())
@@ -56,14 +45,14 @@ def _parse_hours(text: str) -> float:
     found = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*(min|h)", str(text).strip().lower())
     hours = float(found[1].replace(",", ".")) / (60 if found[2] == "min" else 1) if found else 0
     if not 0 < hours < 10_000:
-        _refuse_form("within_time", text, "2h")
+        refuse_form("within_time", text, "2h")
     return hours
 
 
 def _parse_weeks(text: str) -> tuple[int, int]:
     found = re.fullmatch(r"(\d+) ?[-–:] ?(\d+)", str(text).strip())
     if not found or not 1 <= int(found[1]) <= int(found[2]) <= 53:
-        _refuse_form("weeks", text, "9-22")
+        refuse_form("weeks", text, "9-22")
     return int(found[1]), int(found[2])
 
 
@@ -71,7 +60,7 @@ def _parse_mesh_mm(text: str) -> float:
     found = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(mm|in|po)", str(text).strip().lower())
     size_mm = float(found[1].replace(",", ".")) * _MM_PER[found[2]] if found else 0
     if not size_mm:
-        _refuse_form("fish_mesh", text, "67mm")
+        refuse_form("fish_mesh", text, "67mm")
     return round(size_mm, 9)
 
 

@@ -99,7 +99,7 @@ class _Keys(Options, heading="Age-length keys"):
 class _Landings(Options, heading="Landings"):
     gears: Annotated[
         Source | None,
-        Option("Types and sectors of gears, or none.", words=("none",), recorded=True),
+        Option("Types and sectors of gears, or none.", words=("none",)),
     ] = None
     splice: Annotated[
         str | Sequence[str | tuple[Source, str]],
@@ -109,7 +109,6 @@ class _Landings(Options, heading="Landings"):
             details="Areas are optional, and a span may be open: `old.csv=1973-1992:4R,4Sw`, "
             "`new.csv=2010-`. Python may also give pairs of a table and its years.",
             split_path=_split_splice,
-            recorded=True,
         ),
     ] = ()
     totals: Annotated[
@@ -136,7 +135,6 @@ class _Landings(Options, heading="Landings"):
             "(4Tkl) and south (4Tfghj). They share 4Vn, or the areas of a region called `outside`, "
             "in proportion to their fixed-gear landings of the year.",
             words=("4T",),
-            recorded=True,
         ),
     ] = None
 
@@ -170,10 +168,9 @@ class CatchOptions(_Samples, _Keys, _Landings, AreaOptions, _Neighbours, Geograp
         given = self.splice if isinstance(self.splice, list | tuple) else [self.splice]
         return [own if isinstance(own, tuple) else _split_splice(str(own)) for own in given]
 
-    def keep_only_words(self) -> None:
-        """Drop the sources, once read, from the options that ``run.json`` lists for their words."""
-        object.__setattr__(self, "splice", [years for _, years in self.splices])
-        for name, word in _WORDS.items():
-            value = getattr(self, name)
-            if not (isinstance(value, str) and value == word):
-                object.__setattr__(self, name, None)
+    @property
+    def recorded(self) -> dict[str, object]:
+        """What ``run.json`` lists of the inputs that are more than a file."""
+        given = {name: getattr(self, name) for name in _WORDS}
+        words = {n: v if isinstance(v, str) and v == _WORDS[n] else None for n, v in given.items()}
+        return {"splice": [years for _, years in self.splices], **words}

@@ -125,7 +125,6 @@ def run_catch(options: CatchOptions, run: Run) -> Outcome[CatchResult]:
         old = read_series(reader, options.against, tables["catch_at_age"], options.plus_group)
         tables["comparison"] = summaries.compare_catch(tables["catch_at_age"], old)
     reader.check_options_used()
-    options.keep_only_words()
 
     tidy: dict[str, Any] = {name: tidy_types(table) for name, table in tables.items()}
     result = CatchResult(**tidy)
@@ -135,6 +134,7 @@ def run_catch(options: CatchOptions, run: Run) -> Outcome[CatchResult]:
         figures=partial(report.catch_figures, result, areas, options.title, options.plus_group),
         report=partial(report.catch_report, result, areas, options.title, options.raising),
         settled=settled,
+        recorded=options.recorded,
     )
 
 

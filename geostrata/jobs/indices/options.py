@@ -4,11 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
-from geostrata.errors import InputError
 from geostrata.jobs.options import Geography, JobOptions, LengthClass, PlusGroup, Seed
-from geostrata.language import name_option, tr
 from geostrata.options import (
     CatchBasis,
     Distance,
@@ -20,6 +18,7 @@ from geostrata.options import (
     SentinelInterval,
     Source,
     TrawlInterval,
+    refuse_form,
 )
 from geostrata.units import parse_distance_m, parse_length_class_cm
 
@@ -53,16 +52,6 @@ def split_commas(given: str | Sequence[str] | None) -> list[str]:
     return [name for name in names if name]
 
 
-def _refuse(name: str, value: object, example: str) -> NoReturn:
-    text = tr(
-        "{option} cannot be {text!r}. Write it as {example}.",
-        option=name_option(name),
-        text=value,
-        example=name_option(name, example),
-    )
-    raise InputError(text)
-
-
 def _split_index(text: str) -> tuple[str, str]:
     return (text if text.lower().endswith(".toml") else ""), ""
 
@@ -90,7 +79,7 @@ class FishOptions(Options, heading="Lengths and ages"):
         parse_length_class_cm(self.length_class)
         # The oldest fish known are about 200 years old.
         if not 1 <= self.plus_group <= 200:
-            _refuse("plus_group", self.plus_group, "13")
+            refuse_form("plus_group", self.plus_group, "13")
 
     @property
     def class_cm(self) -> float:
@@ -108,7 +97,7 @@ class _Mortality(Options, heading="Lengths and ages"):
         """The first and the last fully recruited ages."""
         ages = re.fullmatch(r"(\d+) ?[-–:] ?(\d+)", str(self.z_ages).strip())
         if not ages or int(ages[1]) >= int(ages[2]):
-            _refuse("z_ages", self.z_ages, "5-10")
+            refuse_form("z_ages", self.z_ages, "5-10")
         return int(ages[1]), int(ages[2])
 
 
@@ -218,7 +207,6 @@ class SentinelOptions(_SentinelCatches, IndexOptions, heading="Index"):
             details="In Python it may also be a dict with the keys of that file.",
             repeat=False,
             split_path=_split_index,
-            recorded=True,
         ),
     ]
     sites: Annotated[
@@ -247,6 +235,10 @@ class SentinelOptions(_SentinelCatches, IndexOptions, heading="Index"):
     @property
     def illustrative(self) -> bool:
         """Whether the sites or the zones are those that come with geostrata."""
-        return any(
-            isinstance(own, str) and own == "illustrative" for own in (self.sites, self.zones)
-        )
+        return "illustrative" in [own for own in (self.sites, self.zones) if isinstance(own, str)]
+
+    @property
+    def recorded(self) -> dict[str, object]:
+        """What ``run.json`` lists of the inputs that may be shipped ones."""
+        index = self.index if isinstance(self.index, Mapping) else Path(self.index).name
+        return {"index": index, "illustrative": self.illustrative}

@@ -128,4 +128,5 @@ def run_sentinel(options: SentinelOptions, run: Run) -> Outcome[SentinelResult]:
         figures=views.figures,
         report=views.report,
         settled={"crs": area and area.crs, "definition": found._definition, "weights": weights},
+        recorded=options.recorded,
     )

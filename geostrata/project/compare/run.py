@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -47,6 +48,7 @@ def run_compare(options: CompareOptions, run: Run) -> Outcome[CompareResult]:
         figures=lambda: _figures(result, pairs, options.title),
         report=lambda: compare_report(tables, options.title),
         settled={"steps": list(pairs)},
+        recorded={"old": Path(options.old).name, "new": Path(options.new).name},
     )
 
 
