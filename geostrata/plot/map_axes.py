@@ -15,6 +15,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 from shapely.geometry.base import BaseGeometry
+from shapely.ops import nearest_points
 
 from geostrata.crs import (
     GULF,
@@ -36,7 +37,7 @@ from geostrata.spatial.land import Land, named_land
 Z_UNCHARTED, Z_AREAS, Z_BIOMASS, Z_GRID, Z_OUTLINES, Z_LAND, Z_LINES = np.arange(1, 8) / 10
 _Z_LABELS = 10
 _GULF_VIEW = (-68.0, 45.7, -57.0, 51.3)
-_TICK_ROOM_IN = (0.5, 0.3)  # what a longitude needs along the foot, and a latitude up the side
+_TICK_ROOM_IN = (0.5, 0.2)  # what a longitude needs along the foot, and a latitude up the side
 
 
 def to_projection(layer: gpd.GeoSeries, crs: pyproj.CRS) -> np.ndarray:
@@ -262,6 +263,8 @@ class MapAxes:
         for (name, shape), texts in self._labels.items():
             seen = shapely.clip_by_rect(shape, *window)
             if seen and (texts or name not in named):
+                if shapely.get_dimensions(seen) == 1:  # point to the middle of lines, not to an end
+                    seen = nearest_points(seen, seen.centroid)[0]
                 yield prefix_name(name, "; ".join(sorted(texts))) if texts else name, seen
                 named.add(name)
 

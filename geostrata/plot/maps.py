@@ -259,7 +259,7 @@ def biomass(
     labels : bool, default True
         Whether to label the strata.
     legend : bool, default True
-        Whether to add a colour bar.
+        Whether to add a colour bar. A lone outline needs none.
     vmax : float, optional
         The top of the colour scale, in tonnes. By default it is the largest stratum of any survey
         in the result, so that the maps of several years can be compared.
@@ -285,7 +285,8 @@ def biomass(
         _check_top(vmax)
         strata, group = _select(_with_outlines(biomass), "group", WHOLE if group is None else group)
         largest_t = float(strata["biomass_t"].max())
-        colours = survey_maps.biomass_colours(vmax or largest_t)
+        has_scale = vmax is not None or (shapely.area(strata.geometry.to_numpy()) > 0).sum() > 1
+        colours = survey_maps.biomass_colours(vmax or largest_t) if has_scale else None
         strata, survey = _select(strata, "survey", survey)
         strata = strata.sort_values("biomass_t", ascending=False, kind="stable")
         layer = _geometry(strata, "biomass")
@@ -308,7 +309,7 @@ def biomass(
         ].iterrows():
             canvas.title(survey, group, total=survey_maps.say_total(total))
             canvas.remark(survey_maps.say_error_scope(totals))
-        if legend:
+        if legend and colours is not None:
             extend = "max" if vmax and vmax < largest_t else "neither"
             canvas.colour_bar(colours, tr("Biomass of the stratum (t)"), extend=extend)
         return canvas.axes
