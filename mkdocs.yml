@@ -43,6 +43,7 @@ nav:
       - checks.md
       - acoustic.md
       - grids.md
+      - maps.md
       - landings.md
       - catch.md
       - trawl.md

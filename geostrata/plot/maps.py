@@ -1,7 +1,8 @@
 """The public maps. Each draws one layer on an axes, and they can be called in any order."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import GULF, Bounds, geodesic_km2, parse_crs
 from geostrata.errors import InputError, check_choice
@@ -161,8 +163,8 @@ def transects(
         base.draw_lines(canvas.axes, shapes, zorder=map_axes.Z_LINES, **style)
         canvas.show(shapes)
         canvas.title(survey)
-        for name, own in pd.Series(shapes).groupby(names, sort=True) if labels else ():
-            canvas.label(str(name), "", _gather(own))
+        for name, shape in _gather(shapes, names).items() if labels else ():
+            canvas.label(str(name), "", shape)
         return canvas.axes
 
 
@@ -235,6 +237,7 @@ def areas(
 @check_arguments
 def biomass(
     biomass: BiomassResult,
+    areas: gpd.GeoDataFrame | None = None,
     *,
     ax: Axes | None = None,
     survey: str | int | None = None,
@@ -250,6 +253,9 @@ def biomass(
     ----------
     biomass : result
         What `geostrata.acoustic.estimate_biomass` or `geostrata.run_acoustic` returned.
+    areas : GeoDataFrame, optional
+        The outlines to shade, with their ``stratum``. By default, the result's ``areas``. They
+        change no number: after an edit, estimate the biomass again.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
     survey : str, optional
@@ -283,7 +289,7 @@ def biomass(
     """
     with _language(lang, ax):
         _check_top(vmax)
-        strata, group = _select(_with_outlines(biomass), "group", WHOLE if group is None else group)
+        strata, group = _select(_with_outlines(biomass, areas), "group", group)
         largest_t = float(strata["biomass_t"].max())
         has_scale = vmax is not None or (shapely.area(strata.geometry.to_numpy()) > 0).sum() > 1
         colours = survey_maps.biomass_colours(vmax or largest_t) if has_scale else None
@@ -295,7 +301,7 @@ def biomass(
         survey_maps.shade_strata(
             canvas.axes, shapes, strata["biomass_t"], colours, map_axes.Z_BIOMASS
         )
-        names, dimensions = _names(strata, True), shapely.get_dimensions(shapes)
+        names, dimensions = _ids(strata, "stratum"), shapely.get_dimensions(shapes)
         lines = shapes[dimensions == 1]
         base.draw_lines(canvas.axes, lines, zorder=map_axes.Z_LINES, **survey_maps.TRANSECT)
         canvas.show(shapes)
@@ -411,7 +417,7 @@ def _select(
     layer: gpd.GeoDataFrame, key: str, wanted: str | int | None
 ) -> tuple[gpd.GeoDataFrame, str]:
     """Keep the rows of one survey or group, and return its name too."""
-    ids = _names(layer, key) if key in layer else np.full(len(layer), WHOLE)
+    ids = _ids(layer, key)
     name = _choose(key, sorted(set(ids)) or [WHOLE], wanted)
     return layer[ids == name], name
 
@@ -430,7 +436,11 @@ def _names(layer: gpd.GeoDataFrame, labels: bool | str) -> np.ndarray:
     """Read each row's name as text, from the column that ``labels`` names or from ``stratum``."""
     if isinstance(labels, str):
         check_choice(name_option("labels"), labels, list(layer.columns))
-    column = labels if isinstance(labels, str) else "stratum"
+    return _ids(layer, labels if isinstance(labels, str) else "stratum")
+
+
+def _ids(layer: gpd.GeoDataFrame, column: str) -> np.ndarray:
+    """Read a column as text. A blank, or a missing column, stands for the whole."""
     values = layer[column] if column in layer else [None] * len(layer)
     names = [WHOLE if pd.isna(value) else value for value in values]
     # A column of years that has a blank holds floats.
@@ -500,8 +510,12 @@ def _check_top(vmax: float | None) -> None:
         raise InputError(tr("{@vmax} must be a number above 0."))
 
 
-def _gather(lines: pd.Series) -> shapely.MultiLineString:
-    return shapely.MultiLineString(list(shapely.get_parts(lines.to_numpy())))
+def _gather(shapes: np.ndarray, keys: Iterable[Hashable]) -> dict[Hashable, BaseGeometry]:
+    """Unite the shapes that have the same key."""
+    groups = defaultdict(list)
+    for key, shape in zip(keys, shapes, strict=True):
+        groups[key].append(shape)
+    return {key: own[0] if len(own) == 1 else shapely.union_all(own) for key, own in groups.items()}
 
 
 def _remark_missing(canvas: MapAxes, names: np.ndarray) -> None:
@@ -516,24 +530,34 @@ def _measure_km2(layer: gpd.GeoSeries) -> np.ndarray:
     return np.where(np.abs(flat_km2 - true_km2) > _MOST_DISTORTION * true_km2, true_km2, flat_km2)
 
 
-def _with_outlines(result: BiomassResult) -> gpd.GeoDataFrame:
+def _with_outlines(result: BiomassResult, areas: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
     """Join a result's strata to their outlines. One that has none is shown by its transects."""
-    strata, keys = result.strata, ["survey", "stratum"]
+    strata = result.strata
     if not isinstance(strata, pd.DataFrame) or "biomass_t" not in strata:
         raise InputError(tr("{@biomass} must be a result of estimate_biomass or run_acoustic."))
-    if not isinstance(strata, gpd.GeoDataFrame) and hasattr(result, "areas"):
-        strata = result.areas[[*keys, "geometry"]].merge(strata, on=keys)
-    layer = gpd.GeoDataFrame(strata)
-    if hasattr(result, "transects"):
-        lines = dict(list(result.transects.groupby(keys)))
-        shapes = [
-            shape or (_gather(lines[key].geometry) if key in lines else None)
-            for shape, key in zip(
-                layer.geometry, zip(*(layer[k] for k in keys), strict=True), strict=True
-            )
-        ]
-        layer = layer.set_geometry(shapes, crs=layer.crs)
-    return layer
+    if areas is not None:
+        areas = areas.set_geometry(_geometry(areas, "areas", 2).to_numpy(), crs=areas.crs)
+    elif (areas := getattr(result, "areas", None)) is None:
+        raise InputError(tr("This result holds no outlines. Give them with {@areas}."))
+    outlines = _shapes_by_place(areas)
+    lines = (
+        _shapes_by_place(result.transects.to_crs(areas.crs)) if hasattr(result, "transects") else {}
+    )
+    shapes = [
+        outlines.get((survey, name)) or outlines.get((WHOLE, name)) or lines.get((survey, name))
+        for survey, name in strata[["survey", "stratum"]].to_numpy()
+    ]
+    if not any(shapes):
+        names = name_some(strata["stratum"].unique())
+        raise InputError(tr("{@areas} has no outline for the strata {names}.", names=names))
+    return gpd.GeoDataFrame(strata, geometry=shapes, crs=areas.crs)
+
+
+def _shapes_by_place(layer: gpd.GeoDataFrame) -> dict[Hashable, BaseGeometry]:
+    """Gather the shapes of each survey and stratum into one."""
+    return _gather(
+        layer.geometry.to_numpy(), zip(_ids(layer, "survey"), _ids(layer, "stratum"), strict=True)
+    )
 
 
 def _variable(grid: Dataset | DataArray, error: bool) -> tuple[DataArray, str]:

@@ -2,18 +2,20 @@ import shutil
 import sys
 import warnings
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from IPython.core.formatters import DisplayFormatter
 from IPython.core.interactiveshell import InteractiveShell
+from IPython.core.pylabtools import print_figure
 from traitlets.config import Config
 
 from geostrata import GeostrataWarning
 from tests.helpers import ROOT
 
 SAYS = {
-    "1_strata_areas": "km² without",
-    "2_checking_transects": "Passed before: False and after: True",
+    "1_strata_areas": "km² without\nChanged: 03\n",
+    "2_checking_transects": "Errors and warnings: 2 before, 0 after",
 }
 
 
@@ -31,6 +33,9 @@ def test_a_notebook_runs_and_shows_a_table_and_a_picture(path, demo, tmp_path, m
             done = shell.run_cell(cell.source)
         done.raise_error()
         shown.append(DisplayFormatter().format(done.result)[0])
+        # Jupyter shows and closes pyplot's figures after each cell.
+        shown += [{"image/png": print_figure(plt.figure(n))} for n in plt.get_fignums()]
+        plt.close("all")
     pages = "".join(one.get("text/html", "") for one in shown)
     assert "<table" in pages
     assert "data:image/png" in pages or any("image/png" in one for one in shown)

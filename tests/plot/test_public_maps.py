@@ -207,6 +207,21 @@ def test_biomass_gives_the_results_numbers_on_one_scale(result):
     assert ax.figure.axes[1].get_ylim() == pytest.approx((0, 2 * expected_t), rel=1e-3)
 
 
+def test_the_steps_draw_an_edit_with_its_biomass():
+    table = pd.concat(
+        ends_table(ladder(3, x=x), stratum=s, nasc=2) for s, x in [("A", 0), ("B", 15)]
+    )
+    lines = gs.spatial.make_transects(table)
+    areas = gs.spatial.covered_areas(lines)
+    areas.loc[0, "geometry"] = shapely.box(X, Y, X + 5000, Y + 6000)
+    biomass = gs.acoustic.estimate_biomass(lines, areas, ts_per_kg=-35)
+    ax = gs.plot.biomass(biomass, areas.iloc[::-1].to_crs(4326), ax=new_axes())
+    gs.plot.transects(lines, ax=ax)
+    assert [word for word in words(ax) if ":" in word] == ["B: 8.80 t", "A: 4.40 t"]
+    with pytest.raises(InputError, match="areas= has no outline for the strata A, B"):
+        gs.plot.biomass(biomass, square())
+
+
 def test_a_stratum_with_no_outline_is_shown_by_its_transects():
     lines = ends_table(ladder(3), stratum="A", nasc=1)
     result = gs.run_acoustic(lines, strata=area_table(A=100), areas="design", ts_per_kg=-35)
