@@ -163,7 +163,7 @@ def transects(
         base.draw_lines(canvas.axes, shapes, zorder=map_axes.Z_LINES, **style)
         canvas.show(shapes)
         canvas.title(survey)
-        for name, shape in _gather(shapes, names).items() if labels else ():
+        for name, shape in sorted(_gather(shapes, names).items()) if labels else ():
             canvas.label(str(name), "", shape)
         return canvas.axes
 
