@@ -1,5 +1,6 @@
 """A map on a user's axes: its projection, and the parts that follow its size and limits."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,7 +74,6 @@ class MapAxes:
     _land: Land | None = None
     _shapes: list[BaseGeometry] = field(default_factory=list)
     _labels: dict[tuple[str, BaseGeometry], set[str]] = field(default_factory=dict)
-    _remarks: list[str] = field(default_factory=list)
     _subjects: set[str] = field(default_factory=set)
     _total: str = ""
     _title: str = ""
@@ -135,9 +135,10 @@ class MapAxes:
         if len(shapes):
             axes.update_datalim(np.reshape(frame(base.total_bounds(shapes)), (2, 2)))
             axes.autoscale_view()
+        is_empty = not any(map(Axes.has_data, axes.get_shared_x_axes().get_siblings(axes)))
         if limits is not None:
             axes.set(xlim=limits[::2], ylim=limits[1::2])
-        elif not axes.has_data() and axes.get_autoscale_on():  # the Gulf, until a layer comes
+        elif is_empty and axes.get_autoscale_on():  # the Gulf, until a layer comes
             gulf = to_projection(
                 gpd.GeoSeries([shapely.box(*_GULF_VIEW)], crs=4326), self.projection
             )
@@ -174,11 +175,9 @@ class MapAxes:
             self.axes.set_title(self._title, size=9, **_as_plain(self._title))
 
     def remark(self, text: str) -> None:
-        """Add a line of small print below the map, unless the user wrote a label there."""
-        if text not in self._remarks and self.axes.get_xlabel() == "\n".join(self._remarks):
-            self._remarks.append(text)
-            text = "\n".join(self._remarks)
-            self.axes.set_xlabel(text, **base.SMALL_PRINT, **_as_plain(text))
+        """Add a line of small print below the map."""
+        if text not in (said := self.axes.get_xlabel()):
+            self.axes.set_xlabel(f"{said}\n{text}".strip(), **_as_plain(text))
 
     def colour_bar(self, colours: ScalarMappable, title: str, **style: Any) -> None:
         """Add a colour scale on the right of the map."""
@@ -218,6 +217,9 @@ class MapAxes:
             axis.set_major_locator(ticks := _GraticuleTicks(self, index))
             axis.set_major_formatter(ticks.label)
             axis.set_minor_locator(NullLocator())
+            # geopandas writes "Easting [metre]" where there is no label, but the ticks are degrees.
+            if re.fullmatch(r"|(East|North)ing \[.*\]", axis.get_label_text()):
+                axis.set_label_text(" ", **base.SMALL_PRINT)
         axes.format_coord = self._name_position  # type: ignore[method-assign]
         axes.add_artist(_Redrawn(self, self._make_uncharted, Z_UNCHARTED))
         axes.add_artist(_Redrawn(self, self._make_coast, Z_LAND))

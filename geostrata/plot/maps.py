@@ -550,7 +550,7 @@ def _with_outlines(result: BiomassResult, areas: gpd.GeoDataFrame | None) -> gpd
     if not any(shapes):
         names = name_some(strata["stratum"].unique())
         raise InputError(tr("{@areas} has no outline for the strata {names}.", names=names))
-    return gpd.GeoDataFrame(strata, geometry=shapes, crs=areas.crs)
+    return gpd.GeoDataFrame(strata, geometry=np.array(shapes, dtype=object), crs=areas.crs)
 
 
 def _shapes_by_place(layer: gpd.GeoDataFrame) -> dict[Hashable, BaseGeometry]:
@@ -675,14 +675,14 @@ def _draw_raster(
         zorder=map_axes.Z_GRID,
     )
     x, y = np.linspace(west, east, far.shape[1] + 1), np.linspace(north, south, far.shape[0] + 1)
+    # A sample of the cells, and the outermost, are enough to frame the map and to place labels.
+    rows, columns = np.nonzero(np.isfinite(values))
+    some = np.r_[: len(rows) : len(rows) // 2000 + 1, -1, columns.argmin(), columns.argmax()]
+    rows, columns = rows[some], columns[some]
+    canvas.show(shapely.box(x[columns], y[rows + 1], x[columns + 1], y[rows]))
     if (far > 0).any() and min(far.shape) > 1:
         centres = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
         grid_maps.hatch_far(canvas.axes, *centres, np.nan_to_num(far), map_axes.Z_OUTLINES)
         canvas.remark(tr("Hatched: far from data."))
     if grid_maps.below_zero(values, colours).any():
         canvas.remark(tr("Pink: below 0."))
-    # A sample of the cells, and the outermost, are enough to frame the map and to place labels.
-    rows, columns = np.nonzero(np.isfinite(values))
-    some = np.r_[: len(rows) : len(rows) // 2000 + 1, -1, columns.argmin(), columns.argmax()]
-    rows, columns = rows[some], columns[some]
-    canvas.show(shapely.box(x[columns], y[rows + 1], x[columns + 1], y[rows]))

@@ -246,6 +246,26 @@ def test_each_cell_is_drawn_in_its_place(grid, crs, tmp_path):
                 assert colour_at(ax, *to_map(X + x + 60, Y + y + 60)) == list(expected)
 
 
+def test_a_kriged_grid_is_drawn_with_its_lines(result):
+    points, lines = result.densities.query("survey == '2021'"), result.transects
+    model = "exponential:nugget=0,psill=1,scale=5km"
+    density = gs.grids.krige(points, "density_kg_m2", cell="1km", variogram=model)
+    for form in (density, density.set_coords("crs")["density"]):
+        ax = gs.plot.transects(lines, ax=gs.plot.density(form, ax=new_axes()), survey=2021)
+        assert ax.figure.axes[1].get_ylabel() == "Density (kg/m²)"
+        assert np.count_nonzero(ax.images[0].get_array()[..., 3]) == density["density"].count()
+        assert_true(ax)
+
+
+def test_geopandas_draws_on_a_map_before_or_after():
+    for ax in (
+        square().plot(ax=new_axes()),
+        square().plot(ax=gs.plot.basemap(ax=new_axes(), crs=32198)),
+    ):
+        assert_true(gs.plot.areas(square(), ax=ax))
+        assert ax.get_xlabel() == ax.get_ylabel() == " "
+
+
 def test_a_grid_says_what_its_colours_mean(grid):
     grid["density"][1, 0, 0] = -3
     ax = gs.plot.density(grid, survey=2022, ax=new_axes())
