@@ -13,11 +13,10 @@ import shapely
 
 from geostrata._version import __version__
 from geostrata.errors import InputError
-from geostrata.grids.diagnostics import check_surfaces
 from geostrata.grids.domain import Domain, split_by_survey
 from geostrata.grids.rules import GridRules
 from geostrata.grids.surface import Drift
-from geostrata.grids.surveys import GriddedSurveys, grid_surveys
+from geostrata.grids.surveys import GriddedSurveys, check_surfaces, grid_surveys
 from geostrata.grids.units import DensityUnit
 from geostrata.grids.variogram import Variogram
 from geostrata.language import tr

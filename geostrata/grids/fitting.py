@@ -156,7 +156,11 @@ def fit_least_squares(
     longer = min(log_scale + 0.35, limits[1])
     start = min(((longer, 0.5, turn) for turn in range(10, 190, 20)), key=lambda p: fitted(*p)[0])
     bounds = [(limits[0], limits[1]), (_LEAST_RATIO, 1), (-90, 270)]
-    found = minimize(lambda p: fitted(*p)[0], np.array(start), method="Nelder-Mead", bounds=bounds)
+
+    def misfit(parameters: np.ndarray) -> float:
+        return fitted(*parameters)[0]
+
+    found = minimize(misfit, start, method="Nelder-Mead", bounds=bounds)
     return fitted(*map(float, found.x))[1]
 
 

@@ -11,11 +11,10 @@ from scipy.special import stdtrit
 from geostrata.crs import unproject
 from geostrata.estimators import stratified_total, stratum_means
 from geostrata.grids.cells import Grid
-from geostrata.grids.diagnostics import check_totals
 from geostrata.grids.domain import Domain
 from geostrata.grids.points import Sample
 from geostrata.grids.surface import Surface, without_negatives
-from geostrata.grids.surveys import GriddedSurveys, stack_surveys
+from geostrata.grids.surveys import GriddedSurveys, check_totals, stack_surveys
 from geostrata.grids.units import DensityUnit
 
 OCCUPIED_SHARE = 0.95  # with all of the stock, any trace of fish would count as occupied

@@ -200,7 +200,7 @@ def _refuse_non_densities(table: Table, name: str) -> None:
         table.refuse(name, values == top, problem)
 
 
-def _surveys(table: Table) -> tuple[pd.Categorical, dict[str, str]]:
+def _surveys(table: Table) -> tuple["pd.Categorical[str]", dict[str, str]]:
     """Find each row's survey, and each survey's year where all its rows agree."""
     frame = table.frame.filter(["survey", "year"])
     if "year" not in frame and "date" in table.frame:
