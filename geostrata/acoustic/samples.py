@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import project
 from geostrata.errors import InputError
@@ -302,7 +303,7 @@ def _homes(
 
 
 def _choose(
-    inside: np.ndarray, shape: shapely.Geometry, where: np.ndarray, seaway: Seaway
+    inside: np.ndarray, shape: BaseGeometry, where: np.ndarray, seaway: Seaway
 ) -> tuple[str, np.ndarray]:
     """Name the rule that serves a stratum. Return each sample's distance, infinite if unused."""
     if inside.any():

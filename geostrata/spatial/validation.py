@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import from_lonlat, project, project_shapes
 from geostrata.errors import InputError
@@ -119,13 +120,13 @@ def run_checks(
     return check_survey(survey.records, around, rules, limits or Thresholds(), built)
 
 
-def _excluded(survey: Survey) -> dict[str, shapely.Geometry]:
-    shapes = {}
+def _excluded(survey: Survey) -> dict[str, BaseGeometry]:
+    shapes: dict[str, BaseGeometry] = {}
     for name, rows in survey.file.excluded_positions().groupby("survey", observed=True):
         start, end = rows[["lon", "lat"]].to_numpy(), rows.filter(["lon_end", "lat_end"]).to_numpy()
         lon, lat = (np.linspace(start, end, 21) if end.size else start).reshape(-1, 2).T
         xy = np.transpose(from_lonlat(survey.crs).transform(lon.tolist(), lat.tolist()))
-        shapes[str(name)] = shapely.multipoints(xy[np.isfinite(xy).all(axis=1)])
+        shapes[str(name)] = shapely.MultiPoint(shapely.multipoints(xy[np.isfinite(xy).all(axis=1)]))
     return shapes
 
 
