@@ -34,6 +34,7 @@ nav:
   - index.md
   - start.md
   - demarrage.md
+  - toolkit.md
   - Projects:
       - project.md
       - compare.md

@@ -31,8 +31,8 @@ from geostrata.errors import InputError
 from geostrata.estimators import stratum_means
 from geostrata.estimators.bootstrap import check_replicates, check_seed
 from geostrata.grids.rules import GridRules
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
+from geostrata.io.values import match_spelling
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import ReadOptions, SampleWeights, SingleUnitRule, check_arguments
@@ -72,6 +72,8 @@ class Biomass:
         The fish samples that each stratum took.
     strata_at_age, totals_at_age : DataFrame or None
         Numbers and biomass by age, if the fish have ages.
+    areas : GeoDataFrame
+        Each stratum's area and outline, as they were used.
     densities : GeoDataFrame
         A point for each interval and group, with the ``density_kg_m2`` that
         `geostrata.grids.krige` takes.
@@ -83,6 +85,7 @@ class Biomass:
     attachments: pd.DataFrame | None
     strata_at_age: pd.DataFrame | None
     totals_at_age: pd.DataFrame | None
+    areas: gpd.GeoDataFrame
     _lines: TransectLines
     _kriged: "Kriged | None"
 
@@ -255,6 +258,7 @@ def estimate_biomass(
         attachments=None if attached is None else attached.drop(columns="haul"),
         strata_at_age=ages,
         totals_at_age=None if ages is None else sum_at_age(ages, ["survey", "group"]),
+        areas=regions.frame,
         _lines=opened,
         _kriged=kriged,
     )
@@ -301,7 +305,9 @@ def _add_design_based(kriged: pd.DataFrame, by_transects: pd.DataFrame) -> pd.Da
 
 def _strata_named(names: Sequence[str], strata: pd.DataFrame) -> list[str]:
     known = set(strata["stratum"])
-    asked = set(respell(pd.Series(names, dtype="str"), known, tr("the stratum in {@without}")))
+    asked = set(
+        match_spelling(pd.Series(names, dtype="str"), known, tr("the stratum in {@without}"))
+    )
     if asked - known:
         raise InputError(
             tr(

@@ -8,10 +8,9 @@ import pandas as pd
 
 from geostrata.crs import north_deg
 from geostrata.errors import InputError
-from geostrata.grids import caveats
+from geostrata.grids.points import take_sample
 from geostrata.grids.rules import GridRules
-from geostrata.grids.samples import take_sample
-from geostrata.grids.surveys import Gridded, grid_surveys
+from geostrata.grids.surveys import GriddedSurveys, check_surfaces, grid_surveys
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_place, name_some
 from geostrata.spatial.land import Land
@@ -28,7 +27,7 @@ class Kriged:
     ``correlations`` holds, for each survey, that between its strata's errors.
     """
 
-    gridded: Gridded
+    gridded: GriddedSurveys
     means: pd.DataFrame
     correlations: dict[str, pd.DataFrame]
 
@@ -59,7 +58,7 @@ def krige_backscatter(
     strata = {survey: areas[areas["survey"] == survey] for survey in samples}
     water = {survey: own.geometry.to_numpy() for survey, own in strata.items()}
     gridded = grid_surveys(samples, water, land, replace(rules, totals_only=True))
-    caveats.on_surfaces(gridded, {survey: len(own) for survey, own in strata.items()})
+    check_surfaces(gridded, {survey: len(own) for survey, own in strata.items()})
     means, correlations = [], {}
     for survey, surface in gridded.surfaces.items():
         area_km2, names = surface.in_regions.sum(axis=1), strata[survey]["stratum"]

@@ -13,15 +13,14 @@ from shapely.geometry.base import BaseGeometry
 from geostrata.crs import project
 from geostrata.errors import InputError
 from geostrata.io.fish import read_fish
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.strata import by_survey
+from geostrata.io.values import match_spelling
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import name_place, name_rows, name_some, warn
 from geostrata.options import Source
-from geostrata.spatial.land import Land
-from geostrata.spatial.seaway import Seaway
+from geostrata.spatial.land import Land, WaterDistances
 from geostrata.spatial.transects import rows_by_place
 
 # Fewer weighed fish than this cannot fix the exponent of length, which is then 3.
@@ -75,7 +74,7 @@ def read_samples(
     _check_years(fish, years, table.source)
     fish["home"] = pd.Series(None, index=fish.index, dtype="str")
     if "stratum" in fish:
-        fish["home"] = respell(
+        fish["home"] = match_spelling(
             fish["stratum"], strata, tr("the stratum in {file}", file=table.source)
         ).astype("str")
     fish["x"], fish["y"] = (
@@ -163,7 +162,7 @@ def _read_attachments(
     table = reader.read(source, SCHEMAS["attachments"])
     rows = by_survey(table.frame, years, table.source, "attachments")
     for name, known in (("stratum", strata), ("sample", set(samples["sample"]))):
-        rows[name] = respell(
+        rows[name] = match_spelling(
             rows[name], known, tr("the {name} in {file}", name=name, file=table.source)
         ).astype("str")
     if len(unknown := rows[~rows["stratum"].isin(strata)]):
@@ -241,7 +240,9 @@ def attach_samples(
     """
     points = np.asarray(shapely.points(samples[["x", "y"]].to_numpy()))
     points[samples["x"].isna().to_numpy()] = None
-    seaway = Seaway(land, tuple(shapely.total_bounds(np.r_[places.geometry.to_numpy(), points])))
+    seaway = WaterDistances(
+        land, tuple(shapely.total_bounds(np.r_[places.geometry.to_numpy(), points]))
+    )
     homes = np.where(samples["home"].isna(), np.array(None), samples["home"].to_numpy(object))
     names, shapes, sampled = (places[c].to_numpy() for c in ("stratum", "geometry", "sampled"))
     hauls_of, ids = _rows_by_survey(samples), samples["sample"].to_numpy()
@@ -281,7 +282,7 @@ def _homes(
     stated: np.ndarray,
     points: np.ndarray,
     shape_of: dict[str, shapely.Geometry],
-    seaway: Seaway,
+    seaway: WaterDistances,
 ) -> np.ndarray:
     """Find each sample's stratum: the one stated, else the one that it lies in or next to."""
     if unknown := set(stated) - {None, *shape_of}:
@@ -303,7 +304,7 @@ def _homes(
 
 
 def _choose(
-    inside: np.ndarray, shape: BaseGeometry, where: np.ndarray, seaway: Seaway
+    inside: np.ndarray, shape: BaseGeometry, where: np.ndarray, seaway: WaterDistances
 ) -> tuple[str, np.ndarray]:
     """Name the rule that serves a stratum. Return each sample's distance, infinite if unused."""
     if inside.any():

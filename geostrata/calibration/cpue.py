@@ -12,8 +12,8 @@ from geostrata.calibration.gillnets import assign_regions
 from geostrata.errors import InputError
 from geostrata.indices.estimate import Tables, TableStack, name_years
 from geostrata.io.gear_tables import HEAVIEST_FISH_KG, warn_left_out
-from geostrata.io.ids import respell
 from geostrata.io.table import Table
+from geostrata.io.values import match_spelling
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, warn
 
@@ -291,7 +291,7 @@ def index_at_age(index: pd.DataFrame, table: Table) -> pd.DataFrame:
         text = tr("{file} has no column 'region', and the index is by region.", file=table.source)
         raise InputError(text)
     else:
-        rows["region"] = respell(rows["region"], index["region"], "region").astype("str")
+        rows["region"] = match_spelling(rows["region"], index["region"], "region").astype("str")
     rows["kg"] = rows["number"] * rows.get("mean_weight_kg", 0.0)
     rows = rows.sort_values([*_ROW, "number", "kg"])
     rows = rows.groupby(_ROW, as_index=False)[["number", "kg"]].sum()

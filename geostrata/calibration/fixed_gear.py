@@ -27,8 +27,8 @@ from geostrata.io.gear_tables import refuse_blanks, warn_left_out, week_of_year
 from geostrata.io.haul_columns import gear_name, hook_name
 from geostrata.io.haul_keys import name_hauls
 from geostrata.io.hauls import Hauls
-from geostrata.io.ids import loose
 from geostrata.io.survey_fish import SurveyFish
+from geostrata.io.values import id_key
 from geostrata.language import N_, name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 
@@ -115,7 +115,7 @@ def comparable_sets(
     frame, source = hauls.table.frame, hauls.table.source
     refuse_blanks(hauls.table, "hook", "site", "zone", "day_of_year")
     hook = frame["hook"].astype("str").map(hook_name)
-    standard = hook.map(loose) == loose(hook_name(to_gear))
+    standard = hook.map(id_key) == id_key(hook_name(to_gear))
     if hook.nunique() != 2 or not standard.any():
         raise InputError(
             tr(

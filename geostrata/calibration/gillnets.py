@@ -12,9 +12,9 @@ from geostrata.errors import InputError
 from geostrata.indices.estimate import Tables, name_years
 from geostrata.indices.lengths import Pooling, numbers_at_age, numbers_at_length
 from geostrata.indices.raising import AgeRules
-from geostrata.io.ids import loose, respell
 from geostrata.io.survey_fish import raising_factor
 from geostrata.io.table import Table
+from geostrata.io.values import id_key, match_spelling
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, warn
 from geostrata.spatial.locating import lies_in
@@ -39,7 +39,7 @@ def assign_regions(table: Table, regions: Mapping[str, str] | None) -> pd.Series
         areas = frame["area"].astype("str")
         found = {
             area: next(
-                (regions[own] for own in narrowest if lies_in(loose(area), loose(own))), None
+                (regions[own] for own in narrowest if lies_in(id_key(area), id_key(own))), None
             )
             for area in areas.dropna().unique()
         }
@@ -93,7 +93,7 @@ def fish_for_keys(
     fish = table.frame.assign(count=table.frame.get("count", 1.0), region=WHOLE)
     is_placed = "region" in table.frame or (regions is not None and "area" in table.frame)
     if is_placed and (nets["region"] != WHOLE).any():
-        region = respell(assign_regions(table, regions), nets["region"].unique(), "region")
+        region = match_spelling(assign_regions(table, regions), nets["region"].unique(), "region")
         fish = fish.assign(region=region.astype("str")).dropna(subset="region")
     if (partial := fish[["length_cm", "age"]].isna().any(axis=1)).any():
         text = tr(

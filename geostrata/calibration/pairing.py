@@ -11,8 +11,8 @@ from geostrata.io.gear_columns import EFFORTS, of_gear
 from geostrata.io.gear_tables import place_columns, warn_if_no_effort, warn_left_out
 from geostrata.io.haul_keys import name_hauls
 from geostrata.io.hauls import Hauls
-from geostrata.io.ids import loose
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.language import N_, name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 
@@ -170,7 +170,7 @@ def match_tows(
 
 def _of_gear(hauls: Hauls, gear: str, option: str) -> np.ndarray:
     vessels = hauls.table.frame["vessel"].astype("str")
-    if not (own := vessels.map(loose) == loose(gear)).any():
+    if not (own := vessels.map(id_key) == id_key(gear)).any():
         raise InputError(
             tr(
                 "{file} has no tow of {gear}. Give {option} one of: {names}.",

@@ -12,15 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from geostrata.ages.keys import Multinomial, choose_length_weight, fit_multinomial
 from geostrata.ages.keys import length_class as classify_lengths
-from geostrata.ages.multinomial import Multinomial, fit_multinomial
 from geostrata.ages.series import start_of_year_weights
-from geostrata.ages.weights import choose_length_weight
 from geostrata.catch.allocation import Allocation, basis_of, link_samples
 from geostrata.catch.landings import season_of, tidy_types
 from geostrata.catch.samples import sort_fish
 from geostrata.errors import InputError
-from geostrata.estimators.bootstrap import check_replicates, check_seed, random_weights, widening
+from geostrata.estimators.bootstrap import (
+    check_replicates,
+    check_seed,
+    random_weights,
+    small_sample_factor,
+)
 from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
@@ -414,7 +418,7 @@ def raise_catch(
             if not deviations.size:
                 deviations = np.zeros((len(years), len(classes), replicates))
             per_kg = fish_per_kg(own.share, own.weight_kg, rule)
-            spread = (per_kg[:, 1:] - per_kg[:, :1]) * widening(own.n_samples)
+            spread = (per_kg[:, 1:] - per_kg[:, :1]) * small_sample_factor(own.n_samples)
             kg_by_year = np.bincount(year[own.cells], landed_kg[own.cells])
             for index in np.flatnonzero(kg_by_year):
                 deviations[index, own.classes] += kg_by_year[index] * spread

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.ages.weights import choose_length_weight
+from geostrata.ages.keys import choose_length_weight
 from geostrata.catch.gears import Gears, warn_of_gears
 from geostrata.catch.landings import season_of
 from geostrata.errors import InputError

@@ -11,8 +11,8 @@ import pandas as pd
 from geostrata.ages.series import compare_series
 from geostrata.catch.landings import CELL, balance
 from geostrata.estimators.borrowing import Borrowed
-from geostrata.io.ids import loose, respell
 from geostrata.io.table import Table
+from geostrata.io.values import id_key, match_spelling
 from geostrata.language import rounded, tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.spatial.locating import lies_in
@@ -153,9 +153,9 @@ def make_regions(table: Table | str, names: pd.Index) -> Mapping[str, str]:
     """Find each area's region, in the user's table or for ``4T`` in the built-in one."""
     if isinstance(table, str):
         return SOUTHERN_GULF
-    area = respell(table.frame["area"], names, tr("areas")).astype("str")
+    area = match_spelling(table.frame["area"], names, tr("areas")).astype("str")
     region = table.frame["region"].astype("str")
-    region = region.mask(region.map(loose).isin(["outside", "exterieur", "hors"]), OUTSIDE)
+    region = region.mask(region.map(id_key).isin(["outside", "exterieur", "hors"]), OUTSIDE)
     table.refuse(
         "area",
         np.array([not any(lies_in(name, scope) for name in names) for scope in area]),

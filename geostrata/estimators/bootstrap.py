@@ -90,6 +90,3 @@ def small_sample_factor(n_units: int) -> float:
     2.0
     """
     return math.sqrt((n_units + 1) / (n_units - 1)) if n_units > 1 else math.nan
-
-
-widening = small_sample_factor  # FORWARD

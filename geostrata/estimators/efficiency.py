@@ -132,6 +132,3 @@ class ConversionChains:
             log_rho += values[0]
             errors += list(values[1:])
         return np.exp(log_rho), np.reshape(errors, (len(errors), *log_rho.shape))
-
-
-Chains = ConversionChains  # FORWARD

@@ -485,6 +485,3 @@ def _back_transform(
         squares = (catches.squares + n * (observed - factor * medians) ** 2).sum()
         cv, rescaled = np.sqrt(squares / (n * (factor * medians) ** 2).sum()), True
     return np.maximum(factor * np.exp(prediction) - catches.scale.offset, 0), float(cv), rescaled
-
-
-Sums = StrataSums  # FORWARD

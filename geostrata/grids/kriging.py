@@ -95,7 +95,7 @@ def krige(
 
     References
     ----------
-    Chilès, J.-P. and Delfiner, P. (2012). Geostatistics: Modeling Spatial Uncertainty, chapter 3.
+    Chilès and Delfiner (2012), chapter 3.
 
     Examples
     --------
@@ -117,7 +117,8 @@ def krige(
         )
         domain = _domain(points, value, within, land, crs, rules)
         each = _match_surveys(variogram, domain) if isinstance(variogram, Mapping) else None
-        return map_density(domain, choose_unit(domain.file.header, unit), rules, variograms=each)[1]
+        _, grid = map_density(domain, choose_unit(domain.file.header, unit), rules, variograms=each)
+    return grid.set_coords("crs")  # so that each variable keeps the projection
 
 
 @check_arguments
@@ -165,7 +166,7 @@ def fit_variogram(
 
     References
     ----------
-    Chilès, J.-P. and Delfiner, P. (2012). Geostatistics: Modeling Spatial Uncertainty, chapter 2.
+    Chilès and Delfiner (2012).
 
     Examples
     --------

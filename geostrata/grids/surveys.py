@@ -385,6 +385,3 @@ def check_totals(strata: pd.DataFrame, zones: pd.DataFrame, totals: pd.DataFrame
             "errors. Look for a few large values, uneven sampling within strata, and far cells."
         )
         warn("estimates_disagree", prefix_survey(list(totals["survey"][is_apart]), text))
-
-
-Gridded = GriddedSurveys  # FORWARD

@@ -66,8 +66,7 @@ def zonal_totals(
 
     References
     ----------
-    Petitgas, P. (1993). Geostatistics for fish stock assessments: a review and an acoustic
-    application. ICES Journal of Marine Science 50: 285-298.
+    Petitgas (1993), for the estimation variance.
 
     Examples
     --------

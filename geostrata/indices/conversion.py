@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from geostrata.errors import InputError
-from geostrata.estimators.efficiency import Z_95, Chains, Efficiency
-from geostrata.estimators.stratified import Sums
+from geostrata.estimators.efficiency import Z_95, ConversionChains, Efficiency
+from geostrata.estimators.stratified import StrataSums
 from geostrata.indices.estimate import ratio
 from geostrata.indices.lengths import AtAge, AtLength
 from geostrata.io.efficiency import EfficiencyCurve, EfficiencyTables
 from geostrata.io.hauls import Hauls
-from geostrata.io.ids import loose
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 
@@ -36,7 +36,7 @@ class CatchFactors:
     errors: np.ndarray
 
     @classmethod
-    def flat(cls, chains: Chains, gear: np.ndarray) -> "CatchFactors":
+    def flat(cls, chains: ConversionChains, gear: np.ndarray) -> "CatchFactors":
         """Compute the factors of a conversion that is the same at every size."""
         rho, errors = chains.evaluate(np.zeros(1))
         return cls(rho[gear, 0], errors[:, gear, 0].T)
@@ -93,7 +93,7 @@ def add_conversion_error(
 
 
 def before_and_after(
-    before: Sums, after: pd.DataFrame, hauls: pd.DataFrame, to_gear: str
+    before: StrataSums, after: pd.DataFrame, hauls: pd.DataFrame, to_gear: str
 ) -> pd.DataFrame:
     """Compare an index before and after conversion. ``hauls`` have ``year`` and ``from_gear``."""
     table = after[["year", "mean", "se", "ci_low", "ci_high", "conversion_cv"]].copy()
@@ -129,7 +129,7 @@ def _warn_if_inverted(table: pd.DataFrame) -> None:
         warn("conversion_direction", text)
 
 
-def check_plus_group(chains: Chains, aged: AtAge, plus_group: int) -> None:
+def check_plus_group(chains: ConversionChains, aged: AtAge, plus_group: int) -> None:
     """Stop where the plus group holds ages of different ρ, which would all take its first's."""
     if aged.ages[-2] < plus_group:
         return
@@ -145,7 +145,11 @@ def check_plus_group(chains: Chains, aged: AtAge, plus_group: int) -> None:
 
 
 def convert_fish(
-    lengths: AtLength, aged: AtAge | None, chains: Chains, gear: np.ndarray, exponent: np.ndarray
+    lengths: AtLength,
+    aged: AtAge | None,
+    chains: ConversionChains,
+    gear: np.ndarray,
+    exponent: np.ndarray,
 ) -> tuple[AtLength, AtAge | None, CatchFactors]:
     """Multiply the fish of each length, or each age, by the ρ of their haul's gear.
 
@@ -184,7 +188,7 @@ def _plain(tables: np.ndarray) -> np.ndarray:
     return np.c_[np.ones(tables.shape[1]), tables[:, :, 0].T]
 
 
-def _multipliers(chains: Chains, x: np.ndarray, by_gear: np.ndarray) -> np.ndarray:
+def _multipliers(chains: ConversionChains, x: np.ndarray, by_gear: np.ndarray) -> np.ndarray:
     """Compute ρ and its change with each part of the error, by gear and x (the last is unknown)."""
     rho, errors = chains.evaluate(np.nan_to_num(x))
     tables, known = np.array([rho, *(rho * errors)]), by_gear[:, :-1]
@@ -220,12 +224,12 @@ def _warn_if_outside_range(fitted: np.ndarray, length_cm: np.ndarray, number: np
 
 def chain_gears(
     conversions: EfficiencyTables, gear: pd.Series, to_gear: str, species: str, hauls: Hauls
-) -> Chains:
+) -> ConversionChains:
     """Join one species' efficiency curves into a chain from each gear to the target."""
     gears = sorted(set(gear))
     links = list(map(_link, conversions.curves([*gears, to_gear], species, hauls)))
     try:
-        chains = Chains.of(links, gears, to_gear)
+        chains = ConversionChains.of(links, gears, to_gear)
     except InputError as error:
         raise InputError(tr("{name}: {text}", name=species, text=error)) from None
     if others := [name for name in gears if name != to_gear]:
@@ -277,7 +281,7 @@ def _errors(parts: np.ndarray, se: pd.Series | None, source: str) -> np.ndarray:
 
 
 def _warn_if_converted_already(header: str) -> None:
-    if re.search(r"(^|[\W_])(conv\w*|corr?(ected|igee?)?)($|[\W_])", loose(header)):
+    if re.search(r"(^|[\W_])(conv\w*|corr?(ected|igee?)?)($|[\W_])", id_key(header)):
         text = tr(
             "{header!r} may be converted already. If so, {@efficiency} converts it twice.",
             header=header,

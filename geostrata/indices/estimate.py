@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geostrata.estimators.stratified import Sums, log_limits
+from geostrata.estimators.stratified import StrataSums, log_limits
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 
@@ -74,7 +74,7 @@ def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return above / np.where(below != 0, below, np.nan)
 
 
-def limits(sums: Sums, method: str, n_units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def limits(sums: StrataSums, method: str, n_units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Compute each year's 95% limits by the method ``log``, ``normal`` or ``pooled``.
 
     ``pooled`` is ``log`` with the CV of the nine nearest years, scaled to this year's number of
@@ -97,7 +97,7 @@ def limits(sums: Sums, method: str, n_units: np.ndarray) -> tuple[np.ndarray, np
     return log_limits(estimate, np.where(se > 0, cv * estimate, np.nan), freedom)
 
 
-def summary(sums: Sums, low: np.ndarray, high: np.ndarray) -> dict[str, np.ndarray]:
+def summary(sums: StrataSums, low: np.ndarray, high: np.ndarray) -> dict[str, np.ndarray]:
     """Build the columns of a mean, with a row for each year and part."""
     se = np.sqrt(sums.variance)
     columns = {"mean": sums.total, "se": se, "cv": ratio(se, sums.total)}

@@ -13,16 +13,15 @@ import shapely
 from geostrata.crs import choose_crs, lonlat_bounds, project, project_shapes
 from geostrata.errors import InputError
 from geostrata.io.hauls import Hauls, lonlat_of
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.strata import StrataFile
 from geostrata.io.table import Table
+from geostrata.io.values import match_spelling
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
 from geostrata.spatial.land import Land
-from geostrata.spatial.placing import polygon_at
-from geostrata.spatial.strata import design_strata, read_land
+from geostrata.spatial.strata import design_strata, polygon_at, read_land
 
 _LEFT_OUT = {
     "no stratum": N_("in no stratum"),
@@ -143,7 +142,9 @@ def _place_tows(
     frame, source = hauls.table.frame, hauls.table.source
     found, blank = np.full(len(frame), -1), np.ones(len(frame), dtype=bool)
     if "stratum" in frame and list(strata.index) != [WHOLE]:
-        ids = respell(frame["stratum"], strata.index, tr("the stratum in {file}", file=source))
+        ids = match_spelling(
+            frame["stratum"], strata.index, tr("the stratum in {file}", file=source)
+        )
         found = np.r_[strata.index.get_indexer(ids.cat.categories), -1][ids.cat.codes]
         blank = ids.isna().to_numpy()
         if (unknown := (found < 0) & ~blank).any():

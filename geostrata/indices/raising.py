@@ -6,12 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.ages.keys import length_class
-from geostrata.ages.mortality import catch_curves, cohort_consistency, sinclair_z
-from geostrata.ages.series import spay
-from geostrata.ages.weights import choose_length_weight
+from geostrata.ages.keys import choose_length_weight, length_class
+from geostrata.ages.series import catch_curves, cohort_consistency, sinclair_z, spay
 from geostrata.errors import InputError
-from geostrata.estimators.efficiency import Chains
+from geostrata.estimators.efficiency import ConversionChains
 from geostrata.indices.conversion import (
     CatchFactors,
     add_conversion_error,
@@ -257,7 +255,7 @@ def _weights_kg(
 
 
 def convert_catches(
-    fish: RaisedFish | None, hauls: pd.DataFrame, chains: Chains, header: str
+    fish: RaisedFish | None, hauls: pd.DataFrame, chains: ConversionChains, header: str
 ) -> tuple[RaisedFish | None, CatchFactors]:
     """Convert the fish of hauls that have a ``from_gear``, and give their catches' factors."""
     gear = pd.Index(chains.gears).get_indexer(pd.Index(hauls["from_gear"]))

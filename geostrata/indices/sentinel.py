@@ -6,8 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geostrata.estimators.imputation import Catches, Scale, impute_places, impute_zones, window
-from geostrata.estimators.stratified import Sums, group_means, sum_strata
+from geostrata.estimators.stratified import (
+    CatchSummary,
+    LogScale,
+    StrataSums,
+    group_means,
+    impute_places,
+    impute_zones,
+    sum_strata,
+    year_window,
+)
 from geostrata.indices.estimate import (
     IMPUTED,
     SAMPLED,
@@ -97,7 +105,7 @@ class SentinelEstimate:
     observed: np.ndarray
     weight: np.ndarray
     site_weight: np.ndarray
-    mean: Sums
+    mean: StrataSums
 
     @property
     def set_weights(self) -> np.ndarray:
@@ -120,8 +128,8 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
     n_sites = programme.by_stratum(sites.n > 0)
     design = programme.strata["weight"].to_numpy()
     shares = composition(sites.mean, ratio(design, n_sites)[:, programme.stratum_of])
-    scale = Scale(programme.definition.offset, _MOST_MISFIT)
-    catches = Catches.of(programme.cell, rates.sum(axis=1), shape, scale)
+    scale = LogScale(programme.definition.offset, _MOST_MISFIT)
+    catches = CatchSummary.of(programme.cell, rates.sum(axis=1), shape, scale)
     fished = np.flatnonzero(sites.n.any(axis=1)).tolist()
     years = fished if len(fished) > 1 else []  # a lone year has nothing to impute from
     for year in years:
@@ -144,13 +152,13 @@ def estimate_sentinel(programme: Programme, rates: np.ndarray) -> SentinelEstima
 
 
 def _impute_sites(
-    programme: Programme, sites: StratumMeans, catches: Catches, year: int, shares: np.ndarray
+    programme: Programme, sites: StratumMeans, catches: CatchSummary, year: int, shares: np.ndarray
 ) -> None:
     """Fill the sites with one set, from ``log(rate + 0.01) ~ year + site`` in their stratum.
 
     Where sites are pooled, the strata take their place in one model, which fills empty ones too.
     """
-    definition, n, around = programme.definition, sites.n[year], window(year, len(sites.n))
+    definition, n, around = programme.definition, sites.n[year], year_window(year, len(sites.n))
     if definition.pool != "none":
         family, wanted = np.zeros(len(n), dtype=int), n < 2
     else:
@@ -166,10 +174,10 @@ def _impute_sites(
 
 
 def _impute_strata(
-    programme: Programme, strata: StratumMeans, catches: Catches, year: int, shares: np.ndarray
+    programme: Programme, strata: StratumMeans, catches: CatchSummary, year: int, shares: np.ndarray
 ) -> None:
     """Fill the strata with no set, from ``log(rate + 0.01) ~ year + stratum + (1 | site)``."""
-    around = window(year, len(strata.n))
+    around = year_window(year, len(strata.n))
     model = impute_zones(catches.part(around), programme.stratum_of, year - around.start)
     gaps = np.flatnonzero((strata.n[year, : len(model.sd)] == 0) & ~np.isnan(model.sd))
     strata.fill(year, gaps, model.mean[gaps], model.sd[gaps], shares)

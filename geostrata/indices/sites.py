@@ -11,7 +11,7 @@ import shapely
 from geostrata.crs import ELLIPSOID
 from geostrata.errors import InputError
 from geostrata.indices.places import as_points
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.io.haul_columns import SETS
 from geostrata.io.hauls import Hauls, lonlat_of, with_lonlat, without_empty_geometry
 from geostrata.io.reader import Reader

@@ -6,8 +6,15 @@ import numpy as np
 import pandas as pd
 
 from geostrata.estimators.bootstrap import named_generator, resampled_sums
-from geostrata.estimators.imputation import Catches, Scale, impute_places, window
-from geostrata.estimators.stratified import Sums, group_means, sum_strata
+from geostrata.estimators.stratified import (
+    CatchSummary,
+    LogScale,
+    StrataSums,
+    group_means,
+    impute_places,
+    sum_strata,
+    year_window,
+)
 from geostrata.indices.estimate import (
     DROPPED,
     IMPUTED,
@@ -24,7 +31,7 @@ from geostrata.indices.estimate import (
 from geostrata.options import GapRule, TrawlInterval
 
 # The offset is the published one. Past a twofold misfit, catches are not taken as lognormal.
-_SCALE = Scale(offset=0.5, most_misfit=2.0)
+_SCALE = LogScale(offset=0.5, most_misfit=2.0)
 # Enough to show whether one tow stands out from the next.
 _TOWS_A_YEAR = 3
 
@@ -70,8 +77,8 @@ class TrawlEstimate:
     survey: TrawlDesign
     cells: StratumMeans
     observed: np.ndarray
-    total: Sums
-    mean: Sums
+    total: StrataSums
+    mean: StrataSums
 
     @property
     def counted(self) -> np.ndarray:
@@ -110,7 +117,7 @@ def estimate_trawl(survey: TrawlDesign, catches: np.ndarray, gaps: str) -> Trawl
     covered = np.where(np.isnan(cells.mean), 0.0, size).sum(axis=1)
     of_total, of_mean = _single_tow_variances(survey, cells, gaps, covered)
     total, spread = (_add(cells, size, variances) for variances in (of_total, of_mean))
-    per_tow = Sums(
+    per_tow = StrataSums(
         ratio(total.total, covered),
         ratio(spread.variance, covered**2),
         ratio(spread.partial_variance, covered**2),
@@ -119,7 +126,7 @@ def estimate_trawl(survey: TrawlDesign, catches: np.ndarray, gaps: str) -> Trawl
     return TrawlEstimate(survey, cells, observed, total, per_tow)
 
 
-def _add(cells: StratumMeans, size: np.ndarray, of_singles: np.ndarray | float) -> Sums:
+def _add(cells: StratumMeans, size: np.ndarray, of_singles: np.ndarray | float) -> StrataSums:
     """Add up the strata. A variance that a rule lends to a single tow brings no freedom."""
     totals, variances = (size * cells.mean).swapaxes(0, 1), size**2 * cells.variance
     freedom = cells.freedom.T[..., None]
@@ -153,10 +160,10 @@ def _single_tow_variances(
 
 def _impute(survey: TrawlDesign, cells: StratumMeans, whole: np.ndarray) -> None:
     """Fill the strata with no tow or one, from ``log(catch + 0.5) ~ stratum + year``."""
-    catches = Catches.of(survey.cell, whole, survey.shape, _SCALE)
+    catches = CatchSummary.of(survey.cell, whole, survey.shape, _SCALE)
     shares = composition(cells.mean, survey.size)
     for year in np.flatnonzero(cells.n.any(axis=1)).tolist():
-        years = window(year, len(survey.years))
+        years = year_window(year, len(survey.years))
         if not cells.n[years, cells.n[year] < 2].any():
             continue
         model = impute_places(catches.part(years), year - years.start)

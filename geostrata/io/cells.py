@@ -345,7 +345,3 @@ def _merge_unit_row(cells: RawTable) -> RawTable:
         for header, unit in zip(cells.headers, units, strict=True)
     )
     return replace(cells.keep(np.arange(len(cells.rows)) > 0), headers=headers)
-
-
-Cells = RawTable  # FORWARD
-flags = to_mask  # FORWARD

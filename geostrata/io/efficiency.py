@@ -12,10 +12,10 @@ from geostrata.errors import InputError
 from geostrata.io.gear_columns import EFFICIENCY, EFFORTS
 from geostrata.io.haul_columns import hook_name
 from geostrata.io.hauls import Hauls
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import header_key
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.options import Source
@@ -85,7 +85,9 @@ class EfficiencyTables:
 
     def _spelt(self, written: str, known: Sequence[str]) -> str:
         name = self._name(written)
-        return name if name in known else next((k for k in known if loose(k) == loose(name)), name)
+        return (
+            name if name in known else next((k for k in known if id_key(k) == id_key(name)), name)
+        )
 
     def curves(self, gears: Sequence[str], species: str, hauls: Hauls) -> Iterator[EfficiencyCurve]:
         """List one species' curves, with their gears spelt as in ``gears``."""
@@ -157,7 +159,7 @@ def _of_species(table: Table, species: str, hauls: Hauls) -> Table:
         )
         raise InputError(text)
     table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
-    spelt, column = ids.map(loose), loose(species)
+    spelt, column = ids.map(id_key), id_key(species)
     own = spelt == column
     if not (own.any() or hauls.by_species):  # cod is the species of the column cod_kg
         own = spelt == re.sub(r"([ _](kg|g|t|n|number|std))+$", "", column)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.cells import is_missing
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import DATE, SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform, name_some, warn
@@ -157,8 +157,8 @@ def _has_id(ids: pd.Categorical, wanted: str) -> np.ndarray:
     """Match an id as written, else as a spreadsheet alters it, else as ids joined with +."""
     if wanted in ids.categories:
         return np.asarray(ids == wanted)
-    keys = {loose(name) for name in (wanted, *wanted.split("+"))}
-    return np.asarray(ids.isin([name for name in ids.categories if loose(name) in keys]))
+    keys = {id_key(name) for name in (wanted, *wanted.split("+"))}
+    return np.asarray(ids.isin([name for name in ids.categories if id_key(name) in keys]))
 
 
 def _in_spans(rows: np.ndarray, text: str, place: str) -> np.ndarray:

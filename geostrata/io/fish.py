@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import AmbiguousInputError, InputError
-from geostrata.io.ids import spelt_as
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
+from geostrata.io.values import match_season_names
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, warn
@@ -126,7 +126,7 @@ def groups_of(table: Table) -> pd.Series | str:
     if "group" not in table.frame or table.frame["group"].isna().all():
         return WHOLE
     groups = table.frame["group"].astype("str")
-    groups = spelt_as(groups, groups.dropna().unique())
+    groups = match_season_names(groups, groups.dropna().unique())
     if groups.nunique(dropna=False) > 1:
         table.refuse(
             "group", groups == WHOLE, tr("is the name of the sum of the groups. Rename it.")

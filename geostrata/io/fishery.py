@@ -14,11 +14,16 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.io.cells import cells_from_frame
 from geostrata.io.fish import check_fish, groups_of, refuse_several_species
-from geostrata.io.ids import loose, respell, season_named, spelt_as
-from geostrata.io.numbers import plain_floats
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
+from geostrata.io.values import (
+    id_key,
+    match_season_names,
+    match_spelling,
+    parse_season,
+    plain_floats,
+)
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
 from geostrata.io.wide import drop_total_rows
 from geostrata.language import tr
@@ -114,7 +119,7 @@ def read_totals(reader: Reader, source: Source, role: str) -> Table:
     """Read corrected ``totals``, or ``bait``. The ``season`` is spring, fall or blank."""
     table = read_records(reader, source, FISHERY[role], None)
     written = table.frame.reindex(columns=["season"])["season"].astype("str")
-    seasons = written.map(season_named, na_action="ignore").astype("str")
+    seasons = written.map(parse_season, na_action="ignore").astype("str")
     if "season" in table.fields:
         table.refuse("season", seasons.isna() & written.notna(), tr("is neither spring nor fall."))
     return replace(table, frame=table.frame.assign(season=seasons))
@@ -175,7 +180,7 @@ def read_port_fish(
         raise InputError(tr("{file} has no fish with an age. Fill them in.", file=table.source))
     groups = groups_of(table.keep(aged))
     if not isinstance(groups, str):  # the laboratory gives no group to a fish that it does not age
-        given = spelt_as(frame["group"].astype("str"), frame["group"].dropna().unique())
+        given = match_season_names(frame["group"].astype("str"), frame["group"].dropna().unique())
         groups = given.mask(aged & given.isna(), "unknown")
     return replace(table, frame=frame.assign(group=groups))
 
@@ -185,7 +190,7 @@ def read_lengths(reader: Reader, source: Source, near: Near, fish: Table) -> Tab
     table = _with_counts(read_records(reader, source, FISHERY["lengths"], near))
     frame = table.frame
     frame = frame.assign(
-        sample=respell(frame["sample"], fish.frame["sample"].unique(), tr("samples")),
+        sample=match_spelling(frame["sample"], fish.frame["sample"].unique(), tr("samples")),
         length_cm=frame["length_cm"].where(frame["length_cm"] > 0),
     )
     parts = [["year"], ["month"], ["area", "port", "lon", "lat"], ["gear", "boat_length_ft"]]
@@ -321,8 +326,8 @@ def _read_keywords(table: Table, column: str) -> pd.Series:
     """Read a column of keywords, in either language."""
     words = []
     for text in table.frame[column]:
-        reach = re.fullmatch(r"(?:within|±|\+/?-) ?(\d{1,3})", loose(text))
-        word = f"within {int(reach[1])}" if reach else _MEANINGS.get(loose(text), "")
+        reach = re.fullmatch(r"(?:within|±|\+/?-) ?(\d{1,3})", id_key(text))
+        word = f"within {int(reach[1])}" if reach else _MEANINGS.get(id_key(text), "")
         words.append("type" if (column, word) == ("gear", "same") else word)
     table.refuse(
         column,
@@ -356,7 +361,7 @@ def read_pair_edits(
     table = reader.read(source, FISHERY["neighbours"], role="neighbour_pairs")
     ends = ["area_a", "area_b"]
     edits = pd.DataFrame(
-        {n: respell(table.frame[n], names, tr("areas")).astype("str") for n in ends}
+        {n: match_spelling(table.frame[n], names, tr("areas")).astype("str") for n in ends}
     )
     for column in ends:
         table.refuse(
@@ -389,8 +394,8 @@ def read_series(reader: Reader, source: Source, new: pd.DataFrame, plus_group: i
     """Read an older catch at age, with the groups and the plus group of the new one."""
     table = reader.read(source, FISHERY["compare"], role="against")
     old = table.frame.assign(group=table.frame.get("group", WHOLE))
-    old["group"] = respell(old["group"], new["group"].unique(), tr("groups")).astype("str")
-    old["group"] = spelt_as(old["group"], new["group"].unique())
+    old["group"] = match_spelling(old["group"], new["group"].unique(), tr("groups")).astype("str")
+    old["group"] = match_season_names(old["group"], new["group"].unique())
     table.refuse(
         "age",
         old.duplicated(["year", "group", "age"]),

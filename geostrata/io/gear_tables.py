@@ -23,10 +23,10 @@ from geostrata.io.gear_columns import (
 )
 from geostrata.io.haul_columns import read_catch_header
 from geostrata.io.hauls import Hauls, with_values
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.survey_fish import raising_factor, read_survey_fish
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import AGE, FISHERY
 from geostrata.language import N_, name_option, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
@@ -52,7 +52,7 @@ def select_species(table: Table, species: str | None) -> tuple[np.ndarray, str |
         return np.ones(len(table.frame), dtype=bool), species
     ids = table.frame["species"].astype("str")
     names = sorted(ids.dropna().unique())
-    found = [name for name in names if species is None or loose(name) == loose(str(species))]
+    found = [name for name in names if species is None or id_key(name) == id_key(str(species))]
     if len(found) > 1:
         text = tr(
             "There are several species ({names}). Choose one with {@species}.",
@@ -133,8 +133,8 @@ def _refuse_swapped_gears(table: Table, gears: tuple[str, str]) -> None:
     """Stop where the counts of A have a header that names B, which would give 1 / ρ."""
     for letter, own, other in zip("ab", gears, gears[::-1], strict=True):
         header = table.fields[f"count_{letter}"].header
-        words = re.findall(r"[^\W_]+", loose(header))
-        if loose(other) in words and loose(own) not in words:
+        words = re.findall(r"[^\W_]+", id_key(header))
+        if id_key(other) in words and id_key(own) not in words:
             text = tr(
                 "{file}: column {header!r} was read as the catch of {option}, "
                 "which would turn the conversion round. Swap {@gear_a} and {@gear_b}, or the "

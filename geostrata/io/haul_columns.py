@@ -11,9 +11,9 @@ import numpy as np
 
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io import vocabulary as v
-from geostrata.io.ids import loose
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import inform, name_some
 from geostrata.options import CatchBasis
@@ -168,7 +168,7 @@ def hook_name(written: str) -> str:
     >>> hook_name("Circulaire"), hook_name("hameçon en J"), hook_name("EZ")
     ('circle', 'J', 'EZ')
     """
-    plain = loose(written)
+    plain = id_key(written)
     return next((name for name, forms in _HOOKS.items() if re.fullmatch(forms, plain)), written)
 
 

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.dates import parse_times
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
+from geostrata.io.values import match_spelling, parse_times
 from geostrata.language import name_option, tr
 from geostrata.notes import collect_notes, name_rows, name_some
 from geostrata.options import ReadOptions, Source
@@ -122,7 +121,7 @@ def find_hauls(rows: pd.DataFrame, hauls: pd.DataFrame, key: Sequence[str]) -> n
         own, theirs = rows[name], hauls[name]
         if isinstance(theirs.dtype, pd.CategoricalDtype):
             with collect_notes(pass_on=len(theirs.cat.categories) < 50):
-                own = respell(own, theirs.cat.categories, name)
+                own = match_spelling(own, theirs.cat.categories, name)
             codes = np.r_[theirs.cat.categories.get_indexer(own.cat.categories), -2]
             # A blank matches a blank, and an id that the hauls lack matches nothing.
             wanted[name] = np.where(own.isna(), -1, np.where(codes < 0, -2, codes)[own.cat.codes])

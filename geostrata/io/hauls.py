@@ -11,11 +11,11 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.io import haul_keys as keys
 from geostrata.io.haul_columns import STRATA, catches_of
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema
 from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.language import count, name_option, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import Source
@@ -275,8 +275,8 @@ def _warn_if_single_species(table: Table, value: str) -> None:
 def _choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
     """Spell the species asked for as the file does, or give them all."""
     present = list(rows.frame["species"].cat.categories) if "species" in rows.frame else []
-    spelt = {loose(name): name for name in present}
-    if absent := [name for name in asked if loose(str(name)) not in spelt]:
+    spelt = {id_key(name): name for name in present}
+    if absent := [name for name in asked if id_key(str(name)) not in spelt]:
         raise InputError(
             tr(
                 "{file} has no species {name}. Its species column holds: {names}. Correct "
@@ -286,7 +286,7 @@ def _choose_species(rows: Table, asked: Sequence[str]) -> list[str]:
                 names=name_some(present, 20) or "-",
             )
         )
-    return list(dict.fromkeys(spelt[loose(str(name))] for name in asked)) or present
+    return list(dict.fromkeys(spelt[id_key(str(name))] for name in asked)) or present
 
 
 def _fill_zeros(

@@ -12,10 +12,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, Strict, model_validator
 
 from geostrata.errors import InputError
-from geostrata.io.bundled import bundled_path
-from geostrata.io.containers import read_bytes
-from geostrata.io.ids import loose
-from geostrata.io.settings import Settings, check_settings, parse_toml, refuse_newer
+from geostrata.io.files import bundled_path, read_bytes
+from geostrata.io.toml import Settings, check_settings, parse_toml, refuse_newer
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some
 from geostrata.options import FilePath, Limit, ReadOptions
@@ -326,5 +325,5 @@ def _one_an_age(key: str, values: tuple[float, ...], n_ages: int) -> Problems:
 
 
 def _repeated(key: str, names: Iterable[str]) -> Problems:
-    if twice := [name for name, n in Counter(map(loose, names)).items() if n > 1]:
+    if twice := [name for name, n in Counter(map(id_key, names)).items() if n > 1]:
         yield key, tr("{name} is taken already. Choose another name.", name=twice[0])

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.ids import loose
 from geostrata.io.model_file import TableEntry
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import AGE, GEAR, GROUP, SPECIES, YEAR
 from geostrata.language import name_option, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
@@ -215,9 +215,9 @@ def _refuse_totals_with_parts(frame: pd.DataFrame, source: str) -> None:
 def rows_of_region(table: Table, region: str, *, or_common: bool = False) -> Table:
     """Keep one region's rows. With ``or_common``, a table of no region serves them all."""
     frame = table.frame
-    given = frame["region"].astype("str").fillna("").map(loose) if "region" in frame else None
-    if given is not None and (given == loose(region)).any():
-        return replace(table, frame=frame[given == loose(region)])
+    given = frame["region"].astype("str").fillna("").map(id_key) if "region" in frame else None
+    if given is not None and (given == id_key(region)).any():
+        return replace(table, frame=frame[given == id_key(region)])
     if or_common and (given is None or (given == WHOLE).all()):
         return table
     raise InputError(
@@ -371,9 +371,9 @@ def refuse_shared_rows(table: Table, other: Table) -> None:
 
 def refuse_other_regions(table: Table, regions: Sequence[str]) -> None:
     """Stop at a catch in a region that the model does not have, which would be lost."""
-    known = {WHOLE, "total", *map(loose, regions)}
+    known = {WHOLE, "total", *map(id_key, regions)}
     given = sorted(table.frame["region"].astype("str").fillna("").unique())
-    if others := [repr(name) for name in given if loose(name) not in known]:
+    if others := [repr(name) for name in given if id_key(name) not in known]:
         text = tr(
             "{file} also has a catch in {names}. Add it to regions, or leave it out with where.",
             file=table.source,

@@ -293,7 +293,3 @@ def _parse_result_column(name: str, texts: pd.Series) -> object:
     if name not in LABELS and are_all("True|False"):
         return pd.array(pc.equal(cells, "True").to_pylist(), dtype="boolean")
     return pd.array(pc.replace_substring_regex(cells, r"^'([=+\-@\t\r])", r"\1"), dtype="str")
-
-
-damaged = changed_files  # FORWARD
-left_by_others = files_of_other_commands  # FORWARD

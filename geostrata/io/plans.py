@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.io.ids import loose
-from geostrata.io.polygons import order_vertices
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
+from geostrata.io.vector import order_vertices
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.io.waypoints import WHOLE_ROUTE
 from geostrata.language import tr
@@ -71,7 +71,7 @@ def _without_transits(table: Table) -> Table:
     if "event" not in table.frame:
         return table
     kinds = table.frame["event"].array
-    transit = kinds.isin([kind for kind in kinds.categories if loose(kind) in _TRANSITS])
+    transit = kinds.isin([kind for kind in kinds.categories if id_key(kind) in _TRANSITS])
     if transit.all():
         raise InputError(tr("{file} holds only transits. Give the transects.", file=table.source))
     if transit.any():

@@ -18,7 +18,7 @@ import shapely
 from geostrata.errors import InputError
 from geostrata.io import formats, vector
 from geostrata.io.cells import RawTable, cells_from_frame, data_rows
-from geostrata.io.echo.regions import as_transects
+from geostrata.io.echo.echoview import as_transects
 from geostrata.io.files import check_rows, read_bytes, to_utf8, unpack
 from geostrata.io.positions import join_split_angles
 from geostrata.io.schema import Schema, find_named

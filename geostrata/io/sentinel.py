@@ -13,14 +13,14 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError, check_choice
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.io.haul_columns import SETS, SITES, ZONES, gear_name
 from geostrata.io.hauls import Hauls, list_names, read_hauls, with_lonlat, without_empty_geometry
-from geostrata.io.ids import loose
-from geostrata.io.polygons import order_vertices
 from geostrata.io.reader import Reader
-from geostrata.io.settings import parse_toml
 from geostrata.io.table import Table
+from geostrata.io.toml import parse_toml
+from geostrata.io.values import id_key
+from geostrata.io.vector import order_vertices
 from geostrata.language import name_option, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import FilePath, Source
@@ -171,17 +171,17 @@ def preset_name(name: str) -> str:
 def spell_as(ids: pd.Series, known: Iterable[str]) -> pd.Series:
     """Spell zones or sites as another input does. Zone 6b is also printed 6.2."""
     known = set(known)
-    spelt = {loose(name): name for name in sorted(known)}
+    spelt = {id_key(name): name for name in sorted(known)}
     for one, other in (("6.2", "6b"), ("6,2", "6b"), ("6b", "6.2")):
         if other in spelt:
             spelt.setdefault(one, spelt[other])
     ids = ids.astype("str")
-    own = [name for name in ids.dropna().unique() if name not in known and loose(name) in spelt]
+    own = [name for name in ids.dropna().unique() if name not in known and id_key(name) in spelt]
     if not own:
         return ids
-    pairs = [tr("{old} as {new}", old=name, new=spelt[loose(name)]) for name in sorted(own)]
+    pairs = [tr("{old} as {new}", old=name, new=spelt[id_key(name)]) for name in sorted(own)]
     inform("id_spelling", tr("Matched {what} {names}.", what=ids.name, names=name_some(pairs)))
-    return ids.replace({name: spelt[loose(name)] for name in own})
+    return ids.replace({name: spelt[id_key(name)] for name in own})
 
 
 def _read_layer(reader: Reader, source: Source, role: str) -> Table:

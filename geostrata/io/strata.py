@@ -14,10 +14,10 @@ import shapely
 
 from geostrata.crs import lonlat_bounds
 from geostrata.errors import AmbiguousInputError, InputError
-from geostrata.io.ids import respell
-from geostrata.io.polygons import drawn_polygons, fault_positions, repair
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
+from geostrata.io.values import match_spelling
+from geostrata.io.vector import drawn_polygons, fault_positions, repair
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import count, name_option, tr
 from geostrata.notes import WHOLE, inform, name_place, name_some, warn
@@ -188,9 +188,9 @@ def _offers(
     offers: list[tuple[pd.Series, dict[str, str | None]]] = []
     own_ids: dict[str, str | None] = {survey: survey for survey in surveys}
     if "survey" in frame and frame["survey"].notna().any():
-        ids = respell(frame["survey"], surveys, tr("the survey in {file}", file=source)).astype(
-            "str"
-        )
+        ids = match_spelling(
+            frame["survey"], surveys, tr("the survey in {file}", file=source)
+        ).astype("str")
         offers.append((ids, own_ids))
     if "year" in frame and frame["year"].notna().any():
         years = frame["year"].astype("Int64").astype("str")

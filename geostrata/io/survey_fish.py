@@ -9,10 +9,10 @@ from geostrata.io.fish import check_fish, refuse_several_species
 from geostrata.io.haul_columns import SET, TOW, fish_of, gear_name, lengths_of
 from geostrata.io.haul_keys import with_key, with_years
 from geostrata.io.hauls import Hauls
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.options import Source
@@ -171,7 +171,7 @@ def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
         ids = table.frame["species"]
         table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
         return table.keep(
-            ids.isin([s for s in ids.cat.categories if loose(s) == loose(species)]).to_numpy()
+            ids.isin([s for s in ids.cat.categories if id_key(s) == id_key(species)]).to_numpy()
         )
     if hauls.catches.shape[1] > 1:
         raise InputError(

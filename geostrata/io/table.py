@@ -256,6 +256,3 @@ def merge_equal_rows(rows: pd.DataFrame) -> pd.DataFrame:
             n_rows=numbers.size().to_numpy(),
         )
     )
-
-
-runs_of_rows = merge_equal_rows  # FORWARD

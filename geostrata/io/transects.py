@@ -14,10 +14,16 @@ import shapely
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.exclusions import exclude_rows
 from geostrata.io.fish import refuse_several_species
-from geostrata.io.ids import loose
+from geostrata.io.positions import (
+    LOST_SIGN,
+    SWAPPED,
+    PositionErrors,
+    find_position_errors,
+    is_compact,
+)
 from geostrata.io.reader import Reader
-from geostrata.io.strays import LOST_SIGN, SWAPPED, Strays, find_strays, is_compact
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
@@ -129,7 +135,7 @@ def reasons_to_leave_out(table: Table, events: Sequence[str]) -> "pd.Categorical
     names, codes = ["no transect id"], frame["transect"].isna().to_numpy().astype(np.int8) - 1
     if "event" in frame:
         kinds = frame["event"].array
-        counted = [kind for kind in kinds.categories if loose(kind) in map(loose, events)]
+        counted = [kind for kind in kinds.categories if id_key(kind) in map(id_key, events)]
         if not counted:
             raise InputError(
                 tr(
@@ -221,7 +227,11 @@ def _screen_positions(
     lon, lat = all_positions(frame)
     if len(suffixes) == 1 and is_compact(lon, lat):
         return frame
-    strays = Strays(np.zeros(len(lon), np.int8), lon, lat) if trusted else find_strays(lon, lat)
+    strays = (
+        PositionErrors(np.zeros(len(lon), np.int8), lon, lat)
+        if trusted
+        else find_position_errors(lon, lat)
+    )
     unmended = np.abs(strays.lat) > 90  # the reader lets these through only if they look swapped
     if unmended.any():
         strays.kind[unmended] = SWAPPED

@@ -14,11 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geostrata.errors import AmbiguousInputError
-from geostrata.io.cells import Cells, flags, matches
-from geostrata.io.dates import month_number
-from geostrata.io.ids import loose, season_named
-from geostrata.io.numbers import NumberParser
+from geostrata.io.cells import RawTable, matches, to_mask
 from geostrata.io.schema import Schema, header_key
+from geostrata.io.values import NumberParser, id_key, month_number, parse_season
 from geostrata.language import count, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import ReadOptions
@@ -62,8 +60,8 @@ class _Heading:
 
 
 def landings_to_rows(
-    cells: Cells, schema: Schema, stated: Mapping[str, str], options: ReadOptions
-) -> Cells:
+    cells: RawTable, schema: Schema, stated: Mapping[str, str], options: ReadOptions
+) -> RawTable:
     """Reshape landings to a row for each weight, and leave out the totals of other weights."""
     is_21b = is_statlant(cells)
     cells = _decode_statlant(cells) if is_21b else cells
@@ -106,7 +104,7 @@ def landings_to_rows(
     return _melt(cells, parts, totals, weights, header)
 
 
-def _refuse_two_splits(cells: Cells, parts: dict[int, _Heading]) -> None:
+def _refuse_two_splits(cells: RawTable, parts: dict[int, _Heading]) -> None:
     """Stop where the same landings may be given twice, as by gear and again by area."""
     firsts = {frozenset(own.keys): n for n, own in reversed(parts.items()) if not own.is_total}
     for one, other in combinations(firsts, 2):
@@ -121,7 +119,7 @@ def _refuse_two_splits(cells: Cells, parts: dict[int, _Heading]) -> None:
             )
 
 
-def _refuse_sector_totals(cells: Cells, parts: dict[int, _Heading], weights: np.ndarray) -> None:
+def _refuse_sector_totals(cells: RawTable, parts: dict[int, _Heading], weights: np.ndarray) -> None:
     """Stop where a sector has landings in the same row as its own gears: it may be their sum."""
     gears = [own.keys.get("gear", "") for own in parts.values()]
     others = [{**own.keys, "gear": ""} for own in parts.values()]
@@ -143,7 +141,7 @@ def _refuse_sector_totals(cells: Cells, parts: dict[int, _Heading], weights: np.
                     )
 
 
-def drop_total_rows(cells: Cells, used: set[int]) -> Cells:
+def drop_total_rows(cells: RawTable, used: set[int]) -> RawTable:
     """Drop the rows that say 'total' in any column, such as that of the gear or the stock.
 
     More words may follow only in a column that is ``used``: elsewhere they may be a remark.
@@ -162,7 +160,7 @@ def drop_total_rows(cells: Cells, used: set[int]) -> Cells:
 
 def _heading(header: str) -> _Heading | None:
     """Read a header such as ``Févr. (kg)``, ``4t_fixed_spring`` or ``area_4ra_t``."""
-    words = re.findall(r"[^\W_]+", loose(spell_signs(header.partition("__")[0])))
+    words = re.findall(r"[^\W_]+", id_key(spell_signs(header.partition("__")[0])))
     unit = _UNITS[words.pop()] if words and words[-1] in _UNITS else None
     is_total = bool(_TOTAL_WORDS & set(words))
     keys, rest = {}, []
@@ -173,7 +171,7 @@ def _heading(header: str) -> _Heading | None:
             keys["month"] = ""
         elif re.fullmatch(r"[0-6][a-z]{1,2}", word):
             keys["area"] = word
-        elif season := season_named(word):
+        elif season := parse_season(word):
             keys["season"] = season
         else:
             rest.append(word)
@@ -203,7 +201,9 @@ def _parts_and_totals(headings: dict[int, _Heading]) -> tuple[dict[int, _Heading
     return parts, [n for n, own in headings.items() if own.is_total and n not in parts]
 
 
-def _weights(cells: Cells, parts: list[int], totals: list[int], options: ReadOptions) -> np.ndarray:
+def _weights(
+    cells: RawTable, parts: list[int], totals: list[int], options: ReadOptions
+) -> np.ndarray:
     """Parse the columns of landings, one to a row, and check them against the file's totals."""
 
     def parse(decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
@@ -243,8 +243,8 @@ def _weights(cells: Cells, parts: list[int], totals: list[int], options: ReadOpt
 
 
 def _melt(
-    cells: Cells, parts: dict[int, _Heading], totals: list[int], weights: np.ndarray, header: str
-) -> Cells:
+    cells: RawTable, parts: dict[int, _Heading], totals: list[int], weights: np.ndarray, header: str
+) -> RawTable:
     text = tr(
         "{file}: landings were read from the columns {names}.",
         file=cells.source,
@@ -253,13 +253,13 @@ def _melt(
     inform("wide_landings", text)
     # In print, a blank or a dash is no landing. Any other missing value stays, as unknown.
     nil = pa.array(["", "-", "–", "."])
-    blank = np.array([flags(pc.is_in(cells.field(n).text(), value_set=nil)) for n in parts])
+    blank = np.array([to_mask(pc.is_in(cells.field(n).text(), value_set=nil)) for n in parts])
     row, part = np.nonzero(((weights != 0) & ~blank).T)
     others = [n for n in range(len(cells.headers)) if n not in parts and n not in totals]
     names = sorted({name for own in parts.values() for name in own.keys})
     keys = [pa.array([own.keys.get(name, "") for own in parts.values()]) for name in names]
     added = [*(key.take(part) for key in keys), pa.array(weights[part, row], from_pandas=True)]
-    return Cells(
+    return RawTable(
         cells.source,
         (*(cells.headers[n] for n in others), *names, header),
         (*(cells.columns[n].take(row) for n in others), *(pa.chunked_array([a]) for a in added)),
@@ -268,14 +268,14 @@ def _melt(
     )
 
 
-def is_statlant(cells: Cells) -> bool:
+def is_statlant(cells: RawTable) -> bool:
     """Recognise a STATLANT 21B file by its headers."""
     keys = [header_key(header) for header in cells.headers]
     named = sorted(_HEADERS[key] for key in keys if key in _HEADERS)
     return named == ["area", "gear", "species"] and "mainspecies" in keys
 
 
-def _decode_statlant(cells: Cells) -> Cells:
+def _decode_statlant(cells: RawTable) -> RawTable:
     """Keep the rows of catch, under the usual headers, with areas and gears by name."""
     headers = tuple(_HEADERS.get(header_key(header), header) for header in cells.headers)
     columns = list(cells.columns)

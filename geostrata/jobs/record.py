@@ -15,7 +15,7 @@ import pyproj
 import shapely
 
 from geostrata._version import __version__
-from geostrata.io.outputs import Writer, left_by_others, write_results
+from geostrata.io.outputs import Writer, files_of_other_commands, write_results
 from geostrata.io.reader import Reader
 from geostrata.language import tr
 from geostrata.notes import Note, name_some, step, warn
@@ -51,7 +51,7 @@ def save_run(
     """Write a job's files with their record. ``settled`` holds what the run chose by itself."""
     step(tr("Writing"))
     names = [*writers, *(["report.html"] if report else [])]
-    if others := left_by_others(Path(out), command, names):
+    if others := files_of_other_commands(Path(out), command, names):
         warn(
             "mixed_folder",
             tr(

@@ -4,8 +4,7 @@ import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, get_args
@@ -183,13 +182,3 @@ def _with_parameters(docstring: str, options: type[Options]) -> str:
     first = re.search(r"\n\n[A-Z][\w ]+\n-{3,}\n", docstring)
     at = first.start() if first else len(docstring)
     return f"{docstring[:at]}\n\n" + "\n".join(lines) + docstring[at:]
-
-
-@contextmanager
-def old_job(lang: str) -> Iterator[list[Note]]:  # FORWARD
-    """Run a job in a language, and gather its notes."""
-    from geostrata.errors import check_choice
-
-    check_choice("lang", lang, LANGUAGES)
-    with speaking(lang), collect_notes() as notes:
-        yield notes

@@ -23,7 +23,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
 
-from geostrata.grids.surveys import Gridded
+from geostrata.grids.surveys import GriddedSurveys
 from geostrata.grids.units import DensityUnit
 from geostrata.language import rounded, tr
 from geostrata.notes import WHOLE
@@ -97,7 +97,7 @@ def hatch_far(
 class GridMaps:
     """What the maps draw on."""
 
-    gridded: Gridded
+    gridded: GriddedSurveys
     groups: tuple[str, ...]
     totals: pd.DataFrame
     strata: gpd.GeoDataFrame

@@ -25,7 +25,7 @@ from geostrata.notes import WHOLE, name_some
 from geostrata.options.types import check_arguments, deferred
 from geostrata.plot import base, grid_maps, map_axes, survey_maps
 from geostrata.plot.map_axes import MapAxes, projection_of, to_projection
-from geostrata.spatial.land import Land, land_from_lonlat, named_land, polygonal
+from geostrata.spatial.land import Land, keep_polygons, land_from_lonlat, named_land
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -476,7 +476,7 @@ def _geometry(
     # An outline edited by hand may cross itself, or hold a line that a cut left behind.
     is_area = shapely.get_dimensions(shapes) == 2
     mended = shapely.make_valid(shapes[is_area], method="structure", keep_collapsed=False)
-    shapes[is_area] = [polygonal(shape) or None for shape in mended]
+    shapes[is_area] = [keep_polygons(shape) or None for shape in mended]
     return gpd.GeoSeries(shapes, crs=layer.crs)
 
 

@@ -100,7 +100,7 @@ def _outline_page(maps: SurveyMaps, parts: gpd.GeoDataFrame, surveys: list[str])
     for axes, survey, window in zip(page.panels, surveys, windows, strict=True):
         own = parts[parts["survey"] == survey]
         for part, (_, style) in _PARTS.items():
-            draw_polygons(axes, own.geometry[own["part"] == part].to_numpy(), zorder=2, **style)
+            draw_polygons(axes, own[own["part"] == part].geometry.to_numpy(), zorder=2, **style)
         net = maps.areas.loc[maps.areas["survey"] == survey, "net_km2"]
         unlabelled += maps.annotate(axes, survey, window, net, "km²")
         gained, lost = (

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from geostrata.errors import OutputError, has_extra
-from geostrata.io.outputs import Writer, damaged, read_record
+from geostrata.io.outputs import Writer, changed_files, read_record, read_result_table
 from geostrata.io.reader import Reader
-from geostrata.io.results import read_result_table
 from geostrata.jobs.record import save_run
 from geostrata.jobs.registry import JOBS
 from geostrata.jobs.result import Result
@@ -67,7 +66,7 @@ def run_demo(options: DemoOptions) -> DemoResult:
 def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
     """Write the project, unless it is there already. List the steps that it leaves out."""
     earlier, inputs = read_record(out), read_record(out / "inputs")
-    if (out / PROJECT_FILE).exists() and earlier and damaged(out, earlier["outputs"]):
+    if (out / PROJECT_FILE).exists() and earlier and changed_files(out, earlier["outputs"]):
         raise OutputError(
             tr(
                 "{file} was edited, and the demo would replace it. Run it with geostrata run, or "
@@ -77,7 +76,7 @@ def _write_project(out: Path, options: dict[str, Any]) -> list[str]:
         )
     is_same = options.items() <= earlier.get("options", {}).items()
     is_same = is_same and earlier["settled"].get("software") == software_checksum()
-    is_whole = inputs and not damaged(out / "inputs", inputs["outputs"])
+    is_whole = inputs and not changed_files(out / "inputs", inputs["outputs"])
     if is_same and is_whole and inputs["seed"] == options["seed"] and (out / PROJECT_FILE).exists():
         return earlier["settled"]["left_out"]
 

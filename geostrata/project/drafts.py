@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from geostrata.errors import has_extra
-from geostrata.io.catch_header import read_catch_header
+from geostrata.io.haul_columns import read_catch_header
 from geostrata.language import current_language, tr
 from geostrata.notes import name_some
 from geostrata.project.file import PROJECT_FORMAT

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from geostrata.errors import GeostrataError, InputError, require_extra
-from geostrata.io.settings import Settings, check_settings, refuse_newer, suggestion
+from geostrata.io.toml import Settings, check_settings, refuse_newer, suggest_name
 from geostrata.jobs.registry import Job, find_job, job_names
 from geostrata.language import Language, current_language, current_spelling, speaking, tr
 from geostrata.notes import collect_notes, name_some, warn
@@ -77,7 +77,7 @@ class Step:
 def check_heading(given: Mapping[str, Any], source: str) -> Heading:
     """Check the keys at the top of the file."""
     refuse_newer(given, PROJECT_FORMAT, source)
-    if not suggestion("format_version", given):
+    if not suggest_name("format_version", given):
         text = tr(
             "{file} is not a project: its first line should be format_version = 1. geostrata "
             "init writes a project.",
@@ -149,7 +149,7 @@ def _unknown_job(name: str, job: str, *, is_stated: bool) -> str:
     if is_stated:
         text = tr("steps.{name}.job cannot be {job!r}.", name=name, job=job)
     listed = " " + tr("The jobs are: {names}.", names=name_some(job_names(), 30))
-    return text + (suggestion(job.lower(), job_names()) or listed)
+    return text + (suggest_name(job.lower(), job_names()) or listed)
 
 
 def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
@@ -162,11 +162,11 @@ def _file_problems(step: Step, names: list[str]) -> Iterator[str]:
                 path=own.text,
                 step=own.step,
             )
-            yield text + suggestion(own.step, names)
+            yield text + suggest_name(own.step, names)
         elif own.step is None and not own.path.exists() and not own.files():
             beside = [path.name for path in own.path.parent.glob("*")]
             text = tr("{name} names {path}, which was not found.", name=entry, path=own.text)
-            yield text + suggestion(own.path.name, beside)
+            yield text + suggest_name(own.path.name, beside)
 
 
 class _ReachedFile(BaseException):

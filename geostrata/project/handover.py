@@ -13,9 +13,8 @@ import pyproj
 import shapely
 
 from geostrata.crs import lonlat_bounds
-from geostrata.io.grid_files import read_netcdf
-from geostrata.io.outputs import Writer, read_record, write_geopackage
-from geostrata.io.results import read_result_table
+from geostrata.io.outputs import Writer, read_record, read_result_table, write_geopackage
+from geostrata.io.raster import read_netcdf
 from geostrata.io.spreadsheet import Sheet, write_workbook
 from geostrata.jobs.registry import find_job
 from geostrata.language import tr
@@ -123,7 +122,7 @@ def _land(layers: Sequence[Styled], records: Mapping[str, Mapping[str, Any]]) ->
     if sources - {None} and not sources & {"gulf", "world"}:
         return []
     crs = pyproj.CRS(layers[0][1].crs)
-    shapes = np.concatenate([own.to_crs(crs).geometry.dropna().to_numpy() for _, own, _ in layers])
+    shapes = np.concatenate([own.to_crs(crs).geometry.to_numpy() for _, own, _ in layers])
     window = pad(tuple(shapely.total_bounds(shapes)), 0.3, 30_000)
     frame = gpd.GeoSeries([shapely.box(*window)], crs=crs).segmentize(20_000).to_crs(4326)
     with collect_notes(pass_on=False):  # the steps have said what there is to say of land

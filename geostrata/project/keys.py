@@ -9,7 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from geostrata.io.settings import describe_errors, unknown_key
+from geostrata.io.toml import describe_errors, unknown_key
 from geostrata.jobs.registry import Job
 from geostrata.language import Spelling, as_key, tr
 from geostrata.options import Declared, flattened

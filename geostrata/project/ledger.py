@@ -18,8 +18,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from geostrata.errors import OutputError
-from geostrata.io.bundled import bundled_path
-from geostrata.io.outputs import RECORD, checksum, damaged
+from geostrata.io.files import bundled_path
+from geostrata.io.outputs import RECORD, changed_files, checksum
 from geostrata.language import current_language, tr
 from geostrata.notes import name_some
 from geostrata.project.file import Step
@@ -91,7 +91,7 @@ class Ledger:
         """Copy aside the outputs that someone edited, before they are written again."""
         kept = []
         for name in names:
-            for file in damaged(self.out, self.entry(name).get("outputs") or {}):
+            for file in changed_files(self.out, self.entry(name).get("outputs") or {}):
                 path = self.out / file
                 if path.is_file() and path.name != RECORD and path.parent != self.folder:
                     copy = path.with_stem(f"{path.stem}.edited-{checksum(path)[:6]}")
@@ -162,6 +162,6 @@ class Ledger:
             return tr("{names} changed", names=name_some(changed, 3))
         if before.get("software") != now["software"]:
             return tr("geostrata or a library changed")
-        if lost := [Path(own).name for own in damaged(self.out, before["outputs"])]:
+        if lost := [Path(own).name for own in changed_files(self.out, before["outputs"])]:
             return tr("{names} missing or altered", names=name_some(lost, 3))
         return None

@@ -9,17 +9,18 @@ from pathlib import Path
 import pyogrio
 
 from geostrata.errors import AmbiguousInputError, GeostrataError, LimitError
-from geostrata.io import gear_columns, haul_columns, vector, workbook
-from geostrata.io.cells import Cells
-from geostrata.io.containers import unpack
+from geostrata.io import gear_columns, haul_columns, vector
+from geostrata.io.cells import RawTable
 from geostrata.io.echo.formats import is_echo_export
+from geostrata.io.files import unpack
+from geostrata.io.formats import sheet_names
 from geostrata.io.model_file import model_inputs
 from geostrata.io.outputs import read_record
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Match, Schema, header_key
-from geostrata.io.settings import parse_toml
-from geostrata.io.statlant import is_statlant
+from geostrata.io.toml import parse_toml
 from geostrata.io.vocabulary import FISHERY, SCHEMAS
+from geostrata.io.wide import is_statlant
 from geostrata.language import tr
 from geostrata.notes import collect_notes, step
 from geostrata.options import ReadOptions
@@ -157,7 +158,7 @@ def _parts(path: Path, is_layer: bool) -> Sequence[str | None]:
         names = [name for name, geometry in pyogrio.list_layers(path) if geometry]
     elif path.suffix.lower() in _WORKBOOKS:
         form, data = unpack(Reader().remember("table", path), path.name, options.max_bytes)
-        names = [] if form == "text" else workbook.sheet_names(data, path.name, options)
+        names = [] if form == "text" else sheet_names(data, path.name, options)
     return names if len(names) > 1 else [None]
 
 
@@ -213,7 +214,7 @@ def _holds(need: str, matched: Mapping[str, Match], known: set[str]) -> bool:
     return any(name in matched for name in need.split("|"))
 
 
-def _amounts(cells: Cells, used: set[int]) -> Iterator[str]:
+def _amounts(cells: RawTable, used: set[int]) -> Iterator[str]:
     for index, header in enumerate(cells.headers):
         if index not in used and header_key(header):
             texts = cells.field(index).text()[:500].to_pandas()

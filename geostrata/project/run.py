@@ -10,10 +10,16 @@ from typing import Any
 import pandas as pd
 
 from geostrata.errors import InputError, check_choice
-from geostrata.io.outputs import RECORD, checksum, damaged, own_folder, read_record
+from geostrata.io.outputs import (
+    RECORD,
+    changed_files,
+    checksum,
+    own_folder,
+    read_record,
+    read_result_table,
+)
 from geostrata.io.reader import Reader
-from geostrata.io.results import read_result_table
-from geostrata.io.settings import parse_toml
+from geostrata.io.toml import parse_toml
 from geostrata.jobs.record import save_run
 from geostrata.jobs.result import Result
 from geostrata.jobs.runner import takes
@@ -132,7 +138,7 @@ def _hand_over(
     said = [note.message for note in notes]
     now = json.dumps([options, reader.inputs(), records, chapters, said])
     before = ledger.entry(_WHOLE_PROJECT)
-    if before.get("made_from") == now and not damaged(out, before["outputs"]):
+    if before.get("made_from") == now and not changed_files(out, before["outputs"]):
         return tuple(out / name for name in before["outputs"])
 
     from geostrata.project.handover import handover_writers

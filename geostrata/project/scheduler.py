@@ -12,7 +12,7 @@ from pathlib import Path
 
 from geostrata.errors import GeostrataError, InputError
 from geostrata.io.outputs import RECORD, checksum, own_folder, read_record
-from geostrata.io.settings import suggestion
+from geostrata.io.toml import suggest_name
 from geostrata.jobs.record import keep_reports
 from geostrata.language import Spelling, current_language, current_spelling, speaking, tr
 from geostrata.notes import Note, collect_notes, name_some, warn
@@ -85,7 +85,7 @@ def _describe(step: Step, ledger: Ledger) -> Entry:
                 path=own.text,
                 step=own.step,
             )
-            raise InputError(text + suggestion(own.path.name, written))
+            raise InputError(text + suggest_name(own.path.name, written))
     try:
         return ledger.describe(step)
     except OSError as error:

@@ -123,6 +123,3 @@ def _fish(
     weight_kg = (8.5e-6 * length_cm**3 * generator.lognormal(0, 0.1, len(age))).round(3)
     fish = {"haul": haul, "length_cm": length_cm, "weight_kg": weight_kg, "age": AGES[age]}
     return caught, pd.DataFrame(fish)
-
-
-Stock = GroundfishStock  # FORWARD

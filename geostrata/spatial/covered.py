@@ -19,7 +19,7 @@ from geostrata.language import N_, tr
 from geostrata.notes import inform, name_place, name_some, warn
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
 from geostrata.spatial import outline
-from geostrata.spatial.land import Land, polygonal
+from geostrata.spatial.land import Land, keep_polygons
 from geostrata.spatial.lines import (
     MOST_DISTORTION,
     SAME_VERTEX_M,
@@ -257,7 +257,7 @@ def _stratum_areas(
             shapes[index] = drawn.shape
             if method == "zigzag":  # a ship rounds its turns, and the outline must hold them
                 shapes[index] = shapely.union_all([drawn.shape, *shapely.convex_hull(tracks[own])])
-            shapes[index] = polygonal(shapes[index])
+            shapes[index] = keep_polygons(shapes[index])
         if len(own) and _mostly_outside(ends[index], design_shapes[index]):
             codes.append("outside_stratum")
         for code in codes:
@@ -366,7 +366,7 @@ def _clip(water: np.ndarray, designs: np.ndarray, places: list[tuple[str, str]])
                     name=name_place(*places[index]),
                 )
             )
-        clipped[index] = polygonal(water[index].intersection(designs[index]))
+        clipped[index] = keep_polygons(water[index].intersection(designs[index]))
     return clipped
 
 

@@ -299,6 +299,3 @@ class WaterDistances:
         reached = dijkstra(graph, directed=False, indices=[start])[0]
         arrivals = map(self._visible_nodes, targets)
         return np.array([np.min(reached[n] + tail_m, initial=np.inf) for n, tail_m in arrivals])
-
-
-polygonal = keep_polygons  # FORWARD

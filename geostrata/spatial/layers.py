@@ -7,7 +7,7 @@ import pandas as pd
 
 from geostrata.crs import Bounds
 from geostrata.errors import check_choice
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.language import tr
 
 LAYERS = ("coastline", "nafo_unit_areas", "nafo_divisions")

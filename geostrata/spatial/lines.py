@@ -17,9 +17,9 @@ import shapely
 
 from geostrata.crs import Bounds, choose_crs, lonlat_bounds, project, unproject
 from geostrata.errors import InputError
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.strata import read_strata
+from geostrata.io.values import match_spelling
 from geostrata.language import count, name_option, tr
 from geostrata.notes import WHOLE, collect_notes, name_some
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
@@ -314,7 +314,7 @@ class TransectLines:
     def spelt_as(self, strata: pd.Series) -> "TransectLines":
         """Spell the lines' strata as another table does, where a spreadsheet has changed them."""
         what = tr("the stratum in {file}", file="lines")
-        names = respell(self.frame["stratum"], strata, what).astype("str")
+        names = match_spelling(self.frame["stratum"], strata, what).astype("str")
         return replace(self, frame=self.frame.assign(stratum=names))
 
     @property

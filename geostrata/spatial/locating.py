@@ -32,11 +32,11 @@ from geostrata.io.fishery import (
     read_zones,
     with_tonnes,
 )
-from geostrata.io.ids import loose, respell
-from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader
 from geostrata.io.schema import header_key
 from geostrata.io.table import Table
+from geostrata.io.values import id_key, match_spelling
+from geostrata.io.vector import to_polygons
 from geostrata.io.vocabulary import FISHERY
 from geostrata.language import N_, count, tr
 from geostrata.notes import inform, name_some, warn
@@ -377,7 +377,7 @@ def name_areas(areas: Areas, tables: Sequence[Table]) -> Areas:
     kinds = match_codes(codes, pd.Index([], dtype="str"))[0]
     spellings: dict[str, str] = {}
     for code in (code for code, kind in zip(codes, kinds, strict=False) if kind == UNKNOWN):
-        spellings.setdefault(loose(code), code)
+        spellings.setdefault(id_key(code), code)
     return replace(areas, names=pd.Index(sorted(spellings.values()), dtype="str"))
 
 
@@ -385,12 +385,12 @@ def add_ports(areas: Areas, table: Table) -> Areas:
     """Find the area of each of the user's ports, from its code, else from its position."""
     table = table.keep(table.frame["port"].notna().to_numpy())
     frame, names = table.frame, areas.names
-    codes = respell(frame["area"], names, tr("areas")).cat
+    codes = match_spelling(frame["area"], names, tr("areas")).cat
     coded = match_codes(list(codes.categories), names)[0][codes.codes]
     reach_m = max(areas.shore_m, _PORT_REACH_M)
     placed, _ = find_areas(frame["lon"].to_numpy(), frame["lat"].to_numpy(), areas, reach_m)
     area = np.where(coded >= 0, coded, np.where(coded == UNKNOWN, -1, placed))
-    by_port = pd.Series(area, frame["port"].astype("str").map(loose).to_numpy())
+    by_port = pd.Series(area, frame["port"].astype("str").map(id_key).to_numpy())
     known = by_port.where(by_port >= 0).groupby(level=0)
     table.refuse(
         "port", known.transform("nunique") > 1, tr("is listed in two areas. Keep only one.")
@@ -513,7 +513,7 @@ def _is_ashore(x: np.ndarray, y: np.ndarray, land: Land) -> np.ndarray:
 def locate_table(table: Table, areas: Areas) -> pd.DataFrame:
     """Locate a table's records. Codes from another system of areas are not used."""
     frame, names = table.frame, areas.names
-    codes = respell(frame["area"], names, tr("areas"))
+    codes = match_spelling(frame["area"], names, tr("areas"))
     kinds = match_codes(list(codes.cat.categories), names)[0]
     is_foreign = (kinds == UNKNOWN).any() and np.isin(kinds, [UNKNOWN, BLANK]).all()
     if is_foreign and areas.near is not None and frame[["lon", "port"]].notna().any(axis=None):
@@ -526,7 +526,7 @@ def locate_table(table: Table, areas: Areas) -> pd.DataFrame:
         warn("foreign_codes", text)
         codes = codes.cat.set_categories([])
     ports = {} if areas.ports is None else areas.ports[areas.ports >= 0].to_dict()
-    known = [ports.get(loose(port), UNKNOWN) for port in frame["port"].cat.categories]
+    known = [ports.get(id_key(port), UNKNOWN) for port in frame["port"].cat.categories]
     port_area = np.array([*known, -1])[frame["port"].cat.codes]
     return _locate(frame.assign(area=codes), areas, port_area)
 

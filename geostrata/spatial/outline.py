@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geostrata.spatial.land import pad, polygonal
+from geostrata.spatial.land import keep_polygons, pad
 
 # Lines that are offset by less than this share of the usual gap follow one course.
 _LANE_SHARE = 0.15
@@ -197,16 +197,16 @@ def share_overlaps(
     first, second = shapely.STRtree(shapes).query(shapes, predicate="intersects")
     shared_out, overlaps = shapes.copy(), []
     for a, b in sorted(zip(first[first < second], second[first < second], strict=True)):
-        disputed = polygonal(shapes[a].intersection(shapes[b]))
+        disputed = keep_polygons(shapes[a].intersection(shapes[b]))
         if disputed.area > _SLIVER_M2:
             nearer_a = _nearer_first(lines[a], lines[b], disputed)
             # Each side gives up all of the other's outline on the far side of the border, and not
             # just the disputed part, whose rounded corners would leave hairlines behind.
-            shared_out[a] = polygonal(
-                shared_out[a].difference(polygonal(shapes[b].difference(nearer_a)))
+            shared_out[a] = keep_polygons(
+                shared_out[a].difference(keep_polygons(shapes[b].difference(nearer_a)))
             )
-            shared_out[b] = polygonal(
-                shared_out[b].difference(polygonal(shapes[a].intersection(nearer_a)))
+            shared_out[b] = keep_polygons(
+                shared_out[b].difference(keep_polygons(shapes[a].intersection(nearer_a)))
             )
             overlaps.append((int(a), int(b), disputed.area))
     return shared_out, overlaps

@@ -11,9 +11,9 @@ import shapely
 
 from geostrata.crs import Bounds, project_shapes
 from geostrata.errors import InputError
-from geostrata.io.polygons import to_polygons
 from geostrata.io.reader import Reader
 from geostrata.io.strata import StrataFile, by_survey
+from geostrata.io.vector import to_polygons
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import number, tr
 from geostrata.notes import inform, name_rows, name_some, warn

@@ -11,11 +11,11 @@ import pyproj
 
 from geostrata.crs import choose_crs, lonlat_bounds, project
 from geostrata.errors import InputError
-from geostrata.io.ids import respell
 from geostrata.io.positions import SwappedAxesError
 from geostrata.io.reader import Reader
 from geostrata.io.strata import read_strata
 from geostrata.io.transects import Backscatter, TransectFile, all_positions, read_transects
+from geostrata.io.values import match_spelling
 from geostrata.language import tr
 from geostrata.notes import WHOLE, collect_notes, name_place, name_rows, name_some, warn
 from geostrata.options import Source
@@ -191,7 +191,7 @@ def assign_strata(
                 )
             )
         return records.assign(
-            stratum=respell(
+            stratum=match_spelling(
                 records["stratum"], strata["stratum"], tr("the stratum in {file}", file=source)
             )
         ), nowhere

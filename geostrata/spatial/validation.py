@@ -13,15 +13,15 @@ from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import from_lonlat, project, project_shapes
 from geostrata.errors import InputError
-from geostrata.io.ids import respell
 from geostrata.io.plans import read_plan
 from geostrata.io.reader import Reader
 from geostrata.io.strata import by_survey
+from geostrata.io.values import match_spelling
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform
 from geostrata.options import ReadOptions, Source, Thresholds, check_arguments
 from geostrata.spatial.checks.findings import Finding
-from geostrata.spatial.checks.survey import Checked, Surroundings, check_survey
+from geostrata.spatial.checks.survey import CheckContext, CheckedSurvey, check_survey
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.lines import LandSource, open_lines
 from geostrata.spatial.survey import Survey
@@ -107,9 +107,9 @@ def check_transects(
 
 def run_checks(
     survey: Survey, rules: AreaRules, limits: Thresholds | None, built: Transects | None = None
-) -> Checked:
+) -> CheckedSurvey:
     """Run every check. ``built`` spares building the lines again."""
-    around = Surroundings(
+    around = CheckContext(
         crs=survey.crs,
         strata=survey.strata,
         land=survey.land,
@@ -258,7 +258,7 @@ def _strata(plan: gpd.GeoDataFrame, survey: Survey, sailed: pd.DataFrame, name: 
     if "stratum" in plan:
         known = {*survey.strata["stratum"], *survey.records["stratum"].cat.categories}
         what = tr("the stratum in {file}", file=name)
-        strata = respell(plan["stratum"], known, what).astype("str")
+        strata = match_spelling(plan["stratum"], known, what).astype("str")
     for own, lines in plan[strata.isna()].groupby("survey"):
         places: pd.DataFrame = survey.strata[
             (survey.strata["survey"] == own) & survey.strata.geometry.notna()

@@ -31,7 +31,7 @@ from geostrata.assessment.projection import (
 from geostrata.assessment.reference import StockZones
 from geostrata.io.reader import Reader
 from geostrata.jobs.assessment.inputs import read_model
-from geostrata.simulation.population import fall_form, spring_form
+from geostrata.simulation.fishery import fall_form, spring_form
 from tests.jobs.assessment import stocks
 
 QUICK = estimating.FitSettings(

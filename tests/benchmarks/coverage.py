@@ -12,15 +12,17 @@ import pandas as pd
 
 import geostrata
 from geostrata.jobs.transects.example import demo_stock
-from geostrata.simulation.cruise import Mishaps, sail
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import SurveyProblems, example_strata, simulate_survey
 
 
 @lru_cache(maxsize=1)
 def sail_batch(year, batch):
     """Covered and design areas are tried on the same surveys."""
     stock = demo_stock(year)
-    return [sail(stock, year, np.random.default_rng([year, n]), Mishaps()) for n in batch]
+    return [
+        simulate_survey(stock, year, np.random.default_rng([year, n]), SurveyProblems())
+        for n in batch
+    ]
 
 
 def simulate(n_surveys, areas, year=2021, estimator="transects"):

@@ -21,7 +21,7 @@ def write_nights(folder):
     """Write a night of a million cells, 100 to an interval, under 50 dates."""
     import numpy as np
 
-    from geostrata.simulation.echoes import Echoes
+    from geostrata.simulation.acoustic import Echoes
 
     if len(list(folder.glob("night_*.csv"))) == NIGHTS[-1]:
         return

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from geostrata import GeostrataWarning, run_areas, run_check, run_plan
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import example_strata
 from tests.helpers import boxes
 
 N_PLANS = 20

@@ -218,6 +218,7 @@ def test_the_steps_draw_an_edit_with_its_biomass():
     ax = gs.plot.biomass(biomass, areas.iloc[::-1].to_crs(4326), ax=new_axes())
     gs.plot.transects(lines, ax=ax)
     assert [word for word in words(ax) if ":" in word] == ["B: 8.80 t", "A: 4.40 t"]
+    assert "A: 4.40 t" in words(gs.plot.biomass(biomass, ax=new_axes()))
     with pytest.raises(InputError, match="areas= has no outline for the strata A, B"):
         gs.plot.biomass(biomass, square())
 
@@ -250,7 +251,7 @@ def test_a_kriged_grid_is_drawn_with_its_lines(result):
     points, lines = result.densities.query("survey == '2021'"), result.transects
     model = "exponential:nugget=0,psill=1,scale=5km"
     density = gs.grids.krige(points, "density_kg_m2", cell="1km", variogram=model)
-    for form in (density, density.set_coords("crs")["density"]):
+    for form in (density, density["density"]):
         ax = gs.plot.transects(lines, ax=gs.plot.density(form, ax=new_axes()), survey=2021)
         assert ax.figure.axes[1].get_ylabel() == "Density (kg/m²)"
         assert np.count_nonzero(ax.images[0].get_array()[..., 3]) == density["density"].count()

@@ -9,7 +9,7 @@ import shapely
 from geostrata import OutputError, load_layer, load_published, run_areas, run_demo
 from geostrata.io.outputs import read_record
 from geostrata.project.ledger import Ledger
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import example_strata
 from tests.benchmarks.coverage import simulate
 from tests.helpers import codes
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_project
-from geostrata.jobs.assessment.assess import copy_model
+from geostrata.jobs.assessment.run import copy_model
 from geostrata.jobs.registry import JOBS
 from geostrata.project.drafts import Draft, Line, project_text
 from geostrata.project.file import Heading, read_steps

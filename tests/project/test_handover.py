@@ -10,9 +10,8 @@ import pytest
 
 from geostrata import run_project
 from geostrata.io import spreadsheet
-from geostrata.io.outputs import read_record, write_csv
-from geostrata.io.results import read_result_table
-from geostrata.jobs.transects import areas
+from geostrata.io.outputs import read_record, read_result_table, write_csv
+from geostrata.jobs.transects import run as transect_jobs
 from geostrata.notes import warn
 from geostrata.project.compare.differences import table_changes
 from geostrata.project.handover import column_units
@@ -102,9 +101,11 @@ def test_a_trawl_index_is_in_the_unit_that_its_run_took(value, value_is, mean, t
 
 def test_a_failed_fit_heads_the_report_and_the_workbook(project, monkeypatch):
     """Any step may raise the warning: the model's own tests show when it does."""
-    measure = areas.measure
+    measure = transect_jobs.measure
     doubt = "The fit failed these checks: hessian."
-    monkeypatch.setattr(areas, "measure", lambda *a: (warn("fit_failed", doubt), measure(*a))[1])
+    monkeypatch.setattr(
+        transect_jobs, "measure", lambda *a: (warn("fit_failed", doubt), measure(*a))[1]
+    )
     results = run_project(project, force=True).out
     page = (results / "report.html").read_text("utf-8")
     assert page.index(f"areas: {doubt}") < page.index("<table>")

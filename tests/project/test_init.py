@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, OutputError, run_init, run_project
-from geostrata.jobs.assessment.assess import copy_model
+from geostrata.jobs.assessment.run import copy_model
 from tests.helpers import boxes, cli, codes, message, real, whole
 from tests.project.small import BIOMASS_T, edit, fish, lines, ran, strata
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from geostrata import InputError, OutputError, run_project
-from geostrata.io.outputs import damaged, read_record, write_results
-from geostrata.jobs.transects import acoustic
+from geostrata.io.outputs import changed_files, read_record, write_results
+from geostrata.jobs.transects import run as transect_jobs
 from geostrata.project.ledger import Ledger
 from tests.project.small import contents, fish, lines, ran, write_project
 
@@ -88,19 +88,19 @@ def test_two_commands_on_one_folder_take_turns(tmp_path):
         for thread in threads:
             act(thread)
     assert b"".join(events) in (b"aaaaabbbbb", b"bbbbbaaaaa")
-    assert damaged(tmp_path, read_record(tmp_path)["outputs"]) == []
+    assert changed_files(tmp_path, read_record(tmp_path)["outputs"]) == []
 
 
 def test_an_input_saved_during_its_step_is_not_taken_as_done(project, monkeypatch):
     Ledger(project / "results").save("acoustic", {})
-    measure = acoustic.measure
+    measure = transect_jobs.measure
 
     def save_then_measure(*arguments):
         fish(weight_kg=0.35).to_csv(project / "données" / "fish.csv", index=False)
         return measure(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(acoustic, "measure", save_then_measure)
+        patch.setattr(transect_jobs, "measure", save_then_measure)
         with pytest.raises(InputError, match="saved while the step ran"):
             run_project(project)
     assert ran(run_project(project)) == ["acoustic"]

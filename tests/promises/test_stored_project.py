@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from geostrata import run_compare, run_project
-from geostrata.io.outputs import damaged, read_record
+from geostrata.io.outputs import changed_files, read_record
 from geostrata.project.file import PROJECT_FORMAT
 from tests.helpers import codes
 
@@ -24,7 +24,7 @@ def test_each_format_is_stored():
 def test_a_stored_project_runs_again_and_gives_its_stored_numbers(stored, tmp_path):
     for folder in (path.parent for path in stored.rglob("run.json")):
         kept = {n: s for n, s in read_record(folder)["outputs"].items() if n != "report.html"}
-        assert damaged(folder, kept) == []
+        assert changed_files(folder, kept) == []
     copy = shutil.copytree(stored, tmp_path / "copy")
     steps = run_project(copy).steps
     result = run_compare(stored, copy)

@@ -8,8 +8,7 @@ import shapely
 from geostrata import MissingExtraError, load_layer, run_areas
 from geostrata.crs import project
 from geostrata.spatial import gshhg
-from geostrata.spatial.land import named_land
-from geostrata.spatial.seaway import Seaway
+from geostrata.spatial.land import WaterDistances, named_land
 from tests.helpers import ROOT, codes, ends_table, ladder, real
 
 UNITS, COAST = load_layer("nafo_unit_areas"), load_layer("coastline")
@@ -80,7 +79,7 @@ def test_without_the_extra_land_outside_the_gulf_is_not_guessed(monkeypatch):
 def test_the_way_round_a_thin_isthmus_is_long():
     """Port au Port's isthmus is a few hundred metres wide, and its peninsula 40 km long."""
     south, north = point(-58.73, 48.52), point(-58.73, 48.60)
-    seaway = Seaway(
+    seaway = WaterDistances(
         named_land("gulf", (-59, 48, -58, 49), COAST.crs), shapely.MultiPoint([south, north]).bounds
     )
     assert 100e3 < seaway.distances_m(south, np.array([north]), 0).item() < 135e3

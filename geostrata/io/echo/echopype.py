@@ -27,7 +27,7 @@ from geostrata.io.echo.blocks import (
     take,
 )
 from geostrata.io.echo.finding import Export, damaged_error
-from geostrata.io.numbers import blank_codes
+from geostrata.io.values import blank_codes
 from geostrata.language import tr
 
 # Bounds the memory that one dataset takes, whatever its size.

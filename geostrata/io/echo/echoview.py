@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geostrata.errors import AmbiguousInputError, InputError
-from geostrata.io.cells import Cells
+from geostrata.io.cells import RawTable
 from geostrata.io.echo.blocks import (
     Arrays,
     Block,
@@ -30,8 +30,8 @@ from geostrata.io.echo.blocks import (
 )
 from geostrata.io.echo.finding import Export
 from geostrata.io.echo.rows import Rows, TextLayout, read_chunks, where_columns, whole_intervals
-from geostrata.io.ids import loose
 from geostrata.io.schema import Column, Match, Schema
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import TRANSECT
 from geostrata.language import count, tr
 from geostrata.notes import inform, name_some, warn
@@ -224,11 +224,11 @@ def _says_transects(
     columns = {name: found[name] for name in ("region_class", "region_name") if name in found}
     if not columns:
         return False
-    asked = {loose(name) for name in wanted.categories}
+    asked = {id_key(name) for name in wanted.categories}
     for table in read_chunks(export, layout, columns, (), wanted.options):
         rows = Rows(export.label, {name: name for name in columns}, wanted.options, table)
         classes, names = rows.ids("region_class"), rows.ids("region_name")
-        chosen = [name for name in classes.categories if not asked or loose(name) in asked]
+        chosen = [name for name in classes.categories if not asked or id_key(name) in asked]
         if chosen or not asked:
             names = names[classes.isin(chosen)] if chosen else names
             return are_transects(chosen, names.remove_unused_categories().categories)
@@ -300,8 +300,8 @@ def _block(
     if "region_class" in rows:
         classes = (rows if roles.are_schools else first).ids("region_class")
         seen.categories |= set(classes.categories)
-        asked = {loose(name) for name in wanted.categories}
-        others = classes.isin([c for c in classes.categories if asked and loose(c) not in asked])
+        asked = {id_key(name) for name in wanted.categories}
+        others = classes.isin([c for c in classes.categories if asked and id_key(c) not in asked])
         if roles.are_schools:
             cells["sa"][others] = 0.0
             seen.counts["empty_cells"] += int(classes.isna().sum())
@@ -392,8 +392,8 @@ def _refuse_schools(label: str, n_unknown_regions: int, intervals: np.ndarray) -
 
 
 def as_transects(
-    cells: Cells, schema: Schema, stated: Mapping[str, str], options: ReadOptions
-) -> tuple[Cells, dict[str, str]]:
+    cells: RawTable, schema: Schema, stated: Mapping[str, str], options: ReadOptions
+) -> tuple[RawTable, dict[str, str]]:
     """Add sa and the logged length to an export, and say which header holds each column.
 
     Any other table comes back as it is. The user's own ``stated`` columns win.

@@ -12,7 +12,7 @@ from geostrata.io.echo.echoview import is_echoview, read_echoview, stated_column
 from geostrata.io.echo.finding import Export, damaged_error, find_exports, is_store
 from geostrata.io.echo.ices import is_ices_header, read_ices_csv, read_xml
 from geostrata.io.echo.rows import HEAD_BYTES, TextLayout, find_layout
-from geostrata.io.encoding import _wide_encoding
+from geostrata.io.files import detect_wide_encoding
 from geostrata.language import tr
 from geostrata.options import ReadOptions
 
@@ -54,7 +54,7 @@ def format_of(export: Export, options: ReadOptions) -> str | None:
                 file=export.label,
             )
         )
-    text = head.decode(_wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    text = head.decode(detect_wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
     if not text:
         raise InputError(tr("{file} is empty. Save or export it again.", file=export.label))
     if text.startswith("<") and (root := _ROOT.search(_PROLOG.sub("", text))):

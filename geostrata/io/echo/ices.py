@@ -29,8 +29,8 @@ from geostrata.io.echo.blocks import (
 )
 from geostrata.io.echo.finding import Export, damaged_error
 from geostrata.io.echo.rows import Rows, TextLayout, read_chunks, where_columns, whole_intervals
-from geostrata.io.ids import loose
 from geostrata.io.schema import find_named, header_key
+from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import name_some
 from geostrata.units import METRES_PER, NASC_PER_SA
@@ -159,8 +159,8 @@ def _backscatter(rows: Rows, wanted: Selection, seen: FileContents) -> np.ndarra
     if len(echo_types.categories):
         names = pd.Categorical(np.where(names.isna(), echo_types.to_numpy(), names.to_numpy()))
     seen.categories |= set(names.categories)
-    if asked := {loose(name) for name in wanted.categories}:
-        is_asked = names.isin([name for name in names.categories if loose(name) in asked])
+    if asked := {id_key(name) for name in wanted.categories}:
+        is_asked = names.isin([name for name in names.categories if id_key(name) in asked])
         sa[~is_asked & ~(names.isna() & np.isnan(sa))] = 0.0
     return sa
 

@@ -23,14 +23,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from geostrata.errors import AmbiguousInputError, InputError, OutputError
-from geostrata.io.cells import BLANKS, Cells, Field, flags, matches
-from geostrata.io.dates import parse_times
+from geostrata.io.cells import BLANKS, Field, RawTable, matches, to_mask
 from geostrata.io.echo.blocks import FileContents
 from geostrata.io.echo.finding import Export
-from geostrata.io.encoding import _wide_encoding, to_utf8
-from geostrata.io.ids import loose, parse_ids
-from geostrata.io.numbers import NumberParser
+from geostrata.io.files import detect_wide_encoding, to_utf8
 from geostrata.io.schema import find_named
+from geostrata.io.values import NumberParser, id_key, parse_ids, parse_times
 from geostrata.language import tr
 from geostrata.notes import collect_notes, warn
 from geostrata.options import ReadOptions
@@ -64,7 +62,7 @@ def find_layout(
     head: bytes, is_header: Callable[[list[str]], bool], encoding: str | None = None
 ) -> TextLayout | None:
     """Find the header in a file's first bytes."""
-    if encoding := _wide_encoding(head) or encoding:
+    if encoding := detect_wide_encoding(head) or encoding:
         head = head.decode(encoding, "replace").encode()
     with collect_notes(pass_on=False):
         lines = to_utf8(head.replace(b"\0", b" "), "").decode().split("\n")[:500]
@@ -129,7 +127,7 @@ class _Recoded:
 
 
 def _as_utf8(stream: Any, encoding: str | None) -> Any:
-    encoding = _wide_encoding(stream.peek(400)[:400]) or encoding
+    encoding = detect_wide_encoding(stream.peek(400)[:400]) or encoding
     return stream if encoding is None else _Recoded(stream, encoding)
 
 
@@ -216,11 +214,12 @@ class _Parser:
         """Drop blank rows and the header of each file that was joined on, and parse the rest."""
         headers = tuple(self.layout.headers[index] for index in self.columns.values())
         texts = tuple(pc.utf8_trim(column, BLANKS) for column in table.columns)
-        is_blank = np.all([flags(pc.equal(text, "")) for text in texts], axis=0)
+        is_blank = np.all([to_mask(pc.equal(text, "")) for text in texts], axis=0)
         is_header = np.all(
-            [flags(pc.equal(text, name)) for text, name in zip(texts, headers, strict=True)], axis=0
+            [to_mask(pc.equal(text, name)) for text, name in zip(texts, headers, strict=True)],
+            axis=0,
         )
-        cells = Cells(self.label, headers, texts, np.arange(first_row, first_row + len(table)))
+        cells = RawTable(self.label, headers, texts, np.arange(first_row, first_row + len(table)))
         cells = cells.keep(~is_blank & ~is_header)
         numbers = NumberParser(cells, self.options)
         parsed = {
@@ -264,13 +263,15 @@ class Rows:
         return Field(self.label, self.headers[name], values, self._cells.rows)
 
     @cached_property
-    def _cells(self) -> Cells:
+    def _cells(self) -> RawTable:
         """The columns of text, which are the evidence for the decimal mark."""
         names = [name for name in self.headers if pa.types.is_string(self.table[name].type)]
         headers, columns = (
             tuple(own[name] for name in names) for own in (self.headers, self.table)
         )
-        return Cells(self.label, headers, columns, self.table["row"].to_numpy(), typed=self.typed)
+        return RawTable(
+            self.label, headers, columns, self.table["row"].to_numpy(), typed=self.typed
+        )
 
     @cached_property
     def _parser(self) -> NumberParser:
@@ -329,7 +330,7 @@ class Rows:
                 bits = column.to_numpy().view(np.int64)  # so that NaN equals NaN
                 changed[1:] |= bits[1:] != bits[:-1]
             elif len(column) > 1:
-                changed[1:] |= flags(pc.not_equal(column[1:], column[:-1]))
+                changed[1:] |= to_mask(pc.not_equal(column[1:], column[:-1]))
         return changed
 
 
@@ -364,9 +365,9 @@ def _filtered(rows: Rows, seen: FileContents) -> Rows:
     for name in (name for name in rows.headers if name.startswith("where ")):
         seen.used.add(name)
         asked = rows.options.where[name.removeprefix("where ")]
-        keys = {loose(str(v)) for v in (asked if isinstance(asked, list | tuple) else [asked])}
+        keys = {id_key(str(v)) for v in (asked if isinstance(asked, list | tuple) else [asked])}
         ids = rows.ids(name)
-        kept = ids.isin([one for one in ids.categories if loose(one) in keys])
+        kept = ids.isin([one for one in ids.categories if id_key(one) in keys])
         seen.counts["where"] += int((~kept).sum())
         rows = rows.take(np.flatnonzero(kept)) if len(rows) else rows
     return rows

@@ -8,9 +8,9 @@ import pandas as pd
 import shapely
 
 from geostrata.errors import InputError
-from geostrata.io.ids import loose
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
+from geostrata.io.values import id_key
 from geostrata.io.vocabulary import DATE, STRATUM, SURVEY, TIME, TRANSECT
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
@@ -82,11 +82,11 @@ def parse_event_log(table: Table, events: Sequence[str]) -> pd.DataFrame:
 def _is_on_transect(table: Table, events: Sequence[str]) -> np.ndarray:
     on_transect = table.frame["transect"].notna().to_numpy()
     if "event" in table.frame:
-        kinds, asked = table.frame["event"].array, {loose(name) for name in events}
+        kinds, asked = table.frame["event"].array, {id_key(name) for name in events}
         opening = {
             f"{a}{w}{b}" for w in _STARTS for a, b in (("", ""), ("", "transect"), ("transect", ""))
         }
-        counted = [k for k in kinds.categories if loose(k) in asked or header_key(k) in opening]
+        counted = [k for k in kinds.categories if id_key(k) in asked or header_key(k) in opening]
         if not counted:
             raise InputError(
                 tr(

@@ -7,7 +7,7 @@ from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.outputs import Writer, write_csv
 from geostrata.jobs.assessment.inputs import shipped_files
 from geostrata.language import tr
-from geostrata.simulation.population import life_history, spring_form
+from geostrata.simulation.fishery import life_history, spring_form
 
 
 def assessment_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:

@@ -10,10 +10,10 @@ from geostrata.io import gear_tables
 from geostrata.io.gear_columns import HOOK_SETS, SOAK_SETS, UNPAIRED
 from geostrata.io.haul_keys import name_hauls
 from geostrata.io.hauls import Hauls, read_hauls, refuse_several
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
 from geostrata.io.survey_fish import read_survey_fish
+from geostrata.io.values import id_key
 from geostrata.jobs.calibration.options import HooksOptions, SoakOptions, TowsOptions
 from geostrata.jobs.indices.options import distinct_names
 from geostrata.language import tr
@@ -23,7 +23,7 @@ from geostrata.options import Source
 def read_pairs(reader: Reader, options: TowsOptions) -> pairing.Pairs:
     """Read both gears' counts by station, or read their tows and pair them."""
     gears = options.gear_a, options.gear_b
-    if loose(gears[0]) == loose(gears[1]) or not all(gears):
+    if id_key(gears[0]) == id_key(gears[1]) or not all(gears):
         raise InputError(tr("{@gear_a} and {@gear_b} must name two different gears."))
     if options.lengths is not None:
         return _pair_tows(reader, options, options.lengths)

@@ -30,10 +30,10 @@ from geostrata.jobs.calibration.report import (
     CalibrateSoakResult,
     CalibrateTowsResult,
 )
-from geostrata.jobs.places import read_land
 from geostrata.jobs.runner import Outcome, Run, csv_writers, job
 from geostrata.language import tr
 from geostrata.notes import step
+from geostrata.spatial.strata import read_land
 from geostrata.units import parse_length_class_cm
 
 if TYPE_CHECKING:

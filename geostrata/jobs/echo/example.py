@@ -6,7 +6,7 @@ from typing import Any
 from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.outputs import Writer, write_csv
 from geostrata.language import tr
-from geostrata.simulation.echoes import POLYGON, Echoes
+from geostrata.simulation.acoustic import POLYGON, Echoes
 
 
 def echo_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:

@@ -31,8 +31,8 @@ from geostrata.io.echo.blocks import SAME_KHZ, Arrays, FileContents, Selection
 from geostrata.io.echo.echoview import log_unused, zero_db
 from geostrata.io.echo.finding import RESUME_FOLDER, Export, find_exports
 from geostrata.io.echo.side_tables import POLYGON, parse_polygon
-from geostrata.io.ids import loose
 from geostrata.io.reader import Reader
+from geostrata.io.values import id_key
 from geostrata.jobs.echo.options import EchoOptions
 from geostrata.jobs.echo.worker import (
     CheckedExport,
@@ -498,7 +498,7 @@ def _check_categories(parts: Sequence[FileResult], asked: Sequence[str]) -> None
     found = sorted(
         {name for part in parts for name in part.seen.categories}, key=lambda n: (len(n), n)
     )
-    checked = {loose(name) for name in found}
+    checked = {id_key(name) for name in found}
     if not asked and len(checked) > 1:
         raise AmbiguousInputError(
             tr(
@@ -507,7 +507,7 @@ def _check_categories(parts: Sequence[FileResult], asked: Sequence[str]) -> None
                 names=name_some(found, 60),
             )
         )
-    if parts and (absent := [name for name in asked if loose(name) not in checked]):
+    if parts and (absent := [name for name in asked if id_key(name) not in checked]):
         raise InputError(
             tr(
                 "No export has the category {name!r}. Their categories are: {names}.",
@@ -521,8 +521,8 @@ def _warn_if_category_absent(
     read: Sequence[tuple[ExportEntry, FileResult]], asked: Sequence[str]
 ) -> None:
     """Warn of a file whose zeros may come from another name for the chosen category."""
-    chosen = {loose(name) for name in asked}
-    held = [(e, {loose(n): n for n in p.seen.categories}) for e, p in read if p.seen.is_sparse]
+    chosen = {id_key(name) for name in asked}
+    held = [(e, {id_key(n): n for n in p.seen.categories}) for e, p in read if p.seen.is_sparse]
     elsewhere = {key for _, own in held if chosen & set(own) for key in own}
     lacking = [(e, own) for e, own in held if not chosen & set(own) and set(own) - elsewhere]
     if chosen and lacking:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from geostrata.estimators.bootstrap import named_generator
-from geostrata.io.bundled import bundled_path
+from geostrata.io.files import bundled_path
 from geostrata.io.outputs import Writer, write_csv
 from geostrata.jobs.transects.example import STRATA
 from geostrata.language import tr
-from geostrata.simulation.groundfish import Stock, sentinel_sets, trawl_survey
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import example_strata
+from geostrata.simulation.groundfish import GroundfishStock, sentinel_sets, trawl_survey
 
 YEARS = np.arange(2014, 2024)
 TRUE_Z = 0.5
@@ -21,7 +21,7 @@ _AGED_ONE_IN = 4
 
 def indices_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, Any]]]:
     """Simulate the input files, and list the steps of both indices, on the herring's strata."""
-    stock = Stock.simulate(YEARS, TRUE_Z, named_generator(seed, "cod"))
+    stock = GroundfishStock.simulate(YEARS, TRUE_Z, named_generator(seed, "cod"))
     tables = _trawl_tables(stock, seed) | _sentinel_tables(stock, seed)
     shared = {"value": "cod", "map_years": [int(YEARS[-1])]}
     trawl = {
@@ -49,7 +49,7 @@ def indices_example(seed: int) -> tuple[dict[str, Writer], dict[str, dict[str, A
     return files, {"trawl": trawl | shared, "sentinel": sentinel | shared}
 
 
-def _trawl_tables(stock: Stock, seed: int) -> dict[str, pd.DataFrame]:
+def _trawl_tables(stock: GroundfishStock, seed: int) -> dict[str, pd.DataFrame]:
     strata = example_strata()[["stratum", "origin", "geometry"]]
     tows, fish, truth = trawl_survey(stock, strata, named_generator(seed, "trawl"))
     return {
@@ -60,7 +60,7 @@ def _trawl_tables(stock: Stock, seed: int) -> dict[str, pd.DataFrame]:
     }
 
 
-def _sentinel_tables(stock: Stock, seed: int) -> dict[str, pd.DataFrame]:
+def _sentinel_tables(stock: GroundfishStock, seed: int) -> dict[str, pd.DataFrame]:
     path = bundled_path("data", "example", "illustrative_sentinel_sites.csv")
     sites = pd.read_csv(path, dtype={"zone": "str"}).drop(columns="origin")
     sets, _, truth = sentinel_sets(stock, sites, named_generator(seed, "sentinel"))

@@ -8,13 +8,18 @@ import pandas as pd
 from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.outputs import Writer, write_csv, write_geopackage
 from geostrata.language import tr
-from geostrata.simulation.cruise import Mishaps, sail
-from geostrata.simulation.stock import StratumStock, example_strata, simulate_stock
+from geostrata.simulation.acoustic import (
+    StratumStock,
+    SurveyProblems,
+    example_strata,
+    simulate_stock,
+    simulate_survey,
+)
 
 YEARS = {
-    2021: Mishaps(line_repeated=["02"]),
-    2022: Mishaps(one_line=["05"], unsampled=["04"]),
-    2023: Mishaps(no_fish_sample=["02", "BN"]),
+    2021: SurveyProblems(line_repeated=["02"]),
+    2022: SurveyProblems(one_line=["05"], unsampled=["04"]),
+    2023: SurveyProblems(no_fish_sample=["02", "BN"]),
 }
 STRATA = "illustrative_strata.gpkg"
 
@@ -60,7 +65,9 @@ def demo_stock(year: int, seed: int = 1) -> list[StratumStock]:
 def simulate_year(year: int, seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Simulate one year's intervals, its fish, and the true biomass by stratum and group."""
     stock = demo_stock(year, seed)
-    intervals, fish = sail(stock, year, named_generator(seed, "cruise", str(year)), YEARS[year])
+    intervals, fish = simulate_survey(
+        stock, year, named_generator(seed, "cruise", str(year)), YEARS[year]
+    )
     truth = pd.concat({own.stratum: own.biomass_t() for own in stock}, names=["stratum"])
     truth = truth.rename("biomass_t").reset_index()
     truth.insert(0, "survey", str(year))

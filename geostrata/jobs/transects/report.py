@@ -22,7 +22,7 @@ from geostrata.plot.words import VALUES, tally
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
 from geostrata.spatial.checks.findings import CHECKS
-from geostrata.spatial.checks.survey import Checked
+from geostrata.spatial.checks.survey import CheckedSurvey
 from geostrata.spatial.survey import Survey
 from geostrata.spatial.transects import ENDS, Transects
 
@@ -134,7 +134,7 @@ class AcousticResult(Result):
         return track_densities(self._built, self.strata)
 
 
-def check_files(result: CheckResult, checked: Checked) -> dict[str, Writer]:
+def check_files(result: CheckResult, checked: CheckedSurvey) -> dict[str, Writer]:
     """List the data files of ``check``."""
     lines = checked.transects.lines.drop(columns=[*ENDS, "sampled_m", "mean_sa"])
     layers = {"findings": result.findings, "transects": lines.reset_index(drop=True)}
@@ -169,10 +169,9 @@ def biomass_files(
     return writers | area_files(result, survey) | csv_writers({"variograms": variograms})
 
 
-def check_figures(survey: Survey, checked: Checked, title: str | None) -> dict[str, Writer]:
+def check_figures(survey: Survey, checked: CheckedSurvey, title: str | None) -> dict[str, Writer]:
     """List the pages of the map of findings."""
-    from geostrata.plot.check_map import finding_pages
-    from geostrata.plot.survey_maps import SurveyMaps
+    from geostrata.plot.survey_maps import SurveyMaps, finding_pages
 
     maps = SurveyMaps(checked.coverage, checked.transects.lines, survey.strata, survey.land, title)
     return {**finding_pages(maps, checked.findings, survey.plan)}
@@ -182,8 +181,7 @@ def area_figures(
     result: AreasResult | AcousticResult, survey: Survey, built: Transects, title: str | None
 ) -> dict[str, Writer]:
     """List the pages of the map of areas."""
-    from geostrata.plot.area_map import area_pages
-    from geostrata.plot.survey_maps import SurveyMaps
+    from geostrata.plot.survey_maps import SurveyMaps, area_pages
 
     return {**area_pages(SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title))}
 
@@ -192,8 +190,7 @@ def biomass_figures(
     result: AcousticResult, survey: Survey, kriged: "Kriged | None", title: str | None
 ) -> dict[str, Writer]:
     """List the pages of the maps of biomass and of areas, and those of any variograms."""
-    from geostrata.plot.biomass_map import biomass_pages
-    from geostrata.plot.survey_maps import SurveyMaps
+    from geostrata.plot.survey_maps import SurveyMaps, biomass_pages
 
     maps = SurveyMaps(result.areas, result._built.lines, survey.strata, survey.land, title)
     writers: dict[str, Writer] = {
@@ -207,7 +204,7 @@ def biomass_figures(
     return writers
 
 
-def check_report(survey: Survey, checked: Checked, title: str | None) -> Report:
+def check_report(survey: Survey, checked: CheckedSurvey, title: str | None) -> Report:
     """Lay out the report of ``check``."""
     return Report(
         title=title or tr("Check of transects"),

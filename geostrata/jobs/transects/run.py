@@ -11,7 +11,7 @@ from geostrata.acoustic.target_strength import choose_target_strength
 from geostrata.errors import InputError
 from geostrata.estimators.bootstrap import check_replicates
 from geostrata.grids.rules import GridRules
-from geostrata.io.table import runs_of_rows
+from geostrata.io.table import merge_equal_rows
 from geostrata.jobs.runner import Outcome, Run, job
 from geostrata.jobs.transects import report
 from geostrata.jobs.transects.inputs import read_inputs
@@ -258,4 +258,4 @@ def _left_out(survey: Survey, built: Transects) -> pd.DataFrame:
     rows = survey.file.table.frame.reindex(columns=["survey", "stratum", "transect"]).loc[
         reasons.index
     ]
-    return runs_of_rows(rows.assign(reason=reasons))
+    return merge_equal_rows(rows.assign(reason=reasons))

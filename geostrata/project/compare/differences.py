@@ -16,7 +16,7 @@ from geostrata.io.outputs import Writer, checksum
 from geostrata.language import tr
 from geostrata.notes import WHOLE, collect_notes
 from geostrata.project.compare.inputs import StoredRun, is_picture
-from geostrata.spatial.land import named_land, polygonal
+from geostrata.spatial.land import keep_polygons, named_land
 
 DIFFERENCES = ["kind", "name", "old", "new"]
 OUTPUTS = ["file", "status", "n_changed", "n_added", "n_removed"]
@@ -227,8 +227,9 @@ def changed_outlines(pairs: Pairs) -> gpd.GeoDataFrame | None:
 def _parts(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     rows = pd.DataFrame(old).merge(pd.DataFrame(new), how="outer", on=_PLACE)
     rows = rows[rows["survey"].isin(set(old["survey"]) & set(new["survey"]))]
+    nothing = np.array([shapely.Polygon()])
     was, now = (
-        shapely.make_valid(gpd.GeoSeries(rows[name]).fillna(shapely.Polygon()).to_numpy())
+        shapely.make_valid(np.where(rows[name].isna(), nothing, rows[name].to_numpy()))
         for name in ("geometry_x", "geometry_y")
     )
     shapes = {
@@ -245,7 +246,7 @@ def _parts(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         for part, own in shapes.items()
     ]
     table = pd.concat(parts).sort_values(_PLACE, kind="stable")
-    geometry = [polygonal(shape) for shape in table["geometry"]]
+    geometry = [keep_polygons(shape) for shape in table["geometry"]]
     return gpd.GeoDataFrame(table.drop(columns="geometry"), geometry=geometry, crs=new.crs)
 
 

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.outputs import RECORD, checksum, damaged, read_record
+from geostrata.io.outputs import RECORD, changed_files, checksum, read_record, read_result_table
 from geostrata.io.reader import Reader
-from geostrata.io.results import read_result_table
-from geostrata.io.settings import refuse_newer
+from geostrata.io.toml import refuse_newer
 from geostrata.jobs.record import FORMAT_VERSION
 from geostrata.language import tr
 from geostrata.notes import name_some, warn
@@ -95,7 +94,7 @@ def _checked(run: StoredRun) -> StoredRun:
         if one["code"] == "fit_failed":
             warn("fit_failed", tr("{name}: {text}", name=run.folder, text=one["message"]))
     compared = {n: sha for n, sha in run.record["outputs"].items() if not is_picture(n)}
-    if altered := damaged(run.folder, compared):
+    if altered := changed_files(run.folder, compared):
         text = tr(
             "In {folder}, these files are missing or were edited after their run: {names}. They "
             "are compared as they are now.",

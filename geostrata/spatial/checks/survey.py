@@ -36,9 +36,8 @@ from geostrata.spatial.checks.strata import (
     overlapping_polygons,
 )
 from geostrata.spatial.covered import AreaRules
-from geostrata.spatial.doubts import LineError
 from geostrata.spatial.land import Coast, Land
-from geostrata.spatial.transects import Transects, build_transects
+from geostrata.spatial.transects import LineError, Transects, build_transects
 
 # A line that lost a larger share of its positions has no shape that is worth checking.
 _MOST_LOST_SHARE = 0.05
@@ -235,7 +234,3 @@ def _flag_incomplete_lines(state: CheckState, findings: list[Finding]) -> None:
         lost = track.total(np.isin(track.row, np.concatenate(rows)))
         unfilled = track.total(np.isnan(track.x))
         state.flagged |= (lost > _MOST_LOST_SHARE * track.sizes) | (unfilled > 0)
-
-
-Checked = CheckedSurvey  # FORWARD
-Surroundings = CheckContext  # FORWARD

@@ -14,10 +14,10 @@ from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import choose_crs, lonlat_bounds, project
 from geostrata.errors import InputError
-from geostrata.io.ids import respell
 from geostrata.io.reader import Reader
 from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
+from geostrata.io.values import match_spelling
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_some, warn
@@ -239,7 +239,9 @@ def allocate_effort(region: SurveyArea, table: Table | None) -> dict[str, float]
     rows = table.frame
     if "group" in rows and (rows["group"] == WHOLE).any():
         rows = rows[rows["group"] == WHOLE]
-    names = respell(rows["stratum"], area.index, tr("the stratum in {file}", file=table.source))
+    names = match_spelling(
+        rows["stratum"], area.index, tr("the stratum in {file}", file=table.source)
+    )
     k = np.sqrt((rows["se_t"] ** 2 * rows["transect_km"]).groupby(names.astype("str")).mean())
     if "survey" in rows and rows["survey"].nunique() > 1:
         text = tr(
@@ -307,7 +309,7 @@ def _orient(
     region: SurveyArea, stated: Mapping[str, float]
 ) -> tuple[dict[str, StratumWater], dict[str, str]]:
     """Choose each stratum's direction, and say what set it: ``given``, ``coast`` or ``shape``."""
-    names = respell(
+    names = match_spelling(
         pd.Series(list(stated), dtype="str"), region.navigable, tr("the stratum in {@bearing}")
     )
     stated = dict(zip(names, stated.values(), strict=True))

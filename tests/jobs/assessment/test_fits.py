@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from geostrata import run_assess, run_reference_points
-from geostrata.simulation.population import fall_form, spring_form
+from geostrata.simulation.fishery import fall_form, spring_form
 from tests.helpers import cli, real
 from tests.jobs.assessment import stocks
 

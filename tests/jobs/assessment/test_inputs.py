@@ -11,7 +11,7 @@ from geostrata.io.reader import Reader
 from geostrata.jobs.assessment.inputs import read_model
 from geostrata.jobs.assessment.run import copy_model
 from geostrata.notes import collect_notes
-from geostrata.simulation.population import fall_form, spring_form
+from geostrata.simulation.fishery import fall_form, spring_form
 from tests.helpers import cli
 from tests.jobs.assessment.stocks import FALL, SPRING, write_stock
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from geostrata.simulation.echoes import Echoes
+from geostrata.simulation.acoustic import Echoes
 
 NASC = 4 * np.pi * 1852**2
 START = pd.Timestamp("2021-10-03 23:59:00")

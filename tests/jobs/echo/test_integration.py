@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_acoustic, run_echo
-from geostrata.simulation.echoes import POLYGON
+from geostrata.simulation.acoustic import POLYGON
 from tests.helpers import codes, message
 from tests.jobs.echo.exports import NASC, cells, levels, night, sa_of, save
 

@@ -18,7 +18,7 @@ from geostrata.jobs.echo.example import echo_example
 from geostrata.jobs.echo.inputs import ResumeCache
 from geostrata.language import as_key, speaking
 from geostrata.notes import Note, watch_steps
-from geostrata.simulation.echoes import POLYGON
+from geostrata.simulation.acoustic import POLYGON
 from tests.helpers import cli, codes, message
 from tests.jobs.echo.cluster import local_cluster
 from tests.jobs.echo.exports import cells, levels, night, sa_of, save

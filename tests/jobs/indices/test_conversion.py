@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_sentinel, run_trawl
-from geostrata.estimators.efficiency import Chains, Efficiency
+from geostrata.estimators.efficiency import ConversionChains, Efficiency
 from tests.calibration.simulated import changed_survey, efficiency_of, experiment
 from tests.helpers import cli, codes
 
@@ -101,7 +101,7 @@ def test_there_and_back_is_no_change(log_rho, x):
     at, errors = np.arange(len(log_rho)), np.array(log_rho)[:, None] / 5
     link = Efficiency("a", "b", "length_cm", at, np.array(log_rho), errors)
     (there, one), (back, other) = (
-        Chains.of([link], g, to).evaluate(np.array([x])) for g, to in ("ab", "ba")
+        ConversionChains.of([link], g, to).evaluate(np.array([x])) for g, to in ("ab", "ba")
     )
     assert (there * back).item() == pytest.approx(1)
     assert (one + other).item() == pytest.approx(0)

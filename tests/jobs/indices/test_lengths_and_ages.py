@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, run_sentinel, run_trawl
-from geostrata.ages.mortality import catch_curves, cohort_consistency, sinclair_z
-from geostrata.simulation.groundfish import AGES, Stock, trawl_survey
-from geostrata.simulation.stock import example_strata
+from geostrata.ages.series import catch_curves, cohort_consistency, sinclair_z
+from geostrata.simulation.acoustic import example_strata
+from geostrata.simulation.groundfish import AGES, GroundfishStock, trawl_survey
 from tests.helpers import area_table, codes
 
 KEY = pd.DataFrame({"year": 2020, "length_cm": [20, 30], "age": [2, 3], "weight_kg": [0.08, 0.27]})
@@ -112,7 +112,7 @@ def test_sentinel_keys_are_pooled_until_they_hold_100_fish(others, level, n_fish
 
 def cohorts(z, seed=1, noise=0.0):
     generator = np.random.default_rng(seed)
-    stock = Stock.simulate(np.arange(2000, 2020), z, generator)
+    stock = GroundfishStock.simulate(np.arange(2000, 2020), z, generator)
     numbers = stock.numbers * generator.lognormal(0, noise, stock.numbers.shape)
     table = pd.DataFrame(numbers, pd.Index(stock.years, name="year"), pd.Index(AGES, name="age"))
     return table.stack().rename("mean").reset_index()
@@ -139,7 +139,7 @@ def test_z_from_noisy_cohorts_is_unbiased_and_its_limits_hold():
 
 def test_a_simulated_survey_recovers_z_and_its_ages_add_up():
     generator = np.random.default_rng(1)
-    stock = Stock.simulate(np.arange(2000, 2020), 0.5, generator)
+    stock = GroundfishStock.simulate(np.arange(2000, 2020), 0.5, generator)
     tows, fish, truth = trawl_survey(stock, example_strata(), generator)
     result = run_trawl(
         tows,

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from geostrata import InputError, ReadOptions, run_sentinel, run_trawl
-from geostrata.ages.multinomial import fit_multinomial
+from geostrata.ages.keys import fit_multinomial
 from tests.helpers import cli, codes, message, real
 from tests.jobs.indices import northern_gulf as gulf
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from geostrata import InputError, run_sentinel
-from geostrata.simulation.groundfish import Stock, sentinel_sets
+from geostrata.simulation.groundfish import GroundfishStock, sentinel_sets
 from tests.helpers import ROOT, codes, message
 
 WEIGHTS = {"1": 125, "2": 145, "3": 295, "4": 105, "5": 100, "6": 335, "6b": 80}
@@ -157,7 +157,7 @@ def test_a_simulated_programme_is_unbiased(index, gear, zones, sets_a_site, bias
         ROOT / "data/example/illustrative_sentinel_sites.csv", dtype={"zone": "str"}
     )
     generator = np.random.default_rng(1)
-    stock = Stock.simulate(np.arange(1900, 2100), 0.5, generator)
+    stock = GroundfishStock.simulate(np.arange(1900, 2100), 0.5, generator)
     table, _, truth = sentinel_sets(stock, sites, generator, sets_a_site)
     rates = truth[truth["gear"] == gear].groupby(["year", "zone"])["rate"].mean().unstack()[zones]
     true = np.average(rates, axis=1, weights=[WEIGHTS[zone] for zone in zones])
@@ -292,7 +292,7 @@ def test_ages_add_up_to_the_index_through_both_imputations(index):
         ROOT / "data/example/illustrative_sentinel_sites.csv", dtype={"zone": "str"}
     )
     generator = np.random.default_rng(2)
-    stock = Stock.simulate(np.arange(2016, 2021), 0.5, generator)
+    stock = GroundfishStock.simulate(np.arange(2016, 2021), 0.5, generator)
     table, fish, _ = sentinel_sets(stock, sites, generator, 4, n_measured=10)
     options = {"lengths": fish, "fish": fish, "raise_to": "number"}
     result = run(table, index, **options)

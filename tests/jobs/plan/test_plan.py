@@ -10,7 +10,7 @@ import rasterio
 import shapely
 
 from geostrata import InputError, load_layer, run_areas, run_check, run_plan
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import example_strata
 from tests.helpers import ORIGIN, boxes, cli, codes, real
 
 BOX = boxes(A=(0, 0, 10, 40))

@@ -6,7 +6,7 @@ from geopandas.testing import assert_geodataframe_equal
 
 import geostrata as gs
 from geostrata import InputError, run_check, run_plan
-from geostrata.simulation.stock import example_strata
+from geostrata.simulation.acoustic import example_strata
 from geostrata.spatial import plan_transects
 from tests.helpers import ORIGIN, area_table, boxes, real
 

@@ -1,1 +1,0 @@
-from geostrata.io.files import bundled_path as bundled_path  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from geostrata.io.raster import read_netcdf  # noqa: D100, F401  # FORWARD

@@ -1,1 +1,0 @@
-from geostrata.io.wide import is_statlant as is_statlant  # noqa: F401  # FORWARD

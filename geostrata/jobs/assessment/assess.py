@@ -1,1 +1,0 @@
-from geostrata.jobs.assessment.run import copy_model  # noqa: F401  # FORWARD

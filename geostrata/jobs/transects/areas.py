@@ -1,1 +1,0 @@
-from geostrata.jobs.transects.run import measure  # noqa: F401  # FORWARD

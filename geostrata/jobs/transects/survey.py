@@ -1,1 +1,0 @@
-from geostrata.spatial.survey import Survey  # noqa: F401  # FORWARD

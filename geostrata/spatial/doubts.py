@@ -1,1 +1,0 @@
-from geostrata.spatial.transects import LineError  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from geostrata.spatial.strata import polygon_at  # noqa: F401  # FORWARD

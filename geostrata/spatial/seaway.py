@@ -1,1 +1,0 @@
-from geostrata.spatial.land import WaterDistances as Seaway  # noqa: F401  # FORWARD

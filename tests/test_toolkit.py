@@ -1,0 +1,136 @@
+"""The steps, chained as the manual does, give the numbers of the commands."""
+
+import inspect
+
+import pandas as pd
+import pytest
+import shapely
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
+
+import geostrata as gs
+from geostrata.io.outputs import read_result_table
+from geostrata.jobs.registry import find_job
+from geostrata.options import declared
+from tests.helpers import cli
+
+JOB_OF = {
+    "spatial.make_transects": "areas",
+    "spatial.check_transects": "acoustic",
+    "spatial.covered_areas": "acoustic",
+    "spatial.plan_transects": "plan",
+    "spatial.assign_areas": "locate",
+    "acoustic.estimate_biomass": "acoustic",
+    "grids.fit_variogram": "grid",
+    "grids.krige": "grid",
+    "grids.zonal_totals": "grid",
+    "catch.allocate_samples": "catch",
+    "catch.catch_at_age": "catch",
+    "indices.standardise_tows": "trawl",
+    "indices.trawl_index": "trawl",
+    "indices.sentinel_sites": "sentinel",
+    "indices.sentinel_index": "sentinel",
+}
+
+
+def step_named(name):
+    package, function = name.split(".")
+    return getattr(getattr(gs, package), function)
+
+
+def test_the_chain_of_steps_gives_the_commands_numbers(demo, tmp_path):
+    file, polygons = (
+        demo[0] / "inputs" / n for n in ("simulated_transects.csv", "illustrative_strata.gpkg")
+    )
+    cli(
+        "acoustic",
+        file,
+        "--strata",
+        polygons,
+        "--where",
+        "survey=2021",
+        "--ts-per-kg",
+        -35,
+        "--no-maps",
+        "--out",
+        tmp_path / "a",
+    )
+    cli(
+        "grid",
+        tmp_path / "a" / "densities.parquet",
+        "--value",
+        "density_kg_m2",
+        "--strata",
+        tmp_path / "a" / "areas.gpkg",
+        "--cell",
+        "1km",
+        "--zones",
+        "nafo_unit_areas",
+        "--no-maps",
+        "--no-report",
+        "--out",
+        tmp_path / "g",
+    )
+    intervals, strata = (
+        gs.read_table(file, "transects").query("survey == '2021'"),
+        gs.read_layer(polygons),
+    )
+
+    lines = gs.spatial.make_transects(intervals)
+    findings = gs.spatial.check_transects(lines, strata)
+    areas = gs.spatial.covered_areas(lines, strata)
+    biomass = gs.acoustic.estimate_biomass(lines, areas, ts_per_kg=-35)
+    density = gs.grids.krige(biomass.densities, "density_kg_m2", within=areas, cell="1km")
+    totals = gs.grids.zonal_totals(density, gs.load_layer("nafo_unit_areas"))
+    ax = gs.plot.density(density, ax=Figure().add_subplot())
+    gs.plot.transects(lines, ax=ax).figure.savefig(tmp_path / "figure_3.pdf")
+
+    assert lines.crs == areas.crs == findings.crs == "EPSG:32198"
+    assert (tmp_path / "figure_3.pdf").read_bytes().startswith(b"%PDF")
+    assert (
+        findings["check"].tolist() == pd.read_csv(tmp_path / "a" / "findings.csv")["check"].tolist()
+    )
+    for table, name, columns, within in (
+        (areas, "a/areas.csv", ["area_km2"], 1e-9),
+        (biomass.strata, "a/strata.csv", ["biomass_t", "se_t"], 1e-9),
+        (biomass.totals, "a/totals.csv", ["biomass_t", "se_t"], 1e-9),
+        (totals, "g/zones.csv", ["total", "total_se"], 1e-6),  # a grid is in single precision
+    ):
+        written = read_result_table(tmp_path / name)[columns].to_numpy(float)
+        assert table[columns].to_numpy(float) == pytest.approx(written, rel=within, nan_ok=True)
+
+    whole = areas.geometry[3]
+    west, south, east, north = whole.bounds
+    cut = brentq(
+        lambda y: shapely.clip_by_rect(whole, west, south, east, y).area - whole.area / 2,
+        south + 1,
+        north,
+    )
+    areas.loc[3, "geometry"] = whole & shapely.box(west, south, east, cut)
+    after = gs.acoustic.estimate_biomass(lines, areas, ts_per_kg=-35).strata["biomass_t"]
+    ratio = after / biomass.strata["biomass_t"]
+    assert ratio[3] == pytest.approx(0.5)
+    assert (ratio.drop(3) == 1).all()
+
+
+@pytest.mark.parametrize("name", JOB_OF)
+def test_a_step_documents_its_arguments_its_method_and_an_example(name):
+    step = step_named(name)
+    documented = {
+        own
+        for line in inspect.getdoc(step).splitlines()
+        if " : " in line and line[0] != " "
+        for own in line.partition(" : ")[0].split(", ")
+    }
+    assert set(inspect.signature(step).parameters) <= documented
+    for section in ("Parameters", "Returns", "Notes", "References", "Examples"):
+        assert f"\n{section}\n---" in inspect.getdoc(step)
+
+
+@pytest.mark.parametrize(("name", "job"), JOB_OF.items())
+def test_a_step_has_the_defaults_of_its_job(name, job):
+    of_job = {option.name: option.default for option in declared(find_job(job).options)}
+    keywords = inspect.signature(step_named(name)).parameters.values()
+    stated = {own.name: own.default for own in keywords if own.default not in (own.empty, None)}
+    shared = {key for key in stated if of_job.get(key) is not None}
+    assert {key: stated[key] for key in shared} == {key: of_job[key] for key in shared}
