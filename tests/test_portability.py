@@ -12,7 +12,9 @@ import pyarrow as pa
 import pytest
 
 from geostrata import read_table, run_acoustic, run_areas, run_grid
+from geostrata.cli.commands import as_flag
 from geostrata.io import cells
+from geostrata.language import speaking
 from tests.helpers import ROOT, boxes, ends_table, intervals, ladder
 
 SOURCES = sorted([*(ROOT / "geostrata").rglob("*.py"), *(ROOT / "scripts").glob("*.py")])
@@ -138,6 +140,7 @@ def test_an_old_console_stops_nothing_and_changes_no_file(folder):
     )
     assert (done.returncode, done.stderr) == (0, b"")
     assert "Île ?" in done.stdout.decode("cp850")
-    run_areas(folder / "données.csv", lang="fr", maps=False, out=folder / "python")
+    with speaking("fr", as_flag):  # so that its messages name options as the command does
+        run_areas(folder / "données.csv", lang="fr", maps=False, out=folder / "python")
     for name in ("areas.csv", "report.html"):
         assert (folder / "sortie é" / name).read_bytes() == (folder / "python" / name).read_bytes()

@@ -119,7 +119,7 @@ def test_a_step_documents_its_arguments_its_method_and_an_example(name):
     documented = {
         own
         for line in inspect.getdoc(step).splitlines()
-        if " : " in line and line[0] != " "
+        if line[:1].islower()
         for own in line.partition(" : ")[0].split(", ")
     }
     assert set(inspect.signature(step).parameters) <= documented

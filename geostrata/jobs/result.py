@@ -76,13 +76,14 @@ class Result:
         if name in written and written[name].exists():
             return _open_picture(written[name])
         draw, lang = self.__dict__.get("_drawing", (dict, "en"))
-        with speaking(lang), tempfile.TemporaryDirectory() as folder:
+        with speaking(lang):
             writers = {Path(file).stem: write for file, write in draw().items()}
-            if not writers and not written:
-                raise InputError(tr("This result has no figure."))
-            check_choice(name_option("name"), name, list(writers or written))
-            if name not in writers:
-                raise InputError(tr("{file} was not found.", file=written[name]))
+        if not writers and not written:
+            raise InputError(tr("This result has no figure."))
+        check_choice(name_option("name"), name, list(writers or written))
+        if name not in writers:
+            raise InputError(tr("{file} was not found.", file=written[name]))
+        with speaking(lang), tempfile.TemporaryDirectory() as folder:
             writers[name](path := Path(folder, "figure.png"))
             return _open_picture(path)
 

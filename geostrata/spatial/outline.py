@@ -26,7 +26,7 @@ _SLIVER_M2 = 1.0
 class Outline:
     """A polygon before land is removed, and what its construction saw of the lines."""
 
-    shape: shapely.Geometry
+    shape: BaseGeometry
     gaps_m: np.ndarray
     n_staggered: int = 0
     n_crossing: int = 0
@@ -212,9 +212,7 @@ def share_overlaps(
     return shared_out, overlaps
 
 
-def _nearer_first(
-    first: np.ndarray, second: np.ndarray, disputed: BaseGeometry
-) -> shapely.Geometry:
+def _nearer_first(first: np.ndarray, second: np.ndarray, disputed: BaseGeometry) -> BaseGeometry:
     """Find the region around the disputed water that is nearer to the first set of lines."""
     frame = shapely.box(*pad(disputed.bounds, 0.1, 100))
     ends = np.concatenate([first, second])

@@ -57,7 +57,7 @@ def quietly(grid, zones=ZONES, **options):
 def test_the_steps_give_the_numbers_of_the_job(job):
     table, water = surveys(), WATER.copy()
     grid = krige(table, VALUE, within=water, **OPTIONS)
-    xr.testing.assert_identical(grid, job.dataset)
+    xr.testing.assert_identical(grid, job.dataset.set_coords("crs"))
     totals = quietly(grid)
     assert list(totals) == [*job.zones, "geometry"]
     assert_same(totals, job.zones)
@@ -270,7 +270,7 @@ def test_shipped_layers_serve_as_strata_and_in_the_steps():
     result = run_grid(GULF_TOWS, strata=some, zones="nafo_unit_areas", **GULF_OPTIONS)
     assert result.strata["stratum"].tolist() == ["4Rc", "4Sv"]
     grid = krige(GULF_TOWS, within=some, **GULF_OPTIONS)
-    xr.testing.assert_equal(grid, result.dataset)
+    xr.testing.assert_equal(grid, result.dataset.set_coords("crs"))
     assert_same(quietly(grid, layer), result.zones, ["area_km2", "total", "total_se"])
     assert quietly(grid, layer.dissolve("division"))["zone"].tolist() == ["4R", "4S"]
     one = run_grid(GULF_TOWS, strata=some[:1], **GULF_OPTIONS)

@@ -84,7 +84,7 @@ def test_the_checks_take_the_plan_as_it_is_or_edited():
         (TWO.drop(columns="stratum"), {}, "no column 'stratum'"),
         (BOX, {"hours": 0.5}, "at least hours="),
         (BOX, {"hours": float("nan")}, "hours= cannot be nan"),
-        (BOX, {"knots": "9"}, "knots= cannot be '9'"),
+        (BOX, {"knots": "9 kn"}, "knots= cannot be '9 kn'"),
         (BOX, {"margin": 30}, "margin= cannot be 30"),
         (BOX, {"seed": -1}, "seed= cannot be -1"),
         (BOX, {"design": "spiral"}, "design= cannot be 'spiral'"),
