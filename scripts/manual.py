@@ -33,6 +33,8 @@ def option_table(options: Iterable[Declared], job: str = "") -> str:
     with speaking("en", lambda name, value: f"`{as_flag(name, value)}`"):
         for option in options:
             default, meaning = option.command_default(job), option.explanation
+            if isinstance(option.about.command_default, int):
+                default = None  # it is that of the computer which builds the manual
             name = f"{option.flag} {option.metavar}".rstrip()
             if option.is_positional:
                 name = option.metavar

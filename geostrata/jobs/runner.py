@@ -19,7 +19,7 @@ from geostrata.jobs.registry import JOBS
 from geostrata.jobs.result import Result
 from geostrata.language import LANGUAGES, as_keyword, speaking
 from geostrata.notes import Note, collect_notes
-from geostrata.options import Options, declared
+from geostrata.options import Options, bind_arguments, declared
 from geostrata.report.document import Report
 
 _P = ParamSpec("_P")
@@ -86,6 +86,7 @@ def takes(options: Callable[_P, _O]) -> Callable[[Callable[[_O], _R]], Callable[
 
         @functools.wraps(body, assigned=("__module__", "__name__", "__qualname__"))
         def function(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            bind_arguments(body, signature, args, kwargs)
             lang = kwargs.get("lang")
             with speaking(lang if isinstance(lang, str) and lang in LANGUAGES else "en"):
                 return body(options(*args, **kwargs))

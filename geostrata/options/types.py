@@ -85,12 +85,25 @@ def check_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        bound = signature.bind(*args, **kwargs)
+        bound = bind_arguments(function, signature, args, kwargs)
         for name, value in bound.arguments.items():
             bound.arguments[name] = conform(name, value, signature.parameters[name].annotation)
         return function(*bound.args, **bound.kwargs)
 
     return checked
+
+
+def bind_arguments(
+    function: Callable[..., object],
+    signature: inspect.Signature,
+    args: Sequence[object],
+    kwargs: Mapping[str, object],
+) -> inspect.BoundArguments:
+    """Match a call to a signature. A mismatch is the usual TypeError, naming the function."""
+    try:
+        return signature.bind(*args, **kwargs)
+    except TypeError as error:
+        raise TypeError(f"{function.__name__}() {error}") from None
 
 
 def forms_of(kind: Any) -> tuple[Any, ...]:

@@ -136,3 +136,10 @@ def test_every_job_documents_each_of_its_keywords():
         function = job.load(job.function)
         documented = re.findall(r"(?m)^(\w+) : ", function.__doc__.split("\nReturns\n")[0])
         assert documented == list(inspect.signature(function).parameters)
+
+
+def test_a_wrong_call_names_the_function():
+    with pytest.raises(TypeError, match=r"^run_trawl\(\) missing .*'value'"):
+        geostrata.run_trawl("tows.csv")
+    with pytest.raises(TypeError, match=r"^covered_areas\(\) got an unexpected .*'spaceing'"):
+        geostrata.spatial.covered_areas(LAYER, spaceing=5)
