@@ -19,6 +19,8 @@ QUEBEC_LAMBERT = "EPSG:32198"
 GULF: Bounds = (-72.0, 45.0, -54.0, 52.5)
 """The region where Quebec Lambert is the default."""
 ELLIPSOID = pyproj.Geod(ellps="WGS84")
+MOST_DISTORTION = 0.03
+"""A projection may change an area by this share. EPSG:32198 changes it by half that in the Gulf."""
 
 # Fewer positions are projected too quickly to be worth a second thread.
 _LEAST_FOR_THREADS = 200_000
@@ -42,6 +44,11 @@ def parse_crs(value: object, option: str) -> pyproj.CRS:
     return crs
 
 
+def is_in_metres(crs: pyproj.CRS) -> bool:
+    """Tell whether a coordinate system is a projection in metres."""
+    return crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
+
+
 def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
     """Choose the user's projection, else Quebec Lambert in the Gulf, else a local equal-area one.
 
@@ -50,7 +57,7 @@ def choose_crs(bounds: Bounds, requested: object = None) -> pyproj.CRS:
     """
     if requested is not None:
         crs = parse_crs(requested, "crs")
-        if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
+        if not is_in_metres(crs):
             raise InputError(
                 tr(
                     "{@crs:{requested}} is not a projection in metres, so it cannot measure "
@@ -89,6 +96,11 @@ def lonlat_bounds(lon: np.ndarray, lat: np.ndarray) -> Bounds:
     if east - west > 180 and np.nanmax(lon % 360) - np.nanmin(lon % 360) < east - west:
         west, east = np.nanmin(lon % 360), np.nanmax(lon % 360)
     return float(west), float(np.nanmin(lat)), float(east), float(np.nanmax(lat))
+
+
+def shape_bounds(shapes: ArrayLike) -> Bounds:
+    """Find the smallest box around shapes that are in longitude and latitude."""
+    return lonlat_bounds(*shapely.get_coordinates(np.asarray(shapes)).T)
 
 
 def are_rounded(lon: ArrayLike, lat: ArrayLike, steps: tuple[int, ...] = (1000, 600)) -> bool:

@@ -11,6 +11,11 @@ NAUTICAL_MILE_M = 1852.0
 NASC_PER_SA = 4 * math.pi * NAUTICAL_MILE_M**2
 """NASC (m²/nmi²) of an area backscatter of 1 m²/m² (MacLennan et al. 2002)."""
 
+M_PER_DEGREE = 111_200
+"""A degree of latitude, near enough for a rough distance."""
+LAST_SPRING_MONTH = 6
+"""Spring is January to June, and fall the rest of the year."""
+
 METRES_PER = {"m": 1.0, "km": 1000.0, "nmi": NAUTICAL_MILE_M, "nm": NAUTICAL_MILE_M}
 KM2_PER = {f"{unit}2": (metres / 1000) ** 2 for unit, metres in METRES_PER.items()} | {"ha": 0.01}
 # In French, a foot is pi and a nautical mile is mn.

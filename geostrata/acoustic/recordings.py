@@ -13,9 +13,8 @@ from geostrata.acoustic.integration import Arrays
 from geostrata.errors import AmbiguousInputError
 from geostrata.language import count, tr
 from geostrata.notes import name_some, warn
+from geostrata.units import M_PER_DEGREE
 
-# A degree of latitude, near enough to tell one ship from another.
-_M_PER_DEGREE = 111_200
 # Positions further apart than this at one time are those of two ships.
 SAME_SHIP_M = 100.0
 # A wait this many times the usual one is a gap, which another export may fill.
@@ -192,7 +191,7 @@ def _offset_m(
     lon: np.ndarray, lat: np.ndarray, lon_to: np.ndarray, lat_to: np.ndarray
 ) -> np.ndarray:
     east = ((lon_to - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
-    return (east + 1j * (lat_to - lat)) * _M_PER_DEGREE
+    return (east + 1j * (lat_to - lat)) * M_PER_DEGREE
 
 
 def _number_vessels(intervals: Arrays, first: np.ndarray, last: np.ndarray) -> np.ndarray:

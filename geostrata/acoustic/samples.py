@@ -15,7 +15,7 @@ from geostrata.errors import InputError
 from geostrata.io.fish import read_fish
 from geostrata.io.reader import Reader
 from geostrata.io.strata import by_survey
-from geostrata.io.values import match_spelling
+from geostrata.io.values import match_spelling, spell_strata
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import count, tr
 from geostrata.notes import name_place, name_rows, name_some, warn
@@ -61,7 +61,7 @@ def read_samples(
         frame = frame.rename(columns={"date_year": "year"})
     if keys := [key for key in ("survey", "year") if key in frame and frame[key].notna().any()]:
         column = keys[0] if keys[0] in table.fields else "date"
-        table.refuse(column, frame[keys[0]].isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank(column, frame[keys[0]].isna())
     elif len(years) > 1:
         warn(
             "shared_fish",
@@ -74,9 +74,7 @@ def read_samples(
     _check_years(fish, years, table.source)
     fish["home"] = pd.Series(None, index=fish.index, dtype="str")
     if "stratum" in fish:
-        fish["home"] = match_spelling(
-            fish["stratum"], strata, tr("the stratum in {file}", file=table.source)
-        ).astype("str")
+        fish["home"] = spell_strata(fish["stratum"], strata, table.source).astype("str")
     fish["x"], fish["y"] = (
         project(fish["lon"].to_numpy(), fish["lat"].to_numpy(), crs)
         if "lon" in fish

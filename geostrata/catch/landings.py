@@ -14,16 +14,16 @@ import pandas as pd
 from geostrata.catch.gears import Gears, gear_key, sector_named, warn_of_gears
 from geostrata.errors import InputError
 from geostrata.io.fishery import format_tonnes, name_records, name_values
-from geostrata.io.table import Table
+from geostrata.io.table import Table, labels_as_text
 from geostrata.language import N_, tr
 from geostrata.notes import inform, name_rows, name_some, warn
 from geostrata.spatial.locating import Areas, division_of, lies_in, locate_table, report_located
+from geostrata.units import LAST_SPRING_MONTH
 
 CELL = ["year", "month", "area", "gear"]
 WEIGHTS = ["reported_t", "correction_t", "bait_t", "landed_t"]
 REASONS = ("other_source", "no_weight", "negative_weight", "no_year", "unknown_area", "no_sample")
 _MG_PER_T = 1e9
-_LAST_SPRING_MONTH = 6
 _SCOPE = re.compile(r"\s*(\d{4})?\s*(-)?\s*(\d{4})?\s*(?::(.+))?")
 _ROLES = ("landings", "splice")
 _WHOLE_NUMBERS = ("year", "month", "age", "level", "sample_year", "n_cells", "n_samples")
@@ -104,25 +104,25 @@ def in_areas(area: pd.Series, scopes: Sequence[str]) -> np.ndarray:
     return area.isin(named).to_numpy()
 
 
-def add_up(records: pd.DataFrame, keys: Sequence[str], column: str = "landed_t") -> pd.DataFrame:
+def add_up(records: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Sum tonnes and count records by keys, blank ones too. A sum of blanks is blank.
 
     The sums are of whole milligrams, so that the order of the rows cannot change a digit.
     """
-    tonnes = records[column].to_numpy()
+    tonnes = records["landed_t"].to_numpy()
     parts = records[list(keys)].assign(
         mg=np.round(np.nan_to_num(tonnes) * _MG_PER_T).astype(np.int64),
         n_known=~np.isnan(tonnes),
         n_records=1,
     )
     sums = parts.groupby(list(keys), dropna=False, observed=True).sum().reset_index()
-    sums[column] = (sums.pop("mg") / _MG_PER_T).where(sums.pop("n_known") > 0)
-    return sums.astype(dict.fromkeys(sums.select_dtypes("category"), "str"))
+    sums["landed_t"] = (sums.pop("mg") / _MG_PER_T).where(sums.pop("n_known") > 0)
+    return labels_as_text(sums)
 
 
 def season_of(month: pd.Series) -> pd.Series:
     """Name the fishing season: spring to the end of June, then fall."""
-    season = np.where(month <= _LAST_SPRING_MONTH, "spring", "fall")
+    season = np.where(month <= LAST_SPRING_MONTH, "spring", "fall")
     return pd.Series(season, month.index, dtype="str").where(month.notna())
 
 
@@ -133,7 +133,7 @@ def tidy_types(table: pd.DataFrame) -> pd.DataFrame:
         for name in _WHOLE_NUMBERS
         if name in table and (table[name].dtype.kind == "f" or table.empty)
     }
-    return table.astype(kinds | dict.fromkeys(table.select_dtypes("category"), "str"))
+    return labels_as_text(table).astype(kinds)
 
 
 def build_ledger(

@@ -374,14 +374,14 @@ class Imputed:
     rescaled: bool = False
 
 
-def year_window(year: int, n_years: int, width: int = WINDOW_YEARS) -> slice:
+def year_window(year: int, n_years: int) -> slice:
     """Select a year and the three before it, or the first four at the start of a series.
 
     >>> year_window(6, 10), year_window(1, 10)
     (slice(3, 7, None), slice(0, 4, None))
     """
-    first = max(year - width + 1, 0)
-    return slice(first, min(first + width, n_years))
+    first = max(year - WINDOW_YEARS + 1, 0)
+    return slice(first, min(first + WINDOW_YEARS, n_years))
 
 
 def impute_places(catches: CatchSummary, year: int) -> Imputed:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import geodesic_km2, north_deg, project
+from geostrata.crs import MOST_DISTORTION, geodesic_km2, north_deg, project
 from geostrata.errors import InputError
 from geostrata.grids.points import Sample, group_order, take_sample
 from geostrata.grids.rules import GridRules
@@ -19,20 +18,18 @@ from geostrata.grids.surface import far_m, outline
 from geostrata.grids.surveys import prefix_survey
 from geostrata.io.points import PointFile
 from geostrata.io.reader import Reader
-from geostrata.io.schema import Column, Schema
-from geostrata.io.strata import StrataFile, read_strata
+from geostrata.io.schema import Column
+from geostrata.io.strata import StrataFile, read_outlines, to_strata, with_outlines
 from geostrata.io.table import Table
-from geostrata.io.values import match_spelling
+from geostrata.io.values import spell_strata
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
 from geostrata.spatial.containment import polygon_at
-from geostrata.spatial.land import Land, keep_polygons, pad
-from geostrata.spatial.layers import load_layer
+from geostrata.spatial.land import Land, keep_polygons, no_land, pad
+from geostrata.spatial.layers import NAFO_IDS, load_layer
 from geostrata.spatial.strata import design_strata
 
-NAFO_IDS = {"nafo_unit_areas": "area", "nafo_divisions": "division"}
-_MOST_DISTORTION = 0.03  # Quebec Lambert stays within this in the Gulf, and Mercator does not
 # A stratum that loses under the first share to an overlap shares a border, up to rounding. Up to
 # the second it loses a sliver of digitising, which gets a note. More gets a warning.
 _HAIRLINE_SHARE, _SLIVER_SHARE = 1e-4, 0.005
@@ -151,7 +148,7 @@ def _refuse_distant_strata(strata: gpd.GeoDataFrame, samples: Mapping[str, Sampl
 def _check_projection(strata: gpd.GeoDataFrame, crs: pyproj.CRS) -> None:
     hull = np.array([shapely.convex_hull(shapely.GeometryCollection(list(strata.geometry)))])
     change = shapely.area(hull)[0] / 1e6 / geodesic_km2(hull, crs)[0] - 1
-    if abs(change) > _MOST_DISTORTION:
+    if abs(change) > MOST_DISTORTION:
         text = tr(
             "This projection changes areas, and so totals, by {change:+.0%}. Choose another "
             "{@crs}.",
@@ -167,8 +164,7 @@ def assign_strata(domain: Domain) -> dict[str, np.ndarray]:
         strata = domain.strata[domain.strata["survey"] == survey]
         own = np.full(len(sample.rows), -1 if "design_km2" in strata else 0)
         if "stratum" in sample.rows and "design_km2" in strata:
-            what = tr("the stratum in {file}", file=source)
-            ids = match_spelling(sample.rows["stratum"], strata["stratum"], what)
+            ids = spell_strata(sample.rows["stratum"], strata["stratum"], source)
             own = pd.Index(strata["stratum"]).get_indexer(ids)
         x, y = sample.raw.xy[own < 0].T
         own[own < 0] = polygon_at(x, y, strata.geometry.to_numpy())
@@ -183,25 +179,6 @@ def assign_strata(domain: Domain) -> dict[str, np.ndarray]:
         )
         inform("outside_strata", text)
     return placed
-
-
-class _NafoReader(Reader):
-    """Reads for another reader, and knows the ids of any copy of a shipped NAFO layer."""
-
-    def __init__(self, reader: Reader) -> None:
-        vars(self).update(vars(reader))  # the two share their record of what was read
-
-    def read(self, source: Source, schema: Schema, **keywords: Any) -> Table:
-        extras = {f"nafo_{name}": name for name in NAFO_IDS.values()}
-        columns = (Column(name, "words", fallbacks=header) for name, header in extras.items())
-        table = super().read(
-            source, replace(schema, columns=(*schema.columns, *columns)), **keywords
-        )
-        frame = table.frame.drop(columns=list(extras), errors="ignore")
-        if (ids := _find_nafo_ids(table)) is not None:
-            # Its area_km2 is that of the whole polygons, which the user may have cut.
-            frame = frame.assign(stratum=ids).drop(columns="area_km2", errors="ignore")
-        return replace(table, frame=frame)
 
 
 def _find_nafo_ids(table: Table) -> pd.Series | None:
@@ -229,7 +206,13 @@ def read_polygons(reader: Reader, source: Source, role: str) -> StrataFile:
     """Read strata or zones: polygons, or the name of a NAFO layer."""
     if isinstance(source, str | os.PathLike) and str(source) in NAFO_IDS:
         source = load_layer(str(source))
-    file = read_strata(_NafoReader(reader), source, role=role, takes_covered=True)
+    extras = [Column(f"nafo_{name}", "words", fallbacks=name) for name in NAFO_IDS.values()]
+    table = read_outlines(reader, source, role, extras)
+    frame = table.frame.drop(columns=[column.name for column in extras], errors="ignore")
+    if (ids := _find_nafo_ids(table)) is not None:
+        # Its area_km2 is that of the whole polygons, which the user may have cut.
+        frame = frame.assign(stratum=ids).drop(columns="area_km2", errors="ignore")
+    file = to_strata(with_outlines(replace(table, frame=frame)), reader.options, role)
     if file.areas_stated:
         raise InputError(
             tr(
@@ -245,7 +228,7 @@ def project_zones(
     file: StrataFile, years: Mapping[str, str | None], crs: pyproj.CRS
 ) -> gpd.GeoDataFrame:
     """List each survey's zones. They keep their land, since the strata have lost it already."""
-    return design_strata(file, years, crs, Land("none", lambda _: np.array([], dtype=object)))
+    return design_strata(file, years, crs, no_land())
 
 
 def clip_zones(zones: gpd.GeoDataFrame, water: gpd.GeoSeries) -> gpd.GeoDataFrame:

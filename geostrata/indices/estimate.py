@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from geostrata.estimators.efficiency import Z_95
 from geostrata.estimators.stratified import StrataSums, log_limits
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
@@ -19,7 +20,6 @@ STATUSES = np.array(["sampled", "single", "imputed", "unsampled", "dropped"], dt
 SAMPLED, SINGLE, IMPUTED, UNSAMPLED, DROPPED = range(len(STATUSES))
 # A year and four on each side: enough to meet some rare large catches.
 POOLED_YEARS = 9
-_Z_95 = 1.959963984540054
 # A tow with this share of a year's index decides that year.
 _HEAVY_SHARE = 1 / 3
 # With fewer tows than this, some tow is bound to weigh much.
@@ -84,7 +84,7 @@ def limits(sums: StrataSums, method: str, n_units: np.ndarray) -> tuple[np.ndarr
     estimate, se = sums.total, np.sqrt(sums.variance)
     if method == "normal":
         se = np.where(se > 0, se, np.nan)
-        return estimate - _Z_95 * se, estimate + _Z_95 * se
+        return estimate - Z_95 * se, estimate + Z_95 * se
     if method != "pooled":
         return log_limits(estimate, se, sums.freedom)
     n_years, n_units = len(estimate), n_units[:, None]

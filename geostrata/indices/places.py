@@ -16,7 +16,7 @@ from geostrata.io.hauls import Hauls, lonlat_of
 from geostrata.io.reader import Reader
 from geostrata.io.strata import StrataFile
 from geostrata.io.table import Table
-from geostrata.io.values import match_spelling
+from geostrata.io.values import spell_strata
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
@@ -142,9 +142,7 @@ def _place_tows(
     frame, source = hauls.table.frame, hauls.table.source
     found, blank = np.full(len(frame), -1), np.ones(len(frame), dtype=bool)
     if "stratum" in frame and list(strata.index) != [WHOLE]:
-        ids = match_spelling(
-            frame["stratum"], strata.index, tr("the stratum in {file}", file=source)
-        )
+        ids = spell_strata(frame["stratum"], strata.index, source)
         found = np.r_[strata.index.get_indexer(ids.cat.categories), -1][ids.cat.codes]
         blank = ids.isna().to_numpy()
         if (unknown := (found < 0) & ~blank).any():

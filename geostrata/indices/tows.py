@@ -14,7 +14,7 @@ from geostrata.io.haul_columns import TOWS, catch_basis, per_hour_flags
 from geostrata.io.haul_keys import TRIP, name_hauls
 from geostrata.io.hauls import Hauls, list_names, lonlat_of, read_hauls
 from geostrata.io.reader import Reader
-from geostrata.io.table import Table
+from geostrata.io.table import Table, labels_as_text
 from geostrata.language import name_option, number, tr
 from geostrata.notes import inform, name_rows, warn
 from geostrata.options import CatchBasis, Distance, check_arguments
@@ -170,7 +170,7 @@ def standardise_tows(
     scale[standard.lacks_effort(frame)] = np.nan
     unit = (standard.stated_m, standard.tow_min, standard.wings_m, standard.density_km2)
     parts = [
-        rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str")),
+        labels_as_text(rows),
         (hauls.catches if standard.is_raw else hauls.catches[[]]).add_prefix("raw_"),
         pd.DataFrame({"factor": standard.factor}, frame.index),
         hauls.catches.mul(scale, axis=0).add_prefix("catch_"),

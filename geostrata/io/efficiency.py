@@ -67,7 +67,7 @@ class EfficiencyTables:
                 )
             )
         blank = table.frame[self.column].isna() & np.isin(np.arange(len(table.frame)), positions)
-        table.refuse(self.column, blank, tr("is not allowed here. Fill it in."))
+        table.refuse_blank(self.column, blank)
         rows = table.frame.iloc[positions].set_axis(positions)
         gear = rows[self.column].astype("str").map(self._name)
         if self.to_gear is not None:
@@ -158,7 +158,7 @@ def _of_species(table: Table, species: str, hauls: Hauls) -> Table:
             names=name_some(hauls.catches.columns),
         )
         raise InputError(text)
-    table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
+    table.refuse_blank("species", ids.isna())
     spelt, column = ids.map(id_key), id_key(species)
     own = spelt == column
     if not (own.any() or hauls.by_species):  # cod is the species of the column cod_kg
@@ -193,7 +193,7 @@ def _check_curve(table: Table, from_gear: str, to_gear: str) -> EfficiencyCurve:
         )
         raise InputError(text)
     for name in (name for name in (*kinds, "se_log_rho") if name in rows):
-        table.refuse(name, rows[name].isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank(name, rows[name].isna())
     table.refuse("rho", rows["rho"] == 0, tr("is not above 0. Correct it."))
     if kinds:
         table.refuse(kinds[0], rows.duplicated(kinds), tr("is listed twice for these two gears."))

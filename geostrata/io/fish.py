@@ -65,9 +65,13 @@ def check_fish(table: Table, weighed: np.ndarray) -> None:
         _refuse_total_weights(table.keep(weighed))
         _check_condition(table.keep(weighed))
     if "age" in table.frame:
-        table.refuse(
-            "age", table.frame["age"] == 99, tr("looks like a code. Use {@reading.missing:99}.")
-        )
+        refuse_coded_ages(table)
+
+
+def refuse_coded_ages(table: Table) -> None:
+    """Stop at an age of 99, which stands for a fish that could not be aged."""
+    problem = tr("looks like a code. Use {@reading.missing:99}.")
+    table.refuse("age", table.frame["age"] == 99, problem)
 
 
 def refuse_several_species(table: Table) -> None:

@@ -10,7 +10,7 @@ _TOW = {column.name: column for column in hauls.TOWS.columns}
 _PAIR = {column.name: column for column in v.SCHEMAS["paired_tows"].columns}
 _SAMPLE = [c for c in hauls.lengths_of(hauls.TOW).columns if c.name in ("sample_kg", "catch_kg")]
 _DAY = (_TOW["year"], _TOW["date"], _TOW["month"], _TOW["day"])
-_PLACE = (_TOW["lon"], _TOW["lat"], _TOW["depth_m"], v.DATE, v.TIME)
+_WHERE_WHEN = (_TOW["lon"], _TOW["lat"], _TOW["depth_m"], v.DATE, v.TIME)
 _STATION = replace(_PAIR["station"], fallbacks="pair paire")
 _AREA = replace(v.AREA, fallbacks="zone secteur")
 _REGION = Column("region", "label")
@@ -61,7 +61,7 @@ def pairs_of(gear_a: str, gear_b: str) -> Schema:
             Column("sex", "label", "sexe"),
             Column("offset", "number", "compensation", lowest=-20, highest=20),
             *(of_gear(column, g, *marks[g]) for column in own for g in "ab"),
-            *_PLACE,
+            *_WHERE_WHEN,
         ),
         needs=("station", "length_cm", "count_a", "count_b"),
         filled="station year length_cm count_a count_b offset species",
@@ -70,13 +70,17 @@ def pairs_of(gear_a: str, gear_b: str) -> Schema:
 
 
 STATIONS = Schema(
-    "stations", (_STATION, _TOW["year"], *_PLACE), ("station",), "station", sparse_positions=True
+    "stations",
+    (_STATION, _TOW["year"], *_WHERE_WHEN),
+    ("station",),
+    "station",
+    sparse_positions=True,
 )
 UNPAIRED = Schema(
     "pairs",
     (
         hauls.TOW, v.SURVEY, _TOW["year"], replace(v.VESSEL, fallbacks="gear engin"),
-        Column("pair", "id", "paire pair_id no_paire"), *_PLACE, *EFFORTS.values(), *_SAMPLE,
+        Column("pair", "id", "paire pair_id no_paire"), *_WHERE_WHEN, *EFFORTS.values(), *_SAMPLE,
     ),
     needs=("tow", "vessel", "pair | lon lat time"),
     filled="vessel",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geostrata.errors import InputError
 from geostrata.io import haul_keys as keys
-from geostrata.io.fish import refuse_several_species
+from geostrata.io.fish import refuse_coded_ages, refuse_several_species
 from geostrata.io.gear_columns import (
     CATCH_AT_AGE,
     EFFORTS,
@@ -31,11 +31,10 @@ from geostrata.io.vocabulary import AGE, FISHERY
 from geostrata.language import N_, name_option, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
+from geostrata.units import LAST_SPRING_MONTH
 
 # No mean weight at age in a gillnet's catch is this high. One in grams usually is.
 HEAVIEST_FISH_KG = 40
-# Spring is January to June, and fall the rest of the year.
-_LAST_SPRING_MONTH = 6
 _PLACE = ["lon", "lat", "depth_m", "time"]
 _WEIGHTS = ("sample_kg", "catch_kg")
 _ASSUMED = {
@@ -68,7 +67,7 @@ def select_species(table: Table, species: str | None) -> tuple[np.ndarray, str |
         )
         raise InputError(text)
     if len(names) > 1:
-        table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank("species", ids.isna())
     return (ids.isin(found) | ids.isna()).to_numpy(), found[0] if found else None
 
 
@@ -79,7 +78,7 @@ def refuse_blanks(table: Table, *names: str, rows: pd.Series | np.ndarray | bool
         written = [own for own in (name, "date", "month", "day") if own in table.fields]
         for own in written if blank.any() else ():
             is_blank = table.frame[own].isna() | (own == written[-1])
-            table.refuse(own, blank & is_blank, tr("is not allowed here. Fill it in."))
+            table.refuse_blank(own, blank & is_blank)
 
 
 def warn_left_out(source: str, rows: pd.Index, reason: str, said: str) -> None:
@@ -375,7 +374,7 @@ def read_nets(reader: Reader, source: Source, season: str | None) -> Table:
     refuse_blanks(table, "length_cm", rows=table.frame["count"] > 0)
     for name in ("mesh_mm", "length_cm"):
         table.refuse(name, table.frame[name] == 0, tr("is not above 0. Correct it."))
-    in_spring = (table.frame["month"] <= _LAST_SPRING_MONTH).to_numpy()
+    in_spring = (table.frame["month"] <= LAST_SPRING_MONTH).to_numpy()
     if season is None and in_spring.any() and not in_spring.all():
         text = tr(
             "{file} has catches of both spring and fall, which were pooled. Give {@season} for "
@@ -400,7 +399,7 @@ def read_nets(reader: Reader, source: Source, season: str | None) -> Table:
 
 def read_net_fish(reader: Reader, source: Source, nets: pd.DataFrame) -> Table:
     """Read the aged fish of the nets' season."""
-    in_spring, table = nets["month"] <= _LAST_SPRING_MONTH, reader.read(source, NET_FISH)
+    in_spring, table = nets["month"] <= LAST_SPRING_MONTH, reader.read(source, NET_FISH)
     is_one_season = in_spring.nunique() == 1
     table = keys.with_years(
         table, reader.options, days=is_one_season and "month" not in table.frame
@@ -409,9 +408,7 @@ def read_net_fish(reader: Reader, source: Source, nets: pd.DataFrame) -> Table:
     refuse_blanks(table, "year")
     if is_one_season:
         table = _of_season(table, "spring" if in_spring.all() else "fall")
-    table.refuse(
-        "age", table.frame["age"] == 99, tr("looks like a code. Use {@reading.missing:99}.")
-    )
+    refuse_coded_ages(table)
     table.refuse("length_cm", table.frame["length_cm"] == 0, tr("is not above 0. Correct it."))
     return table
 
@@ -425,7 +422,7 @@ def _of_season(table: Table, season: str) -> Table:
         inform("fish_of_any_season", text)
         return table
     refuse_blanks(table, "month")
-    wanted = ((table.frame["month"] <= _LAST_SPRING_MONTH) == (season == "spring")).to_numpy()
+    wanted = ((table.frame["month"] <= LAST_SPRING_MONTH) == (season == "spring")).to_numpy()
     if not wanted.any():
         raise InputError(tr("{file} has no fish in the season asked for.", file=table.source))
     if n := int((~wanted).sum()):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from geostrata.errors import InputError
 from geostrata.io import haul_keys as keys
@@ -16,6 +15,7 @@ from geostrata.io.schema import Column, Schema
 from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
+from geostrata.io.vector import assign_lonlat
 from geostrata.language import count, name_option, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
 from geostrata.options import Source
@@ -139,9 +139,8 @@ def with_lonlat(table: Table) -> Table:
     if not isinstance(table.frame, gpd.GeoDataFrame):
         return table
     frame = pd.DataFrame(table.frame)
-    points = shapely.centroid(frame.pop("geometry").to_numpy())
-    points[shapely.is_empty(points)] = None
-    return replace(table, frame=frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points)))
+    shapes = frame.pop("geometry").to_numpy()
+    return replace(table, frame=assign_lonlat(frame, shapes))
 
 
 def _own_key(table: Table, noun: str, is_long: bool) -> list[str]:
@@ -301,7 +300,7 @@ def _fill_zeros(
         raise InputError(text)
     else:
         nameless = frame["species"].isna() & ((frame[values[0]] > 0) | (not names))
-        rows.refuse("species", nameless, tr("is not allowed here. Fill it in."))
+        rows.refuse_blank("species", nameless)
         species = pd.Index(names).get_indexer(pd.Index(frame["species"].astype("str")))
     used, hauls.by_species = (haul >= 0) & (species >= 0), "species" in frame
     shape = (len(hauls.table.frame), len(names) // len(values))
@@ -375,7 +374,7 @@ def read_trawl_strata(reader: Reader, source: Source) -> StrataFile:
     if not (is_table and "trawlable_units" in sizes and "stratum" in first.frame):
         return read_strata(reader, source)
     table = reader.read(source, STRATA)
-    table.refuse("stratum", table.frame["stratum"].isna(), tr("is not allowed here. Fill it in."))
+    table.refuse_blank("stratum")
     for name in [own for own in sizes if table.frame[own].notna().any()] or sizes:
         table.refuse(name, ~(table.frame[name] > 0), tr("is not an area above 0. Fill it in."))
     return StrataFile(table.source, table.frame.astype({"stratum": "str"}), True)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostrata.crs import choose_crs, lonlat_bounds, project_shapes
+from geostrata.crs import choose_crs, project_shapes, shape_bounds
 from geostrata.errors import InputError, check_choice
 from geostrata.io.files import bundled_path
 from geostrata.io.haul_columns import SETS, TOWS
 from geostrata.io.reader import Reader
+from geostrata.io.table import labels_as_text
 from geostrata.io.vector import repair, to_polygons
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import name_option, tr
@@ -82,7 +83,7 @@ def read_table(
     schema = replace(_TABLES[kind], screens_signs=False)
     frame = reader.read(source, schema, keep_others=True).frame
     reader.check_options_used()
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
+    return labels_as_text(frame)
 
 
 @check_arguments
@@ -156,10 +157,10 @@ def read_layer(
         raise InputError(
             tr("{file} holds no position. Fill in its coordinates.", file=table.source)
         )
-    target = choose_crs(lonlat_bounds(*shapely.get_coordinates(shapes).T), crs)
+    target = choose_crs(shape_bounds(shapes), crs)
     projected = gpd.GeoSeries(project_shapes(shapes, target), index=layer.index, crs=target)
     layer = layer.set_geometry(projected)
-    return layer.astype(dict.fromkeys(layer.select_dtypes("category"), "str"))
+    return labels_as_text(layer)
 
 
 def load_published(name: str) -> pd.DataFrame:

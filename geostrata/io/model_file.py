@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, model_valid
 
 from geostrata.errors import InputError
 from geostrata.io.files import bundled_path, read_bytes
-from geostrata.io.toml import Settings, check_settings, parse_toml, refuse_newer
+from geostrata.io.toml import TomlTable, check_settings, parse_toml, refuse_newer
 from geostrata.io.values import id_key
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_some
@@ -49,7 +49,7 @@ Ages = Annotated[tuple[Age, Age], AfterValidator(_ordered)]
 Values = Annotated[tuple[str | int | float, ...], BeforeValidator(_listed)]
 
 
-class TableEntry(Settings):
+class TableEntry(TomlTable):
     """A table: its path alone, or with the rows, the columns and the sheet to read."""
 
     file: str
@@ -73,7 +73,7 @@ class TableEntry(Settings):
         return folder / self.file.replace("\\", "/")
 
 
-class Priors(Settings):
+class Priors(TomlTable):
     """Each pair is a centre and a standard deviation, the latter on the log scale but for a50."""
 
     recruitment_sd: Positive = 0.5
@@ -82,7 +82,7 @@ class Priors(Settings):
     selectivity_width: tuple[Positive, Positive] = (2.0, 1.0)
 
 
-class MortalityEntry(Settings):
+class MortalityEntry(TomlTable):
     """Natural mortality of some ages: fixed, estimated (``prior_sd``), walking (``walk_sd``)."""
 
     ages: Ages
@@ -91,7 +91,7 @@ class MortalityEntry(Settings):
     walk_sd: Positive | None = None
 
 
-class SeriesEntry(Settings):
+class SeriesEntry(TomlTable):
     """What a fleet and an index have in common."""
 
     name: str
@@ -153,7 +153,7 @@ class IndexEntry(SeriesEntry):
         return self
 
 
-class ReferenceEntry(Settings):
+class ReferenceEntry(TomlTable):
     """How reference points are found. ``reference-points`` has an option for each key."""
 
     limit: Limit = "bmsy_productive"
@@ -169,7 +169,7 @@ class ReferenceEntry(Settings):
     oldest_age: Age = 20
 
 
-class ProjectionEntry(Settings):
+class ProjectionEntry(TomlTable):
     """The risk table and the rebuilding scenarios."""
 
     catches_t: tuple[Weight, ...] | None = None
@@ -185,7 +185,7 @@ class ProjectionEntry(Settings):
     consecutive_years: Horizon = 1
 
 
-class ModelFile(Settings):
+class ModelFile(TomlTable):
     """A whole model file."""
 
     format_version: Annotated[int, Strict(), Field(ge=1)]

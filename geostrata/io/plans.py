@@ -9,7 +9,7 @@ from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
-from geostrata.io.vector import order_vertices
+from geostrata.io.vector import assign_lonlat, order_vertices
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.io.waypoints import WHOLE_ROUTE
 from geostrata.language import tr
@@ -38,9 +38,7 @@ def read_plan(
         shapes = table.frame.geometry.to_numpy()
         dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
         if (dimension == 0).all():
-            points = shapely.centroid(shapes)
-            frame = frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
-            frame = _join_waypoints(frame, table.source)
+            frame = _join_waypoints(assign_lonlat(frame, shapes), table.source)
         elif (dimension != 1).any():
             raise InputError(
                 tr(

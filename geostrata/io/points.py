@@ -17,6 +17,7 @@ from geostrata.io.reader import Reader
 from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
 from geostrata.io.transects import reasons_to_leave_out, survey_ids
+from geostrata.io.vector import assign_lonlat
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
@@ -114,7 +115,7 @@ def read_points(
     for label in (label for label in ("survey", "year", "group") if label in table.fields):
         if label == "survey" or frame[label].notna().any():
             blank = frame["survey" if label == "year" else label][wanted].isna()
-            kept.refuse(label, blank, tr("is not allowed here. Fill it in."))
+            kept.refuse_blank(label, blank)
     _refuse_misplaced(frame[wanted], table.source, reader)
     left_out = frame.reindex(columns=["survey", "stratum", "transect"])[~wanted]
     rows = frame[wanted].dropna(axis=1, how="all")
@@ -144,7 +145,6 @@ def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
     frame, stated = pd.DataFrame(table.frame), reader.options.input_crs
     if isinstance(table.frame, gpd.GeoDataFrame):
         shapes = frame.pop("geometry").to_numpy()
-        shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
         if (wrong := (shapely.get_num_coordinates(shapes) > 1)).any():
             raise InputError(
                 tr(
@@ -153,8 +153,7 @@ def _with_lonlat(table: Table, reader: Reader) -> pd.DataFrame:
                     rows=name_rows(frame.index[wrong]),
                 )
             )
-        points = shapely.centroid(shapes)
-        return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
+        return assign_lonlat(frame, shapes)
     crs = None if stated is None else parse_crs(stated, "reading.input_crs")
     if not {"x_m", "y_m"} <= set(frame) or ("lon" in frame and not (crs and crs.is_projected)):
         return frame

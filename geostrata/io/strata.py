@@ -1,7 +1,7 @@
 """Read design strata, and match the rows of a table to the surveys that they serve."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,16 +12,17 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from geostrata.crs import lonlat_bounds
+from geostrata.crs import shape_bounds
 from geostrata.errors import AmbiguousInputError, InputError
 from geostrata.io.reader import Reader
+from geostrata.io.schema import Column
 from geostrata.io.table import Table
 from geostrata.io.values import match_spelling
 from geostrata.io.vector import drawn_polygons, fault_positions, repair
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import count, name_option, tr
 from geostrata.notes import WHOLE, inform, name_place, name_some, warn
-from geostrata.options import Source, choice_for
+from geostrata.options import ReadOptions, Source, choice_for
 
 _ZONE_IDS = "strate name nom label unit division area id"
 
@@ -42,29 +43,33 @@ class StrataFile:
         """A position among the polygons, to check the other inputs against."""
         if not isinstance(self.frame, gpd.GeoDataFrame):
             return None
-        west, south, east, north = lonlat_bounds(*shapely.get_coordinates(self.frame.geometry).T)
+        west, south, east, north = shape_bounds(self.frame.geometry)
         return (west + east) / 2, (south + north) / 2
 
 
-def read_strata(
-    reader: Reader, source: Source, *, role: str = "strata", takes_covered: bool = False
-) -> StrataFile:
-    """Read a polygon layer, a table of vertices or a table of areas.
+def read_strata(reader: Reader, source: Source) -> StrataFile:
+    """Read a polygon layer, a table of vertices or a table of areas."""
+    return to_strata(reader.read(source, SCHEMAS["strata"], shapes=("Polygon",)), reader.options)
 
-    With ``takes_covered``, the areas of an earlier run serve as they are.
-    """
+
+def read_outlines(reader: Reader, source: Source, role: str, extras: Sequence[Column]) -> Table:
+    """Read strata or zones with some more columns. Of an earlier run, read its covered areas."""
     asked, schema = reader.options, SCHEMAS["strata"]
+    ids, *others = schema.columns
     if role == "zones":
-        ids = replace(schema.columns[0], aliases="zone zone_id", fallbacks=_ZONE_IDS)
-        schema = replace(schema, columns=(ids, *schema.columns[1:]))
-    path = Path(source) if takes_covered and isinstance(source, str | os.PathLike) else None
+        ids = replace(ids, aliases="zone zone_id", fallbacks=_ZONE_IDS)
+    schema = replace(schema, columns=(ids, *others, *extras))
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
     if path and _holds_areas(path) and choice_for(role, asked.layer)[0] is None:
         reader.options = replace(asked, layer={role: "areas"})
         inform("layer", tr("{file}: read the covered areas.", file=path.name))
     table = reader.read(source, schema, role=role, shapes=("Polygon",))
     reader.options = asked
-    if takes_covered and isinstance(table.frame, gpd.GeoDataFrame):
-        table = _with_outlines(table)
+    return table
+
+
+def to_strata(table: Table, options: ReadOptions, role: str = "strata") -> StrataFile:
+    """Make valid polygons, or checked areas, of a table of strata."""
     frame = table.frame
     # A table of areas may give each stratum one position, which is no polygon.
     has_vertices = "lon" in frame and (
@@ -73,7 +78,7 @@ def read_strata(
         or frame["stratum"].value_counts().max() > 2
     )
     if isinstance(frame, gpd.GeoDataFrame) or has_vertices:
-        frame = drawn_polygons(table, reader.options)
+        frame = drawn_polygons(table, options)
         lon, lat = fault_positions(frame.geometry.to_numpy()).T
         frame = repair(frame.assign(fault_lon=lon, fault_lat=lat), table.source)
     stated = not isinstance(frame, gpd.GeoDataFrame) or "area_km2" in table.stated
@@ -103,8 +108,10 @@ def _holds_areas(path: Path) -> bool:
     return False
 
 
-def _with_outlines(table: Table) -> Table:
+def with_outlines(table: Table) -> Table:
     """Leave out the strata with no outline: those not sampled, or with a stated area."""
+    if not isinstance(table.frame, gpd.GeoDataFrame):
+        return table
     lacking = shapely.get_num_coordinates(table.frame.geometry.to_numpy()) == 0
     if lacking.all() or not lacking.any() or "stratum" not in table.frame:
         return table

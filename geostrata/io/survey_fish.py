@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geostrata.errors import AmbiguousInputError, InputError
-from geostrata.io.fish import check_fish, refuse_several_species
+from geostrata.io.fish import check_fish, refuse_coded_ages, refuse_several_species
 from geostrata.io.haul_columns import SET, TOW, fish_of, gear_name, lengths_of
 from geostrata.io.haul_keys import with_key, with_years
 from geostrata.io.hauls import Hauls
@@ -120,7 +120,7 @@ def _read(
     table = with_years(reader.read(source, schema), reader.options, days=days)
     frame = table.frame.assign(count=table.frame.get("count", 1.0))
     if "count" in table.fields:
-        table.refuse("count", frame["count"].isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank("count", frame["count"].isna())
     problem = tr("is not a length. Correct it, or leave it blank.")
     table.refuse("length_cm", (frame["length_cm"] == 0) & (frame["count"] > 0), problem)
     return replace(table, frame=frame), key
@@ -149,11 +149,9 @@ def _read_fish(
             )
         )
     if (dated := "year" if "year" in table.fields else "date") in table.fields:
-        table.refuse(dated, table.frame["year"].isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank(dated, table.frame["year"].isna())
     if "age" in table.fields:
-        table.refuse(
-            "age", table.frame["age"] == 99, tr("looks like a code. Use {@reading.missing:99}.")
-        )
+        refuse_coded_ages(table)
     frame = table.frame.reindex(columns=[*{*table.frame, "age", "weight_kg", "month", "gear"}])
     if (unmeasured := frame["length_cm"].isna() & frame["age"].notna()).any():
         text = tr(
@@ -169,7 +167,7 @@ def _read_fish(
 def _one_species(table: Table, species: str, hauls: Hauls) -> Table:
     if "species" in table.frame and hauls.by_species:
         ids = table.frame["species"]
-        table.refuse("species", ids.isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank("species", ids.isna())
         return table.keep(
             ids.isin([s for s in ids.cat.categories if id_key(s) == id_key(species)]).to_numpy()
         )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from geostrata.language import N_, tr
 from geostrata.notes import inform, map_in_threads, name_some, warn
 from geostrata.options import ReadOptions
 
+_Frame = TypeVar("_Frame", bound=pd.DataFrame)
 _MEASURES = {
     "nasc": (N_("in m²/nmi²"), "m2(nmi|nm|mn|mi|nmile)2"),
     "sa": (N_("in m²/m²"), "m2m2"),
@@ -57,6 +58,11 @@ class Table:
     def refuse(self, name: str, bad: np.ndarray | pd.Series, problem: str) -> None:
         """Stop if any value of a column is bad, naming its row, header and text."""
         self.fields[name].refuse(np.asarray(bad, dtype=bool), problem)
+
+    def refuse_blank(self, name: str, blank: np.ndarray | pd.Series | None = None) -> None:
+        """Stop at a blank in a column, or at the rows that are marked ``blank``."""
+        blank = self.frame[name].isna() if blank is None else blank
+        self.refuse(name, blank, tr("is not allowed here. Fill it in."))
 
     def refuse_position(self, suffix: str, bad: np.ndarray | pd.Series, problem: str) -> None:
         """Stop at an unusable position, and name the coordinate that is blank or a code."""
@@ -256,3 +262,8 @@ def merge_equal_rows(rows: pd.DataFrame) -> pd.DataFrame:
             n_rows=numbers.size().to_numpy(),
         )
     )
+
+
+def labels_as_text(frame: _Frame) -> _Frame:
+    """Convert categorical columns to plain text, which users can edit freely."""
+    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))

@@ -12,7 +12,7 @@ from geostrata.io.files import to_utf8
 from geostrata.language import N_, tr
 from geostrata.notes import name_some
 
-_S = TypeVar("_S", bound="Settings")
+_S = TypeVar("_S", bound="TomlTable")
 _KINDS = {
     "int": N_("a whole number"),
     "float": N_("a number, with a decimal point and no quotes"),
@@ -29,10 +29,13 @@ _KINDS = {
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
-class Settings(BaseModel):
+class TomlTable(BaseModel):
     """Base of a table in a TOML file. A validator's ``ValueError`` is shown as it is worded."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Settings = TomlTable  # FORWARD
 
 
 def parse_toml(data: bytes, source: str) -> dict[str, Any]:

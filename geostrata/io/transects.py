@@ -24,11 +24,12 @@ from geostrata.io.positions import (
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
+from geostrata.io.vector import assign_lonlat
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import N_, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source, choice_for
-from geostrata.units import NASC_PER_SA
+from geostrata.units import M_PER_DEGREE, NASC_PER_SA
 
 _KEPT = ["survey", "stratum", "vessel", "transect", "time", "time_end", "length_m", "sa"]
 _KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
@@ -36,7 +37,6 @@ _KEPT += ["lon", "lat", "lon_end", "lat_end", "width_m", "slip"]
 _SURVEY_DAYS = 200
 Backscatter: TypeAlias = Literal["ignored", "optional", "required"]
 _ENDS = {"lon_end", "lat_end", "lon_start", "lat_start"}
-_M_PER_DEGREE = 111_200
 SCALES = ("sa", "nasc", "sa_db")
 _CODE = N_("If it stands for no data, name it with {@reading.missing}.")
 
@@ -106,7 +106,7 @@ def read_transects(
     kept = table.keep(wanted)
     frame = frame if wanted.all() else frame[wanted]
     if name := next((name for name in ("survey", "year") if name in table.fields), None):
-        kept.refuse(name, frame["survey"].isna(), tr("is not allowed here. Fill it in."))
+        kept.refuse_blank(name, frame["survey"].isna())
     if backscatter == "required" or set(SCALES) & set(frame):
         refuse_several_species(kept)
         frame["sa"] = _read_backscatter(kept, tolerant=tolerant)
@@ -318,9 +318,7 @@ def _from_geometry(frame: pd.DataFrame, shapes: np.ndarray, source: str) -> pd.D
     """
     dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
     if (dimension <= 0).all():
-        points = shapely.centroid(shapes)
-        points[dimension < 0] = None
-        return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
+        return assign_lonlat(frame, shapes)
     if (dimension != 1).any():
         raise InputError(
             tr(
@@ -353,7 +351,7 @@ def _far_ends(xy: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     """Find each part's two vertices furthest apart, since it may double back, and its width."""
     firsts = np.flatnonzero(np.diff(part, prepend=-1))
     lasts = np.r_[firsts[1:], len(part)] - 1
-    flat = (xy[:, 0] * np.cos(np.radians(xy[firsts, 1]))[part] + 1j * xy[:, 1]) * _M_PER_DEGREE
+    flat = (xy[:, 0] * np.cos(np.radians(xy[firsts, 1]))[part] + 1j * xy[:, 1]) * M_PER_DEGREE
 
     def furthest_from(vertex: np.ndarray) -> np.ndarray:
         return np.lexsort((np.abs(flat - flat[vertex][part]), part))[lasts]

@@ -484,6 +484,11 @@ def match_spelling(ids: pd.Series, known: Iterable[str], what: str) -> pd.Series
     return ids.cat.reorder_categories(sorted(ids.cat.categories))
 
 
+def spell_strata(ids: pd.Series, known: Iterable[str], source: str) -> pd.Series:
+    """Spell the strata of the file ``source`` as another input does."""
+    return match_spelling(ids, known, tr("the stratum in {file}", file=source))
+
+
 def parse_season(name: str) -> str | None:
     """Recognise ``spring`` or ``fall`` under any of their English or French names.
 

@@ -378,3 +378,10 @@ def fault_positions(shapes: np.ndarray) -> np.ndarray:
     """Find the position at which each polygon is invalid. It is NaN for a valid one."""
     found = [re.findall(r"-?[0-9][0-9.e-]*", why) for why in shapely.is_valid_reason(shapes)]
     return np.array([xy[:2] or [np.nan, np.nan] for xy in found], dtype=float)
+
+
+def assign_lonlat(frame: pd.DataFrame, shapes: np.ndarray) -> pd.DataFrame:
+    """Add the centre of each shape as ``lon`` and ``lat``. An empty shape has none."""
+    points = shapely.centroid(shapes)
+    points[shapely.is_empty(points)] = None
+    return frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))

@@ -12,7 +12,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import geodesic_km2
+from geostrata.crs import MOST_DISTORTION, geodesic_km2
 from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.language import N_, tr
@@ -21,7 +21,6 @@ from geostrata.options import Design, Distance, ReadOptions, check_arguments
 from geostrata.spatial import outline
 from geostrata.spatial.land import Land, keep_polygons
 from geostrata.spatial.lines import (
-    MOST_DISTORTION,
     SAME_VERTEX_M,
     LandSource,
     TransectLines,
@@ -34,8 +33,6 @@ from geostrata.spatial.lines import (
 )
 from geostrata.spatial.transects import ENDS, PLACE, name_strata, rows_by_place
 from geostrata.units import parse_distance_m
-
-DESIGNS = ("systematic", "zigzag", "random")
 
 # Gaps between random lines have a CV near 1. One line missing in ten gives 0.3.
 _RANDOM_GAP_CV = 0.4

@@ -57,7 +57,7 @@ class Land:
             self._last = window_m, gshhg.clip_polygons(self._shapes, window_m, are_valid=True)
         return self._last[1].copy()
 
-    def ground(self, window_m: Bounds) -> BaseGeometry:
+    def as_shape(self, window_m: Bounds) -> BaseGeometry:
         """Clip the land to a projected box, as one shape that is prepared for fast tests."""
         shape = shapely.multipolygons(self.within(window_m)) or shapely.MultiPolygon()
         shapely.prepare(shape)
@@ -139,6 +139,11 @@ def named_land(name: str | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
         return Land(name, lambda window_m: _world_land(_in_whole_degrees(window_m, crs), crs))
     if name == "gulf":
         return Land(name, lambda window_m: _gulf_land(crs))
+    return no_land()
+
+
+def no_land() -> Land:
+    """Make the land of open water, which is empty."""
     return Land("none", lambda window_m: np.array([], dtype=object))
 
 
@@ -175,7 +180,7 @@ class Coast:
 
     @cached_property
     def _land_shape(self) -> BaseGeometry:
-        return self.land.ground(self._window)
+        return self.land.as_shape(self._window)
 
     @cached_property
     def _coast(self) -> BaseGeometry:
@@ -230,7 +235,7 @@ class WaterDistances:
 
     @cached_property
     def _land_shape(self) -> BaseGeometry:
-        return self._land.ground(self._window)
+        return self._land.as_shape(self._window)
 
     def _crosses_land(self, links: np.ndarray) -> np.ndarray:
         """Test links without their tips, which touch land wherever a stratum ends at the shore."""

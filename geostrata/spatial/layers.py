@@ -10,7 +10,9 @@ from geostrata.errors import check_choice
 from geostrata.io.files import bundled_path
 from geostrata.language import tr
 
-LAYERS = ("coastline", "nafo_unit_areas", "nafo_divisions")
+NAFO_IDS = {"nafo_unit_areas": "area", "nafo_divisions": "division"}
+"""The column that holds the ids of each NAFO layer."""
+LAYERS = ("coastline", *NAFO_IDS)
 COASTLINE_BOUNDS: Bounds = (-72.5, 44.5, -53.5, 53.0)
 """The coastline runs half a degree past the Gulf region, for outlines and maps at its edge."""
 

@@ -15,11 +15,19 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import Bounds, choose_crs, lonlat_bounds, project, unproject
+from geostrata.crs import (
+    MOST_DISTORTION,
+    Bounds,
+    choose_crs,
+    is_in_metres,
+    lonlat_bounds,
+    project,
+    unproject,
+)
 from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.io.strata import read_strata
-from geostrata.io.values import match_spelling
+from geostrata.io.values import spell_strata
 from geostrata.language import count, name_option, tr
 from geostrata.notes import WHOLE, collect_notes, name_some
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
@@ -39,8 +47,6 @@ from geostrata.units import parse_distance_m
 _T = TypeVar("_T")
 LandSource: TypeAlias = pd.DataFrame | Literal["gulf", "world", "none"]
 
-MOST_DISTORTION = 0.03
-"""A projection may change an area by this share. EPSG:32198 changes it by half that in the Gulf."""
 SAME_VERTEX_M = 0.1
 """A vertex that comes back from another projection within this distance has not been moved."""
 
@@ -313,8 +319,7 @@ class TransectLines:
 
     def spelt_as(self, strata: pd.Series) -> "TransectLines":
         """Spell the lines' strata as another table does, where a spreadsheet has changed them."""
-        what = tr("the stratum in {file}", file="lines")
-        names = match_spelling(self.frame["stratum"], strata, what).astype("str")
+        names = spell_strata(self.frame["stratum"], strata, "lines").astype("str")
         return replace(self, frame=self.frame.assign(stratum=names))
 
     @property
@@ -515,7 +520,7 @@ def _working_crs(shapes: gpd.GeoSeries) -> pyproj.CRS:
     crs = pyproj.CRS(shapes.crs)
     x, y = shapely.get_coordinates(shapes.to_numpy()).T
     lon, lat = unproject(x, y, crs)
-    if crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
+    if is_in_metres(crs):
         scale = pyproj.Proj(crs).get_factors(float(lon[0]), float(lat[0])).areal_scale
         if abs(scale - 1) <= MOST_DISTORTION:
             return crs

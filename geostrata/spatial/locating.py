@@ -19,9 +19,9 @@ from geostrata.crs import (
     Bounds,
     choose_crs,
     from_lonlat,
-    lonlat_bounds,
     project,
     project_shapes,
+    shape_bounds,
 )
 from geostrata.io.fishery import (
     Near,
@@ -43,7 +43,7 @@ from geostrata.notes import inform, name_some, warn
 from geostrata.options import Distance, check_arguments
 from geostrata.spatial.containment import in_window, nearest_polygon, polygon_at, polygon_at_lonlat
 from geostrata.spatial.land import Land, keep_polygons, pad
-from geostrata.spatial.layers import load_layer, load_neighbours
+from geostrata.spatial.layers import NAFO_IDS, load_layer, load_neighbours
 from geostrata.spatial.neighbours import COLUMNS, TOLERANCE_M, adjacency
 from geostrata.spatial.strata import read_land
 from geostrata.units import parse_distance_m
@@ -55,7 +55,6 @@ FLAGS = ("code_disagrees", "position_outside", "unknown_code", "unknown_port", "
 BLANK, VAGUE, UNKNOWN = -1, -2, -3
 """What a code is, where it is not the index of an area."""
 
-_ID_COLUMNS = {UNITS: "area", DIVISIONS: "division"}
 _NAFO = re.compile(r"([0-6][a-z])([a-z]{0,2})", re.IGNORECASE)
 _NO_CODE = {"unknown", "inconnu", "inconnue", "nk", "?", "-", "–", ".", "nd", "n.d.", "0", "none"}
 _SUBDIVIDED = ("3p", "4v", "5z")
@@ -304,7 +303,7 @@ def make_areas(
         assert isinstance(zones, Zones)
         layer = to_polygons(zones.table, zones.options).astype({"stratum": "str"})
         lonlat = layer[["stratum", "geometry"]].dissolve("stratum").geometry
-        bounds = lonlat_bounds(*shapely.get_coordinates(lonlat).T)
+        bounds = shape_bounds(lonlat)
         projection = choose_crs(bounds, crs)
         shapes = project_shapes(np.asarray(lonlat), projection)
         polygons = gpd.GeoSeries(shapes, index=lonlat.index, crs=projection)
@@ -316,7 +315,7 @@ def make_areas(
 
 
 def _shipped_polygons(name: str) -> gpd.GeoSeries:
-    return load_layer(name).set_index(_ID_COLUMNS[name]).geometry
+    return load_layer(name).set_index(NAFO_IDS[name]).geometry
 
 
 def _find_shipped(zones: str | Zones) -> str | None:
@@ -325,7 +324,7 @@ def _find_shipped(zones: str | Zones) -> str | None:
         return zones
     if zones.given is None or zones.given.crs is None:
         return None
-    for name in _ID_COLUMNS:
+    for name in NAFO_IDS:
         polygons = _shipped_polygons(name)
         rows = polygons.index.get_indexer(pd.Index(zones.table.frame["stratum"], dtype="str"))
         if (rows >= 0).all():
@@ -351,9 +350,13 @@ def _warn_of_overlaps(source: str, polygons: gpd.GeoSeries) -> None:
         warn("overlapping_areas", text)
 
 
+def _list_codes(tables: Sequence[Table]) -> list[str]:
+    return sorted({code for t in tables for code in t.frame["area"].dropna().unique()})
+
+
 def choose_layer(tables: Sequence[Table], *, has_ports: bool) -> str:
     """Choose the shipped layer that fits the records, or none if they are from elsewhere."""
-    codes = sorted({code for t in tables for code in t.frame["area"].dropna().unique()})
+    codes = _list_codes(tables)
     units, divisions = pd.Index(load_layer(UNITS)["area"]), load_layer(DIVISIONS)["division"]
     kinds = match_codes(codes, units)[0][:-1]
     west, south, east, north = GULF
@@ -373,7 +376,7 @@ def name_areas(areas: Areas, tables: Sequence[Table]) -> Areas:
     """Where there are no polygons, take the records' own codes as the areas."""
     if areas.polygons is not None:
         return areas
-    codes = sorted({code for t in tables for code in t.frame["area"].dropna().unique()})
+    codes = _list_codes(tables)
     kinds = match_codes(codes, pd.Index([], dtype="str"))[0]
     spellings: dict[str, str] = {}
     for code in (code for code, kind in zip(codes, kinds, strict=False) if kind == UNKNOWN):

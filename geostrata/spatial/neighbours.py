@@ -6,7 +6,14 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geostrata.crs import choose_crs, geodesic_m, lonlat_bounds, unproject
+from geostrata.crs import (
+    choose_crs,
+    geodesic_m,
+    is_in_metres,
+    lonlat_bounds,
+    shape_bounds,
+    unproject,
+)
 from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.spatial.containment import edges_of
@@ -64,7 +71,7 @@ def adjacency(
             )
         )
     crs = areas.crs
-    if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
+    if not is_in_metres(crs):
         areas, crs = _in_metres(areas, is_geographic=crs.is_geographic)
     merged = areas[[name, areas.geometry.name]].astype({name: "str"})
     merged = merged.set_geometry(merged.make_valid(method="structure"))
@@ -98,8 +105,7 @@ def _in_metres(
     """Project a layer, with its long edges kept where they were drawn."""
     step = 0.02 if is_geographic else 2000
     dense = areas.set_geometry(areas.make_valid(method="structure").segmentize(step))
-    lon, lat = shapely.get_coordinates(dense.geometry.to_crs(4326)).T
-    crs = choose_crs(lonlat_bounds(lon, lat))
+    crs = choose_crs(shape_bounds(dense.geometry.to_crs(4326)))
     return dense.to_crs(crs), crs
 
 

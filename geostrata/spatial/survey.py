@@ -15,7 +15,7 @@ from geostrata.io.positions import SwappedAxesError
 from geostrata.io.reader import Reader
 from geostrata.io.strata import read_strata
 from geostrata.io.transects import Backscatter, TransectFile, all_positions, read_transects
-from geostrata.io.values import match_spelling
+from geostrata.io.values import spell_strata
 from geostrata.language import tr
 from geostrata.notes import WHOLE, collect_notes, name_place, name_rows, name_some, warn
 from geostrata.options import Source
@@ -191,9 +191,7 @@ def assign_strata(
                 )
             )
         return records.assign(
-            stratum=match_spelling(
-                records["stratum"], strata["stratum"], tr("the stratum in {file}", file=source)
-            )
+            stratum=spell_strata(records["stratum"], strata["stratum"], source)
         ), nowhere
     if has_polygons:
         stratum = place_records(records, strata)

@@ -16,7 +16,7 @@ from geostrata.errors import InputError
 from geostrata.io.plans import read_plan
 from geostrata.io.reader import Reader
 from geostrata.io.strata import by_survey
-from geostrata.io.values import match_spelling
+from geostrata.io.values import spell_strata
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, inform
 from geostrata.options import ReadOptions, Source, Thresholds, check_arguments
@@ -256,9 +256,7 @@ def _strata(plan: gpd.GeoDataFrame, survey: Survey, sailed: pd.DataFrame, name: 
     """Find each planned line's stratum: its own, else that of the nearest polygon or row."""
     strata = pd.Series(None, index=plan.index, dtype="str")
     if "stratum" in plan:
-        known = {*survey.strata["stratum"], *survey.records["stratum"].cat.categories}
-        what = tr("the stratum in {file}", file=name)
-        strata = match_spelling(plan["stratum"], known, what).astype("str")
+        strata = spell_strata(plan["stratum"], survey.stratum_ids, name).astype("str")
     for own, lines in plan[strata.isna()].groupby("survey"):
         places: pd.DataFrame = survey.strata[
             (survey.strata["survey"] == own) & survey.strata.geometry.notna()

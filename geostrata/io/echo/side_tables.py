@@ -97,9 +97,7 @@ def _is_on_transect(table: Table, events: Sequence[str]) -> np.ndarray:
                     other_names=name_some(kinds.categories),
                 )
             )
-        table.refuse(
-            "transect", kinds.isin(counted) & ~on_transect, tr("is not allowed here. Fill it in.")
-        )
+        table.refuse_blank("transect", kinds.isin(counted) & ~on_transect)
         on_transect = kinds.isin(counted)
     if not on_transect.any():
         table.refuse(
@@ -170,7 +168,7 @@ def parse_polygon(table: Table) -> tuple[list[tuple[float, float]], np.ndarray]:
             )
         )
     for name in table.fields:
-        table.refuse(name, table.frame[name].isna(), tr("is not allowed here. Fill it in."))
+        table.refuse_blank(name)
     frame = table.frame.sort_values("seq", kind="stable") if "seq" in table.fields else table.frame
     vertices = frame[axes].to_numpy()
     if len(vertices) < 3 or not shapely.Polygon(np.r_[vertices, vertices[:1]]).is_valid:

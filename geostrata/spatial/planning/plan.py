@@ -1,6 +1,5 @@
 """Plan a survey: from strata and ship time to transects, their transits and a summary."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,12 +11,13 @@ import pyproj
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geostrata.crs import choose_crs, lonlat_bounds, project
+from geostrata.crs import choose_crs, project, shape_bounds
 from geostrata.errors import InputError
+from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.reader import Reader
 from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
-from geostrata.io.values import match_spelling
+from geostrata.io.values import match_spelling, spell_strata
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_some, warn
@@ -31,7 +31,7 @@ from geostrata.spatial.planning.lines import (
     square_to_coast,
     straight_lines,
 )
-from geostrata.spatial.planning.route import Planner, PlanRules, Route, WaterRouter
+from geostrata.spatial.planning.route import Planner, PlanRules, Route, WaterRouter, check_ranges
 from geostrata.spatial.strata import design_strata, read_land
 from geostrata.spatial.transects import lengths_and_bearings
 from geostrata.units import parse_distance_m
@@ -138,6 +138,7 @@ def plan_transects(
     >>> len(lines), round(lines["length_m"].mean() / 1000)
     (12, 22)
     """
+    check_ranges(hours=hours, knots=knots, margin=margin, min_transects=min_transects)
     rules = PlanRules(
         hours=hours,
         knots=knots,
@@ -176,7 +177,7 @@ def design_water(
         raise InputError(
             tr("{file} has areas but no polygons, which a plan needs.", file=file.source)
         )
-    bounds = lonlat_bounds(*shapely.get_coordinates(file.frame.geometry.to_numpy()).T)
+    bounds = shape_bounds(file.frame.geometry)
     system = choose_crs(bounds, crs)
     coast = read_land(reader, land, bounds, system)
     return design_strata(file, {WHOLE: None}, system, coast), coast
@@ -239,9 +240,7 @@ def allocate_effort(region: SurveyArea, table: Table | None) -> dict[str, float]
     rows = table.frame
     if "group" in rows and (rows["group"] == WHOLE).any():
         rows = rows[rows["group"] == WHOLE]
-    names = match_spelling(
-        rows["stratum"], area.index, tr("the stratum in {file}", file=table.source)
-    )
+    names = spell_strata(rows["stratum"], area.index, table.source)
     k = np.sqrt((rows["se_t"] ** 2 * rows["transect_km"]).groupby(names.astype("str")).mean())
     if "survey" in rows and rows["survey"].nunique() > 1:
         text = tr(
@@ -281,15 +280,9 @@ def make_plan(
     xy = xy if start is None else np.r_[xy, [start]]
     router = WaterRouter(region.land, (*xy.min(axis=0), *xy.max(axis=0)))
     planner = Planner(waters, weights, rules, router, region.crs, start)
-    route = planner.fit(partial(_random_stream, rules.seed))
+    route = planner.fit(partial(named_generator, rules.seed, "plan"))
     transects, transits, strata = _route_tables(route, waters, rules, region.crs)
     return transects, transits, strata.assign(bearing_from=strata["stratum"].map(bearing_from))
-
-
-def _random_stream(seed: int, stratum: str) -> np.random.Generator:
-    """Start a stream from the seed and the stratum's id, so that other strata do not change it."""
-    digest = hashlib.sha256(f"plan\x00{stratum}".encode()).digest()
-    return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
 
 
 def _project_start(region: SurveyArea, lonlat: tuple[float, float] | None) -> np.ndarray | None:

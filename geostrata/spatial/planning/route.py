@@ -14,6 +14,7 @@ import shapely
 
 from geostrata.crs import Bounds, geodesic_m
 from geostrata.errors import InputError
+from geostrata.estimators.bootstrap import check_seed
 from geostrata.language import N_, count, name_option, tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.options import Design, Thresholds
@@ -59,7 +60,7 @@ class WaterRouter:
     ) -> None:
         self._land, self._bounds_m, self._further_m = land, bounds_m, reaches_m[1:]
         self._window = pad(bounds_m, 0.2, reaches_m[0])
-        self._land_shape = land.ground(self._window)
+        self._land_shape = land.as_shape(self._window)
 
     def is_clear(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Tell which straight links keep off land."""
@@ -214,6 +215,17 @@ def transit_m(pieces: np.ndarray) -> float:
     return float(np.hypot(*(pieces[1:, 0] - pieces[:-1, 1]).T).sum())
 
 
+def check_ranges(**numbers: float) -> None:
+    """Refuse a number of a plan that is outside its range."""
+    for name, value in numbers.items():
+        low, high = _RANGES[name]
+        if not low <= value <= high:
+            text = N_("{option} cannot be {value}. Give a number from {lowest} to {highest}.")
+            raise InputError(
+                tr(text, option=name_option(name), value=value, lowest=low, highest=high)
+            )
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlanRules:
     """The time and the design of a plan, with the meanings of `plan_transects`."""
@@ -230,18 +242,9 @@ class PlanRules:
     start: tuple[float, float] | None
 
     def __post_init__(self) -> None:
-        numbers = [(name, getattr(self, name)) for name in _RANGES if name != "bearing"]
-        for name, value in (*numbers, *(("bearing", own) for own in self.bearings.values())):
-            if not _RANGES[name][0] <= value <= _RANGES[name][1]:
-                text = N_("{option} cannot be {value}. Give a number from {lowest} to {highest}.")
-                low, high = _RANGES[name]
-                raise InputError(
-                    tr(text, option=name_option(name), value=value, lowest=low, highest=high)
-                )
-        if self.seed < 0:
-            raise InputError(
-                tr("{@seed} cannot be {seed}. Give a whole number of 0 or more.", seed=self.seed)
-            )
+        for degrees in self.bearings.values():
+            check_ranges(bearing=degrees)
+        check_seed(self.seed)
         if self.start is not None and not (abs(self.start[0]) <= 180 and abs(self.start[1]) <= 90):
             raise InputError(tr("{@start} must be a longitude and a latitude, such as -58.6,48.5."))
 
