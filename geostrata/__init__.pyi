@@ -9,7 +9,7 @@ from .errors import (
     MissingExtraError,
     OutputError,
 )
-from .io.loading import load_published, read_layer, read_table
+from .io.reader import load_published, read_layer, read_table
 from .jobs.assessment.run import (
     AssessResult,
     ReferencePointsResult,
@@ -48,7 +48,7 @@ from .project.compare.run import run_compare
 from .project.demo import DemoResult, run_demo
 from .project.init import InitResult, run_init
 from .project.run import ProjectResult, run_project
-from .spatial.layers import load_layer
+from .spatial.land import load_layer
 
 __all__ = [
     "AcousticResult",

@@ -13,8 +13,16 @@ from scipy import sparse
 
 from geostrata.catch import samples as port
 from geostrata.catch import summaries
-from geostrata.catch.gears import Gears, make_gears
-from geostrata.catch.landings import CELL, WEIGHTS, build_ledger, season_of, sum_cells, tidy_types
+from geostrata.catch.landings import (
+    CELL,
+    WEIGHTS,
+    Gears,
+    build_ledger,
+    make_gears,
+    season_of,
+    sum_cells,
+    tidy_types,
+)
 from geostrata.errors import InputError
 from geostrata.estimators.borrowing import Borrowed, Level, borrow
 from geostrata.io.fishery import (

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.ages.keys import choose_length_weight
-from geostrata.catch.gears import Gears, warn_of_gears
-from geostrata.catch.landings import season_of
+from geostrata.catch.landings import Gears, season_of, warn_of_gears
 from geostrata.errors import InputError
 from geostrata.io.table import Table
 from geostrata.language import N_, count, tr

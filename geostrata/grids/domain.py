@@ -25,10 +25,9 @@ from geostrata.io.values import spell_strata
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
-from geostrata.spatial.containment import polygon_at
-from geostrata.spatial.land import Land, keep_polygons, no_land, pad
-from geostrata.spatial.layers import NAFO_IDS, load_layer
-from geostrata.spatial.strata import design_strata
+from geostrata.spatial.land import NAFO_IDS, Land, keep_polygons, load_layer, no_land, pad
+from geostrata.spatial.polygons import polygon_at
+from geostrata.spatial.survey import design_strata
 
 # A stratum that loses under the first share to an overlap shares a border, up to rounding. Up to
 # the second it loses a sliver of digitising, which gets a note. More gets a warning.

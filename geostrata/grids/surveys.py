@@ -12,13 +12,13 @@ from scipy.spatial import KDTree
 from geostrata.crs import lies_within
 from geostrata.errors import InputError, LimitError
 from geostrata.grids.barrier import Barrier, barrier_among
-from geostrata.grids.cells import Grid
 from geostrata.grids.fitting import FEWEST_TO_FIT, SpatialModel, build_model
 from geostrata.grids.interpolation import Neighbourhood
 from geostrata.grids.points import Sample
 from geostrata.grids.rules import MOST_NEIGHBOURS, GridRules
 from geostrata.grids.surface import (
     Drift,
+    Grid,
     Surface,
     WaterPartition,
     apply_negatives,

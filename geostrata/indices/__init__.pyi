@@ -1,5 +1,5 @@
+from .sentinel import sentinel_sites
 from .sentinel_series import SentinelIndex, sentinel_index
-from .sites import sentinel_sites
 from .tows import standardise_tows
 from .trawl_series import TrawlIndex, trawl_index
 

@@ -26,9 +26,9 @@ from geostrata.indices.lengths import (
     numbers_at_age,
     numbers_at_length,
 )
+from geostrata.io.fish import SurveyFish, raising_factor
 from geostrata.io.haul_columns import read_catch_header
 from geostrata.io.hauls import Hauls
-from geostrata.io.survey_fish import SurveyFish, raising_factor
 from geostrata.io.table import Table
 from geostrata.language import name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn

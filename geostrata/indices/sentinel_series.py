@@ -18,7 +18,6 @@ from geostrata.indices.estimate import (
     report_gaps,
     warn_if_year_is_rare,
 )
-from geostrata.indices.places import as_points
 from geostrata.indices.raising import (
     DEFAULT_AGES,
     AgeRules,
@@ -27,22 +26,22 @@ from geostrata.indices.raising import (
     raise_set_fish,
 )
 from geostrata.indices.sentinel import (
-    Programme,
-    estimate_sentinel,
-    sentinel_columns,
-    sentinel_tables,
-)
-from geostrata.indices.sites import (
     AttachedSets,
+    Programme,
     attach_sets,
+    estimate_sentinel,
     keep_listed_sites,
+    sentinel_columns,
     sentinel_sites,
+    sentinel_tables,
     warn_if_far_from_site,
     weigh_zones,
     zone_layer,
     zone_length_km,
 )
+from geostrata.indices.tows import as_points
 from geostrata.io.efficiency import EfficiencyTables
+from geostrata.io.fish import SurveyFish
 from geostrata.io.haul_columns import GEARS, gear_name, read_catch_header
 from geostrata.io.hauls import Hauls, label_rows, lonlat_of, refuse_several, without_empty_geometry
 from geostrata.io.reader import Reader
@@ -56,7 +55,6 @@ from geostrata.io.sentinel import (
     read_site_layer,
     read_zones,
 )
-from geostrata.io.survey_fish import SurveyFish
 from geostrata.language import N_, name_option, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Distance, SentinelInterval, check_arguments

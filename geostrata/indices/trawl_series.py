@@ -28,7 +28,6 @@ from geostrata.indices.estimate import (
     warn_of_single_tows,
 )
 from geostrata.indices.lengths import BY_YEAR
-from geostrata.indices.places import PlacedTows, as_points, leave_out
 from geostrata.indices.raising import (
     DEFAULT_AGES,
     AgeRules,
@@ -36,7 +35,14 @@ from geostrata.indices.raising import (
     RaisedFish,
     convert_catches,
 )
-from geostrata.indices.tows import TOW_COLUMNS, StandardTow, stratum_sizes
+from geostrata.indices.tows import (
+    TOW_COLUMNS,
+    PlacedTows,
+    StandardTow,
+    as_points,
+    leave_out,
+    stratum_sizes,
+)
 from geostrata.indices.trawl import (
     TrawlDesign,
     TrawlEstimate,
@@ -48,6 +54,7 @@ from geostrata.indices.trawl import (
     trawl_columns,
 )
 from geostrata.io.efficiency import EfficiencyTables
+from geostrata.io.fish import SurveyFish
 from geostrata.io.haul_columns import TOWS
 from geostrata.io.hauls import (
     Hauls,
@@ -59,7 +66,6 @@ from geostrata.io.hauls import (
     without_empty_geometry,
 )
 from geostrata.io.reader import Reader
-from geostrata.io.survey_fish import SurveyFish
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, step, warn
 from geostrata.options import GapRule, Source, TrawlInterval, check_arguments

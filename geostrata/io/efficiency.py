@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io.gear_columns import EFFICIENCY, EFFORTS
+from geostrata.io.gear_tables import EFFICIENCY, EFFORTS
 from geostrata.io.haul_columns import hook_name
 from geostrata.io.hauls import Hauls
 from geostrata.io.reader import Reader

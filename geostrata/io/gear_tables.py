@@ -1,4 +1,4 @@
-"""Read the tables that calibrate gears and catch rates, and check their cells."""
+"""The tables that calibrate gears and catch rates: their headers, and the checks of their cells."""
 
 import re
 from dataclasses import replace
@@ -7,24 +7,27 @@ import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io import haul_keys as keys
-from geostrata.io.fish import refuse_coded_ages, refuse_several_species
-from geostrata.io.gear_columns import (
-    CATCH_AT_AGE,
-    EFFORTS,
-    HOOK_SETS,
-    LOGBOOKS,
-    NET_FISH,
-    NETS,
-    SELECTIVITY,
-    STATIONS,
-    of_gear,
-    pairs_of,
+from geostrata.io import haul_columns as hauls
+from geostrata.io import vocabulary as v
+from geostrata.io.fish import (
+    raising_factor,
+    read_survey_fish,
+    refuse_coded_ages,
+    refuse_several_species,
 )
 from geostrata.io.haul_columns import read_catch_header
-from geostrata.io.hauls import Hauls, with_values
+from geostrata.io.hauls import (
+    TRIP,
+    Hauls,
+    find_hauls,
+    name_hauls,
+    number_hauls,
+    with_key,
+    with_values,
+    with_years,
+)
 from geostrata.io.reader import Reader
-from geostrata.io.survey_fish import raising_factor, read_survey_fish
+from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
 from geostrata.io.vocabulary import AGE, FISHERY
@@ -32,6 +35,26 @@ from geostrata.language import N_, name_option, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import Source
 from geostrata.units import LAST_SPRING_MONTH
+
+_TOW = {column.name: column for column in hauls.TOWS.columns}
+_PAIR = {column.name: column for column in v.SCHEMAS["paired_tows"].columns}
+_SAMPLE = [c for c in hauls.lengths_of(hauls.TOW).columns if c.name in ("sample_kg", "catch_kg")]
+_DAY = (_TOW["year"], _TOW["date"], _TOW["month"], _TOW["day"])
+_WHERE_WHEN = (_TOW["lon"], _TOW["lat"], _TOW["depth_m"], v.DATE, v.TIME)
+_STATION = replace(_PAIR["station"], fallbacks="pair paire")
+_AREA = replace(v.AREA, fallbacks="zone secteur")
+_REGION = Column("region", "label")
+_MESH = Column(
+    "mesh_mm", "number", "mesh mesh_size maille maillage",
+    {"mm": 1.0, "cm": 10.0, "in": 25.4, "inches": 25.4, "po": 25.4, "pouces": 25.4}, lowest=0,
+)  # fmt: skip
+EFFORTS = {
+    "swept_area": _TOW["swept_area_km2"], "distance": _TOW["distance_nm"],
+    "duration": _TOW["duration_min"],
+}  # fmt: skip
+"""The measures of a tow's effort, the best first."""
+# The columns error_1 to error_60: more than a curve at length or at age has parameters.
+MOST_ERRORS = 60
 
 # No mean weight at age in a gillnet's catch is this high. One in grams usually is.
 HEAVIEST_FISH_KG = 40
@@ -43,6 +66,133 @@ _ASSUMED = {
     "hauls": N_("each net was taken as hauled once a trip"),
     "net_length_m": N_("each net was taken as 14 fathoms long"),
 }
+
+
+def of_gear(column: Column, gear: str, *names: str) -> Column:
+    """Make a column of gear ``a`` or ``b``, such as ``distance_a_nm`` or ``distance_nm_a``.
+
+    The gear's other ``names`` may stand for its letter.
+    """
+    stem, _, unit = column.name.rpartition("_")
+    marks = [header_key(name) for name in (gear, *names)]
+    stems = [(alias, mark) for alias in column.aliases.split() for mark in marks]
+    after = {f"{a}_{own}_{mark}": f for a, mark in stems for own, f in column.units.items()}
+    aliases = " ".join(f"{alias}_{mark}" for alias, mark in stems)
+    name = f"{stem}_{gear}_{unit}" if column.units else f"{column.name}_{gear}"
+    return replace(column, name=name, aliases=aliases, coded=after)
+
+
+def pairs_of(gear_a: str, gear_b: str) -> Schema:
+    """Describe the table of paired counts, whose headers mark a gear by its letter or its name."""
+    own = (
+        Column("count", "integer", "count nombre n", lowest=0),
+        Column("fraction", "number", "fraction sampled_fraction", lowest=0, highest=1),
+        *_SAMPLE,
+        *EFFORTS.values(),
+    )
+    names = {"a": gear_a, "b": gear_b}
+    marks = {g: [n] if header_key(n) not in ("", *names) else [] for g, n in names.items()}
+    return Schema(
+        "pairs",
+        (
+            _STATION,
+            _TOW["year"],
+            v.LENGTH_CM,
+            hauls.SPECIES,
+            Column("sex", "label", "sexe"),
+            Column("offset", "number", "compensation", lowest=-20, highest=20),
+            *(of_gear(column, g, *marks[g]) for column in own for g in "ab"),
+            *_WHERE_WHEN,
+        ),
+        needs=("station", "length_cm", "count_a", "count_b"),
+        filled="station year length_cm count_a count_b offset species",
+        sparse_positions=True,
+    )
+
+
+STATIONS = Schema(
+    "stations",
+    (_STATION, _TOW["year"], *_WHERE_WHEN),
+    ("station",),
+    "station",
+    sparse_positions=True,
+)
+UNPAIRED = Schema(
+    "pairs",
+    (
+        hauls.TOW, v.SURVEY, _TOW["year"], replace(v.VESSEL, fallbacks="gear engin"),
+        Column("pair", "id", "paire pair_id no_paire"), *_WHERE_WHEN, *EFFORTS.values(), *_SAMPLE,
+    ),
+    needs=("tow", "vessel", "pair | lon lat time"),
+    filled="vessel",
+)  # fmt: skip
+HOOK_SETS = replace(
+    hauls.SETS.without("lon", "lat", "wkt", "soak_h"),
+    needs=("date | year month day", "site", "hook", "effort"),
+)
+SOAK_SETS = replace(hauls.SETS, needs=("date | year month", "site", "soak_h"))
+EFFICIENCY = Schema(
+    "efficiency",
+    (
+        Column("from_gear", "label", "engin_depart"), Column("to_gear", "label", "engin_arrivee"),
+        hauls.SPECIES, v.LENGTH_CM, v.AGE, Column("per", "label"),
+        Column("rho", "number", lowest=0), Column("se_log_rho", "number", lowest=0),
+        *(Column(f"error_{k + 1}", "number") for k in range(MOST_ERRORS)),
+        *(Column(name, "words") for name in ("ci_low", "ci_high", "model")),
+    ),
+    needs=("from_gear", "to_gear", "rho"),
+    filled="from_gear to_gear rho",
+)  # fmt: skip
+LOGBOOKS = Schema(
+    "logbooks",
+    (
+        *_DAY, Column("week", "integer", "semaine", lowest=1, highest=53), _AREA, _REGION,
+        Column("trip", "id", "trip_id trip_no no_sortie no_voyage slip bordereau"),
+        Column("vessel", "id", "navire bateau vessel_id"), hauls.SPECIES, v.GEAR,
+        Column("catch_kg", "number", v.LANDED_T.aliases,
+               {unit: 1000 * t for unit, t in v.LANDED_T.units.items()}, lowest=0),
+        Column("trips", "number", "n_trips sorties nombre_sorties voyages", lowest=0),
+        Column("nets", "number", "n_nets number_nets filets nombre_filets nb_filets", lowest=0),
+        Column("hauls", "number", "n_hauls number_hauls levees nombre_levees coups_filet",
+               lowest=0),
+        Column("net_length_m", "number", "net_length longueur_filet longueur_filets",
+               {"m": 1.0, "fathoms": 1.8288, "brasses": 1.8288, "ft": 0.3048, "pi": 0.3048},
+               lowest=0),
+    ),
+    needs=("date | year week | year month day", "catch_kg", "nets | hauls"),
+)  # fmt: skip
+CATCH_AT_AGE = Schema(
+    "catch_at_age",
+    (
+        *v.FISHERY["compare"].columns, _REGION,
+        Column("mean_weight_kg", "number", "mean_weight poids_moyen weight poids",
+               {"kg": 1.0, "g": 0.001}, lowest=0),
+    ),
+    needs=("year", "age", "number"),
+    filled="year age number region group",
+)  # fmt: skip
+# The name "lengths" has the reader turn a column a length into rows.
+NETS = Schema(
+    "lengths",
+    (
+        replace(v.SAMPLE, fallbacks=""), *_DAY, _AREA, _REGION, _MESH, hauls.SPECIES, v.LENGTH_CM,
+        v.COUNT, replace(v.SITE, fallbacks="port port_landed station"), *_SAMPLE,
+    ),
+    needs=("date | year month day", "mesh_mm", "length_cm", "count"),
+    filled="mesh_mm count",
+)  # fmt: skip
+NET_FISH = Schema(
+    "fish",
+    (*_DAY[:3], _AREA, _REGION, hauls.SPECIES, v.LENGTH_CM, v.COUNT, v.AGE),
+    needs=("year | date", "length_cm", "age"),
+    filled="count",
+)
+SELECTIVITY = Schema(
+    "selectivity",
+    (_MESH, v.LENGTH_CM, Column("selectivity", "number", "selectivite", lowest=0, highest=1)),
+    needs=("mesh_mm", "length_cm", "selectivity"),
+    filled="mesh_mm length_cm selectivity",
+)
 
 
 def select_species(table: Table, species: str | None) -> tuple[np.ndarray, str | None]:
@@ -120,7 +270,7 @@ def read_paired_counts(
         )
     for name in (of_gear(own, gear).name for own in EFFORTS.values() for gear in "ab"):
         if name in frame:
-            varies = frame[name].groupby(keys.name_hauls(frame, key)).transform("nunique") > 1
+            varies = frame[name].groupby(name_hauls(frame, key)).transform("nunique") > 1
             problem = tr(
                 "differs between the rows of one station. Correct it, or add a year column."
             )
@@ -162,7 +312,7 @@ def place_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _places(table: Table, key: list[str]) -> pd.DataFrame:
-    places = place_columns(table.frame).groupby(keys.name_hauls(table.frame, key))
+    places = place_columns(table.frame).groupby(name_hauls(table.frame, key))
     for name in (name for name in _PLACE if name in table.fields):
         problem = tr("differs between the rows of one station. Correct it, or add a year column.")
         table.refuse(name, places[name].transform("nunique") > 1, problem)
@@ -174,7 +324,7 @@ def _listed_places(listed: Table, pairs: Table, key: list[str]) -> pd.DataFrame:
     problem = tr("is listed twice. Keep one row a station.")
     listed.refuse("station", listed.frame.duplicated(shared), problem)
     stations = pairs.frame.drop_duplicates(key)
-    found, names = keys.find_hauls(stations, listed.frame, shared), keys.name_hauls(stations, key)
+    found, names = find_hauls(stations, listed.frame, shared), name_hauls(stations, key)
     if (found < 0).any():
         text = tr(
             "{file} lacks station {names}, which counts but has no place.",
@@ -269,16 +419,16 @@ def read_sets_at_age(
 ) -> tuple[Hauls, pd.DataFrame]:
     """Read a row for each set and age. An age with no row is a zero."""
     schema = replace(HOOK_SETS, columns=(*HOOK_SETS.columns, AGE), needs=(*HOOK_SETS.needs, "age"))
-    schema, key = keys.with_key(schema, stated_key, reader.options)
+    schema, key = with_key(schema, stated_key, reader.options)
     schema, (value,) = with_values(schema, [header], key)
     schema = replace(schema, needs=(*schema.needs, *(key or ["set"])))
-    table = keys.with_years(reader.read(source, schema), reader.options, days=True)
+    table = with_years(reader.read(source, schema), reader.options, days=True)
     frame = table.frame
-    key = key or [name for name in (*keys.TRIP, "set") if name in frame]
+    key = key or [name for name in (*TRIP, "set") if name in frame]
     wanted, species = select_species(table, species)
     refuse_blanks(table, *key, value)
     refuse_blanks(table, "age", rows=wanted & (frame[value] > 0))
-    haul = keys.number_hauls(frame, key)
+    haul = number_hauls(frame, key)
     twice = frame.filter(["species", "age"]).assign(haul=haul).duplicated()
     table.refuse(
         "age", twice, tr("is listed twice for this set. Remove the repeat, or see {@key}.")
@@ -323,7 +473,7 @@ def read_logbooks(reader: Reader, source: Source) -> Table:
     """Read gillnet trips with their week, and say what is assumed of their effort."""
     table = reader.read(source, LOGBOOKS)
     refuse_several_species(table)
-    table = keys.with_years(table, reader.options, days="week" not in table.frame)
+    table = with_years(table, reader.options, days="week" not in table.frame)
     refuse_blanks(table, "year", "week", "day_of_year")
     frame = table.frame
     if "week" not in frame:
@@ -368,7 +518,7 @@ def read_catch_at_age(reader: Reader, source: Source) -> Table:
 
 def read_nets(reader: Reader, source: Source, season: str | None) -> Table:
     """Read the counts at length of experimental gillnets, in one season or in both."""
-    table = keys.with_years(reader.read(source, NETS, role="nets"), reader.options, days=True)
+    table = with_years(reader.read(source, NETS, role="nets"), reader.options, days=True)
     refuse_several_species(table)
     refuse_blanks(table, "year", "day_of_year")
     refuse_blanks(table, "length_cm", rows=table.frame["count"] > 0)
@@ -401,9 +551,7 @@ def read_net_fish(reader: Reader, source: Source, nets: pd.DataFrame) -> Table:
     """Read the aged fish of the nets' season."""
     in_spring, table = nets["month"] <= LAST_SPRING_MONTH, reader.read(source, NET_FISH)
     is_one_season = in_spring.nunique() == 1
-    table = keys.with_years(
-        table, reader.options, days=is_one_season and "month" not in table.frame
-    )
+    table = with_years(table, reader.options, days=is_one_season and "month" not in table.frame)
     refuse_several_species(table)
     refuse_blanks(table, "year")
     if is_one_season:

@@ -1,26 +1,166 @@
-"""Tows or sets with their catches: one wide table, one long table, or two files."""
+"""Tows or sets with their catches, in one or two files, and what tells one haul from another."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geostrata.errors import InputError
-from geostrata.io import haul_keys as keys
 from geostrata.io.haul_columns import STRATA, catches_of
 from geostrata.io.reader import Reader
-from geostrata.io.schema import Column, Schema
+from geostrata.io.schema import Column, Schema, header_key
 from geostrata.io.strata import StrataFile, read_strata
 from geostrata.io.table import Table
-from geostrata.io.values import id_key
+from geostrata.io.values import id_key, match_spelling, parse_times
 from geostrata.io.vector import assign_lonlat
 from geostrata.language import count, name_option, tr
 from geostrata.notes import collect_notes, inform, name_rows, name_some, warn
-from geostrata.options import Source
+from geostrata.options import ReadOptions, Source
+
+TRIP = ("survey", "year", "vessel")
 
 _MOMENT = ("date", "month", "day", "time", "start_hour", "start_minute", "lon", "lat")
+
+
+def column_name(header: str, option: str) -> str:
+    """Turn a header that the user names into a name that ``ReadOptions.columns`` can take."""
+    if not header_key(str(header)):
+        raise InputError(tr("{option} must name a column.", option=option))
+    return header if re.fullmatch(r"\w+", header) else header_key(header)
+
+
+def with_key(
+    schema: Schema, headers: Sequence[str], options: ReadOptions
+) -> tuple[Schema, list[str]]:
+    """Add the columns of ``key``, and return their names in the tidy table."""
+    mapped = {header_key(h): name.rpartition(".")[2] for name, h in options.columns.items()}
+    names = []
+    for header in headers:
+        column = schema.column_for(mapped.get(header_key(header), header))
+        if column is None:
+            column = Column(column_name(header, name_option("key")), "id")
+            schema = replace(schema, columns=(*schema.columns, column))
+        names.append(column.name)
+    return schema, list(dict.fromkeys(names))
+
+
+def with_years(table: Table, options: ReadOptions, *, days: bool = False) -> Table:
+    """Take the year from the date where it is lacking. With ``days``, add the month and the day.
+
+    ``day_of_year`` counts from 1 January, so after February a leap year's dates come a day later.
+    """
+    frame = table.frame
+    if "date" in frame and (days or "year" not in frame):
+        dates = pd.DatetimeIndex(_dates(table, options, days))
+        if "year" in frame:
+            differs = (
+                (frame["year"] != dates.year) & frame["year"].notna() & np.asarray(dates.notna())
+            )
+            table.refuse("date", differs, tr("is not in the row's year. Correct one of them."))
+        years = pd.Series(dates.year.to_numpy(float), frame.index)
+        frame = frame.assign(year=frame["year"].fillna(years) if "year" in frame else years)
+    elif days and {"year", "month", "day"} <= set(frame):
+        parts = frame[["year", "month", "day"]]
+        dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
+        wrong = parts.notna().all(axis=1) & np.asarray(dates.isna())
+        table.refuse("day", wrong, tr("is not a day of that month. Correct it."))
+    else:
+        return table
+    if days:
+        frame = frame.assign(
+            month=dates.month.to_numpy(float), day_of_year=dates.day_of_year.to_numpy(float)
+        )
+    return replace(table, frame=frame)
+
+
+def _dates(table: Table, options: ReadOptions, days: bool) -> np.ndarray:
+    field = table.fields["date"]
+    for order in () if days or options.dates else ("day-first", "month-first"):
+        with suppress(InputError):  # either order gives the same year
+            return parse_times(None, field, replace(options, dates=order))
+    return parse_times(None, field, options)
+
+
+def number_hauls(frame: pd.DataFrame, key: Sequence[str]) -> np.ndarray:
+    """Number the rows by their haul, in the order in which the hauls first appear."""
+    return frame.groupby(list(key), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+
+
+def shared_key(rows: Table, hauls: Table, stated: Sequence[str], noun: str) -> list[str]:
+    """Choose the columns that join two files: ``key``, else the id and what both say of it."""
+    key = list(stated) or [*(n for n in TRIP if n in rows.frame and n in hauls.frame), noun]
+    for table in (rows, hauls):
+        if absent := [name for name in key if name not in table.frame]:
+            raise InputError(
+                tr(
+                    "{file} has no column {name!r}, which joins {first} to {second}. Name the "
+                    "columns that both files have, as in {@key:cruise,station}.",
+                    file=table.source,
+                    name=absent[0],
+                    first=rows.source,
+                    second=hauls.source,
+                )
+            )
+    if (repeated := hauls.frame.duplicated(key, keep=False)).any():
+        raise InputError(
+            tr(
+                "{file}: {rows} have the same {names}, so the rows of {other} cannot be told "
+                "apart. Add a year column to it, or name the columns that join them with {@key}.",
+                file=hauls.source,
+                rows=name_rows(hauls.frame.index[repeated]),
+                names=name_some(key),
+                other=rows.source,
+            )
+        )
+    return key
+
+
+def find_hauls(rows: pd.DataFrame, hauls: pd.DataFrame, key: Sequence[str]) -> np.ndarray:
+    """Find the position of each row's haul, or -1."""
+    wanted, known = {}, {}
+    for name in key:
+        own, theirs = rows[name], hauls[name]
+        if isinstance(theirs.dtype, pd.CategoricalDtype):
+            with collect_notes(pass_on=len(theirs.cat.categories) < 50):
+                own = match_spelling(own, theirs.cat.categories, name)
+            codes = np.r_[theirs.cat.categories.get_indexer(own.cat.categories), -2]
+            # A blank matches a blank, and an id that the hauls lack matches nothing.
+            wanted[name] = np.where(own.isna(), -1, np.where(codes < 0, -2, codes)[own.cat.codes])
+            known[name] = theirs.cat.codes.to_numpy()
+        else:
+            wanted[name], known[name] = own.to_numpy(), theirs.to_numpy()
+    first = pd.DataFrame(known).assign(_at=np.arange(len(hauls))).drop_duplicates(list(key))
+    return pd.DataFrame(wanted).merge(first, how="left")["_at"].fillna(-1).to_numpy(int)
+
+
+def unfiltered(
+    reader: Reader, source: Source, schema: Schema, key: Sequence[str]
+) -> pd.DataFrame | None:
+    """Read the key of every row, those that ``where`` left out too. Without it, return None."""
+    if not reader.options.where:
+        return None
+    kept = tuple(c for c in schema.columns if c.name in (*key, "date", "lon", "lat"))
+    options = replace(reader.options, where={})
+    with collect_notes(pass_on=False), suppress(InputError):
+        table = Reader(options).read(source, Schema(schema.name, kept), shapes=("Point",))
+        frame = with_years(table, options).frame
+        return pd.DataFrame(frame) if set(key) <= set(frame) else None
+    return None
+
+
+def name_hauls(frame: pd.DataFrame, key: Sequence[str]) -> pd.Series:
+    """Write each row's key for people, as in 2015/39/12."""
+    parts = [
+        frame[name].map("{:.10g}".format) if frame[name].dtype.kind in "if" else frame[name]
+        for name in key
+    ]
+    texts = [part.astype("str").fillna("") for part in parts]
+    return reduce(lambda left, right: left + "/" + right, texts)
 
 
 @dataclass
@@ -54,11 +194,11 @@ class Hauls:
 
     def join(self, rows: Table, stated: Sequence[str]) -> np.ndarray:
         """Find the position of each row's haul. Rows with none get -1, and a warning."""
-        key = keys.shared_key(rows, self.table, stated, self.noun)
-        found = keys.find_hauls(rows.frame, self.table.frame, key)
+        key = shared_key(rows, self.table, stated, self.noun)
+        found = find_hauls(rows.frame, self.table.frame, key)
         lost = rows.frame[found < 0]
         if self.every is not None and len(lost):
-            lost = lost[keys.find_hauls(lost, self.every, key) < 0]
+            lost = lost[find_hauls(lost, self.every, key) < 0]
         if len(lost):
             text = tr(
                 "{file}: {rows}: no tow or set of {other} has this {key} ({names}).",
@@ -66,7 +206,7 @@ class Hauls:
                 rows=name_rows(lost.index),
                 other=self.table.source,
                 key="/".join(key),
-                names=name_some(sorted(set(keys.name_hauls(lost, key))), 4),
+                names=name_some(sorted(set(name_hauls(lost, key))), 4),
             )
             if (found < 0).all():
                 raise InputError(text + " " + tr("Check that the files go together, and {@key}."))
@@ -89,25 +229,25 @@ def read_hauls(
 ) -> Hauls:
     """Read the hauls, whose id is the schema's first column, and fill in their zero catches."""
     haul = schema.columns[0]
-    schema, stated = keys.with_key(schema, key, reader.options)
+    schema, stated = with_key(schema, key, reader.options)
     schema, names = with_values(schema, values if catches is None else (), stated)
     table = reader.read(source, schema, shapes=("Point",), near=near)
-    table = keys.with_years(with_lonlat(table), reader.options, days=days)
+    table = with_years(with_lonlat(table), reader.options, days=days)
     for name in (name for name in (*stated, haul.name, "year") if name in table.frame):
         problem = tr("is not allowed here. Fill it in.")
         table.refuse(name if name in table.fields else "date", table.frame[name].isna(), problem)
     is_long = catches is None and "species" in table.frame
     hauls = Hauls(table, haul.name, stated or _own_key(table, haul.name, is_long), key)
-    hauls.every = keys.unfiltered(reader, source, schema, hauls.key) if hauls.key else None
+    hauls.every = unfiltered(reader, source, schema, hauls.key) if hauls.key else None
     if is_long and hauls.key:
         _fill_zeros(hauls, table, _one_row_a_haul(hauls, names), names, species)
         _warn_if_single_species(table, names[0])
         return hauls
     _drop_copies(hauls)
     if catches is not None:
-        own, stated = keys.with_key(catches_of(haul), key, reader.options)
+        own, stated = with_key(catches_of(haul), key, reader.options)
         own, names = with_values(own, values, stated)
-        rows = keys.with_years(reader.read(catches, own), reader.options)
+        rows = with_years(reader.read(catches, own), reader.options)
         if "per_hour" in rows.frame:
             problem = tr("describes a tow. Move this column to the file of tows.")
             rows.refuse("per_hour", rows.frame["per_hour"].notna(), problem)
@@ -126,7 +266,7 @@ def with_values(
     schema: Schema, values: Sequence[str], key: Sequence[str]
 ) -> tuple[Schema, list[str]]:
     """Add the catch columns of ``value``, and return their names in the tidy table."""
-    names = [keys.column_name(value, name_option("value")) for value in values]
+    names = [column_name(value, name_option("value")) for value in values]
     taken = [c.name for c in schema.columns if any(c.factor(v) is not None for v in values)]
     if set(taken) & {"year", "date", "stratum", schema.columns[0].name, *key}:
         raise InputError(tr("{@value:{name}} is not a catch. Name another column.", name=taken[0]))
@@ -146,7 +286,7 @@ def with_lonlat(table: Table) -> Table:
 def _own_key(table: Table, noun: str, is_long: bool) -> list[str]:
     """Tell hauls apart by their id. With a row a species and no id, by their time and place."""
     frame = table.frame
-    trip = [name for name in keys.TRIP if name in frame]
+    trip = [name for name in TRIP if name in frame]
     if noun in frame:
         return [*trip, noun]
     if is_long and "lon" in frame and frame["lon"].notna().all():
@@ -186,7 +326,7 @@ def _drop_copies(hauls: Hauls) -> None:
         "{file}: {rows}: {names} is written more than once, and counts once.",
         file=source,
         rows=name_rows(frame.index[copy]),
-        names=name_some(sorted(set(keys.name_hauls(frame[copy], hauls.key))), 4),
+        names=name_some(sorted(set(name_hauls(frame[copy], hauls.key))), 4),
     )
     warn("repeated_haul", text)
     hauls.set_aside(source, frame.index[copy], f"repeated {hauls.noun}")
@@ -198,7 +338,7 @@ def _warn_if_repeated(hauls: Hauls) -> None:
     frame = hauls.table.frame
     if "lon" not in frame:
         return
-    same = frame.filter([*keys.TRIP, *_MOMENT]) if hauls.noun == "tow" else frame
+    same = frame.filter([*TRIP, *_MOMENT]) if hauls.noun == "tow" else frame
     if (alike := same.duplicated(keep=False) & frame["lon"].notna()).any():
         text = tr(
             "{file}: {rows} repeat a time and a place, and all count. If they are copies, remove "
@@ -211,7 +351,7 @@ def _warn_if_repeated(hauls: Hauls) -> None:
 
 def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
     if len(clash := distinct[distinct.duplicated(hauls.key, keep=False)]):
-        first = clash[keys.number_hauls(clash, hauls.key) == 0]
+        first = clash[number_hauls(clash, hauls.key) == 0]
         raise InputError(
             tr(
                 "{file}: {rows} have the same {key} ({name}) but differ in {names}. Remove or "
@@ -219,7 +359,7 @@ def _refuse_clashes(hauls: Hauls, distinct: pd.DataFrame) -> None:
                 file=hauls.table.source,
                 rows=name_rows(first.index),
                 key="/".join(hauls.key),
-                name=keys.name_hauls(first, hauls.key).iloc[0],
+                name=name_hauls(first, hauls.key).iloc[0],
                 names=name_some(first.columns[first.nunique(dropna=False) > 1]),
             )
         )
@@ -229,7 +369,7 @@ def _one_row_a_haul(hauls: Hauls, values: list[str]) -> np.ndarray:
     """Keep a row a haul of a long table, and return the haul of each of its rows."""
     frame = hauls.table.frame
     if hauls.every is not None:
-        haul = keys.number_hauls(hauls.every, hauls.key)
+        haul = number_hauls(hauls.every, hauls.key)
         kept = np.bincount(haul, hauls.every.index.isin(frame.index)) / np.bincount(haul)
         if (kept == 0).any() and ((kept > 0) & (kept < 1)).any():
             raise InputError(
@@ -240,7 +380,7 @@ def _one_row_a_haul(hauls: Hauls, values: list[str]) -> np.ndarray:
                 )
             )
     _refuse_clashes(hauls, frame.drop(columns=["species", *values]).drop_duplicates())
-    haul = keys.number_hauls(frame, hauls.key)
+    haul = number_hauls(frame, hauls.key)
     hauls.table = hauls.table.keep(~pd.Series(haul).duplicated().to_numpy())
     return haul
 

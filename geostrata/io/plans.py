@@ -1,23 +1,38 @@
-"""Planned lines: a line layer, a GPX route, a table of ends or a table of waypoints."""
+"""Read planned lines, and write a plan as a bridge uses it: in GPX, and in degrees and minutes."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
+from geostrata._version import __version__
+from geostrata.crs import ELLIPSOID, geodesic_m, unproject
 from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
 from geostrata.io.vector import assign_lonlat, order_vertices
 from geostrata.io.vocabulary import SCHEMAS
-from geostrata.io.waypoints import WHOLE_ROUTE
 from geostrata.language import tr
 from geostrata.notes import inform, name_rows, name_some
 from geostrata.options import Source
+from geostrata.units import NAUTICAL_MILE_M
 
 _IDS = ["survey", "year", "stratum", "transect", "event"]
 _TRANSITS = ("transit", "transits", "inter-transect", "intertransect")
+
+WHOLE_ROUTE = "geostrata"
+"""The name of the route through all of a plan's lines and transits."""
+_GPX = "http://www.topografix.com/GPX/1/1"
+_OGR = "http://osgeo.org/gdal"
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def read_plan(
@@ -105,3 +120,95 @@ def _join_waypoints(frame: pd.DataFrame, source: str) -> pd.DataFrame:
         )
     lines = shapely.linestrings(frame[["lon", "lat"]].to_numpy(), indices=route)
     return frame.iloc[np.flatnonzero(np.diff(route, prepend=-1))].assign(geometry=np.asarray(lines))
+
+
+@dataclass(frozen=True)
+class GpxRoute:
+    """A named route, with a name, a longitude and a latitude for each point."""
+
+    name: str
+    points: list[tuple[str, float, float]]
+    stratum: str | None = None
+
+
+def write_gpx(routes: Iterable[GpxRoute], path: Path) -> None:
+    """Write GPX 1.1. The stratum goes in an extension that GDAL and QGIS read as a column."""
+    root = ElementTree.Element(
+        "gpx",
+        {"version": "1.1", "creator": f"geostrata {__version__}", "xmlns": _GPX, "xmlns:ogr": _OGR},
+    )
+    for route in routes:
+        element = ElementTree.SubElement(root, "rte")
+        _add_text(element, "name", route.name)
+        if route.stratum is not None:
+            _add_text(ElementTree.SubElement(element, "extensions"), "ogr:stratum", route.stratum)
+        for name, lon, lat in route.points:
+            place = {"lat": f"{lat:.7f}", "lon": f"{(round(lon, 7) + 180) % 360 - 180:.7f}"}
+            _add_text(ElementTree.SubElement(element, "rtept", place), "name", name)
+    ElementTree.indent(root)
+    path.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
+
+
+def _add_text(parent: ElementTree.Element, tag: str, text: str) -> None:
+    ElementTree.SubElement(parent, tag).text = _NOT_XML.sub("\ufffd", text)
+
+
+def _degrees_and_minutes(degrees: np.ndarray, letters: str) -> list[str]:
+    """Write angles to a thousandth of a minute, about 2 m.
+
+    >>> _degrees_and_minutes(np.array([-58.25, 4.9999999]), "EW")
+    ['58 15.000 W', '5 00.000 E']
+    """
+    whole, thousandths = np.divmod(np.round(np.abs(degrees) * 60_000).astype(int), 60_000)
+    return [
+        f"{d} {m / 1000:06.3f} {letters[bool(negative)]}"
+        for d, m, negative in zip(whole, thousandths, degrees < 0, strict=True)
+    ]
+
+
+def waypoint_table(transects: gpd.GeoDataFrame, crs: pyproj.CRS) -> pd.DataFrame:
+    """List each straight piece, with its two ends in degrees and minutes."""
+    pieces = transects.explode(ignore_index=True)
+    x, y = shapely.get_coordinates(pieces.geometry).T
+    lon, lat = unproject(x, y, crs)
+    return pd.DataFrame(pieces[["stratum", "transect"]]).assign(
+        piece=pieces.groupby("transect").cumcount() + 1,
+        lat_start=_degrees_and_minutes(lat[::2], "NS"),
+        lon_start=_degrees_and_minutes(lon[::2], "EW"),
+        lat_end=_degrees_and_minutes(lat[1::2], "NS"),
+        lon_end=_degrees_and_minutes(lon[1::2], "EW"),
+        course_deg=np.round(
+            ELLIPSOID.inv(*(axis[end::2].tolist() for end in (0, 1) for axis in (lon, lat)))[0]
+        )
+        % 360,
+        length_nmi=(geodesic_m(pieces.geometry.to_numpy(), crs) / NAUTICAL_MILE_M).round(3),
+    )
+
+
+def gpx_routes(
+    transects: gpd.GeoDataFrame, transits: gpd.GeoDataFrame, crs: pyproj.CRS
+) -> tuple[list[GpxRoute], GpxRoute]:
+    """Make a route for each piece, and one through them all with the transits' turns."""
+    pieces = transects.explode(ignore_index=True)
+    ways = transits.set_index(["to_transect", "to_piece"]).geometry.to_dict()
+    routes = []
+    whole: list[tuple[str, float, float]] = []
+    for row, piece in zip(
+        pieces.to_dict("records"), pieces.groupby("transect").cumcount(), strict=True
+    ):
+        name = row["transect"]
+        names = [f"{name}-{2 * piece + end}" for end in (1, 2)]
+        if (way := ways.get((name, piece + 1))) is not None:
+            turns = [f"{names[0]}-v{n}" for n in range(len(way.coords))]
+            # Its ends are the lines' own, except where the whole route starts.
+            whole += _named_points(way, turns, crs)[bool(whole) : -1]
+        routes.append(GpxRoute(name, _named_points(row["geometry"], names, crs), row["stratum"]))
+        whole += routes[-1].points
+    return routes, GpxRoute(WHOLE_ROUTE, whole)
+
+
+def _named_points(
+    shape: shapely.Geometry, names: list[str], crs: pyproj.CRS
+) -> list[tuple[str, float, float]]:
+    x, y = shapely.get_coordinates(shape).T
+    return list(zip(names, *unproject(x, y, crs), strict=True))

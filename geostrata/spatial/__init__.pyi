@@ -1,10 +1,10 @@
+from .checks.survey import check_transects
 from .covered import covered_areas
-from .layers import load_layer, load_neighbours
+from .land import load_layer, load_neighbours
 from .lines import make_transects
 from .locating import assign_areas
-from .neighbours import adjacency
 from .planning.plan import plan_transects
-from .validation import check_transects
+from .polygons import adjacency
 
 __all__ = [
     "adjacency",

@@ -31,16 +31,19 @@ from geostrata.io.values import spell_strata
 from geostrata.language import count, name_option, tr
 from geostrata.notes import WHOLE, collect_notes, name_some
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
+from geostrata.spatial.intervals import Track, fit_axes
 from geostrata.spatial.land import Land
-from geostrata.spatial.strata import design_strata, no_strata, polygon_faults, read_land
 from geostrata.spatial.survey import (
     Survey,
     assign_strata,
+    design_strata,
     match_strata,
+    no_strata,
+    polygon_faults,
     project_records,
+    read_land,
     read_survey,
 )
-from geostrata.spatial.track import Track, fit_axes
 from geostrata.spatial.transects import ENDS, KEYS, PLACE, Transects, build_transects, name_lines
 from geostrata.units import parse_distance_m
 

@@ -41,11 +41,17 @@ from geostrata.io.vocabulary import FISHERY
 from geostrata.language import N_, count, tr
 from geostrata.notes import inform, name_some, warn
 from geostrata.options import Distance, check_arguments
-from geostrata.spatial.containment import in_window, nearest_polygon, polygon_at, polygon_at_lonlat
-from geostrata.spatial.land import Land, keep_polygons, pad
-from geostrata.spatial.layers import NAFO_IDS, load_layer, load_neighbours
-from geostrata.spatial.neighbours import COLUMNS, TOLERANCE_M, adjacency
-from geostrata.spatial.strata import read_land
+from geostrata.spatial.land import NAFO_IDS, Land, keep_polygons, load_layer, load_neighbours, pad
+from geostrata.spatial.polygons import (
+    COLUMNS,
+    TOLERANCE_M,
+    adjacency,
+    in_window,
+    nearest_polygon,
+    polygon_at,
+    polygon_at_lonlat,
+)
+from geostrata.spatial.survey import read_land
 from geostrata.units import parse_distance_m
 
 NafoLayer: TypeAlias = Literal["nafo_unit_areas", "nafo_divisions"]

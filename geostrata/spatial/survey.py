@@ -1,6 +1,7 @@
 """Bring a survey's transects, strata and land into one projection, with each row in a stratum."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,29 +9,263 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
+import shapely
 
-from geostrata.crs import choose_crs, lonlat_bounds, project
+from geostrata.crs import Bounds, choose_crs, lonlat_bounds, project, project_shapes
 from geostrata.errors import InputError
 from geostrata.io.positions import SwappedAxesError
 from geostrata.io.reader import Reader
-from geostrata.io.strata import read_strata
+from geostrata.io.strata import StrataFile, by_survey, read_strata
 from geostrata.io.transects import Backscatter, TransectFile, all_positions, read_transects
 from geostrata.io.values import spell_strata
-from geostrata.language import tr
-from geostrata.notes import WHOLE, collect_notes, name_place, name_rows, name_some, warn
+from geostrata.io.vector import to_polygons
+from geostrata.io.vocabulary import SCHEMAS
+from geostrata.language import number, tr
+from geostrata.notes import WHOLE, collect_notes, inform, name_place, name_rows, name_some, warn
 from geostrata.options import Source
-from geostrata.spatial.land import Land
-from geostrata.spatial.strata import (
-    design_strata,
-    no_strata,
-    place_records,
-    polygon_faults,
-    read_land,
-)
+from geostrata.spatial.intervals import lowest_connected
+from geostrata.spatial.land import LAND_SOURCES, Land, land_from_lonlat, named_land
+from geostrata.spatial.polygons import polygon_at
 from geostrata.spatial.transects import PLACE
+
+# A part of a line under this share of its length has spilled over a border, and is no transect.
+_SPILL_SHARE = 0.2
+# Rows of one id in touching cells of this size are one unbroken line.
+_STRAND_M = 1000.0
+# The places along a long piece that vote on its stratum.
+_PROBES = np.linspace(0.025, 0.975, 20)
 
 # Positions within this many degrees of the rest are never taken for outliers.
 _USUAL_DEG = 2.0
+
+
+def read_land(reader: Reader, land: Source | None, bounds: Bounds, crs: pyproj.CRS) -> Land:
+    """Take land from the user's layer, or from a named source."""
+    if land is None or (isinstance(land, str | os.PathLike) and str(land) in LAND_SOURCES):
+        return named_land(None if land is None else str(land), bounds, crs)
+    schema = SCHEMAS["strata"].without("survey", "year", "area_km2", "stratum")
+    table = reader.read(land, schema, role="land", shapes=("Polygon",), keep_others=True)
+    return land_from_lonlat(
+        table.source, to_polygons(table, reader.options).geometry.to_numpy(), crs
+    )
+
+
+def no_strata(crs: pyproj.CRS) -> gpd.GeoDataFrame:
+    """Make the empty layer of a survey that has no strata."""
+    ids = pd.Series([], dtype="str")
+    table = {"survey": ids, "stratum": ids, "design_km2": np.array([])}
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([], crs=crs))
+
+
+def design_strata(
+    file: StrataFile, surveys: Mapping[str, str | None], crs: pyproj.CRS, land: Land
+) -> gpd.GeoDataFrame:
+    """List each survey's strata, with their water as geometry and ``design_km2``."""
+    frame = pd.DataFrame(file.frame)
+    has_shapes = "geometry" in frame
+    rows = by_survey(frame.assign(feature=np.arange(len(frame))), surveys, file.source, "strata")
+    repeated = rows[rows.duplicated(PLACE, keep=False)]
+    if file.areas_stated and len(repeated):
+        raise InputError(
+            tr(
+                "{file}: {rows}: stratum {stratum} has more than one area. Keep one row a "
+                "stratum, add a survey column, or use {@reading.where}.",
+                file=file.source,
+                rows=name_rows(repeated.index),
+                stratum=repeated["stratum"].iloc[0],
+            )
+        )
+    if len(repeated):
+        warn(
+            "merged_polygons",
+            tr(
+                "{file}: stratum {names} has several polygons, which were merged. If they are "
+                "different strata, choose with {@reading.where}.",
+                file=file.source,
+                names=name_some(sorted(set(repeated["stratum"]))),
+            ),
+        )
+    strata = rows.groupby(PLACE)["feature"].agg(tuple).reset_index()
+    which, distinct = pd.factorize(strata.pop("feature"))
+    water = np.full(len(distinct), None, dtype=object)
+    listed = frame["area_km2"].to_numpy() if "area_km2" in frame else np.full(len(frame), np.nan)
+    area_km2 = np.array([listed[list(features)].sum() for features in distinct])
+    if has_shapes:
+        drawn = frame["geometry"].to_numpy()
+        whole = np.array([shapely.union_all(project_shapes(drawn[list(f)], crs)) for f in distinct])
+        water = land.remove_from(whole)
+        if not file.areas_stated:
+            names = frame["stratum"].to_numpy()[[features[0] for features in distinct]]
+            _report_polygons(
+                file.source, names, area_km2, shapely.area(whole) / 1e6, shapely.area(water) / 1e6
+            )
+            area_km2 = shapely.area(water) / 1e6
+    return gpd.GeoDataFrame(
+        strata.assign(design_km2=area_km2[which]), geometry=gpd.GeoSeries(water[which], crs=crs)
+    )
+
+
+def _report_polygons(
+    source: str,
+    names: np.ndarray,
+    listed_km2: np.ndarray,
+    whole_km2: np.ndarray,
+    water_km2: np.ndarray,
+) -> None:
+    if (ashore := water_km2 < 0.995 * whole_km2).any():
+        tell = warn if (water_km2 < 0.5 * whole_km2).any() else inform
+        shares = 1 - water_km2[ashore] / whole_km2[ashore]
+        lost = [
+            f"{name} ({number(share, '.0%')})"
+            for name, share in zip(names[ashore], shares, strict=True)
+        ]
+        tell(
+            "design_land",
+            tr(
+                "{file}: land was removed from the design area of {names}.",
+                file=source,
+                names=name_some(lost),
+            ),
+        )
+    if (differ := np.abs(listed_km2 - water_km2) > 0.02 * water_km2).any():
+        warn(
+            "listed_area",
+            tr(
+                "{file}: the listed area of {names} is not that of the polygon's water, which was "
+                "used. To use the listed one, give {@reading.columns:strata.area_km2=HEADER}.",
+                file=source,
+                names=name_some(names[differ]),
+            ),
+        )
+
+
+def polygon_faults(file: StrataFile | None, surveys: Mapping[str, str | None]) -> pd.DataFrame:
+    """List the survey, the stratum and the place of each polygon that was mended."""
+    if file is None or "fault_lon" not in file.frame or file.frame["fault_lon"].isna().all():
+        return pd.DataFrame()
+    rows = by_survey(pd.DataFrame(file.frame), surveys, file.source, "strata")
+    return rows[[*PLACE, "fault_lon", "fault_lat"]].dropna()
+
+
+def place_records(records: pd.DataFrame, strata: gpd.GeoDataFrame) -> pd.Categorical:
+    """Find each row's stratum. It is unknown only where a whole transect is outside them all.
+
+    A line through two strata is split between them. An end that runs past its stratum, or just
+    into the next, stays with its line: as a transect of its own it would wreck that outline.
+    """
+    names = sorted(set(strata["stratum"]))
+    codes = np.full(len(records), -1)
+    for survey, rows in records.groupby("survey", observed=True).indices.items():
+        own = strata[strata["survey"] == survey]
+        found = _place_survey(records.iloc[rows], own.geometry.to_numpy())
+        codes[rows] = np.r_[[names.index(name) for name in own["stratum"]], -1][found]
+    inform("placed_by_position", tr("Transects were placed in strata by their position."))
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
+
+
+def _place_survey(records: pd.DataFrame, polygons: np.ndarray) -> np.ndarray:
+    x, y = records["x"].to_numpy(), records["y"].to_numpy()
+    x_end, y_end = (records.get(f"{axis}_end", records[axis]).to_numpy() for axis in "xy")
+    found = polygon_at((x + x_end) / 2, (y + y_end) / 2, polygons)
+    long = np.flatnonzero(np.hypot(x_end - x, y_end - y) > 1000)
+    if len(long):
+        east, north = (
+            a[long, None] + _PROBES * (b - a)[long, None] for a, b in ((x, x_end), (y, y_end))
+        )
+        votes = polygon_at(east.ravel(), north.ravel(), polygons).reshape(len(long), -1)
+        found[long] = _majority(votes, records.index[long])
+
+    keys = [key for key in ("vessel", "transect") if key in records]
+    line = records.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+    if "x_end" not in records and _spans_polygons(line, found):
+        # An id may stand for a line in each stratum, so each unbroken strand is settled first.
+        found = _keep_ends(found, _strands(line, x, y), (x, y, x, y), polygons)
+    return _keep_ends(found, line, (x, y, x_end, y_end), polygons)
+
+
+def _spans_polygons(line: np.ndarray, found: np.ndarray) -> bool:
+    return bool((pd.Series(found[found >= 0]).groupby(line[found >= 0]).nunique() > 1).any())
+
+
+def _strands(line: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Number the groups of an id's rows that touch, on a grid of 1 km."""
+    column, row = (np.nan_to_num((v - np.nanmin(v)) // _STRAND_M, nan=-3) + 4 for v in (x, y))
+    height = int(row.max()) + 2
+    keys = (line * (int(column.max()) + 2) + column.astype(int)) * height + row.astype(int)
+    cells, cell = np.unique(keys, return_inverse=True)
+    adjacent = cells[:, None] + [1, height - 1, height, height + 1]
+    other = np.minimum(cells.searchsorted(adjacent), len(cells) - 1)
+    touch = cells[other] == adjacent
+    return lowest_connected(len(cells), np.nonzero(touch)[0], other[touch])[cell]
+
+
+def _keep_ends(
+    found: np.ndarray, line: np.ndarray, ends: tuple[np.ndarray, ...], polygons: np.ndarray
+) -> np.ndarray:
+    """Keep with their line the rows that run past its polygon, or just into the next."""
+    x, y, x_end, y_end = ends
+    # Maxima are negated, so that one minimum gives a whole box.
+    reach = pd.DataFrame(
+        {
+            "west": np.fmin(x, x_end),
+            "south": np.fmin(y, y_end),
+            "east": -np.fmax(x, x_end),
+            "north": -np.fmax(y, y_end),
+        }
+    )
+    parts = reach.groupby([line, found]).min().rename_axis(["line", "polygon"]).reset_index()
+    parts = parts[parts["polygon"] >= 0]
+    extent = pd.Series(np.hypot(parts["east"] + parts["west"], parts["north"] + parts["south"]))
+    longest = extent.groupby(parts["line"]).transform("max")
+    across = np.sqrt(shapely.area(polygons))[parts["polygon"]]
+    is_long = extent >= _SPILL_SHARE * np.minimum(longest, across)
+    # Where ids restart in each stratum, a short line is far from its namesakes, and no end of one.
+    is_apart = _apart(parts, parts.assign(extent=extent)[is_long]) > _SPILL_SHARE
+    parts = parts.loc[is_long | (is_apart & (extent > 0)), ["line", "polygon"]]
+
+    settled = np.isin(
+        line * (len(polygons) + 1) + found, parts["line"] * (len(polygons) + 1) + parts["polygon"]
+    )
+    found[~settled] = -1
+    choices = pd.DataFrame({"row": np.flatnonzero(~settled), "line": line[~settled]}).merge(parts)
+    torn = choices.duplicated("row", keep=False).to_numpy()
+    rows = choices["row"].to_numpy()[torn]
+    distance = np.zeros(len(choices))
+    distance[torn] = shapely.distance(
+        shapely.points(x[rows], y[rows]), polygons[choices["polygon"][torn]]
+    )
+    nearest = choices.iloc[np.argsort(distance, kind="stable")].drop_duplicates("row")
+    found[nearest["row"]] = nearest["polygon"]
+    return found
+
+
+def _apart(parts: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """Measure how far each part's box is from the others of its id, as a share of their length."""
+    pairs = parts.reset_index().merge(others, on="line", suffixes=("", "_other"))
+    gaps = [
+        np.maximum(pairs[low] + pairs[f"{high}_other"], pairs[high] + pairs[f"{low}_other"]).clip(0)
+        for low, high in (("west", "east"), ("south", "north"))
+    ]
+    shares = np.hypot(gaps[0], gaps[1]) / pairs["extent"].clip(1)
+    return shares.groupby(pairs["index"]).min().reindex(parts.index)
+
+
+def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:
+    """Put a piece in the stratum that holds most of it: its backscatter cannot be split."""
+    inside = votes >= 0
+    support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2) * inside
+    # Ties go to the lowest id, whichever way the piece was sailed.
+    winner = votes[np.arange(len(votes)), (support * (votes.max() + 2) - votes - 1).argmax(axis=1)]
+    if (split := support.max(axis=1) < (1 - _SPILL_SHARE) * inside.sum(axis=1)).any():
+        warn(
+            "line_in_two_strata",
+            tr(
+                "Transects, {rows}: the line runs through several strata and went whole to the "
+                "one that holds most of it. Split it, or add a stratum column.",
+                rows=name_rows(rows[split]),
+            ),
+        )
+    return winner
 
 
 @dataclass(frozen=True, kw_only=True)

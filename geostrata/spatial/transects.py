@@ -14,8 +14,7 @@ from geostrata.errors import InputError
 from geostrata.language import tr
 from geostrata.notes import name_place, name_rows, name_some, warn
 from geostrata.spatial import intervals
-from geostrata.spatial.intervals import Stretches
-from geostrata.spatial.track import NO_TIME, Axes, Track, by_time, fit_axes
+from geostrata.spatial.intervals import NO_TIME, Axes, Stretches, Track, by_time, fit_axes
 
 PLACE = ["survey", "stratum"]
 Place: TypeAlias = tuple[str, str]

@@ -8,7 +8,7 @@ import pytest
 
 from geostrata import InputError, ReadOptions, load_published, read_layer, read_table
 from geostrata.io.files import bundled_path
-from geostrata.io.loading import TableKind
+from geostrata.io.reader import TableKind
 
 AREAS = pd.DataFrame({"Secteur": ["01", "02"], "area_km2": [1.5, 2.5]})
 POINTS = pd.DataFrame({"lon": [-60.0, -60.1], "lat": [48.0, 48.1]})

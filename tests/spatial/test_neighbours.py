@@ -7,7 +7,7 @@ import shapely
 from geostrata import InputError, ReadOptions, load_layer, read_layer
 from geostrata.crs import project, unproject
 from geostrata.spatial import adjacency, load_neighbours
-from geostrata.spatial.containment import nearest_polygon, polygon_at, polygon_at_lonlat
+from geostrata.spatial.polygons import nearest_polygon, polygon_at, polygon_at_lonlat
 from tests.helpers import ORIGIN, boxes, real
 
 

@@ -15,8 +15,8 @@ from geostrata.language import N_, number
 from geostrata.options import Thresholds
 from geostrata.spatial import outline
 from geostrata.spatial.covered import PLACE
+from geostrata.spatial.intervals import Track, fit_axes
 from geostrata.spatial.land import Coast
-from geostrata.spatial.track import Track, fit_axes
 from geostrata.spatial.transects import ENDS, Transects
 
 SEVERITIES = ("error", "warning", "info")

@@ -22,8 +22,8 @@ from geostrata.spatial.checks.findings import (
     ids_of_stratum,
     name_distance,
 )
+from geostrata.spatial.intervals import NO_TIME, Track, fit_axes, in_order
 from geostrata.spatial.land import Coast
-from geostrata.spatial.track import NO_TIME, Track, fit_axes, in_order
 from geostrata.spatial.transects import number_lines
 from geostrata.units import NASC_PER_SA, NAUTICAL_MILE_M
 

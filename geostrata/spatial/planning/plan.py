@@ -22,17 +22,21 @@ from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_some, warn
 from geostrata.options import Design, Distance, ReadOptions, Source, Thresholds, check_arguments
-from geostrata.spatial.checks.strata import overlapping_polygons
+from geostrata.spatial.checks.design import overlapping_polygons
 from geostrata.spatial.land import Land, keep_polygons, pad
 from geostrata.spatial.lines import LandSource
-from geostrata.spatial.planning.lines import (
+from geostrata.spatial.planning.route import (
+    Planner,
+    PlanRules,
+    Route,
     StratumWater,
+    WaterRouter,
+    check_ranges,
     grid_heading,
     square_to_coast,
     straight_lines,
 )
-from geostrata.spatial.planning.route import Planner, PlanRules, Route, WaterRouter, check_ranges
-from geostrata.spatial.strata import design_strata, read_land
+from geostrata.spatial.survey import design_strata, read_land
 from geostrata.spatial.transects import lengths_and_bearings
 from geostrata.units import parse_distance_m
 
