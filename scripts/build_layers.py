@@ -14,7 +14,7 @@ import shapely
 
 from geostrata.crs import ELLIPSOID, GULF, QUEBEC_LAMBERT, geodesic_km2, project_shapes
 from geostrata.io.files import bundled_path
-from geostrata.plot.fishery_maps import AreaMaps
+from geostrata.plot.fishery_plots import AreaMaps
 from geostrata.spatial import adjacency, gshhg
 from geostrata.spatial.land import named_land
 from geostrata.spatial.layers import COASTLINE_BOUNDS

@@ -11,13 +11,13 @@ from geostrata.calibration.families import NORMAL, TWEEDIE, Family
 from geostrata.calibration.mixed_models import (
     Fit,
     MixedModel,
+    Spline,
     Term,
     choose_model,
     error_columns,
     fit_model,
     rank_models,
 )
-from geostrata.calibration.spline import Spline
 from geostrata.errors import InputError
 from geostrata.estimators.efficiency import Z_95, Efficiency
 from geostrata.indices.estimate import Tables

@@ -13,6 +13,7 @@ from geostrata.calibration.families import BETA_BINOMIAL, BINOMIAL, LARGEST_PHI,
 from geostrata.calibration.mixed_models import (
     Fit,
     MixedModel,
+    Spline,
     Term,
     choose_model,
     error_columns,
@@ -20,7 +21,6 @@ from geostrata.calibration.mixed_models import (
     rank_models,
 )
 from geostrata.calibration.pairing import Pairs
-from geostrata.calibration.spline import Spline
 from geostrata.errors import InputError
 from geostrata.estimators.efficiency import Efficiency
 from geostrata.language import tr

@@ -10,14 +10,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from geostrata.assessment.production import RecruitCurve
-from geostrata.assessment.reference import StockZones
+from geostrata.assessment.reference import RecruitCurve, StockZones
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE
-from geostrata.plot import assessment_words as words
-from geostrata.plot.base import BLUE, INK, TICK_NUMBERS, VERMILION
-from geostrata.plot.catch_plots import COLOURS, Plots, age_label, finish_axes
-from geostrata.plot.catch_words import label
+from geostrata.plot import words
+from geostrata.plot.base import (
+    BLUE,
+    COLOURS,
+    INK,
+    RED,
+    TICK_NUMBERS,
+    VERMILION,
+    Plots,
+    age_label,
+    finish_axes,
+)
+from geostrata.plot.words import label
 
 _ZONE_COLOURS = ("#F6D3C6", "#FBF0C4", "#D5EBDD")
 _DASHES = ("-", "--", ":", "-.")
@@ -39,7 +47,7 @@ class AdvicePlots(Plots):
             figure = panels[0].figure
             if self.banner:
                 lines = [textwrap.fill(self.banner, 95), textwrap.shorten(self.title or "", 85)]
-                figure.suptitle("\n".join(filter(None, lines)), size=10, weight="bold", c="#C8102E")
+                figure.suptitle("\n".join(filter(None, lines)), size=10, weight="bold", c=RED)
             figure.supxlabel(tr(words.NOT_ADVICE), size=6.5, color="#555555")
             yield panels
 
@@ -240,9 +248,8 @@ class AssessmentPlots(AdvicePlots):
                     axes.scatter([], [], 35, colour, alpha=0.7, lw=0, label=said)
                 for value in (0.25, 1):
                     axes.scatter([], [], 70 * value, "#777777", lw=0, label=f"± {number(value)}")
-                ticks = np.arange(rows["age"].min(), rows["last_age"].max() + 1)
-                ticks = ticks[:: -(len(ticks) // 18 + 1)]
-                axes.set_yticks(ticks, [age_label(one, self.plus_group) for one in ticks])
+                ages = np.arange(rows["age"].min(), rows["last_age"].max() + 1)
+                self._age_ticks(axes.yaxis, ages, 18)
                 axes.set_ylim(rows["age"].min() - 0.7, rows["last_age"].max() + 0.7)
                 heading = tr("{name}: {text}", name=tr("Residuals"), text=_heading(rows))
                 finish_axes(axes, heading, tr("Age"), rows["year"])

@@ -1,4 +1,4 @@
-"""The base of every map: page layout, coast, graticule, scale bar and labels.
+"""The base of every figure: pages and panels, and a map's coast, scale bar and labels.
 
 A ``make_*`` function builds artists for the present size and limits of an axes. A job's page never
 changes, so its ``draw_*`` twin adds them once. A user's axes may, so `map_axes` builds them anew
@@ -19,10 +19,12 @@ from typing import Any, TypeVar
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -36,17 +38,22 @@ from PIL import Image
 from shapely.geometry.base import BaseGeometry
 
 from geostrata.crs import Bounds
-from geostrata.language import number, tr
+from geostrata.language import count, number, tr
+from geostrata.notes import WHOLE
+from geostrata.plot import words
 from geostrata.plot.graticule import graticule
-from geostrata.spatial.land import Land, pad
+from geostrata.spatial.land import LAND_SOURCES, Land, pad
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
 BLUE, SKY, VERMILION, INK = "#0072B2", "#56B4E9", "#D55E00", "#1A1A1A"
 LAND, SHORE, GRID, UNCHARTED = "#E6E2D8", "#8C887E", "#6B7A8655", "#F0F0F0"
+COLOURS = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, VERMILION, "#F0E442", "#777777")
+RED = "#C8102E"
 SMALL_PRINT: dict[str, Any] = {"size": 6, "color": "#555555"}
 DPI = 200
-PANELS_A_PAGE = 6
+PANELS_A_PAGE = 6  # with more panels, a figure is too tall to read
 TICK_NUMBERS = FuncFormatter(lambda value, _: number(value, ",.10g"))
+_WIDTH_IN, _PANEL_IN = 8.5, 3.0
 _T = TypeVar("_T")
 # The user's own settings must not change a result, and their text is never read as mathematics.
 STYLE: Any = {
@@ -61,6 +68,7 @@ STYLE: Any = {
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 """The same, for text on a user's axes, which is drawn under the user's settings."""
 
+Writers = dict[str, Callable[[Path], object]]
 Label = tuple[str, BaseGeometry]
 Shapes = np.ndarray | Sequence[BaseGeometry]
 
@@ -173,20 +181,23 @@ def write_png(rgba: np.ndarray, dpi: float, path: Path) -> None:
     path.write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(framed))
 
 
-def paged(
-    stem: str, panels: Sequence[_T], draw: Callable[[list[_T]], Page]
-) -> dict[str, Callable[[Path], None]]:
+def paged(stem: str, panels: Sequence[_T], draw: Callable[[list[_T]], Page]) -> Writers:
     """Make a writer for each page of panels: ``stem.png``, ``stem_2.png`` and so on."""
 
     def write(own: list[_T], path: Path) -> None:
         with styled():
             draw(own).save(path)
 
+    return page_writers(stem, panels, write, PANELS_A_PAGE)
+
+
+def page_writers(
+    stem: str, panels: Sequence[_T], write: Callable[[list[_T], Path], None], size: int
+) -> Writers:
+    """Share panels out between pages of a given size, and name each page's file."""
     return {
-        f"{stem}_{at // PANELS_A_PAGE + 1}.png" if at else f"{stem}.png": partial(
-            write, list(panels[at : at + PANELS_A_PAGE])
-        )
-        for at in range(0, len(panels), PANELS_A_PAGE)
+        f"{stem}_{n}.png" if at else f"{stem}.png": partial(write, list(panels[at : at + size]))
+        for n, at in enumerate(range(0, len(panels), size), 1)
     }
 
 
@@ -446,3 +457,145 @@ def _candidates(anchor: np.ndarray, half: np.ndarray, inch: float) -> tuple[np.n
 def _meets(shapes: np.ndarray, others: Shapes) -> np.ndarray:
     found = shapely.STRtree(others).query(shapes, "intersects")[0]
     return np.isin(np.arange(len(shapes)), found)
+
+
+def small_print(system: str, land: Land, unlabelled: int = 0) -> str:
+    """Name the projection and the coastline, and count the strata left with no label."""
+    parts = [f"{system}."]
+    if land.source in LAND_SOURCES:
+        parts.append(tr("Land not shown.") if land.source == "none" else tr("Coast: GSHHG."))
+    if unlabelled:
+        parts.append(tr("Not labelled: {count}.", count=count(unlabelled, "stratum", "strata")))
+    return " ".join(parts)
+
+
+def prefix_name(name: str, text: str) -> str:
+    """Put the name of a stratum or a survey before a text, if the data name any."""
+    short = name if len(name) <= 24 else name[:23] + "…"
+    return text if name == WHOLE else tr("{name}: {text}", name=short, text=text)
+
+
+def head(axes: Axes, text: str, survey: str = WHOLE) -> None:
+    """Title a panel."""
+    axes.set_title(prefix_name(survey, text), loc="left", size=9, y=1, pad=5)
+
+
+@dataclass(frozen=True)
+class Plots:
+    """The base of the writers of plots. Each takes its tables, then the path."""
+
+    title: str | None
+    plus_group: int
+
+    @contextmanager
+    def _panels(self, n_panels: int, path: Path) -> Iterator[list[Axes]]:
+        with styled():
+            figure = Figure((_WIDTH_IN, _PANEL_IN * n_panels + 0.4), DPI, layout="constrained")
+            FigureCanvasAgg(figure)
+            panels = list(figure.subplots(n_panels, squeeze=False)[:, 0])
+            for axes in panels:
+                axes.spines[["top", "right"]].set_visible(False)
+                axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+                axes.xaxis.set_major_formatter("{x:.0f}")
+                axes.yaxis.set_major_formatter(TICK_NUMBERS)
+            if self.title:
+                figure.suptitle(textwrap.shorten(self.title, 85), size=11, weight="bold")
+            yield panels
+            Page(figure, panels, 1.0).save(path)
+
+    def spay(self, rows: pd.DataFrame, path: Path) -> None:
+        """Draw standardised proportions at age, red above the mean and black below."""
+        self._signed_bubbles(rows, "spay", tr("Standardised proportions at age"), path)
+
+    def _signed_bubbles(self, rows: pd.DataFrame, column: str, heading: str, path: Path) -> None:
+        groups = list(rows.groupby("group"))[:PANELS_A_PAGE]
+        largest = rows[column].abs().max()
+        largest = largest if largest > 1e-9 else 1.0
+        ages = np.arange(rows["age"].min(), rows["age"].max() + 1)
+        room_pt = 72 * min(6.8 / (np.ptp(rows["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
+        scale = min(1.45 * room_pt, 16) ** 2 / largest
+        with self._panels(len(groups), path) as panels:
+            for axes, (group, own) in zip(panels, groups, strict=True):
+                if column == "spay":
+                    _cohorts(axes, own, 0.6 * room_pt + 1)
+                own = own.dropna(subset=column)
+                colours = np.where(own[column] > 0, RED, INK)
+                axes.scatter(
+                    own["year"], own["age"], scale * own[column].abs(), colours, alpha=0.8, lw=0
+                )
+                for value in np.array([1, 0.25, -0.25, -1]) * float(f"{largest:.1g}"):
+                    colour, size = RED if value > 0 else INK, scale * abs(value)
+                    axes.scatter([], [], size, colour, alpha=0.8, lw=0, label=number(value, "+.3g"))
+                self._age_ticks(axes.yaxis, ages, 18)
+                axes.set_ylim(ages[0] - 0.8, ages[-1] + 0.8)
+                name = tr("{name}: {text}", name=heading, text=words.label(group, words.GROUPS))
+                finish_axes(axes, name, tr("Age"), rows["year"], labelspacing=1.8)
+
+    def _bubbles(
+        self,
+        axes: Axes,
+        rows: pd.DataFrame,
+        column: str,
+        ages: np.ndarray,
+        width: float,
+        keys: Sequence[float],
+    ) -> None:
+        """Draw a bubble for each year and age. The largest is ``width`` cells across."""
+        largest = rows[column].max() if rows[column].max() > 0 else 1.0
+        room_pt = 72 * min(6.6 / (np.ptp(rows["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
+        scale = (width * room_pt) ** 2 / largest
+        axes.scatter(rows["year"], rows["age"], scale * rows[column], BLUE, alpha=0.7, lw=0)
+        for value in np.array(keys) * float(f"{largest:.1g}"):
+            axes.scatter([], [], scale * value, BLUE, alpha=0.7, lw=0, label=number(value, ",.6g"))
+        axes.set_ylim(ages[0] - 1, ages[-1] + 1)
+
+    def _age_ticks(self, axis: Axis, ages: np.ndarray, most: int | None = None) -> None:
+        """Label the ages, counting down from the oldest if there is room for only some."""
+        ticks = ages if most is None else ages[:: -(len(ages) // most + 1)]
+        axis.set_ticks(ticks, [age_label(age, self.plus_group) for age in ticks])
+
+
+def age_label(age: float, plus_group: int) -> str:
+    """Write an age, with a plus sign if it is the plus group."""
+    return f"{age:.0f}+" if age == plus_group else f"{age:.0f}"
+
+
+def finish_axes(
+    axes: Axes, heading: str, unit: str, years: pd.Index | pd.Series | None = None, **legend: float
+) -> None:
+    """Add a panel's heading, the label of its y axis and its legend."""
+    axes.set_title(heading, loc="left", size=9, pad=9)
+    axes.set_ylabel(unit)
+    if years is not None:
+        axes.set_xlim(years.min() - 0.9, years.max() + 0.9)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, **legend)
+
+
+def _cohorts(axes: Axes, rows: pd.DataFrame, offset_pt: float) -> None:
+    """Trace the strongest year classes, and label each with its year of birth."""
+    cohorts = rows.dropna(subset="spay").groupby(rows["year"] - rows["age"])
+    strength = cohorts["spay"].agg(["mean", "size"]).query("mean > 0 and size > 1")
+    strongest = (strength["mean"] * strength["size"] ** 0.5).sort_values(ascending=False)
+    labelled: list[int] = []
+    for born in strongest.index:
+        if len(labelled) < 8 and all(
+            abs(born - other) > rows["year"].nunique() / 25 for other in labelled
+        ):
+            own = cohorts.get_group(born)
+            axes.add_artist(Line2D(own["year"], own["age"], color="#888888", lw=0.5, zorder=0))
+            at = (own["year"].max(), own["age"].max())
+            axes.annotate(
+                str(born), at, (offset_pt, 6), textcoords="offset points", size=6.5, color=BLUE
+            )
+            labelled.append(born)
+
+
+def localise_ticks(axes: Axes) -> None:
+    """Write the numbers of both axes in the language of the run."""
+    axes.xaxis.set_major_formatter(TICK_NUMBERS)
+    axes.yaxis.set_major_formatter(TICK_NUMBERS)
+
+
+def draw_limits(axes: Axes, x: np.ndarray | pd.Series, rows: pd.DataFrame) -> None:
+    """Draw a bar between each row's 95% limits."""
+    axes.vlines(x, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits"))

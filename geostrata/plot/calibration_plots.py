@@ -14,9 +14,16 @@ from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE
-from geostrata.plot.base import BLUE, INK, TICK_NUMBERS, VERMILION
-from geostrata.plot.catch_plots import Plots, age_label, finish_axes
-from geostrata.plot.catch_words import label
+from geostrata.plot.base import (
+    BLUE,
+    INK,
+    TICK_NUMBERS,
+    VERMILION,
+    Plots,
+    draw_limits,
+    finish_axes,
+)
+from geostrata.plot.words import label
 
 _GREY = "#999999"
 # More panels, labels or points than these cannot be read on one page.
@@ -72,7 +79,7 @@ class CalibrationPlots(Plots):
         with self._panels(1, path) as (axes,):
             _bars(axes, rows["age"], rows, "rho", tr("Estimate"))
             axes.plot(pooled.index + 0.1, pooled, "x", c=VERMILION, label=tr("Pooled catches"))
-            axes.set_xticks(rows["age"], [age_label(age, self.plus_group) for age in rows["age"]])
+            self._age_ticks(axes.xaxis, rows["age"].to_numpy())
             axes.set_xlabel(tr("Age"))
             _finish_ratio(axes, rows)
 
@@ -170,17 +177,8 @@ class CalibrationPlots(Plots):
         """Draw a bubble for each year and age, with an area in proportion to a column."""
         with self._regions(rows, heading, path) as panels:
             for axes, said, own in panels:
-                ages, largest = np.unique(own["age"]), own[column].max()
-                largest = largest if largest > 0 else 1.0
-                room_pt = 72 * min(6.6 / (np.ptp(own["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
-                scale = (1.3 * room_pt) ** 2 / largest
-                axes.scatter(own["year"], own["age"], scale * own[column], BLUE, alpha=0.7, lw=0)
-                for value in np.array([1, 0.25]) * float(f"{largest:.1g}"):
-                    axes.scatter(
-                        [], [], scale * value, BLUE, alpha=0.7, lw=0, label=number(value, ",.6g")
-                    )
-                axes.set_yticks(ages, [age_label(age, self.plus_group) for age in ages])
-                axes.set_ylim(ages[0] - 1, ages[-1] + 1)
+                self._age_ticks(axes.yaxis, ages := np.unique(own["age"]))
+                self._bubbles(axes, own, column, ages, 1.3, keys=(1, 0.25))
                 finish_axes(axes, said, tr("Age"), own["year"], labelspacing=2.4, handlelength=4)
 
     def net_lengths(self, rows: pd.DataFrame, path: Path) -> None:
@@ -213,7 +211,7 @@ class CalibrationPlots(Plots):
                 axes.plot(mean.index, mean, "--", c=VERMILION, label=tr("Mean"))
                 axes.set_xlabel(tr("Age"))
                 finish_axes(axes, f"{heading}, {year}", tr("Selectivity"))
-                axes.set_xticks(wide.index, [age_label(age, self.plus_group) for age in wide.index])
+                self._age_ticks(axes.xaxis, wide.index.to_numpy())
 
 
 def _with_region(heading: str, region: str) -> str:
@@ -245,7 +243,7 @@ def _bars(
     style: str = "o",
 ) -> None:
     axes.plot(x, rows[column], style, ms=4, lw=1, c=BLUE, label=name)
-    axes.vlines(x, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits"))
+    draw_limits(axes, x, rows)
 
 
 def _log_scale(axes: Axes) -> None:

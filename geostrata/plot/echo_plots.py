@@ -1,4 +1,4 @@
-"""Echograms, the depth distribution, the plane of dB differences, and the map of the track."""
+"""Echograms, the depth distribution, and the plane of dB differences."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
@@ -19,12 +18,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
 from geostrata.acoustic.integration import PLANE_EDGES_DB, Classifier
-from geostrata.language import count, tr
-from geostrata.notes import WHOLE
-from geostrata.plot import base as basemap
-from geostrata.plot.base import BLUE, INK, LAND, SKY, TICK_NUMBERS, VERMILION, Page, draw_labels
-from geostrata.plot.survey_maps import head, small_print
-from geostrata.spatial.land import Land
+from geostrata.language import tr
+from geostrata.plot.base import (
+    BLUE,
+    INK,
+    LAND,
+    SKY,
+    TICK_NUMBERS,
+    VERMILION,
+    Page,
+    localise_ticks,
+    styled,
+)
 
 _DPI = 150
 # One scale for all echograms, from faint plankton to dense schools, in dB.
@@ -33,9 +38,6 @@ _NO_DATA = "#C8CCD2"
 _REJECTED_ALPHA = 0.3
 # More rows than a panel has pixels.
 _DEPTH_ROWS = 400
-# More names than this would hide the track, so only some are shown.
-_MOST_LABELS = 40
-_TRANSIT: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (3, 1.5))}
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,6 @@ def _figure(height_in: float, title: str | None, width_in: float = 7.5) -> Figur
     if title:
         figure.suptitle(textwrap.shorten(title, int(width_in * 11)), size=11, weight="bold")
     return figure
-
-
-def _localise_ticks(axes: Axes) -> None:
-    axes.xaxis.set_major_formatter(TICK_NUMBERS)
-    axes.yaxis.set_major_formatter(TICK_NUMBERS)
 
 
 def echogram_page(
@@ -134,14 +131,14 @@ def _draw_echogram(axes: Axes, echogram: Echogram) -> None:
     axes.plot(along, bottom, color=INK, linewidth=0.4)
     axes.set(xlim=(x[0], x[-1]), ylim=(deepest_m, 0), ylabel=tr("Depth (m)"))
     axes.set_title(textwrap.shorten(echogram.name, 80), loc="left", size=9, pad=3)
-    _localise_ticks(axes)
+    localise_ticks(axes)
 
 
 def depth_plot(
     edges_m: np.ndarray, kept: np.ndarray, rejected: np.ndarray, title: str | None, path: Path
 ) -> None:
     """Draw the mean NASC of each metre of depth along the transects."""
-    with basemap.styled():
+    with styled():
         figure = _figure(5, title, 6)
         axes = figure.subplots()
         style: dict[str, Any] = {"orientation": "horizontal", "fill": True}
@@ -154,14 +151,14 @@ def depth_plot(
         axes.set_xlabel(tr("Mean NASC per metre of depth (m²/nmi²)"))
         axes.set_title(tr("Backscatter by depth, without the dead zone"), loc="left", size=9)
         axes.spines[["top", "right"]].set_visible(False)
-        _localise_ticks(axes)
+        localise_ticks(axes)
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
         Page(figure, [axes], 1.0).save(path)
 
 
 def plane_plot(plane: np.ndarray, classifier: Classifier, title: str | None, path: Path) -> None:
     """Draw where the backscatter lies in the plane of the two differences, with the polygon."""
-    with basemap.styled():
+    with styled():
         figure = _figure(5.4, title, 6.4)
         axes = figure.subplots()
         share = 100 * plane / max(plane.sum(), 1e-300)
@@ -180,41 +177,5 @@ def plane_plot(plane: np.ndarray, classifier: Classifier, title: str | None, pat
         axes.set(xlim=(left, right), ylim=(low, high), xlabel=x, ylabel=y)
         axes.set_title(tr("Cells of all exports, transit included"), loc="left", size=9)
         axes.legend(frameon=False, loc="upper left")
-        _localise_ticks(axes)
+        localise_ticks(axes)
         Page(figure, [axes], 1.0).save(path)
-
-
-def track_map(
-    transects: gpd.GeoDataFrame,
-    transits: gpd.GeoDataFrame,
-    land: Land,
-    title: str | None,
-    path: Path,
-) -> None:
-    """Draw the transects with their names, and what was left out as transit."""
-    lines, ways = transects.geometry.to_numpy(), transits.geometry.to_numpy()
-    data = np.r_[lines, ways]
-    bounds, crs = basemap.total_bounds(data), transects.crs
-    assert crs is not None
-    with basemap.styled():
-        page = Page.blank(1, bounds, title, legend_in=0.5)
-        (axes,) = page.panels
-        window = basemap.draw_base(axes, bounds, page.aspect, land, crs)
-        basemap.draw_lines(axes, ways, edgecolor=VERMILION, zorder=3, **_TRANSIT)
-        basemap.draw_lines(axes, lines, edgecolor=INK, linewidth=0.9, zorder=4)
-        bar = basemap.draw_scale_bar(axes, window, data)
-        named = transects.iloc[:: len(transects) // _MOST_LABELS + 1]
-        draw_labels(
-            axes,
-            [(n[:24], s) for n, s in zip(named["transect"], named.geometry, strict=True)],
-            data,
-            bar,
-        )
-        head(axes, WHOLE, count(len(lines), "transect", "transects"))
-        keys = [
-            Line2D([], [], color=INK, linewidth=0.9, label=tr("Transect")),
-            Line2D([], [], color=VERMILION, label=tr("Transit"), **_TRANSIT),
-        ]
-        page.legend(keys, 0.36)
-        page.credit(small_print(crs.name, land, 0))
-        page.save(path)

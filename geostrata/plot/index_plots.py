@@ -1,27 +1,54 @@
-"""Plots of a survey index: the series, its coverage, lengths, ages and mortality."""
+"""Plots of a survey index, and maps of its catches and of its strata's means."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
+import geopandas as gpd
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+import pyproj
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from geostrata.language import number, tr
-from geostrata.plot.base import BLUE, INK, TICK_NUMBERS, VERMILION
-from geostrata.plot.catch_plots import COLOURS, Plots, age_label, finish_axes
-from geostrata.plot.catch_words import label
+from geostrata.language import number, rounded, tr
+from geostrata.notes import WHOLE
+from geostrata.plot.base import (
+    BLUE,
+    COLOURS,
+    INK,
+    TICK_NUMBERS,
+    VERMILION,
+    Page,
+    Plots,
+    draw_base,
+    draw_limits,
+    draw_lines,
+    draw_polygons,
+    draw_scale_bar,
+    finish_axes,
+    small_print,
+)
+from geostrata.plot.webmap import compose_map, shape_layer
+from geostrata.plot.words import label
+from geostrata.spatial.land import Land
+from geostrata.units import round_down
 
-# As many panels as fit a page.
-MOST_SERIES = 6
 # More labels than this do not fit the height of a page.
 _MOST_TICKS = 70
 # The axis stops at this many times the highest mean, so that the series stays readable.
 _TALLEST_LIMIT = 2.5
+_LARGEST_PT = 24.0
+# More points than this only hide each other, and slow the drawing.
+_MOST_POINTS = 30_000
+_BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.4}
 
 
 @dataclass(frozen=True)
@@ -41,9 +68,7 @@ class IndexPlots(Plots):
                 year, mean = rows["year"], rows["mean"]
                 if (imputed := mean * rows["imputed_share"]).any():
                     axes.bar(year, imputed, 0.6, color=COLOURS[1], label=tr("Imputed part"))
-                axes.vlines(
-                    year, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits")
-                )
+                draw_limits(axes, year, rows)
                 axes.plot(year, mean, "o-", ms=4, lw=1, color=BLUE, label=tr("Mean"))
                 if (short := rows["sampled_share"] < 1 - 1e-9).any():
                     said = tr("Strata left out")
@@ -96,18 +121,10 @@ class IndexPlots(Plots):
     def bubbles(self, rows: pd.DataFrame, path: Path) -> None:
         """Draw a bubble for each year and age, with an area in proportion to the index."""
         rows = rows.dropna(subset=["age", "mean"]).astype({"age": int})
-        ages, largest = np.arange(rows["age"].min(), rows["age"].max() + 1), rows["mean"].max() or 1
-        room_pt = 72 * min(6.6 / (np.ptp(rows["year"]) + 2), 2.4 / (len(ages) + 1), 0.3)
-        scale = (1.6 * room_pt) ** 2 / largest
+        ages = np.arange(rows["age"].min(), rows["age"].max() + 1)
         with self._panels(1, path) as (axes,):
-            axes.scatter(rows["year"], rows["age"], scale * rows["mean"], BLUE, alpha=0.7, lw=0)
-            for value in np.array([1, 0.25, 0.05]) * float(f"{largest:.1g}"):
-                axes.scatter(
-                    [], [], scale * value, BLUE, alpha=0.7, lw=0, label=number(value, ",.6g")
-                )
-            ticks = ages[:: -(len(ages) // 18 + 1)]
-            axes.set_yticks(ticks, [age_label(age, self.plus_group) for age in ticks])
-            axes.set_ylim(ages[0] - 1, ages[-1] + 1)
+            self._age_ticks(axes.yaxis, ages, 18)
+            self._bubbles(axes, rows, "mean", ages, 1.6, keys=(1, 0.25, 0.05))
             finish_axes(
                 axes, self._heading(tr("Numbers at age")), tr("Age"), rows["year"], labelspacing=1.8
             )
@@ -133,7 +150,7 @@ class IndexPlots(Plots):
         with self._panels(1, path) as (axes,):
             if blocks.any():
                 own, at = rows[blocks], middle[blocks]
-                axes.vlines(at, own["ci_low"], own["ci_high"], BLUE, lw=1, label=tr("95% limits"))
+                draw_limits(axes, at, own)
                 axes.plot(at, own["z"], "o-", ms=4, lw=1, color=BLUE, label=tr("Sinclair's method"))
             axes.plot(
                 middle[~blocks], rows["z"][~blocks], "x", c=VERMILION, label=tr("Catch curve")
@@ -173,7 +190,7 @@ class IndexPlots(Plots):
                     mfc="none",
                     label=tr("As caught: {gear}", gear=name),
                 )
-            axes.vlines(year, rows["ci_low"], rows["ci_high"], BLUE, lw=1, label=tr("95% limits"))
+            draw_limits(axes, year, rows)
             axes.plot(year, rows["mean"], "o-", ms=3, lw=1, color=BLUE, label=said)
             _cap(axes, year, rows[["mean", "mean_before"]].max(axis=1), rows["ci_high"])
             finish_axes(axes, self._heading(tr("Gear conversion")), self.unit, year)
@@ -185,3 +202,143 @@ def _cap(axes: Axes, year: pd.Series, mean: pd.Series, high: pd.Series) -> None:
     axes.set_ylim(0, top if top > 0 else 1)
     if (beyond := high > top).any():
         axes.plot(year[beyond], np.full(beyond.sum(), top), "^", ms=3, c=BLUE, clip_on=False)
+
+
+@dataclass(frozen=True)
+class IndexMaps:
+    """Maps on the same frame and scales in every year.
+
+    ``points`` has a ``year``, ``x``, ``y`` and ``catch``. ``shapes`` are strata or zone limits by
+    id, and may be empty.
+    """
+
+    points: pd.DataFrame
+    shapes: pd.Series
+    crs: pyproj.CRS
+    land: Land
+    title: str | None
+    caption: str
+    credit: str = ""
+
+    @property
+    def _bounds(self) -> tuple[float, float, float, float]:
+        xy = np.r_[self.points[["x", "y"]], shapely.get_coordinates(self.shapes.to_numpy())]
+        return (*xy.min(axis=0), *xy.max(axis=0))
+
+    @property
+    def _has_polygons(self) -> bool:
+        return bool((shapely.area(self.shapes.to_numpy()) > 0).any())
+
+    @contextmanager
+    def _page(self, years: list[Any]) -> Iterator[Page]:
+        page = Page.blank(len(years), self._bounds, self.title, 0.95)
+        shapes = self.shapes.to_numpy()
+        for axes, year in zip(page.panels, years, strict=True):
+            window = draw_base(axes, self._bounds, page.aspect, self.land, self.crs)
+            if self._has_polygons:
+                draw_polygons(axes, shapes, facecolor="none", zorder=2.5, **_BORDER)
+            else:
+                self._draw_limits(axes)
+            some = shapely.points(
+                self.points[["x", "y"]].to_numpy()[:: len(self.points) // 500 + 1]
+            )
+            draw_scale_bar(axes, window, np.r_[some, shapes])
+            axes.set_title(str(year), loc="left", size=9)
+        yield page
+        page.credit(f"{small_print(self.crs.name, self.land)} {self.credit}")
+
+    def _draw_limits(self, axes: Axes) -> None:
+        draw_lines(axes, self.shapes.to_numpy(), edgecolor=VERMILION, linewidth=0.7, zorder=3)
+        for zone, line in self.shapes.items():
+            xy = shapely.get_coordinates(line)
+            axes.plot(*xy[[0, -1]].T, "s", ms=2, color=VERMILION, zorder=3)
+            middle = shapely.line_interpolate_point(line, 0.5, normalized=True)
+            axes.annotate(
+                label(str(zone)),
+                (middle.x, middle.y),
+                (3, 9),
+                textcoords="offset points",
+                size=7,
+                color=VERMILION,
+                weight="bold",
+                zorder=7,
+            )
+
+    def catches(self, years: list[Any]) -> Page:
+        """Draw a bubble for each catch, with an area in proportion to it, and a cross for none."""
+        shown = self.points[self.points["year"].isin(years)]
+        largest = shown["catch"].max() if (shown["catch"] > 0).any() else 1.0
+        bubble: dict[str, Any] = {"alpha": 0.55, "color": BLUE}
+        with self._page(years) as page:
+            for axes, year in zip(page.panels, years, strict=True):
+                own = shown[shown["year"] == year].sort_values(["catch", "x"], ascending=False)
+                none, some = (
+                    own[w].head(_MOST_POINTS) for w in (own["catch"] == 0, own["catch"] > 0)
+                )
+                axes.scatter(none["x"], none["y"], 6, INK, marker="+", lw=0.4, zorder=4)
+                size = np.maximum(_LARGEST_PT**2 * some["catch"] / largest, 2)
+                axes.scatter(some["x"], some["y"], size, lw=0.3, ec="white", zorder=5, **bubble)
+            keys = [Line2D([], [], marker="+", ms=4, mew=0.5, ls="", color=INK, label="0")]
+            for value in round_down(largest) * np.array([0.01, 0.1, 1]):
+                across = _LARGEST_PT * (value / largest) ** 0.5
+                said = number(value, ",.6g")
+                keys.append(
+                    Line2D([], [], marker="o", ms=across, mew=0, ls="", label=said, **bubble)
+                )
+            page.legend(
+                keys, 0.58, title=self.caption, handlelength=3.2, handleheight=2.6, labelspacing=1.2
+            )
+        return page
+
+    def stratum_means(self, strata: pd.DataFrame, years: list[int]) -> Page:
+        """Shade each stratum by its mean. Imputed ones are hatched, and the missing are grey."""
+        strata = strata[strata["year"].isin(years)]
+        largest = strata["mean"].max() if (strata["mean"] > 0).any() else 1
+        colours = mpl.cm.ScalarMappable(mpl.colors.PowerNorm(0.5, 0, largest), "YlGnBu")
+        imputed: dict[str, Any] = {"hatch": "//////", "edgecolor": VERMILION, "linewidth": 0}
+        with self._page(years) as page:
+            for axes, year in zip(page.panels, years, strict=True):
+                own = strata[strata["year"] == year]
+                for stratum, mean, status in own[["stratum", "mean", "status"]].to_numpy():
+                    fill = "#BBBBBB" if np.isnan(mean) else colours.to_rgba(mean)
+                    style = imputed if status == "imputed" else {"edgecolor": "none"}
+                    draw_polygons(
+                        axes, self.shapes[[stratum]].to_numpy(), fc=fill, zorder=2, **style
+                    )
+            ticks = np.array(mpl.ticker.MaxNLocator(4).tick_values(0, largest))
+            page.colour_bar(colours, self.caption, (-3.0, 0.4), ticks=ticks[ticks <= largest])
+            keys = [
+                Patch(facecolor="white", label=tr("Imputed"), **imputed),
+                Patch(facecolor="#BBBBBB", label=tr("Left out")),
+            ]
+            page.legend(keys, 0.56, 1.9)
+        return page
+
+    def web_map(self) -> dict[str, Any]:
+        """Compose the report's map, which shows one year at a time, the latest first."""
+        points = self.points.sort_values(["catch", "x", "y"], ascending=False).head(_MOST_POINTS)
+        years = pd.Index(sorted(set(self.points["year"]), reverse=True))
+        largest = points["catch"].max() if (points["catch"] > 0).any() else 1.0
+        size = np.maximum(100 * np.sqrt(points["catch"] / largest), 8)
+        paths = np.c_[points[["x", "y"]], size].round().astype(int)
+        heading = tr("{name} (largest: {value})", name=self.caption, value=rounded(largest))
+        dots = [
+            {
+                "id": name,
+                "label": said,
+                "paths": paths[own].tolist(),
+                "survey": years.get_indexer(points["year"][own]).tolist(),
+            }
+            for name, said, own in (
+                ("points", tr("No catch"), (points["catch"] == 0).to_numpy()),
+                ("bubbles", heading, (points["catch"] > 0).to_numpy()),
+            )
+        ]
+        frame = gpd.GeoDataFrame({"stratum": self.shapes.index}, geometry=self.shapes.to_numpy())
+        style = ("covered", tr("Stratum")) if self._has_polygons else ("transits", tr("Zone"))
+        shapes = shape_layer(*style, frame, [WHOLE])
+        del shapes["survey"]  # they are the same in every year
+        water, above = ([shapes], dots) if self._has_polygons else ([], [shapes, *dots])
+        views = [np.array(self._bounds)] * (len(years) + 1)
+        drawn = compose_map(water, above, self.land, self.crs, views)
+        return drawn | {"surveys": list(map(str, years)), "one_at_a_time": True}

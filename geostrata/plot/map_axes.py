@@ -31,7 +31,8 @@ from geostrata.errors import InputError
 from geostrata.language import current_language, name_option, number, speaking, tr
 from geostrata.notes import WHOLE, collect_notes, name_position
 from geostrata.plot import base
-from geostrata.plot.survey_maps import MOST_LABELS, prefix_name
+from geostrata.plot.base import prefix_name
+from geostrata.plot.survey_maps import MOST_LABELS
 from geostrata.spatial.land import Land, named_land
 
 # The order of drawing. All but the labels are below 1, and so below whatever the user adds.

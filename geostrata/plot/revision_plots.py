@@ -1,6 +1,5 @@
 """The figures of ``compare``: a biomass from old to new step by step, and the changed outlines."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,45 +13,43 @@ from matplotlib.patches import Patch
 from geostrata.acoustic.revision import CAUSES
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
-from geostrata.plot.base import BLUE, INK, VERMILION, Page, draw_polygons
-from geostrata.plot.catch_plots import Plots
-from geostrata.plot.revision_words import STAGES
-from geostrata.plot.survey_maps import SurveyMaps, head
+from geostrata.plot.base import (
+    BLUE,
+    INK,
+    VERMILION,
+    Page,
+    Plots,
+    Writers,
+    draw_polygons,
+    head,
+    page_writers,
+)
+from geostrata.plot.survey_maps import SurveyMaps
+from geostrata.plot.words import STAGES
 from geostrata.spatial.land import Land
 
 _PANELS_A_PAGE = 3
 _GREY = "#8C949B"
 _PARTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "kept": (
-        N_("In both"),
-        {"facecolor": "#E3E9EE", "edgecolor": _GREY, "linewidth": 0.4},
-    ),
+    "kept": (N_("In both"), {"facecolor": "#E3E9EE", "edgecolor": _GREY, "linewidth": 0.4}),
     "gained": (N_("Gained"), {"facecolor": BLUE, "edgecolor": BLUE, "linewidth": 0.4}),
-    "lost": (
-        N_("Lost"),
-        {"facecolor": VERMILION, "edgecolor": VERMILION, "linewidth": 0.4},
-    ),
+    "lost": (N_("Lost"), {"facecolor": VERMILION, "edgecolor": VERMILION, "linewidth": 0.4}),
 }
 
 
-class _Steps(Plots):
-    def draw(self, totals: pd.DataFrame, path: Path) -> None:
+class _RevisionPlots(Plots):
+    def steps(self, totals: list[pd.Series], path: Path) -> None:
         with self._panels(len(totals), path) as panels:
-            for axes, (_, row) in zip(panels, totals.iterrows(), strict=True):
+            for axes, row in zip(panels, totals, strict=True):
                 _waterfall(axes, row)
 
 
-def revision_pages(totals: pd.DataFrame, title: str | None) -> dict[str, Callable[[Path], None]]:
+def revision_pages(totals: pd.DataFrame, title: str | None) -> Writers:
     """Make a writer for each page, with a panel for each survey whose biomass was revised."""
     steps_t = totals[[f"{cause}_t" for cause in CAUSES]]
     revised = totals[(totals["group"] == WHOLE) & (steps_t != 0).any(axis=1)]
-    starts = range(0, len(revised), _PANELS_A_PAGE)
-    return {
-        f"revision_{page}.png" if page > 1 else "revision.png": partial(
-            _Steps(title, 0).draw, revised.iloc[start : start + _PANELS_A_PAGE]
-        )
-        for page, start in enumerate(starts, 1)
-    }
+    rows = [row for _, row in revised.iterrows()]
+    return page_writers("revision", rows, _RevisionPlots(title, 0).steps, _PANELS_A_PAGE)
 
 
 def _waterfall(axes: Axes, row: pd.Series) -> None:
@@ -82,9 +79,7 @@ def _waterfall(axes: Axes, row: pd.Series) -> None:
     axes.set_title(name, loc="left", size=9)
 
 
-def outline_pages(
-    parts: gpd.GeoDataFrame, land: Land, title: str | None
-) -> dict[str, Callable[[Path], None]]:
+def outline_pages(parts: gpd.GeoDataFrame, land: Land, title: str | None) -> Writers:
     """Make a writer for each page of the water that strata kept, gained and lost."""
     sign = parts["part"].map({"kept": 0, "gained": 1, "lost": -1})
     strata = parts.assign(net_km2=parts["area_km2"] * sign, n_transects=1).dissolve(
@@ -106,7 +101,7 @@ def _outline_page(maps: SurveyMaps, parts: gpd.GeoDataFrame, surveys: list[str])
         gained, lost = (
             rounded(own["area_km2"][own["part"] == p].sum()) for p in ("gained", "lost")
         )
-        head(axes, survey, tr("{gained} km² gained, {lost} km² lost", gained=gained, lost=lost))
+        head(axes, tr("{gained} km² gained, {lost} km² lost", gained=gained, lost=lost), survey)
     page.legend([Patch(label=tr(label), **style) for label, style in _PARTS.values()], 0.36)
     page.credit(f"{tr('Labels give the net change.')} {maps.small_print(unlabelled)}")
     return page

@@ -1,9 +1,8 @@
-"""Maps of a survey, a panel a survey: ``areas.png``, ``biomass.png`` and ``findings.png``."""
+"""Maps of transects: their areas, biomass and findings, a plan, and an echosounder's track."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,19 +29,24 @@ from geostrata.plot.base import (
     VERMILION,
     Page,
     Shapes,
+    Writers,
     draw_base,
     draw_labels,
     draw_lines,
     draw_polygons,
     draw_scale_bar,
+    head,
     map_inch,
     paged,
+    prefix_name,
+    small_print,
+    styled,
     total_bounds,
 )
 from geostrata.plot.webmap import bubbles_along
 from geostrata.plot.words import VALUES, tally
 from geostrata.spatial.checks.findings import CHECKS
-from geostrata.spatial.land import LAND_SOURCES, Land
+from geostrata.spatial.land import Land
 from geostrata.spatial.transects import Transects
 from geostrata.units import round_down
 
@@ -70,11 +74,12 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 _RIM: dict[str, Any] = {"linestyle": "", "markeredgecolor": INK, "markeredgewidth": 0.5}
 _PLAN: dict[str, Any] = {"linewidth": 2.2, "alpha": 0.5}
+_TRANSIT: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (3, 1.5))}
+_START: dict[str, Any] = {"marker": "*", "markersize": 9, "color": VERMILION, "linestyle": ""}
+_MOST_TRACK_LABELS = 40  # more names would hide the track, so only some are shown
 # More labels than these would hide the map. That of a finding is longer than that of a stratum.
 MOST_LABELS, _MOST_FINDING_LABELS = 60, 25
 _MOST_MARKS = 500  # labels keep off so many symbols, since each one slows their placing
-
-Drawer = Callable[[list[str]], Page]
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ class SurveyMaps:
         assert self.areas.crs is not None
         return self.areas.crs
 
-    def pages(self, stem: str, draw: Drawer) -> dict[str, Callable[[Path], None]]:
+    def pages(self, stem: str, draw: Callable[[list[str]], Page]) -> Writers:
         """Make a writer for each page."""
         return paged(stem, list(self.areas["survey"].unique()), draw)
 
@@ -151,16 +156,6 @@ class SurveyMaps:
         return small_print(self.crs.name, self.land, unlabelled)
 
 
-def small_print(system: str, land: Land, unlabelled: int) -> str:
-    """Name the projection and the coastline, and count the strata left with no label."""
-    parts = [f"{system}."]
-    if land.source in LAND_SOURCES:
-        parts.append(tr("Land not shown.") if land.source == "none" else tr("Coast: GSHHG."))
-    if unlabelled:
-        parts.append(tr("Not labelled: {count}.", count=count(unlabelled, "stratum", "strata")))
-    return " ".join(parts)
-
-
 def shapes_of(layer: gpd.GeoDataFrame, survey: str) -> np.ndarray:
     """Select one survey's geometry."""
     return layer.geometry.to_numpy()[(layer["survey"] == survey).to_numpy()]
@@ -171,12 +166,6 @@ def side(bounds: Bounds) -> float:
     return max(bounds[2] - bounds[0], bounds[3] - bounds[1], 1.0)
 
 
-def prefix_name(name: str, text: str) -> str:
-    """Put the name of a stratum or a survey before a text, if the data name any."""
-    short = name if len(name) <= 24 else name[:23] + "…"
-    return text if name == WHOLE else tr("{name}: {text}", name=short, text=text)
-
-
 def say_amount(value: float, unit: str, n_transects: int) -> str:
     """Write a stratum's value with its unit, or why it has none."""
     if pd.notna(value):
@@ -184,17 +173,8 @@ def say_amount(value: float, unit: str, n_transects: int) -> str:
     return tr("unknown") if n_transects else tr("not sampled")
 
 
-def head(axes: Axes, survey: str, figures: str) -> None:
-    """Title a panel."""
-    axes.set_title(prefix_name(survey, figures), loc="left", size=9, y=1, pad=5)
-
-
-def area_pages(maps: SurveyMaps) -> dict[str, Callable[[Path], None]]:
-    """Make a writer for each page of transects, covered outlines and design outlines."""
-    return maps.pages("areas", partial(_area_page, maps))
-
-
-def _area_page(maps: SurveyMaps, surveys: list[str]) -> Page:
+def area_page(maps: SurveyMaps, surveys: list[str]) -> Page:
+    """Draw transects, covered outlines and design outlines."""
     page, windows = maps.page(surveys, legend_in=0.5)
     unlabelled = 0
     for axes, survey, window in zip(page.panels, surveys, windows, strict=True):
@@ -205,7 +185,7 @@ def _area_page(maps: SurveyMaps, surveys: list[str]) -> Page:
         unlabelled += maps.annotate(axes, survey, window, areas["area_km2"], "km²")
         area = rounded(areas["area_km2"].sum(min_count=1))
         lines = count(areas["n_transects"].sum(), "transect", "transects")
-        head(axes, survey, tr("{area} km², {count}", area=area, count=lines))
+        head(axes, tr("{area} km², {count}", area=area, count=lines), survey)
     keys: list[Artist] = [Line2D([], [], color=INK, linewidth=0.8, label=tr("Transect"))]
     if maps.areas.geometry.notna().any():
         drawn = maps.areas["method"].isin(["design", "unsampled"]).all()
@@ -219,20 +199,14 @@ def _area_page(maps: SurveyMaps, surveys: list[str]) -> Page:
     return page
 
 
-def biomass_pages(
-    maps: SurveyMaps, transects: Transects, strata: pd.DataFrame, totals: pd.DataFrame
-) -> dict[str, Callable[[Path], None]]:
-    """Make a writer for each page of backscatter and biomass, all on one scale."""
-    return maps.pages("biomass", partial(_biomass_page, maps, transects, strata, totals))
-
-
-def _biomass_page(
+def biomass_page(
     maps: SurveyMaps,
     transects: Transects,
     strata: pd.DataFrame,
     totals: pd.DataFrame,
     surveys: list[str],
 ) -> Page:
+    """Draw backscatter and biomass, with every survey on one scale."""
     page, windows = maps.page(surveys, legend_in=1.0)
     biomass_t = strata.loc[strata["group"] == WHOLE, "biomass_t"].set_axis(maps.areas.index)
     colours = biomass_colours(biomass_t.max())
@@ -256,7 +230,7 @@ def _biomass_page(
         marks = shapely.buffer(shapely.points(shown[["x", "y"]]), radii_m, quad_segs=1)
         unlabelled += maps.annotate(axes, survey, window, biomass_t[own], "t", marks[:_MOST_MARKS])
         total = totals[(totals["survey"] == survey) & (totals["group"] == WHOLE)]
-        head(axes, survey, say_total(total.iloc[0]))
+        head(axes, say_total(total.iloc[0]), survey)
     if is_graded:
         page.colour_bar(colours, tr("Biomass of the stratum (t)"), (-2.9, -0.4))
     _bubble_key(page, largest, support_m, 1.65 if is_graded else 0)
@@ -326,16 +300,10 @@ def _bubble_key(page: Page, largest: float, support_m: float | None, x_in: float
     )
 
 
-def finding_pages(
-    maps: SurveyMaps, findings: gpd.GeoDataFrame, plan: gpd.GeoDataFrame | None
-) -> dict[str, Callable[[Path], None]]:
-    """Make a writer for each page that shows where the findings are."""
-    return maps.pages("findings", partial(_finding_page, maps, findings, plan))
-
-
-def _finding_page(
+def finding_page(
     maps: SurveyMaps, findings: gpd.GeoDataFrame, plan: gpd.GeoDataFrame | None, surveys: list[str]
 ) -> Page:
+    """Show where the findings are."""
     page, windows = maps.page(surveys, legend_in=0.5)
     for axes, survey, window in zip(page.panels, surveys, windows, strict=True):
         lines = shapes_of(maps.lines, survey)
@@ -358,7 +326,7 @@ def _finding_page(
         labels = list(zip((_finding_label(*row) for row in names), points[is_serious], strict=True))
         marks = np.c_[xy - inset, xy + inset][is_serious]
         draw_labels(axes, labels[:_MOST_FINDING_LABELS], lines, bar, *marks[:_MOST_MARKS])
-        head(axes, survey, tally(own["severity"]))
+        head(axes, tally(own["severity"]), survey)
     keys: list[Artist] = [Line2D([], [], color=INK, linewidth=0.8, label=tr("Transect"))]
     if plan is not None:
         keys.append(Line2D([], [], color=SKY, label=tr("Planned line"), **_PLAN))
@@ -373,3 +341,84 @@ def _finding_page(
 def _finding_label(check: str, transect: str, stratum: str) -> str:
     title, name = tr(CHECKS[check][1]), transect or ("" if stratum == WHOLE else stratum)
     return tr("{name}: {text}", name=name[:24], text=title) if name else title
+
+
+def plan_map(
+    strata: gpd.GeoDataFrame,
+    transects: gpd.GeoDataFrame,
+    transits: gpd.GeoDataFrame,
+    land: Land,
+    title: str | None,
+    path: Path,
+) -> None:
+    """Draw the plan, with each stratum's first and last line in its label."""
+    water, lines, ways = (layer.geometry.to_numpy() for layer in (strata, transects, transits))
+    data = np.r_[water, ways[~shapely.is_missing(ways)]]
+    bounds, crs = total_bounds(data), strata.crs
+    assert crs is not None
+    with styled():
+        page = Page.blank(1, bounds, title, legend_in=0.5)
+        (axes,) = page.panels
+        window = draw_base(axes, bounds, page.aspect, land, crs)
+        draw_polygons(axes, water, zorder=2, **COVERED)
+        draw_lines(axes, ways, edgecolor=VERMILION, zorder=3, **_TRANSIT)
+        draw_lines(axes, lines, edgecolor=INK, linewidth=0.7, zorder=4)
+        leads_in = transects["start_h"].iloc[0] > 0 and ways[0] is not None
+        axes.plot(
+            *shapely.get_coordinates(ways[0] if leads_in else lines[0])[0], zorder=5, **_START
+        )
+        ids = transects.groupby("stratum")["transect"].agg(["first", "last"])
+        labels = [
+            (_plan_label(name, *ids.loc[name]), shape)
+            for name, shape in zip(strata["stratum"], water, strict=True)
+        ]
+        bar = draw_scale_bar(axes, window, data)
+        unlabelled = draw_labels(axes, labels, data, bar)
+        length = rounded(transects["length_m"].sum() / 1000)
+        head(axes, f"{count(len(lines), 'transect', 'transects')}, {length} km")
+        keys = [
+            Line2D([], [], color=INK, linewidth=0.8, label=tr("Transect")),
+            Line2D([], [], color=VERMILION, label=tr("Transit"), **_TRANSIT),
+            Line2D([], [], label=tr("Start"), **_START),
+            Patch(label=tr("Design stratum"), **COVERED),
+        ]
+        page.legend(keys, 0.36)
+        page.credit(f"{small_print(crs.name, land, unlabelled)} {tr('Not for navigation.')}")
+        page.save(path)
+
+
+def _plan_label(name: str, first: str, last: str) -> str:
+    lines = first if first == last else f"{first}–{last}"
+    return lines if name == WHOLE else tr("{name}: {text}", name=name[:24], text=lines)
+
+
+def track_map(
+    transects: gpd.GeoDataFrame,
+    transits: gpd.GeoDataFrame,
+    land: Land,
+    title: str | None,
+    path: Path,
+) -> None:
+    """Draw the transects with their names, and what was left out as transit."""
+    lines, ways = transects.geometry.to_numpy(), transits.geometry.to_numpy()
+    data = np.r_[lines, ways]
+    bounds, crs = total_bounds(data), transects.crs
+    assert crs is not None
+    with styled():
+        page = Page.blank(1, bounds, title, legend_in=0.5)
+        (axes,) = page.panels
+        window = draw_base(axes, bounds, page.aspect, land, crs)
+        draw_lines(axes, ways, edgecolor=VERMILION, zorder=3, **_TRANSIT)
+        draw_lines(axes, lines, edgecolor=INK, linewidth=0.9, zorder=4)
+        bar = draw_scale_bar(axes, window, data)
+        named = transects.iloc[:: len(transects) // _MOST_TRACK_LABELS + 1]
+        labels = [(n[:24], s) for n, s in zip(named["transect"], named.geometry, strict=True)]
+        draw_labels(axes, labels, data, bar)
+        head(axes, count(len(lines), "transect", "transects"))
+        keys = [
+            Line2D([], [], color=INK, linewidth=0.9, label=tr("Transect")),
+            Line2D([], [], color=VERMILION, label=tr("Transit"), **_TRANSIT),
+        ]
+        page.legend(keys, 0.36)
+        page.credit(small_print(crs.name, land))
+        page.save(path)

@@ -17,21 +17,13 @@ from geostrata.spatial.transects import Transects
 from geostrata.units import NASC_PER_SA
 
 Layer = dict[str, Any]
-NO_MAP: dict[str, Any] = {
-    "layers": [],
-    "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
-    "window": [0, 0, 1, 1],
-    "views": [[0, 0, 1, 1]] * 2,
-    "surveys": [],
-}
-"""The map of a run with no positions, which the report hides."""
 
 # More than these make the report large, and its map slow to move.
 _MOST_VERTICES = 80_000
 _MOST_BUBBLES = 30_000
 
 
-def survey_map(
+def survey_layers(
     transects: Transects,
     areas: gpd.GeoDataFrame,
     strata: gpd.GeoDataFrame,
@@ -58,7 +50,7 @@ def survey_map(
     return compose_map(water, above, land, lines.crs, views) | {"surveys": surveys}
 
 
-def plan_map(
+def plan_layers(
     transects: gpd.GeoDataFrame, transits: gpd.GeoDataFrame, strata: gpd.GeoDataFrame, land: Land
 ) -> dict[str, Any]:
     """Build the layers of a plan."""

@@ -1,8 +1,11 @@
-"""What the report calls the columns and the coded values of the files."""
+"""What figures and reports call the columns and the coded values of the files."""
 
+import textwrap
+
+import numpy as np
 import pandas as pd
 
-from geostrata.language import N_, count, tr
+from geostrata.language import N_, count, rounded, tr
 
 COLUMNS = {
     "survey": N_("Survey"),
@@ -74,6 +77,66 @@ VALUES = {
     "sailed twice, counted in part": N_("sailed twice, counted in part"),
 }
 
+# A fishery.
+GEARS = {
+    "large_seiner": N_("large seiner"), "small_seiner": N_("small seiner"),
+    "seiner": N_("seiner"), "tuck_seine": N_("tuck seine"), "gillnet": N_("gillnet"),
+    "trap": N_("trap"), "other": N_("other"), "fixed": N_("fixed gear"),
+    "mobile": N_("mobile gear"),
+}  # fmt: skip
+GROUPS = {
+    "spring": N_("spring spawners"), "fall": N_("fall spawners"), "all": N_("all fish"),
+    "unknown": N_("not stated"),
+}  # fmt: skip
+
+# An assessment.
+NOT_ADVICE = N_(
+    "This is a reimplementation of published methods. It is not the advice of Fisheries and "
+    "Oceans Canada (DFO)."
+)
+INTERVALS = {
+    "mcmc": N_("95% limits by MCMC"),
+    "hessian": N_("95% limits from the Hessian"),
+    "none": N_("No limits: the fit has no clear minimum"),
+}
+POINTS = {
+    "limit": N_("Limit reference"), "upper": N_("Upper reference"),
+    "target": N_("Target"), "removal": N_("Removal reference"), "f01": N_("F0.1"),
+    "bmsy_productive": N_("0.4 BMSY, from productive years"),
+    "bmsy_maximum": N_("0.4 BMSY, from the largest SSB"),
+    "bmsy_f01": N_("0.4 BMSY, from F0.1"), "b0": N_("0.2 B0"),
+    "b_recover": N_("B recover"), "ices_type_1": N_("ICES type 1"),
+    "beverton_holt": "Beverton-Holt", "ricker": "Ricker", "hockey_stick": N_("Hockey stick"),
+}  # fmt: skip
+ZONES = {
+    "critical": N_("Critical zone"), "cautious": N_("Cautious zone"),
+    "healthy": N_("Healthy zone"),
+}  # fmt: skip
+RESAMPLING = {
+    "numbers": N_("Recruits as numbers"),
+    "per_spawner": N_("Recruits per spawner"),
+}
+RECRUITMENT = {
+    "recent": N_("Recent recruitment"), "average": N_("Average recruitment"),
+    "high": N_("High recruitment"),
+}  # fmt: skip
+MORTALITY = {
+    "recent": N_("Recent M"),
+    "lower": N_("Lower M"),
+    "higher": N_("Higher M"),
+}
+
+# A revision, in ``compare``.
+STAGES = {
+    "old": N_("Old"),
+    "dropped_strata": N_("Strata dropped"),
+    "backscatter": N_("Backscatter"),
+    "target_strength": N_("Target strength"),
+    "areas": N_("Areas"),
+    "added_strata": N_("Strata added"),
+    "new": N_("New"),
+}
+
 
 def say_value(value: str) -> str:
     """Put a coded value into words. What the user wrote in it stays as it is."""
@@ -97,3 +160,41 @@ def tally(severities: pd.Series) -> str:
         count(remarks, "remark", "remarks"),
     ]
     return ", ".join(counts)
+
+
+def say(value: object, words: dict[str, str] | None = None) -> str:
+    """Put a code into words. The user's own text stays as it is, and a blank is named."""
+    if pd.isna(value):
+        return tr("not stated")
+    code = str(value)
+    return tr(words[code]) if words and code in words else code.replace("within ", "±")
+
+
+def label(value: object, words: dict[str, str] | None = None) -> str:
+    """Shorten a value's words for a figure. Matplotlib hides labels that start with _."""
+    text = textwrap.shorten(say(value, words), 200)
+    return (text if len(text) <= 26 else text[:25] + "…").replace("_", " ")
+
+
+def labels(values: pd.Series, words: dict[str, str] | None = None) -> pd.Series:
+    """Label a whole column."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return pd.Series([label(value, words) for value in distinct]).take(codes).set_axis(values.index)
+
+
+def span(years: pd.Series | np.ndarray) -> str:
+    """Name a run of years.
+
+    >>> span(pd.Series([2021, 2019])), span(pd.Series([2021]))
+    ('2019–2021', '2021')
+    """
+    first, last = int(years.min()), int(years.max())
+    return str(first) if first == last else f"{first}–{last}"
+
+
+def say_error(se: float, low: float = np.nan, high: float = np.nan) -> str:
+    """Write a standard error, and the 95% limits if there are any."""
+    text = tr("SE {se}", se=rounded(se)) if pd.notna(se) else tr("SE unknown")
+    if pd.notna(low):
+        text += tr("; 95% limits {low} to {high}", low=rounded(low), high=rounded(high))
+    return text

@@ -16,8 +16,8 @@ from geostrata.jobs.result import Result
 from geostrata.jobs.runner import takes
 from geostrata.language import tr
 from geostrata.notes import WHOLE, collect_notes, name_some, step, warn
-from geostrata.project.drafts import Draft, Line, project_text
 from geostrata.project.file import PROJECT_FILE
+from geostrata.project.init import Draft, Line, project_text
 from geostrata.project.ledger import software_checksum
 from geostrata.project.options import DemoOptions
 from geostrata.project.run import ProjectResult, run_project

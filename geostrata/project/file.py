@@ -1,30 +1,153 @@
-"""``project.toml``: read, checked as a whole, and put in the order that its steps need."""
+"""``project.toml``: its keys and its files, checked as a whole, and the order of its steps."""
 
+import operator
 import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import MISSING, dataclass
+from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
-from typing import Any, Literal
+from pathlib import Path, PureWindowsPath
+from types import GenericAlias, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
-from geostrata.errors import GeostrataError, InputError, require_extra
-from geostrata.io.toml import Settings, check_settings, refuse_newer, suggest_name
-from geostrata.jobs.registry import Job, find_job, job_names
-from geostrata.language import Language, current_language, current_spelling, speaking, tr
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from geostrata.errors import GeostrataError, InputError, OutputError, require_extra
+from geostrata.io.toml import (
+    Settings,
+    check_settings,
+    describe_errors,
+    refuse_newer,
+    suggest_name,
+    unknown_key,
+)
+from geostrata.io.vector import layer_files
+from geostrata.jobs.registry import Job, find_job, job_names, load
+from geostrata.language import (
+    Language,
+    Spelling,
+    as_key,
+    current_language,
+    current_spelling,
+    speaking,
+    tr,
+)
 from geostrata.notes import collect_notes, name_some, warn
-from geostrata.options import Declared, nested
-from geostrata.project.keys import as_step_key, check_keys, job_keys
-from geostrata.project.paths import Folders, NamedFile, absolute, named_files, with_paths
+from geostrata.options import Declared, Option, flattened, nested
 
+RESULTS = "results"
 PROJECT_FILE = "project.toml"
 PROJECT_FORMAT = 1
 _SHARED = ("crs", "seed", "maps")
 # A step's name is that of a folder, on any system.
 _NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
+_SET_BY_PROJECT = ("out", "report", "lang")
+_LENIENT = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """Make a path absolute, with no ``..`` in it. A link keeps its own name and folder."""
+    return Path(os.path.normpath(Path(path).absolute()))
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """A path as a step writes it, and where that is. ``step`` is the step whose output it is."""
+
+    key: str
+    about: Option
+    text: str
+    path: Path
+    step: str | None
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the path would break if the project were moved."""
+        return bool(PureWindowsPath(self.text).anchor)
+
+    def files(self) -> list[Path]:
+        """List the files that are read for it: several for a shapefile, or a pattern of exports."""
+        if self.about.reads:
+            with suppress(InputError):
+                return load(self.about.reads)(self.path)
+        return layer_files(self.path) if self.path.exists() else []
+
+
+@dataclass(frozen=True)
+class Folders:
+    """The project's own folder, and that of its results."""
+
+    home: Path
+    out: Path
+
+    def find(self, key: str, about: Option, text: str) -> NamedFile:
+        """Resolve a path. ``results/STEP/FILE`` is a step's output, wherever ``out`` is."""
+        path = absolute(self.home / text.replace("\\", "/"))
+        for results in (self.out, self.home / RESULTS):
+            if path.is_relative_to(results) and len(path.relative_to(results).parts) == 2:
+                inner = path.relative_to(results)
+                return NamedFile(key, about, text, self.out / inner, inner.parts[0])
+        return NamedFile(key, about, text, path, None)
+
+
+def with_paths(
+    job: Job, values: Mapping[str, Any], place: Callable[[Declared, str], object]
+) -> dict[str, Any]:
+    """Put ``place(option, text)`` where each path is written."""
+
+    def placed(option: Declared, value: Any) -> Any:
+        if isinstance(value, list):
+            return [placed(option, item) for item in value]
+        if not isinstance(value, str) or not value or value in option.about.words:
+            return value
+        path, rest = option.about.split_path(value) if option.about.split_path else (value, "")
+        if not path:
+            return value
+        return (place(option, path), rest) if rest else place(option, path)
+
+    found = dict(values)
+    for option in (option for option in job.inputs if option.name in values):
+        value = values[option.name]
+        # A path with more after it becomes a pair, which must not pass for a list of two.
+        is_alone = option.repeats and option.about.split_path and isinstance(value, str)
+        found[option.name] = placed(option, [value] if is_alone else value)
+    return found
+
+
+def named_files(job: Job, values: Mapping[str, Any], folders: Folders) -> Iterator[NamedFile]:
+    """Yield each path of a step, then those that its files name in turn."""
+    found: list[NamedFile] = []
+    with_paths(
+        job,
+        values,
+        lambda option, text: found.append(folders.find(option.name, option.about, text)),
+    )
+    yield from found
+    for own in found:
+        if own.about.refers_to and own.path.is_file():
+            yield from _referred_to(own, load(own.about.refers_to)(own.path), folders)
+
+
+def _referred_to(file: NamedFile, paths: Sequence[Path], folders: Folders) -> Iterator[NamedFile]:
+    """Resolve the tables that a file names, as a model's does. They may be other steps' outputs."""
+    for path in (path for path in map(absolute, paths) if path != file.path):
+        is_near = path.anchor == folders.home.anchor
+        text = Path(os.path.relpath(path, folders.home) if is_near else path).as_posix()
+        table = folders.find(file.key, file.about, text)
+        if table.path != path:  # the job would read an earlier run's table, and not this one's
+            raise InputError(
+                tr(
+                    "{file} reads {path}, but this run writes to {folder}. Leave out {@out}, or "
+                    "change that path.",
+                    file=file.text,
+                    path=text,
+                    folder=folders.out,
+                )
+            )
+        yield table
 
 
 class Heading(Settings):
@@ -215,3 +338,75 @@ def project_path(project: str | os.PathLike[str]) -> Path:
     """Take a folder as the project file in it."""
     path = absolute(project)
     return path / PROJECT_FILE if path.is_dir() else path
+
+
+def job_keys(job: Job) -> dict[str, Declared]:
+    """List a job's keys. Reading options and thresholds are keys too, as they are flags."""
+    options = flattened(job.options)
+    return {name: option for name, option in options.items() if name not in _SET_BY_PROJECT}
+
+
+def as_step_key(outer: Spelling, name: str, value: str) -> str:
+    """Write an option as a step's key, unless it belongs to the run of the whole project."""
+    return outer(name, value) if name in _SET_BY_PROJECT else as_key(name, value)
+
+
+def check_keys(job: Job, given: Mapping[str, Any], within: str) -> tuple[dict[str, Any], list[str]]:
+    """Convert a step's values to its job's types, and word a problem for each that is wrong."""
+    keys, values, problems = job_keys(job), {}, []
+    for key, value in given.items():
+        name = f"{within}.{key}"
+        if key in _SET_BY_PROJECT:
+            problems.append(tr("{name} is set for the whole project. Remove it.", name=name))
+        elif key not in keys:
+            problems.append(unknown_key(key, [*keys, "job"], within))
+        elif value == "":
+            problems.append(tr("{name} is blank. Fill it in, or remove it.", name=name))
+        elif isinstance(value, bool) and bool not in keys[key].parts:
+            problems.append(tr("{name} cannot be true or false. Give it a value.", name=name))
+        else:
+            try:
+                values[key] = _typed(value, toml_type(keys[key].kind))
+            except ValidationError as error:
+                problems += describe_errors(error, None, value, name)[:1]
+    needed = (name for name, option in keys.items() if option.default is MISSING)
+    problems += [tr("{name} is missing.", name=f"{within}.{k}") for k in needed if k not in given]
+    return values, problems
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    adapter = TypeAdapter(kind, config=_LENIENT)
+    is_one_of_a_list = get_origin(kind) is list and not isinstance(value, list)
+    return adapter.validate_python([value] if is_one_of_a_list else value)
+
+
+def toml_type(kind: Any) -> Any:
+    """Keep the forms of a type that TOML can write. Return None if there is none.
+
+    A distance keeps its text alone: in a file, a bare 5 could as well be kilometres or miles.
+
+    >>> from geostrata.options import Distance, Source
+    >>> toml_type(Sequence[Source] | None), toml_type(Distance)
+    (list[str], <class 'str'>)
+    """
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        forms = [form for form in map(toml_type, inner) if form is not None]
+        return reduce(operator.or_, forms) if forms else None
+    if origin in (Sequence, Mapping, tuple):
+        container = {Sequence: list, Mapping: dict}.get(origin, origin)
+        return GenericAlias(container, tuple(toml_type(own) or own for own in inner))
+    if kind is object:  # a coordinate system
+        return str
+    return kind if origin is Literal or kind in (str, int, float, bool, Any) else None
+
+
+def unwritable(folder: Path, error: OSError) -> OutputError:
+    """Build the error for a folder that the system would not write to."""
+    return OutputError(
+        tr(
+            "{folder} cannot be written ({error}). Free some space, or choose another {@out}.",
+            folder=folder,
+            error=error.strerror or error,
+        )
+    )

@@ -1,21 +1,363 @@
-"""The ``init`` job: look at a folder, and write the project file that its files allow."""
+"""The ``init`` job: look at a folder, and draft the project file that its files allow.
 
+What a file cannot tell, such as the target strength or the species, is left blank. ``run`` stops
+at a blank, so nothing is guessed.
+"""
+
+import json
+import os
 import re
-from dataclasses import dataclass
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from geostrata.errors import InputError, OutputError
+from geostrata.errors import InputError, OutputError, has_extra
+from geostrata.io.haul_columns import read_catch_header
 from geostrata.jobs.result import Result
 from geostrata.jobs.runner import takes
-from geostrata.language import tr
+from geostrata.language import current_language, tr
 from geostrata.notes import collect_notes, inform, name_some, warn
-from geostrata.project.drafts import Draft, Line, draft_steps, project_text
-from geostrata.project.file import PROJECT_FILE
+from geostrata.project.file import PROJECT_FILE, PROJECT_FORMAT, absolute, unwritable
 from geostrata.project.options import InitOptions
-from geostrata.project.paths import absolute
 from geostrata.project.recognition import Found, look_through
+
+_WIDTH = 96
+_ROLES = {"exclude": "exclusions"}
+_TOW_TYPE = re.compile(r"type?_?(de_)?trait|tow_?type|set_?type", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A key and its value. One that is not ``active`` is written as a comment, to be tried."""
+
+    key: str
+    value: Any
+    comment: str = ""
+    active: bool = True
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A step, as it will be written."""
+
+    name: str
+    job: str
+    lines: Sequence[Line]
+    comment: str = ""
+    active: bool = True
+
+
+def project_text(
+    title: str, drafts: Sequence[Draft], top: Sequence[Line] = (), end: str = ""
+) -> str:
+    """Write the whole file. ``top`` holds more keys of the project, and ``end`` a last comment."""
+    about = tr(
+        "A geostrata project. Run it with: geostrata run. Paths start from this file's "
+        "folder, and results/STEP/FILE is what another step wrote. A step's keys are its "
+        "command's options, with _ for -. Take the # off a line to use it."
+    )
+    keys = [Line("format_version", PROJECT_FORMAT), Line("title", title)]
+    keys += [Line("lang", current_language(), tr("en or fr")), *top]
+    blocks = [[*_comment(about), *(text for line in keys for text in _line(line))]]
+    for draft in drafts:
+        lines = [Line("job", draft.job), *draft.lines]
+        body = [f"[steps.{_key(draft.name)}]", *(text for line in lines for text in _line(line))]
+        off = (text if draft.active or text[0] == "#" else f"# {text}" for text in body)
+        blocks.append([*_comment(draft.comment), *off])
+    blocks.append([text for paragraph in end.splitlines() for text in _comment(paragraph)])
+    return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    plain = re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    return ["# " + line for line in textwrap.wrap(plain, _WIDTH, break_on_hyphens=False)]
+
+
+def _line(line: Line) -> list[str]:
+    text = f"{'' if line.active else '# '}{line.key} = {_toml(line.value)}"
+    comment = _comment(line.comment)
+    if line.active and isinstance(line.value, list) and len(text) > _WIDTH:
+        return [*comment, f"{line.key} = [", *(f"    {_toml(one)}," for one in line.value), "]"]
+    fits = len(comment) == 1 and len(text) + len(comment[0]) < _WIDTH
+    return [f"{text}  {comment[0]}"] if fits else [*comment, text]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def _toml(value: Any) -> str:
+    """Write a value in TOML, whose strings, numbers and booleans are JSON's.
+
+    >>> _toml({"fish": ["Poissons d'été", 2, True]})
+    '{ fish = ["Poissons d\\'été", 2, true] }'
+    """
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(k)} = {_toml(own)}" for k, own in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+@dataclass
+class _Inputs:
+    """The input keys of one step, with the sheets and layers that they need."""
+
+    main: Found
+    found: Sequence[Found]
+    home: Path
+    taken: dict[str, Found] = field(default_factory=dict)
+
+    def text(self, own: Found) -> str:
+        try:
+            return Path(os.path.relpath(own.path, self.home)).as_posix()
+        except ValueError:  # on another drive
+            return own.path.as_posix()
+
+    def take(self, key: str, own: Found) -> list[Line]:
+        self.taken[key] = own
+        is_apart = not self.main.path.is_relative_to(own.path.parent)
+        return [Line(key, self.text(own), tr("from another folder: check it") if is_apart else "")]
+
+    def nearest(self, kinds: str) -> list[Found]:
+        """List the nearest candidates of the first kind that has any."""
+        for kind in kinds.split():
+            if others := [own for own in self.found if own.kind == kind]:
+                shared = [len(os.path.commonpath([o.path, self.main.path])) for o in others]
+                return [own for own, n in zip(others, shared, strict=True) if n == max(shared)]
+        return []
+
+    def is_of_another_survey(self, own: Found) -> bool:
+        """Tell a file that is named for another year, or lies in another survey's own folder."""
+        years, wanted = (set(_YEAR.findall(f"{self.text(o)} {o.part}")) for o in (own, self.main))
+        rivals = (o.path.parent for o in self.found if o.kind == self.main.kind)
+        is_apart = not self.main.path.is_relative_to(own.path.parent)
+        is_of_other_year = bool(years and wanted and not years & wanted)
+        return is_of_other_year or (is_apart and any(map(own.path.is_relative_to, rivals)))
+
+    def seek(self, key: str, kinds: str, example: str = "", *, sure: bool = True) -> list[Line]:
+        """Take the one file that fits. Of several, the user chooses."""
+        candidates = self.nearest(kinds)
+        names = [self.text(o) + (f" ({o.part})" if o.part else "") for o in candidates]
+        if len(candidates) == 1 and self.is_of_another_survey(candidates[0]):
+            said = tr("{name} was found, but seems to be another survey's.", name=names[0])
+            return [Line(key, "", said, active=sure)]
+        if len(candidates) > 1:
+            said = tr("Choose one of: {names}.", names=name_some(names, 20))
+            return [Line(key, "", said, active=sure)]
+        if candidates and sure:
+            return self.take(key, candidates[0])
+        if candidates:
+            return [Line(key, self.text(candidates[0]), tr("if it belongs here"), active=False)]
+        return [Line(key, example, active=False)] if example else []
+
+    def parts(self) -> list[Line]:
+        named = {_ROLES.get(key, key): own for key, own in self.taken.items() if own.part}
+        sheets = {role: own.part for role, own in named.items() if not own.is_layer}
+        layers = {role: own.part for role, own in named.items() if own.is_layer}
+        return [Line(key, own) for key, own in (("sheet", sheets), ("layer", layers)) if own]
+
+
+def _off(key: str, value: object, comment: str = "") -> Line:
+    return Line(key, value, comment, active=False)
+
+
+def _survey_lines(inputs: _Inputs) -> list[Line]:
+    return [
+        *inputs.seek("strata", "strata", "strata.gpkg"),
+        *inputs.seek("land", "land", sure=False),
+        *inputs.seek("exclude", "exclusions", sure=False),
+        _off("design", "systematic", tr("or zigzag, or random")),
+    ]
+
+
+def _strength(inputs: _Inputs) -> list[Line]:
+    if fish := inputs.seek("fish", "fish"):
+        said = tr("herring; or foote, or a slope and an intercept such as 20,-71.2")
+        return [*fish, Line("ts", "ona", said)]
+    said = tr(
+        "No table of fish was found. Give the target strength in dB per kg, such as -35.5 with no "
+        'quotes, or replace this line with fish = "FILE".'
+    )
+    return [Line("ts_per_kg", "", said)]
+
+
+def _acoustic(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("transects", inputs.main), *_strength(inputs), *_survey_lines(inputs)]
+    about = tr("Checks the transects, measures the areas that they cover, and estimates biomass.")
+    return [Draft(name, "acoustic", [*lines, *inputs.parts()], about), _grid(name)]
+
+
+def _grid(name: str) -> Draft:
+    lines = [
+        Line("points", f"results/{name}/densities.parquet"),
+        Line("value", "density_kg_m2"),
+        Line("strata", f"results/{name}/areas.gpkg"),
+    ]
+    about = tr("Maps that biomass by kriging.")
+    return Draft(name.replace("acoustic", "grid", 1), "grid", lines, about, active=False)
+
+
+def _echo(name: str, inputs: _Inputs) -> list[Draft]:
+    """Integrate the exports of one folder, and go on to their biomass."""
+    folder = inputs.main.path.parent
+    cells = [inputs.text(o) for o in inputs.found if o.kind == "echoes" and o.path.parent == folder]
+    lines = [
+        Line("cells", cells, tr("A pattern such as exports/*.csv would take in later files too.")),
+        _off("frequency", 38, tr("kHz, if there are several")),
+        _off("category", "HER", tr("if there are several")),
+        _off("event_log", "events.csv", tr("if the exports do not name their transects")),
+    ]
+    intervals = Line("transects", f"results/{name}/intervals.parquet")
+    after = [intervals, *_strength(inputs), *_survey_lines(inputs), *inputs.parts()]
+    return [
+        Draft(name, "echo", lines, tr("Integrates echosounder exports along the track.")),
+        Draft(f"{name}-biomass", "acoustic", after),
+    ]
+
+
+def _areas(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("transects", inputs.main), *_survey_lines(inputs), *inputs.parts()]
+    about = tr(
+        "Checks the transects and measures the areas that they cover. Biomass would need a column "
+        "of backscatter: sa, nasc or sa_db."
+    )
+    return [Draft(name, "areas", lines, about)]
+
+
+def _value(inputs: _Inputs) -> list[Line]:
+    """Offer the columns that may be catches: those of the hauls, else of a file of catches."""
+
+    def weighed(amounts: Iterable[str]) -> list[str]:
+        return [name for name in amounts if read_catch_header(name).measure]
+
+    own = weighed(inputs.main.amounts)
+    apart = [name for one in inputs.nearest("catches") for name in one.amounts]
+    lines = inputs.seek("catches", "catches", sure=bool(apart) and not own)
+    if len(own) == len(inputs.main.amounts) == 1 and not lines:
+        return [Line("value", own[0], tr("the column of catches"))]
+    said = tr("The column of catches.")
+    if offered := own or weighed(apart) or apart or inputs.main.amounts:
+        said += " " + tr("Choose one of: {names}.", names=name_some(offered, 40))
+    if lines:
+        lines.append(_off("key", ["year", "tow"], tr("the columns that join the two files")))
+    return [Line("value", "", said), *lines, _off("species", "438", tr("with a row a species"))]
+
+
+def _ages(inputs: _Inputs) -> list[Line]:
+    lengths = inputs.seek("lengths", "lengths", sure=False)
+    return [*lengths, *inputs.seek("fish", "aged_fish fish", sure=False)]
+
+
+def _trawl(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [
+        *inputs.take("tows", inputs.main),
+        *inputs.seek("strata", "strata", "strata.csv"),
+        *_value(inputs),
+        *(
+            _off("where", {name: 1}, tr("Every tow counts, unless you choose its valid types."))
+            for name in [own for own in inputs.main.amounts if _TOW_TYPE.fullmatch(own)][:1]
+        ),
+        _off("standard_tow", "0.75nmi", tr("State your survey's own.")),
+        _off("wing_spread", "16.94m"),
+        _off("strata_sets", ["ngsl_cod"], tr("the strata of the northern Gulf cod index")),
+        *_ages(inputs),
+    ]
+    return [Draft(name, "trawl", [*lines, *inputs.parts()], tr("A stratified trawl index."))]
+
+
+def _sentinel(name: str, inputs: _Inputs) -> list[Draft]:
+    choices = "summer-longline, fall-longline, gillnet, FILE.toml"
+    index = Line("index", "", tr("Choose one of: {names}.", names=choices))
+    lines = [*inputs.take("sets", inputs.main), index, *_value(inputs), *_ages(inputs)]
+    return [Draft(name, "sentinel", [*lines, *inputs.parts()], tr("A sentinel index."))]
+
+
+def _catch(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [
+        *inputs.take("landings", inputs.main),
+        *inputs.seek("fish", "port_samples", "port_samples.csv"),
+        *inputs.seek("lengths", "lengths", sure=False),
+        _off("raising", "numbers", tr("or published, the default")),
+        _off("plus_group", 11),
+        _off("zones", "areas.gpkg", tr("polygons, if the areas are not NAFO's; or none")),
+    ]
+    about = tr("Gives landings their samples, and raises them to a catch at age.")
+    return [Draft(name, "catch", [*lines, *inputs.parts()], about)]
+
+
+def _pairs(name: str, inputs: _Inputs) -> list[Draft]:
+    a, b = inputs.main.amounts or "AB"
+    named = tr("as in the survey's vessel column")
+    lines = [*inputs.take("pairs", inputs.main), Line("gear_a", a, named), Line("gear_b", b)]
+    about = tr("One gear's efficiency against another's. It needs the models extra.")
+    lines += [_off("species", "cod"), *inputs.parts()]
+    return [Draft(name, "calibrate tows", lines, about, active=has_extra("models"))]
+
+
+def _logbooks(name: str, inputs: _Inputs) -> list[Draft]:
+    season = Line("season", "", tr("Choose one of: {names}.", names="spring, fall"))
+    lines = [*inputs.take("logbooks", inputs.main), season, _off("catch_at_age", "at_age.csv")]
+    return [
+        Draft(name, "calibrate cpue", [*lines, *inputs.parts()], tr("Standardised catch rates."))
+    ]
+
+
+def _nets(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("nets", inputs.main), *inputs.seek("fish", "aged_fish", sure=False)]
+    return [Draft(name, "calibrate nets", [*lines, *inputs.parts()], tr("Experimental gillnets."))]
+
+
+def _assess(name: str, inputs: _Inputs) -> list[Draft]:
+    lines = [*inputs.take("model", inputs.main), _off("mcmc", False, tr("for a quick look"))]
+    about = tr("The population model. It needs the models extra.")
+    return [Draft(name, "assess", lines, about, active=has_extra("models"))]
+
+
+_DRAFTERS: dict[str, tuple[str, Callable[[str, _Inputs], list[Draft]]]] = {
+    "echoes": ("echo", _echo),
+    "transects": ("acoustic", _acoustic),
+    "lines": ("areas", _areas),
+    "landings": ("catch", _catch),
+    "tows": ("trawl", _trawl),
+    "sets": ("sentinel", _sentinel),
+    "pairs": ("calibrate-tows", _pairs),
+    "logbooks": ("calibrate-cpue", _logbooks),
+    "nets": ("calibrate-nets", _nets),
+    "model": ("assess", _assess),
+}
+
+
+def _draft_steps(found: Sequence[Found], home: Path) -> Iterator[Draft]:
+    """Draft a step for each table that can start one. ``home`` is the project file's folder."""
+    names: set[str] = set()
+    for kind, (stem, draft) in _DRAFTERS.items():
+        mains = [own for own in found if own.kind == kind]
+        if kind == "echoes":
+            mains = list({own.path.parent: own for own in mains}.values())
+        for main in mains:
+            name = stem if len(mains) == 1 else f"{stem}-{_slug(main, mains)}"
+            numbered = (f"{name}-{n}" if n > 1 else name for n in range(1, len(names) + 2))
+            names.add(name := next(own for own in numbered if own not in names))
+            drafts = draft(name, _Inputs(main, found, home))
+            # Lines with no backscatter, beside a survey that has some, are most likely its plan.
+            is_spare = kind == "lines" and any(own.kind in ("transects", "echoes") for own in found)
+            yield from (replace(own, active=False) if is_spare else own for own in drafts)
+
+
+def _slug(own: Found, others: Sequence[Found]) -> str:
+    """Name a step after its sheet or its file, or its folder where files have one name."""
+    name = own.part or own.path.name
+    if own.kind == "echoes" or sum((one.part or one.path.name) == name for one in others) > 1:
+        name = own.path.name if own.part else own.path.parent.name
+    plain = unicodedata.normalize("NFKD", name.partition(".")[0]).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[a-z0-9]+", plain.lower()))[:20].strip("-") or "1"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -45,9 +387,9 @@ def run_init(options: InitOptions) -> InitResult:
             )
             raise InputError(text)
         if path.exists():
-            raise _exists(path)
+            raise OutputError(tr("{file} exists. Rename or delete it to start again.", file=path))
         found = look_through(place)
-        drafts = list(draft_steps(found, path.parent))
+        drafts = list(_draft_steps(found, path.parent))
         unknown = [_described(own, place) for own in found if own.kind is None]
         if not drafts:
             drafts = [_example()]
@@ -110,20 +452,10 @@ def _say(drafts: list[Draft], unknown: list[str]) -> None:
         warn("to_fill_in", text)
 
 
-def _exists(path: Path) -> OutputError:
-    return OutputError(tr("{file} exists. Rename or delete it to start again.", file=path))
-
-
 def _write(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8", errors="replace") as file:
             file.write(text)
     except OSError as error:
-        raise OutputError(
-            tr(
-                "{folder} cannot be written ({error}). Free some space, or choose another {@out}.",
-                folder=path.parent,
-                error=error.strerror or error,
-            )
-        ) from None
+        raise unwritable(path.parent, error) from None

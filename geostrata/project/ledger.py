@@ -22,7 +22,7 @@ from geostrata.io.files import bundled_path
 from geostrata.io.outputs import RECORD, changed_files, checksum
 from geostrata.language import current_language, tr
 from geostrata.notes import name_some
-from geostrata.project.file import Step
+from geostrata.project.file import Step, unwritable
 
 Entry = dict[str, Any]
 _UNFINISHED = "run.unfinished"  # no step can have this name
@@ -75,7 +75,7 @@ class Ledger:
             text = tr("Another run is writing to {folder}. Wait for it to end.", folder=self.out)
             raise OutputError(text) from None
         except OSError as error:
-            raise self._unwritable(error) from None
+            raise unwritable(self.out, error) from None
         try:
             self.save(_UNFINISHED, {})
             yield
@@ -98,7 +98,7 @@ class Ledger:
                     try:
                         shutil.copyfile(path, copy)
                     except OSError as error:
-                        raise self._unwritable(error) from None
+                        raise unwritable(self.out, error) from None
                     kept.append(copy.relative_to(self.out).as_posix())
         return kept
 
@@ -120,16 +120,7 @@ class Ledger:
             partial.write_bytes(json.dumps(content).encode())
             partial.replace(self.path(name, kind))
         except OSError as error:
-            raise self._unwritable(error) from None
-
-    def _unwritable(self, error: OSError) -> OutputError:
-        return OutputError(
-            tr(
-                "{folder} cannot be written ({error}). Free some space, or choose another {@out}.",
-                folder=self.out,
-                error=error.strerror or error,
-            )
-        )
+            raise unwritable(self.out, error) from None
 
     def already_checked(self, step: Step) -> bool:
         """Tell whether this software last ran a step with these very keys."""

@@ -24,7 +24,7 @@ from geostrata.io.wide import is_statlant
 from geostrata.language import tr
 from geostrata.notes import collect_notes, step
 from geostrata.options import ReadOptions
-from geostrata.project.paths import absolute
+from geostrata.project.file import absolute
 
 _MOST_FILES = 5000  # more is a whole disk or archive, and not one project
 _COUNT_OF_GEAR = re.compile(r"(?:n|count|nombre)[ _](\w\w+)", re.IGNORECASE)

@@ -18,7 +18,7 @@ from geostrata._version import __version__
 from geostrata.language import N_, current_language, tr
 from geostrata.notes import WHOLE, Note
 from geostrata.plot.words import VALUES, tally
-from geostrata.report.parts import Section, Table, leading
+from geostrata.report.parts import ReportTable, Section, leading
 from geostrata.spatial.checks.findings import CHECKS, SEVERITIES
 
 if TYPE_CHECKING:
@@ -31,6 +31,14 @@ _MOST_BRIEF_ROWS = 200  # a project's report holds every step's tables
 _FOR_EACH_CHAPTER = (
     '"use strict";\nfor (const root of document.querySelectorAll(".chapter")) {\n%s}'
 )
+# The map of a run with no positions, which the page hides.
+_NO_MAP: dict[str, Any] = {
+    "layers": [],
+    "grids": [{"axis": axis, "labels": [], "paths": []} for axis in (0, 1)],
+    "window": [0, 0, 1, 1],
+    "views": [[0, 0, 1, 1]] * 2,
+    "surveys": [],
+}
 _WORDS = {
     "summary": N_("Summary"),
     "step": N_("Step"),
@@ -72,8 +80,8 @@ class Report:
     """What a job puts in its report. ``findings`` is None where nothing was checked."""
 
     title: str
-    map: Mapping[str, Any]
     sections: Sequence[Section]
+    map: Mapping[str, Any] | None = None
     findings: gpd.GeoDataFrame | None = None
 
 
@@ -102,7 +110,8 @@ def chapter_of(report: Report, figures: Sequence[Path], *, brief: bool = False) 
     method = [text for section in report.sections for text in section.method]
     headlines = [line for section in report.sections for line in section.headlines]
     findings = report.findings
-    data = {**report.map, "words": _words(), **({} if findings is None else _findings(findings))}
+    web = report.map or _NO_MAP
+    data = {**web, "words": _words(), **({} if findings is None else _findings(findings))}
     pictures = _pictures(figures, compress=brief)
     unshown = ", ".join(path.name for path in figures if path.name not in pictures)
     return {
@@ -110,9 +119,9 @@ def chapter_of(report: Report, figures: Sequence[Path], *, brief: bool = False) 
         "headlines": [vars(line) for line in headlines],
         "summary": [vars(line) for line in leading(headlines)],
         "map": {
-            "layers": len(report.map["layers"]),
-            "surveys": list(report.map["surveys"]),
-            "one_at_a_time": bool(report.map.get("one_at_a_time")),
+            "layers": len(web["layers"]),
+            "surveys": list(web["surveys"]),
+            "one_at_a_time": bool(web.get("one_at_a_time")),
         },
         "tally": None if findings is None else tally(findings["severity"]),
         "n_findings": 0 if findings is None else len(findings),
@@ -128,7 +137,7 @@ def chapter_of(report: Report, figures: Sequence[Path], *, brief: bool = False) 
     }
 
 
-def _rows(table: Table, brief: bool) -> dict[str, Any]:
+def _rows(table: ReportTable, brief: bool) -> dict[str, Any]:
     if not brief or len(table.rows) <= _MOST_BRIEF_ROWS:
         return vars(table)
     cut = tr("Only the first {n} rows are shown here.", n=_MOST_BRIEF_ROWS)

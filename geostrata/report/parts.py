@@ -12,6 +12,7 @@ from geostrata.notes import WHOLE, name_some
 from geostrata.plot.words import COLUMNS, say_value
 
 _MOST_ROWS = 1500  # longer tables make the page slow, and their file has every row
+MOST_HEADLINES = 6  # of a section: as many as a page of figures has panels
 _MOST_LEADING = 4
 _CODED = ("method", "source", "reason")
 _SHARES = ("cv", "weight", "rule_difference")
@@ -28,7 +29,7 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Cells as text. A number's cell also has the value that it sorts by."""
 
     caption: str
@@ -44,7 +45,7 @@ class Section:
 
     heading: str
     headlines: Sequence[Headline] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
     method: Sequence[str] = ()
 
 
@@ -73,7 +74,7 @@ def table(
     file: str,
     caption: str = "",
     labels: Mapping[str, str] | None = None,
-) -> Table:
+) -> ReportTable:
     """Lay out some columns of one of the run's files, less those that hold nothing.
 
     ``labels`` heads the columns whose wording depends on the run, as with a unit.
@@ -90,7 +91,20 @@ def table(
         ((labels or {}).get(name) or tr(COLUMNS[name]), shown[name].dtype.kind in "if")
         for name in shown.columns
     ]
-    return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)], note, file)
+    return ReportTable(
+        caption, headers, [list(row) for row in zip(*cells, strict=True)], note, file
+    )
+
+
+def in_words(frame: pd.DataFrame, values: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
+    """Put the coded values of the columns that a table has into the language of the run."""
+    present = {name: words for name, words in values.items() if name in frame}
+    return frame.assign(**{name: frame[name].map(translate(own)) for name, own in present.items()})
+
+
+def translate(texts: Mapping[str, str]) -> dict[str, str]:
+    """Put each text of a table of words into the language of the run. An empty one stays so."""
+    return {code: text and tr(text) for code, text in texts.items()}
 
 
 def _cells(name: str, values: pd.Series) -> list[tuple[str, str | None]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from geostrata.assessment.production import (
+from geostrata.assessment.reference import (
     CURVES,
     LifeHistory,
     RecruitCurve,

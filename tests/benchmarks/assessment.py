@@ -21,14 +21,13 @@ from geostrata.assessment import estimate as estimating
 from geostrata.assessment import fitting
 from geostrata.assessment.fitting import double_precision, value_and_gradient
 from geostrata.assessment.model import History, build_arrays, first_guess
-from geostrata.assessment.production import first_year_rates
 from geostrata.assessment.projection import (
     OutlookRules,
     RandomNumbers,
     rebuilding_tables,
     risk_table,
 )
-from geostrata.assessment.reference import StockZones
+from geostrata.assessment.reference import StockZones, first_year_rates
 from geostrata.io.reader import Reader
 from geostrata.jobs.assessment.inputs import read_model
 from geostrata.simulation.fishery import fall_form, spring_form

@@ -9,8 +9,7 @@ from scipy import integrate, special, stats
 from geostrata.calibration import families
 from geostrata.calibration.families import log_rising
 from geostrata.calibration.fixed_gear import SoakExperiment, fit_tweedie, tweedie_parameters
-from geostrata.calibration.mixed_models import Likelihood, Term
-from geostrata.calibration.spline import Spline
+from geostrata.calibration.mixed_models import Likelihood, Spline, Term
 from tests.calibration.simulated import experiment
 from tests.helpers import real
 

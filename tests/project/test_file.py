@@ -12,10 +12,8 @@ from hypothesis import strategies as st
 from geostrata import InputError, run_project
 from geostrata.jobs.assessment.run import copy_model
 from geostrata.jobs.registry import JOBS
-from geostrata.project.drafts import Draft, Line, project_text
-from geostrata.project.file import Heading, read_steps
-from geostrata.project.keys import job_keys, toml_type
-from geostrata.project.paths import Folders
+from geostrata.project.file import Folders, Heading, job_keys, read_steps, toml_type
+from geostrata.project.init import Draft, Line, project_text
 from tests.helpers import cli, codes, commands
 from tests.project.small import HEAD, STEPS, edit, write_project
 

@@ -7,7 +7,7 @@ import shapely
 
 from geostrata.simulation.acoustic import Echoes, StratumStock
 from geostrata.simulation.fishery import spread_landings
-from geostrata.simulation.groundfish import GroundfishStock
+from geostrata.simulation.gears import GroundfishStock
 
 
 def test_a_patch_holds_the_biomass_of_its_bell_curve():

@@ -27,7 +27,7 @@ from geostrata.assessment.at_age import (
     yearly_totals,
 )
 from geostrata.assessment.model import Biology, Mortality, ObservedSeries, StockModel
-from geostrata.assessment.production import LifeHistory, unfished_ratio
+from geostrata.assessment.reference import LifeHistory, unfished_ratio
 from geostrata.errors import InputError, check_choice
 from geostrata.io import model_tables as tables
 from geostrata.io.model_file import (

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from geostrata.assessment.diagnostics import CHECKS
 from geostrata.assessment.reference import StockZones
 from geostrata.io.model_file import ModelFile
 from geostrata.io.outputs import Writer
 from geostrata.jobs.assessment.options import AssessOptions, ReferencePointsOptions
 from geostrata.jobs.result import ConsoleTable, Result, Summary
-from geostrata.language import number, rounded, tr
+from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE, name_some
-from geostrata.plot import assessment_words as words
-from geostrata.plot.webmap import NO_MAP
+from geostrata.plot import words
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.parts import Headline, ReportTable, Section, in_words, table
 
 if TYPE_CHECKING:
     from geostrata.plot.assessment_plots import AdvicePlots
@@ -27,6 +27,33 @@ if TYPE_CHECKING:
 Tables = Mapping[str, pd.DataFrame]
 _PANELS_A_PAGE = 4
 _CONSOLE_YEARS = 5
+_VALUES: dict[str, Mapping[str, str]] = {
+    "name": words.POINTS, "zone": words.ZONES, "resampling": words.RESAMPLING,
+    "recruitment": words.RECRUITMENT, "mortality": words.MORTALITY,
+    "check": {name: check.title for name, check in CHECKS.items()},
+    "result": {"passed": N_("passed"), "failed": N_("FAILED"), "no_limit": ""},
+    "status": {
+        "ok": "", "stated": N_("stated"), "no_data": N_("no data"),
+        "undetermined": N_("undetermined"), "extrapolated": N_("extrapolated"),
+        "rebuilt": N_("rebuilt"), "not_rebuilt": N_("not rebuilt"),
+    },
+}  # fmt: skip
+_COLUMNS = {
+    "year": N_("Year"), "region": N_("Region"), "ssb_t": N_("SSB (t)"),
+    "ssb_ci_low_t": N_("Lower 95% (t)"), "ssb_ci_high_t": N_("Upper 95% (t)"),
+    "ssb_jan1_t": N_("SSB on 1 January (t)"), "recruits": N_("Recruits"), "f": "F", "m": "M",
+    "catch_t": N_("Catch (t)"), "name": N_("Reference point"), "years": N_("Years"),
+    "status": N_("Status"), "zone": N_("Zone"), "rule_f": N_("F of the rule"),
+    "scaled_rule_f": N_("F of the rule, scaled by productivity"),
+    "production_t": N_("Production (t)"), "resampling": N_("Recruits"),
+    "p_above_limit": N_("At or above the limit"), "p_rise": N_("Rise of over 5%"),
+    "capped_share": N_("Catch not met"), "recruitment": N_("Recruits"), "mortality": "M",
+    "years_to_rebuild": N_("Years to rebuild"), "p_highest": N_("Highest probability"),
+    "check": N_("Check"), "value": N_("Value"), "lowest": N_("At least"),
+    "highest": N_("At most"), "result": N_("Result"), "series": N_("Series"),
+    "residual_sd": N_("SD of the totals"), "autocorrelation": N_("Autocorrelation"),
+    "composition_sd": N_("SD of the proportions"),
+}  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -110,7 +137,7 @@ def failure_banner(failed: tuple[str, ...]) -> str:
     return text if failed else ""
 
 
-def reference_figures(
+def reference_points_figures(
     tables: Tables, zones: StockZones, title: str | None, banner: str
 ) -> dict[str, Writer]:
     """Make a writer for each plot of ``reference-points``."""
@@ -136,7 +163,7 @@ def _reference_figures(tables: Tables, plots: "AdvicePlots") -> dict[str, Writer
     return figures
 
 
-def assessment_figures(
+def assess_figures(
     tables: Tables, file: ModelFile, zones: StockZones, title: str | None, banner: str
 ) -> dict[str, Writer]:
     """Make a writer for each plot of a fitted model, the most wanted first."""
@@ -168,15 +195,13 @@ def assessment_figures(
 def _paged(
     stem: str, table: pd.DataFrame, draw: Callable[[list[pd.DataFrame], Path], None]
 ) -> dict[str, Writer]:
+    from geostrata.plot.base import page_writers
+
     series = [own for _, own in table.groupby(["series", "region"], sort=False)]
-    pages = [series[at : at + _PANELS_A_PAGE] for at in range(0, len(series), _PANELS_A_PAGE)]
-    return {
-        f"{stem}.png" if n == 1 else f"{stem}_{n}.png": partial(draw, page)
-        for n, page in enumerate(pages, 1)
-    }
+    return page_writers(stem, series, draw, _PANELS_A_PAGE)
 
 
-def assessment_report(tables: Tables, file: ModelFile, title: str | None, banner: str) -> Report:
+def assess_report(tables: Tables, file: ModelFile, title: str | None, banner: str) -> Report:
     """Build the report of ``assess``."""
     sections = [
         *_failure_sections(banner),
@@ -184,21 +209,21 @@ def assessment_report(tables: Tables, file: ModelFile, title: str | None, banner
         _reference_section(tables),
         _projection_section(tables, file.projections.rebuilding_probability),
     ]
-    return Report(title=title or tr("Assessment"), map=NO_MAP, sections=sections)
+    return Report(title=title or tr("Assessment"), sections=sections)
 
 
-def reference_report(tables: Tables, title: str | None, banner: str) -> Report:
+def reference_points_report(tables: Tables, title: str | None, banner: str) -> Report:
     """Build the report of ``reference-points``."""
     sections = [*_failure_sections(banner), _reference_section(tables)]
-    return Report(title=title or tr("Reference points"), map=NO_MAP, sections=sections)
+    return Report(title=title or tr("Reference points"), sections=sections)
 
 
-def _table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
+def _table(frame: pd.DataFrame, columns: str, file: str, caption: str = "") -> ReportTable:
     names = [name for name in columns.split() if name != "region" or frame[name].nunique() > 1]
     # The report writes a column as a percentage by the ending of its name.
     shown = {name: f"{name}_share" if name.startswith("p_") else name for name in names}
-    labels = {shown[name]: tr(words.COLUMNS[name]) for name in names}
-    frame = words.in_words(frame).replace({"region": {WHOLE: tr("all")}}).rename(columns=shown)
+    labels = {shown[name]: tr(_COLUMNS[name]) for name in names}
+    frame = in_words(frame, _VALUES).replace({"region": {WHOLE: tr("all")}}).rename(columns=shown)
     return table(frame, " ".join(shown.values()), f"{file}.csv", caption, labels)
 
 

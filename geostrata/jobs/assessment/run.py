@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geostrata.assessment.diagnostics import failed_checks, mark_fit_status, warn_if_trend_misfit
-from geostrata.assessment.production import first_year_rates
 from geostrata.assessment.projection import OutlookRules, outlook_tables
-from geostrata.assessment.reference import ReferenceRules, StockZones, find_references
+from geostrata.assessment.reference import (
+    ReferenceRules,
+    StockZones,
+    find_references,
+    first_year_rates,
+)
 from geostrata.errors import OutputError, require_extra
 from geostrata.estimators.bootstrap import named_generator
 from geostrata.io.model_file import ModelFile
@@ -19,28 +23,20 @@ from geostrata.jobs.assessment.options import AssessOptions, ReferencePointsOpti
 from geostrata.jobs.assessment.report import (
     AssessResult,
     ReferencePointsResult,
-    assessment_figures,
-    assessment_report,
+    assess_figures,
+    assess_report,
     failure_banner,
-    reference_figures,
-    reference_report,
+    reference_points_figures,
+    reference_points_report,
 )
 from geostrata.jobs.options import JobOptions
 from geostrata.jobs.runner import Outcome, Run, csv_writers, job
 from geostrata.language import as_key, current_language, speaking, tr
 from geostrata.notes import WHOLE, inform, name_some, step, warn
-from geostrata.plot.assessment_words import NOT_ADVICE
+from geostrata.plot.words import NOT_ADVICE
 
 if TYPE_CHECKING:
     from geostrata.assessment.estimate import StockEstimate
-
-__all__ = [
-    "AssessResult",
-    "ReferencePointsResult",
-    "copy_model",
-    "run_assess",
-    "run_reference_points",
-]
 
 
 @job(AssessOptions)
@@ -83,8 +79,8 @@ def run_assess(options: AssessOptions, run: Run) -> Outcome[AssessResult]:
     return Outcome(
         result=AssessResult(**tables, failed=failed, notes=(), files=()),
         files=lambda: csv_writers(tables),
-        figures=lambda: assessment_figures(tables, file, zones, title, banner),
-        report=lambda: assessment_report(tables, file, title, banner),
+        figures=lambda: assess_figures(tables, file, zones, title, banner),
+        report=lambda: assess_report(tables, file, title, banner),
         settled={"failed": failed, "interval": fit.interval, "model": file.model_dump()},
     )
 
@@ -143,8 +139,8 @@ def run_reference_points(
     return Outcome(
         result=ReferencePointsResult(**tables, notes=(), files=()),
         files=lambda: csv_writers(tables),
-        figures=lambda: reference_figures(tables, found.zones, options.title, banner),
-        report=lambda: reference_report(tables, options.title, banner),
+        figures=lambda: reference_points_figures(tables, found.zones, options.title, banner),
+        report=lambda: reference_points_report(tables, options.title, banner),
     )
 
 

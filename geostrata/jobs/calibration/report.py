@@ -20,18 +20,24 @@ from geostrata.jobs.calibration.options import (
 from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
-from geostrata.plot.webmap import NO_MAP
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.parts import (
+    MOST_HEADLINES,
+    Headline,
+    ReportTable,
+    Section,
+    table,
+    translate,
+)
 from geostrata.report.units import FISH, unit_from_name
 from geostrata.spatial.land import Land
 
 if TYPE_CHECKING:
     from geostrata.plot.calibration_plots import CalibrationPlots
-    from geostrata.plot.index_maps import IndexMaps
+    from geostrata.plot.index_plots import IndexMaps
 
-# The report shows no more rows of a curve, or headlines, than can be read at a glance.
-_MOST_LENGTHS, _MOST_HEADLINES = 25, 6
+# The report shows no more rows of a curve than can be read at a glance.
+_MOST_LENGTHS = 25
 _COLUMNS = {
     "model": N_("Model"), "log_likelihood": N_("Log-likelihood"),
     "n_parameters": N_("Parameters"), "delta_aic": N_("AIC above the lowest"),
@@ -230,7 +236,7 @@ def pair_maps(
     stations: pd.DataFrame, options: TowsOptions, crs: pyproj.CRS, land: Land
 ) -> "IndexMaps":
     """Map each gear's fish at the stations, where an index would have a panel a year."""
-    from geostrata.plot.index_maps import IndexMaps
+    from geostrata.plot.index_plots import IndexMaps
 
     stations = stations.dropna(subset=["lon", "lat"])
     x, y = project(stations["lon"].to_numpy(), stations["lat"].to_numpy(), crs)
@@ -276,22 +282,14 @@ def nets_figures(result: CalibrateNetsResult, options: NetsOptions) -> dict[str,
     )
 
 
-def calibration_report(
-    section: Section, title: str | None, maps: "IndexMaps | None" = None
-) -> Report:
-    """Build a report of one section."""
-    web_map = NO_MAP if maps is None else maps.web_map()
-    return Report(title=title or section.heading, sections=[section], map=web_map)
-
-
-def _table(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> Table:
+def _table(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> ReportTable:
     if "region" in rows and (rows["region"] == WHOLE).all():
         rows = rows.drop(columns="region")
     shown = " ".join(name for name in columns.split() if name in rows)
-    return table(rows, shown, file, caption, {name: tr(said) for name, said in _COLUMNS.items()})
+    return table(rows, shown, file, caption, translate(_COLUMNS))
 
 
-def _models(rows: pd.DataFrame) -> Table:
+def _models(rows: pd.DataFrame) -> ReportTable:
     fit = rows["problem"].fillna("converged").mask(rows["chosen"], "chosen")
     rows = rows.assign(
         fit=[tr(_FITS[own]) for own in fit],
@@ -314,7 +312,9 @@ def _headline(name: str, row: pd.Series, column: str) -> Headline:
     return Headline(name, rounded(row[column]), limits)
 
 
-def tows_section(result: CalibrateTowsResult) -> Section:
+def tows_report(
+    result: CalibrateTowsResult, options: TowsOptions, maps: "IndexMaps | None"
+) -> Report:
     """Describe ρ at length, with a headline at the median length."""
     rows, fish = result.efficiency, result.residuals
     usual_cm = fish["length_cm"].repeat((fish["count_a"] + fish["count_b"]).tolist()).median()
@@ -335,15 +335,17 @@ def tows_section(result: CalibrateTowsResult) -> Section:
         "among the models that converged is chosen. ρ is that of a typical station. Its limits "
         "are by the delta method, and leave out the choice of model."
     )
-    return Section(
+    section = Section(
         heading=tr("Paired tows"),
         method=[method],
         headlines=[_headline(name, row, "rho"), Headline(tr("Model"), row["model"], counted)],
         tables=[_models(result.models), curve],
     )
+    web = maps.web_map() if maps else None
+    return Report(title=options.title or section.heading, sections=[section], map=web)
 
 
-def hooks_section(result: CalibrateHooksResult) -> Section:
+def hooks_report(result: CalibrateHooksResult, options: HooksOptions) -> Report:
     """Describe ρ at age, with a headline at the age that was caught most."""
     rows = result.efficiency
     age = result.units.groupby("age")["catch"].sum().idxmax()
@@ -358,15 +360,16 @@ def hooks_section(result: CalibrateHooksResult) -> Section:
     )
     columns = "age rho se_log_rho ci_low ci_high"
     curve = _table(rows, columns, "efficiency.csv", tr("Relative efficiency"))
-    return Section(
+    section = Section(
         heading=tr("Hooks"),
         headlines=[_headline(name, row, "rho")],
         method=[method],
         tables=[curve, _models(result.models)],
     )
+    return Report(title=options.title or section.heading, sections=[section])
 
 
-def soak_section(result: CalibrateSoakResult) -> Section:
+def soak_report(result: CalibrateSoakResult, options: SoakOptions) -> Report:
     """Describe the catch rate by soak time, with a headline at a long soak."""
     rows, soaks = result.soak, result.residuals["soak_h"]
     row = _nearest_row(rows, "soak_h", float(soaks.quantile(0.9)))
@@ -378,15 +381,16 @@ def soak_section(result: CalibrateSoakResult) -> Section:
         "month. A curve that levels off shows that the gear stops fishing. No index is adjusted."
     )
     columns = "soak_h relative_rate ci_low ci_high"
-    return Section(
+    section = Section(
         heading=tr("Soak time"),
         headlines=[_headline(name, row, "relative_rate")],
         method=[method],
         tables=[_models(result.models), _table(rows[::4], columns, "soak.csv", tr("Soak time"))],
     )
+    return Report(title=options.title or section.heading, sections=[section])
 
 
-def cpue_section(result: CalibrateCpueResult, options: CpueOptions) -> Section:
+def cpue_report(result: CalibrateCpueResult, options: CpueOptions) -> Report:
     """Describe the index, with a headline for each region's last year."""
     rows, unit = result.index, tr("kg per haul of a standard net")
     headlines = [
@@ -411,15 +415,16 @@ def cpue_section(result: CalibrateCpueResult, options: CpueOptions) -> Section:
     models = _table(
         result.models, "region n_rows n_parameters explained_share", "models.csv", tr("Models")
     )
-    return Section(
+    section = Section(
         heading=tr("Catch rates"),
-        headlines=headlines[:_MOST_HEADLINES],
+        headlines=headlines[:MOST_HEADLINES],
         tables=[_table(rows, columns, "index.csv"), models],
         method=[f"{method} {tr(_ZEROS[options.zeros])}"],
     )
+    return Report(title=options.title or section.heading, sections=[section])
 
 
-def nets_section(result: CalibrateNetsResult) -> Section:
+def nets_report(result: CalibrateNetsResult, options: NetsOptions) -> Report:
     """Describe each year's catches, and the last year's ages and selectivity."""
     years = result.years
     shown = [_table(years, "year region n_days n_empty_days n_panels n_meshes mean", "years.csv")]
@@ -441,9 +446,10 @@ def nets_section(result: CalibrateNetsResult) -> Section:
         "gear that caught the aged fish is undone."
     )
     days = Headline(tr("Days fished"), number(int(years["n_days"].sum())))
-    return Section(
+    section = Section(
         heading=tr("Experimental gillnets"), headlines=[days], tables=shown, method=[method]
     )
+    return Report(title=options.title or section.heading, sections=[section])
 
 
 def summarise_tows(result: CalibrateTowsResult, options: TowsOptions) -> Summary:

@@ -37,20 +37,7 @@ from geostrata.spatial.strata import read_land
 from geostrata.units import parse_length_class_cm
 
 if TYPE_CHECKING:
-    from geostrata.plot.index_maps import IndexMaps
-
-__all__ = [
-    "CalibrateCpueResult",
-    "CalibrateHooksResult",
-    "CalibrateNetsResult",
-    "CalibrateSoakResult",
-    "CalibrateTowsResult",
-    "run_calibrate_cpue",
-    "run_calibrate_hooks",
-    "run_calibrate_nets",
-    "run_calibrate_soak",
-    "run_calibrate_tows",
-]
+    from geostrata.plot.index_plots import IndexMaps
 
 
 @job(TowsOptions)
@@ -97,9 +84,7 @@ def run_calibrate_tows(options: TowsOptions, run: Run) -> Outcome[CalibrateTowsR
         result=result,
         files=lambda: csv_writers(result._tables()),
         figures=lambda: report.tows_figures(result, options, maps()),
-        report=lambda: report.calibration_report(
-            report.tows_section(result), options.title, maps()
-        ),
+        report=lambda: report.tows_report(result, options, maps()),
         settled={"model": result.models["model"].iloc[0], "crs": crs},
     )
 
@@ -144,7 +129,7 @@ def run_calibrate_hooks(options: HooksOptions, run: Run) -> Outcome[CalibrateHoo
         result=result,
         files=lambda: csv_writers(result._tables()),
         figures=lambda: report.hooks_figures(result, options),
-        report=lambda: report.calibration_report(report.hooks_section(result), options.title),
+        report=lambda: report.hooks_report(result, options),
     )
 
 
@@ -179,7 +164,7 @@ def run_calibrate_soak(options: SoakOptions, run: Run) -> Outcome[CalibrateSoakR
         result=result,
         files=lambda: csv_writers(result._tables()),
         figures=lambda: report.soak_figures(result, options),
-        report=lambda: report.calibration_report(report.soak_section(result), options.title),
+        report=lambda: report.soak_report(result, options),
         settled={"add": add},
     )
 
@@ -220,9 +205,7 @@ def run_calibrate_cpue(options: CpueOptions, run: Run) -> Outcome[CalibrateCpueR
         result=result,
         files=lambda: csv_writers(result._tables()),
         figures=lambda: report.cpue_figures(result, options),
-        report=lambda: report.calibration_report(
-            report.cpue_section(result, options), options.title
-        ),
+        report=lambda: report.cpue_report(result, options),
         settled={"season": season, "weeks": weeks},
     )
 
@@ -263,6 +246,6 @@ def run_calibrate_nets(options: NetsOptions, run: Run) -> Outcome[CalibrateNetsR
         result=result,
         files=lambda: csv_writers(result._tables()),
         figures=lambda: report.nets_figures(result, options),
-        report=lambda: report.calibration_report(report.nets_section(result), options.title),
+        report=lambda: report.nets_report(result, options),
         settled={"curve": fitted},
     )

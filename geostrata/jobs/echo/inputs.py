@@ -36,9 +36,9 @@ from geostrata.io.values import id_key
 from geostrata.jobs.echo.options import EchoOptions
 from geostrata.jobs.echo.worker import (
     CheckedExport,
+    EchoSettings,
     FileResult,
     FileTask,
-    Settings,
     attempt,
     classify_file,
     fingerprint,
@@ -131,7 +131,7 @@ class ResumeCache:
     With no ``out``, nothing is kept.
     """
 
-    def __init__(self, out: str | os.PathLike[str] | None, settings: Settings) -> None:
+    def __init__(self, out: str | os.PathLike[str] | None, settings: EchoSettings) -> None:
         self._folder = None if out is None else Path(out) / RESUME_FOLDER
         self.settings = settings
         self._used: set[str] = set()
@@ -301,7 +301,7 @@ class _Batch:
 
     def _parts(
         self,
-        work: Callable[[FileTask, Settings], FileResult],
+        work: Callable[[FileTask, EchoSettings], FileResult],
         tasks: list[tuple[ExportEntry, FileTask]],
         doing: str,
     ) -> None:
@@ -320,7 +320,10 @@ class _Batch:
             entry.part = replace(part, sketch={})
 
     def _each(
-        self, work: Callable[[Any, Settings], Any], items: list[tuple[ExportEntry, Any]], doing: str
+        self,
+        work: Callable[[Any, EchoSettings], Any],
+        items: list[tuple[ExportEntry, Any]],
+        doing: str,
     ) -> Iterator[tuple[ExportEntry, Any]]:
         """Yield results as they come. After a failure, work that is under way is still kept."""
         waiting = {
@@ -387,7 +390,7 @@ def _mark_unused(entries: list[ExportEntry]) -> None:
             )
 
 
-def read_settings(options: EchoOptions, reader: Reader) -> Settings:
+def read_settings(options: EchoOptions, reader: Reader) -> EchoSettings:
     """Read the polygon, and put in their units the options that a file's result depends on."""
     classifier = None
     if options.polygon is not None:
@@ -406,7 +409,9 @@ def read_settings(options: EchoOptions, reader: Reader) -> Settings:
     )
     zone = _dead_zone(options) if options.dead_zone else None
     sketches = options.maps and options.out is not None
-    return Settings(wanted, Integration(*options.range_m, zone), classifier, sketches, options.lang)
+    return EchoSettings(
+        wanted, Integration(*options.range_m, zone), classifier, sketches, options.lang
+    )
 
 
 def _dead_zone(options: EchoOptions) -> DeadZone:
@@ -457,7 +462,7 @@ def _several_frequencies(khz: list[float]) -> AmbiguousInputError:
     )
 
 
-def _settle_choices(entries: Sequence[ExportEntry], settings: Settings) -> float | None:
+def _settle_choices(entries: Sequence[ExportEntry], settings: EchoSettings) -> float | None:
     """Refuse to add up frequencies or categories unasked. Return the frequency integrated."""
     parts = [(entry, entry.part) for entry in entries if entry.part is not None]
     khz, asked = sorted({f for _, part in parts for f in part.seen.khz}), settings.wanted.khz

@@ -22,13 +22,13 @@ from geostrata.io.outputs import Writer
 from geostrata.io.reader import Reader
 from geostrata.jobs.echo.inputs import ExportEntry, ResumeCache
 from geostrata.jobs.echo.options import EchoOptions
-from geostrata.jobs.echo.worker import FileResult, Settings, sketch_again
+from geostrata.jobs.echo.worker import EchoSettings, FileResult, sketch_again
 from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, count, number, rounded, tr
 from geostrata.notes import WHOLE, inform, name_place
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, table
+from geostrata.report.parts import Headline, Section, table, translate
 from geostrata.spatial.land import Land
 from geostrata.spatial.strata import read_land
 
@@ -122,7 +122,7 @@ def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
 
 
 @dataclass
-class Presentation:
+class EchoViews:
     """Draws and reports a finished run. ``line`` is each interval's row of transects, or -1."""
 
     result: EchoResult
@@ -139,11 +139,12 @@ class Presentation:
         """Make the writers of the figures that the data allow."""
         from geostrata.plot import echo_plots
         from geostrata.plot.base import paged
+        from geostrata.plot.survey_maps import track_map
 
         figures: dict[str, Writer] = {}
         title, classifier = self.options.title, self.cache.settings.classifier
         if self.crs is not None:
-            figures["track.png"] = partial(echo_plots.track_map, *self._map_layers, title)
+            figures["track.png"] = partial(track_map, *self._map_layers, title)
         if classifier is not None:
             planes = (e.part.plane["sa"] for e in self.entries if e.part and e.status == "read")
             plane = np.asarray(sum(planes))
@@ -158,9 +159,9 @@ class Presentation:
 
     def report(self) -> Report:
         """Put together the map of the track, the tables and the method."""
-        from geostrata.plot.webmap import NO_MAP, compose_map, shape_layer
+        from geostrata.plot.webmap import compose_map, shape_layer
 
-        web = NO_MAP
+        web = None
         if self.crs is not None:
             lines, ways, land = self._map_layers
             above = [
@@ -289,10 +290,10 @@ class Presentation:
         depth_plot(*profile, self.options.title, path)
 
 
-def _section(result: EchoResult, settings: Settings) -> Section:
+def _section(result: EchoResult, settings: EchoSettings) -> Section:
     transects, left_out, files = result.transects, result.left_out, result.exports
-    labels = {name: tr(text) for name, text in _LABELS.items()}
-    words = {name: tr(text) for name, text in _VALUES.items()}
+    labels = translate(_LABELS)
+    words = translate(_VALUES)
     ids = " ".join(transects.filter(["survey", "stratum", "transect"]).columns)
     stretch = "time_start time_end n_intervals length_km"
     shares = "no_data_share mean_nasc dead_zone_share kept_share"

@@ -18,7 +18,7 @@ from geostrata.io.echo.side_tables import EVENT_LOG, parse_event_log
 from geostrata.io.reader import Reader
 from geostrata.jobs.echo.inputs import ExportEntry, ResumeCache, read_exports, read_settings
 from geostrata.jobs.echo.options import EchoOptions
-from geostrata.jobs.echo.report import EchoResult, Presentation, echo_files
+from geostrata.jobs.echo.report import EchoResult, EchoViews, echo_files
 from geostrata.jobs.echo.worker import ENDS
 from geostrata.jobs.runner import Outcome, Run, job
 from geostrata.language import N_, count, tr
@@ -70,7 +70,7 @@ def run_echo(options: EchoOptions, run: Run) -> Outcome[EchoResult]:
         exports=_exports_table(entries, intervals["file"]),
     )
     cache.tidy()
-    shown = Presentation(result, intervals, line, entries, cache, options, reader, crs)
+    shown = EchoViews(result, intervals, line, entries, cache, options, reader, crs)
     zone = cache.settings.integration.dead_zone
     return Outcome(
         result=result,

@@ -62,7 +62,7 @@ _CELLS = ("top_m", "lower_m", "thickness_m", "sa")
 
 
 @dataclass(frozen=True)
-class Settings:
+class EchoSettings:
     """All that a file's result depends on, apart from its content. Its repr is part of a key."""
 
     wanted: Selection
@@ -130,9 +130,9 @@ def fingerprint() -> str:
 
 
 def attempt(
-    work: Callable[[Any, Settings], Any],
+    work: Callable[[Any, EchoSettings], Any],
     item: Any,
-    settings: Settings,
+    settings: EchoSettings,
     code: str,
     spelling: Spelling,
 ) -> Any:
@@ -149,7 +149,7 @@ def attempt(
     return replace(result, notes=notes) if isinstance(result, FileResult) else result
 
 
-def identify(export: Export, settings: Settings) -> CheckedExport:
+def identify(export: Export, settings: EchoSettings) -> CheckedExport:
     """Recognise a file's format, and compute its checksum."""
     try:
         stamp = export.stamp()
@@ -172,7 +172,7 @@ def identify(export: Export, settings: Settings) -> CheckedExport:
     return CheckedExport(export, form, export.sha256() if form else "", stamp)
 
 
-def scan_file(task: FileTask, settings: Settings) -> FileResult:
+def scan_file(task: FileTask, settings: EchoSettings) -> FileResult:
     """Find the frequencies and the time that a file holds, to pair it with others."""
 
     def read(checked: CheckedExport) -> FileResult:
@@ -188,7 +188,7 @@ def scan_file(task: FileTask, settings: Settings) -> FileResult:
     return _in_any_order(read, task.checked)
 
 
-def integrate_file(task: FileTask, settings: Settings) -> FileResult:
+def integrate_file(task: FileTask, settings: EchoSettings) -> FileResult:
     """Integrate a file."""
 
     def read(checked: CheckedExport) -> FileResult:
@@ -214,7 +214,7 @@ def _in_any_order(
 class Integrator:
     """Integrates a file's cells as they are streamed, and keeps only the intervals and a sketch."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: EchoSettings) -> None:
         self.settings, self.seen = settings, FileContents()
         self.intervals: list[Arrays] = []
         self._sums: list[Arrays] = []
@@ -298,7 +298,7 @@ class Integrator:
         )
 
 
-def sketch_again(task: FileTask, settings: Settings) -> FileResult:
+def sketch_again(task: FileTask, settings: EchoSettings) -> FileResult:
     """Read a file again, for a figure that is asked for when its sketch is not kept."""
 
     def restamped(checked: CheckedExport) -> CheckedExport:
@@ -315,7 +315,7 @@ def sketch_again(task: FileTask, settings: Settings) -> FileResult:
 
 
 def pair_files(
-    files: Sequence[tuple[CheckedExport, FileResult]], settings: Settings
+    files: Sequence[tuple[CheckedExport, FileResult]], settings: EchoSettings
 ) -> list[FileTask]:
     """Pair each file of the integrated frequency with the files that overlap it at the others."""
     assert settings.classifier is not None
@@ -366,7 +366,7 @@ def _overlap(part: FileResult, other: FileResult) -> bool:
     return part.span_ms[0] - 1000 <= other.span_ms[1] and other.span_ms[0] - 1000 <= part.span_ms[1]
 
 
-def classify_file(task: FileTask, settings: Settings) -> FileResult:
+def classify_file(task: FileTask, settings: EchoSettings) -> FileResult:
     """Integrate the cells of a file that fall in the polygon."""
     classifier, integrator = settings.classifier, Integrator(settings)
     assert classifier is not None
@@ -396,7 +396,9 @@ def classify_file(task: FileTask, settings: Settings) -> FileResult:
     return replace(integrator.part(task.checked.export.label), plane={"sa": np.asarray(planes)})
 
 
-def _all_cells(task: FileTask, settings: Settings, integrator: Integrator) -> Iterator[pa.Table]:
+def _all_cells(
+    task: FileTask, settings: EchoSettings, integrator: Integrator
+) -> Iterator[pa.Table]:
     """Stream the cells of every frequency, keyed by their interval at the integrated one."""
     for block in task.checked.blocks(settings.wanted, integrator.seen):
         numbers = integrator.open(block)
@@ -416,7 +418,7 @@ def _all_cells(task: FileTask, settings: Settings, integrator: Integrator) -> It
 
 
 def _other_cells(
-    task: FileTask, khz: float, intervals: Arrays, settings: Settings
+    task: FileTask, khz: float, intervals: Arrays, settings: EchoSettings
 ) -> Iterator[pa.Table]:
     order = np.argsort(intervals["time"], kind="stable")
     time_ms, is_free = intervals["time"].view(np.int64)[order], np.ones(len(order), bool)

@@ -1,7 +1,7 @@
 """The results of ``locate`` and ``catch``, with their figures, report and console summary."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,28 +9,58 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geostrata.io.outputs import Writer
-from geostrata.io.table import Table as InputTable
+from geostrata.io.table import Table
 from geostrata.jobs.fishery.options import CatchOptions, LocateOptions
 from geostrata.jobs.result import ConsoleTable, Result, Summary
-from geostrata.language import count, number, rounded, tr
+from geostrata.language import N_, count, number, rounded, tr
 from geostrata.notes import WHOLE
-from geostrata.plot import catch_words as words
-from geostrata.plot.webmap import NO_MAP, compose_map, shape_layer
+from geostrata.plot import words
+from geostrata.plot.webmap import compose_map, shape_layer
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.parts import Headline, ReportTable, Section, table, translate
 from geostrata.report.units import FISH, unit_from_name
 from geostrata.spatial.land import pad
 from geostrata.spatial.locating import Areas, as_written, label_points
 
 Tables = Mapping[str, pd.DataFrame]
+_COLUMNS = {
+    "year": N_("Year"), "month": N_("Month"), "area": N_("Fishing area"),
+    "gear": N_("Gear"), "type": N_("Type"), "sector": N_("Sector"),
+    "division": N_("Division"), "region": N_("Region"), "level": N_("Level"),
+    "rank": N_("Rank"), "landed_t": N_("Landed (t)"), "read_t": N_("Read (t)"),
+    "correction_t": N_("Corrections (t)"), "bait_t": N_("Bait (t)"),
+    "allocated_t": N_("Allocated (t)"), "set_aside_t": N_("Set aside (t)"),
+    "catch_t": N_("Catch (t)"), "own_t": N_("Own (t)"), "shared_t": N_("Shared (t)"),
+    "main_t": N_("Main source (t)"), "source_t": N_("This source (t)"),
+    "difference_t": N_("Difference (t)"), "n_records": N_("Records"),
+    "n_cells": N_("Cells"), "n_samples": N_("Samples"), "mean_level": N_("Mean level"),
+    "weighted_level": N_("Weighted level"), "cells_share": N_("Share of cells"),
+    "landed_share": N_("Share of tonnes"), "cumulative_landed_share": N_("Cumulative"),
+    "samples_needed": N_("Samples needed"), "gain": N_("Gain in level per sample"),
+    "rule_difference": N_("published against numbers"), "file": N_("Source"),
+    "jan1_weight_kg": N_("Weight on 1 January (kg)"), "n_code": N_("By code"),
+    "n_position": N_("By position"), "n_nearest_water": N_("By nearest water"),
+    "n_port": N_("By port"), "n_flagged": N_("Flagged"), "why": N_("Reason"),
+    "group": N_("Group"),
+}  # fmt: skip
+_RULES = {
+    "same": N_("same"), "adjacent": N_("adjacent"), "any": N_("any"),
+    "type": N_("same type"), "sector": N_("same sector"), "division": N_("same division"),
+}  # fmt: skip
+_REASONS = {
+    "other_source": N_("another source is used"), "no_weight": N_("no weight"),
+    "negative_weight": N_("negative weight"), "no_year": N_("no year"),
+    "unknown_area": N_("unknown area"), "no_sample": N_("no sample"),
+}  # fmt: skip
 _CODED = {
     "gear": words.GEARS,
     "type": words.GEARS,
     "sector": words.GEARS,
     "group": words.GROUPS,
-    "why": words.REASONS,
+    "why": _REASONS,
     "area": None,
 }
 
@@ -118,13 +148,7 @@ class CatchResult(Result):
     comparison: pd.DataFrame | None = None
 
 
-def tables_of(result: CatchResult) -> dict[str, pd.DataFrame]:
-    """List the tables that a run made, by name."""
-    values = {field.name: getattr(result, field.name) for field in fields(result)}
-    return {name: table for name, table in values.items() if isinstance(table, pd.DataFrame)}
-
-
-def located_as_text(located: gpd.GeoDataFrame, records: InputTable) -> pd.DataFrame:
+def located_as_text(located: gpd.GeoDataFrame, records: Table) -> pd.DataFrame:
     """Keep every digit of the input's numbers, and write its dates and the like as text."""
     rows = as_written(located, records)
     for name in rows.columns[: list(rows).index("area")]:
@@ -139,7 +163,7 @@ def locate_figures(
     found: pd.DataFrame, records: pd.DataFrame, areas: Areas, title: str | None
 ) -> dict[str, Writer]:
     """Make the writer of the map of located records."""
-    from geostrata.plot.fishery_maps import AreaMaps
+    from geostrata.plot.fishery_plots import AreaMaps
 
     rows = found.set_axis(records.index).assign(lon=records["lon"], lat=records["lat"])
     return {"located.png": partial(AreaMaps(areas, title).located, rows)}
@@ -149,27 +173,26 @@ def catch_figures(
     result: CatchResult, areas: Areas, title: str | None, plus_group: int
 ) -> dict[str, Writer]:
     """Make a writer for each figure, in the order of the report."""
-    from geostrata.plot.catch_plots import Plots
-    from geostrata.plot.fishery_maps import AreaMaps
+    from geostrata.plot.fishery_plots import AreaMaps, FisheryPlots
 
-    tables, plots = tables_of(result), Plots(title, plus_group)
+    tables, plots = result._tables(), FisheryPlots(title, plus_group)
     tables["landings_used"] = result.landings_used[result.landings_used["landed_t"] > 0]
     if "spay" in tables and tables["spay"]["spay"].isna().all():
         del tables["spay"]  # one year has no mean to differ from
     maps = AreaMaps(areas, title, plus_group) if areas.polygons is not None else None
-    figures: dict[str, tuple[Any, list[str]]] = {
+    figures: dict[str, tuple[Callable[..., None] | None, list[str]]] = {
         "numbers_at_age": (plots.numbers, ["catch_at_age"]),
         "spay": (plots.spay, ["spay"]),
         "levels": (plots.levels, ["levels", "years"]),
-        "borrowing": (maps and maps.borrowing, ["borrowing"]),
-        "catch_at_age": (maps and maps.at_age, ["catch_at_age_by_area"]),
+        "borrowing": (maps.borrowing if maps else None, ["borrowing"]),
+        "catch_at_age": (maps.at_age if maps else None, ["catch_at_age_by_area"]),
         "landings": (plots.landings, ["landings_used"]),
-        "landings_by_gear": (maps and maps.by_gear, ["landings_used"]),
+        "landings_by_gear": (maps.by_gear if maps else None, ["landings_used"]),
         "weights_at_age": (plots.weights, ["catch_at_age"]),
         "comparison": (plots.comparison, ["comparison"]),
         "sources": (plots.sources, ["sources"]),
-        "landings_by_year": (maps and maps.by_year, ["landings_used"]),
-        "neighbours": (maps and maps.neighbours, ["neighbours"]),
+        "landings_by_year": (maps.by_year if maps else None, ["landings_used"]),
+        "neighbours": (maps.neighbours if maps else None, ["neighbours"]),
     }
     return {
         f"{name}.png": partial(draw, *(tables[own] for own in needs))
@@ -205,7 +228,7 @@ def locate_report(counts: pd.DataFrame, areas: Areas, title: str | None) -> Repo
 
 def catch_report(result: CatchResult, areas: Areas, title: str | None, raising: str) -> Report:
     """Report the landings and, if there are samples, their allocation and the catch at age."""
-    tables = tables_of(result)
+    tables = result._tables()
     at_age = [_allocation(tables), _at_age(tables, raising)] if "allocation" in tables else []
     return Report(
         title=title or (tr("Landings") if result.allocation is None else tr("Catch at age")),
@@ -214,13 +237,15 @@ def catch_report(result: CatchResult, areas: Areas, title: str | None, raising: 
     )
 
 
-def _area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any]:
+def _area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> dict[str, Any] | None:
     """Compose the report's map: the areas in use, with their tonnes and their neighbours."""
     if areas.polygons is None or areas.land is None:
-        return NO_MAP
+        return None
     tables, crs = tables or {}, areas.crs
 
-    def layer(name: str, label: str, names: list[str], shapes: Any) -> dict[str, Any]:
+    def layer(
+        name: str, label: str, names: list[str], shapes: Iterable[BaseGeometry]
+    ) -> dict[str, Any]:
         frame = gpd.GeoDataFrame({"stratum": names}, geometry=list(shapes), crs=crs)
         return shape_layer(name, label, frame, [WHOLE])
 
@@ -248,19 +273,23 @@ def _area_map(areas: Areas, used: pd.Series, tables: Tables | None = None) -> di
 
 def _table(
     frame: pd.DataFrame, columns: str, file: str, caption: str = "", *, coded: bool = True
-) -> Table:
+) -> ReportTable:
     shown = frame.filter(columns.split())
     for name in set(_CODED) & set(shown) if coded else ():
         shown[name] = shown[name].map(lambda value, name=name: words.say(value, _CODED[name]))
-    labels = {name: tr(text) for name, text in words.COLUMNS.items()}
+    labels = translate(_COLUMNS)
     return table(shown, " ".join(shown.columns), file, caption, labels)
+
+
+def _drop_unused(years: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns of corrections and of bait, where there were none."""
+    return years.drop(columns=[n for n in ("correction_t", "bait_t") if not years[n].any()])
 
 
 def _landings(tables: Tables) -> Section:
     years, aside = tables["years"], tables["set_aside"]
-    idle = [name for name in ("correction_t", "bait_t") if not years[name].any()]
     columns = "year read_t correction_t bait_t landed_t allocated_t set_aside_t n_samples"
-    parts = [_table(years.drop(columns=idle), f"{columns} mean_level weighted_level", "years.csv")]
+    parts = [_table(_drop_unused(years), f"{columns} mean_level weighted_level", "years.csv")]
     if len(aside):
         grouped = aside.rename(columns={"reason": "why"}).groupby(["why", "year"], dropna=False)
         sums = grouped[["landed_t", "n_records"]].sum(min_count=1).reset_index()
@@ -304,7 +333,7 @@ def _allocation(tables: Tables) -> Section:
     rules = [
         n for n in ("year", "month", "area", "gear") if n != "year" or (levels[n] != "same").any()
     ]
-    levels = levels.assign(**{n: levels[n].map(lambda v: words.say(v, words.RULES)) for n in rules})
+    levels = levels.assign(**{n: levels[n].map(lambda v: words.say(v, _RULES)) for n in rules})
     columns = (
         f"level {' '.join(rules)} n_cells cells_share landed_t landed_share cumulative_landed_share"
     )
@@ -389,8 +418,7 @@ def summarise_catch(result: CatchResult, options: CatchOptions) -> Summary:
         yield _console_table(levels.loc[:, "level":"landed_t"], tr("Tonnes by level"), "levels.csv")
     shown = "year read_t correction_t bait_t landed_t allocated_t set_aside_t weighted_level number"
     years = result.years.filter([*shown.split(), "rule_difference"])
-    idle = [name for name in ("correction_t", "bait_t") if not years[name].any()]
-    yield _console_table(years.drop(columns=idle), tr("Years"), "years.csv")
+    yield _console_table(_drop_unused(years), tr("Years"), "years.csv")
 
 
 def _console_table(rows: pd.DataFrame, heading: str, file: str) -> ConsoleTable:

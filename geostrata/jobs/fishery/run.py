@@ -31,8 +31,6 @@ from geostrata.options import AgeMethod
 from geostrata.spatial.locating import Areas, assign_areas, count_by_area
 from geostrata.units import parse_length_class_cm
 
-__all__ = ["CatchResult", "LocateResult", "run_catch", "run_locate"]
-
 
 @job(LocateOptions)
 def run_locate(options: LocateOptions, run: Run) -> Outcome[LocateResult]:
@@ -130,7 +128,7 @@ def run_catch(options: CatchOptions, run: Run) -> Outcome[CatchResult]:
     result = CatchResult(**tidy)
     return Outcome(
         result=result,
-        files=lambda: csv_writers(report.tables_of(result)),
+        files=lambda: csv_writers(result._tables()),
         figures=partial(report.catch_figures, result, areas, options.title, options.plus_group),
         report=partial(report.catch_report, result, areas, options.title, options.raising),
         settled=settled,

@@ -18,8 +18,9 @@ from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, rounded, tr
 from geostrata.notes import WHOLE
+from geostrata.plot.words import say_error
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, table
+from geostrata.report.parts import MOST_HEADLINES, Headline, Section, table, translate
 from geostrata.report.units import MEAN_COLUMNS, TOTAL_COLUMNS, unit_from_name
 
 if TYPE_CHECKING:
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
 
     from geostrata.plot.grid_maps import GridMaps
 
-_TABLES = "strata totals zones predictions variograms empirical_variograms validation left_out"
-_MOST_HEADLINES = 6  # the latest surveys, as many as a page of maps shows
 _TOTALS = {
     "total": N_("Total ({unit})"),
     "total_se": N_("SE ({unit})"),
@@ -97,7 +96,7 @@ class GridResult(Result):
 def grid_files(result: GridResult, gridded: GriddedSurveys) -> dict[str, Writer]:
     """Make the writers of the tables and the rasters."""
     dataset, cell_m = result.dataset, gridded.cells.cell_m
-    return csv_writers({name: getattr(result, name) for name in _TABLES.split()}) | {
+    return csv_writers(result._tables()) | {
         "density.tif": partial(write_geotiff, dataset, "density", cell_m),
         "error_variance.tif": partial(write_geotiff, dataset, "error_variance", cell_m),
         "density.nc": partial(write_netcdf, dataset),
@@ -119,9 +118,9 @@ def grid_maps(
 
 def grid_figures(maps: "GridMaps", gridded: GriddedSurveys, unit: DensityUnit) -> dict[str, Writer]:
     """Make the writers of the maps and of the variograms."""
-    from geostrata.plot.variogram_plot import variogram_pages
+    from geostrata.plot.grid_maps import variogram_pages
 
-    return {**maps.pages(), **variogram_pages(gridded.models, unit.label)}
+    return maps.pages() | variogram_pages(gridded.models, unit.label)
 
 
 def grid_report(
@@ -138,7 +137,7 @@ def grid_report(
 
 def _labels(unit: str) -> dict[str, str]:
     totals = {name: tr(text, unit=unit) for name, text in _TOTALS.items()}
-    return totals | {name: tr(text) for name, text in _OTHERS.items()}
+    return totals | translate(_OTHERS)
 
 
 def _totals_section(result: GridResult, gridded: GriddedSurveys, unit: DensityUnit) -> Section:
@@ -165,7 +164,7 @@ def _totals_section(result: GridResult, gridded: GriddedSurveys, unit: DensityUn
     if totals["spread_km"].notna().any():
         columns = "survey group centre_lon centre_lat spread_km occupied_km2"
         tables.append(table(where, columns, "totals.csv", tr("Distribution"), labels))
-    last = totals[totals["group"] == totals["group"].iloc[-1]].tail(_MOST_HEADLINES)
+    last = totals[totals["group"] == totals["group"].iloc[-1]].tail(MOST_HEADLINES)
     return Section(
         heading=tr("Gridded totals"),
         headlines=[_headline(row, unit.total_unit) for _, row in last.iterrows()],
@@ -175,13 +174,7 @@ def _totals_section(result: GridResult, gridded: GriddedSurveys, unit: DensityUn
 
 
 def _headline(row: pd.Series, unit: str) -> Headline:
-    detail = tr("SE {se}", se=rounded(row.total_se)) if pd.notna(row.total_se) else tr("SE unknown")
-    if pd.notna(row.total_ci_low):
-        detail += tr(
-            "; 95% limits {low} to {high}",
-            low=rounded(row.total_ci_low),
-            high=rounded(row.total_ci_high),
-        )
+    detail = say_error(row.total_se, row.total_ci_low, row.total_ci_high)
     if pd.notna(row.design_based_total):
         if abs(row.total - row.sampled_strata_total) > 1e-6 * abs(row.total):
             detail += tr("; in sampled strata {total}", total=rounded(row.sampled_strata_total))
@@ -237,7 +230,8 @@ def summarise_grid(result: GridResult, options: GridOptions) -> Summary:
     yield ConsoleTable(result.totals[columns], tr("Totals ({unit})", unit=unit), "totals.csv")
 
 
-def _grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+def grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    """Find a column's unit, for the workbook."""
     named = "kg/m²" if record["options"]["value"] == "density_kg_m2" else None
     unit = (
         record["options"].get("unit")
@@ -252,9 +246,5 @@ def _grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> s
         )
         if is_total:
             return totals.iloc[0]
-    return unit if MEAN_COLUMNS.fullmatch(column) or column in ("rmse", "mean_error") else None
-
-
-def grid_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
-    """Find a column's unit, for the workbook."""
-    return _grid_unit(column, table, record) or unit_from_name(column)
+    is_mean = MEAN_COLUMNS.fullmatch(column) or column in ("rmse", "mean_error")
+    return unit if is_mean else unit_from_name(column)

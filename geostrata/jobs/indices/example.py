@@ -12,7 +12,7 @@ from geostrata.io.outputs import Writer, write_csv
 from geostrata.jobs.transects.example import STRATA
 from geostrata.language import tr
 from geostrata.simulation.acoustic import example_strata
-from geostrata.simulation.groundfish import GroundfishStock, sentinel_sets, trawl_survey
+from geostrata.simulation.gears import GroundfishStock, sentinel_sets, trawl_survey
 
 YEARS = np.arange(2014, 2024)
 TRUE_Z = 0.5

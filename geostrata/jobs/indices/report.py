@@ -22,18 +22,24 @@ from geostrata.jobs.result import ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers
 from geostrata.language import N_, rounded, tr
 from geostrata.notes import WHOLE, inform
+from geostrata.plot.words import label, say_error
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.parts import (
+    MOST_HEADLINES,
+    Headline,
+    ReportTable,
+    Section,
+    in_words,
+    table,
+    translate,
+)
 from geostrata.report.units import FISH, MEAN_COLUMNS, PER_YEAR, TOTAL_COLUMNS, unit_from_name
 
 if TYPE_CHECKING:
     from geostrata.plot.base import Page
-    from geostrata.plot.index_maps import IndexMaps
-    from geostrata.plot.index_plots import IndexPlots
+    from geostrata.plot.index_plots import IndexMaps, IndexPlots
 
 _IDS = ["species", "strata_set"]
-# As many as the first figure has series.
-_MOST_HEADLINES = 6
 _COLUMNS = {
     "strata_set": N_("Set of strata"), "species": N_("Species"), "year": N_("Year"),
     "mean": N_("Mean"), "se": N_("SE"), "ci_low": N_("Lower 95%"),
@@ -168,7 +174,7 @@ class SentinelResult(Result):
     gear_conversion: pd.DataFrame | None = None
 
 
-def sentinel_writers(result: SentinelResult) -> dict[str, Writer]:
+def sentinel_files(result: SentinelResult) -> dict[str, Writer]:
     """Make the writers of the tables, and of the sites and zones if any has a place."""
     writers, drawn = csv_writers(result._tables()), {"sites": result.sites, "zones": result.zones}
     if layers := {name: own for name, own in drawn.items() if own.geometry.notna().any()}:
@@ -188,7 +194,8 @@ class TrawlViews:
 
     def figures(self) -> dict[str, Writer]:
         """Make the writers of the plots and the maps."""
-        from geostrata.plot.index_plots import MOST_SERIES, IndexPlots
+        from geostrata.plot.base import PANELS_A_PAGE
+        from geostrata.plot.index_plots import IndexPlots
 
         index, first, options = self.result.index, self._first, self.options
         series = {_name(*map(str, ids)): own for ids, own in index.groupby(_IDS, sort=False)}
@@ -201,7 +208,7 @@ class TrawlViews:
             inform("first_series", text)
         plots = IndexPlots(options.title, options.plus_group, self._unit, _name(*first))
         places = own["strata"].assign(place=own["strata"]["stratum"], n=own["strata"]["n_tows"])
-        figures = _plots(plots, dict(list(series.items())[:MOST_SERIES]), places, own, tr("Tows"))
+        figures = _plots(plots, dict(list(series.items())[:PANELS_A_PAGE]), places, own, tr("Tows"))
         if (maps := self._maps) is not None:
             figures |= _map_pages("catch_map", maps.catches, index, options)
             if len(maps.shapes):
@@ -213,7 +220,8 @@ class TrawlViews:
         """Lay out the report."""
         options, tables = self.options, self.result._tables()
         sections = _trawl_sections(tables, self._unit, options.gaps, options.interval)
-        return _report(options.title or tr("Trawl index"), self._maps, sections)
+        web = self._maps.web_map() if self._maps else None
+        return Report(title=options.title or tr("Trawl index"), map=web, sections=sections)
 
     @property
     def _first(self) -> pd.Series:
@@ -246,7 +254,6 @@ class SentinelViews:
 
     def figures(self) -> dict[str, Writer]:
         """Make the writers of the plots and the maps."""
-        from geostrata.plot.catch_words import label
         from geostrata.plot.index_plots import IndexPlots
 
         result, options = self.result, self.options
@@ -262,7 +269,8 @@ class SentinelViews:
         """Lay out the report."""
         options, tables = self.options, self.result._tables()
         sections = _sentinel_sections(tables, self._unit, self.definition, options.interval)
-        return _report(options.title or tr("Sentinel index"), self._maps, sections)
+        web = self._maps.web_map() if self._maps else None
+        return Report(title=options.title or tr("Sentinel index"), map=web, sections=sections)
 
     @property
     def _unit(self) -> str:
@@ -285,8 +293,6 @@ class SentinelViews:
 
 
 def _name(species: str, strata_set: str) -> str:
-    from geostrata.plot.catch_words import label
-
     name = tr("species {code}", code=species) if species.isdigit() else label(species)
     return name if strata_set == WHOLE else f"{name}, {label(strata_set)}"
 
@@ -333,7 +339,7 @@ def _index_maps(
     caption: str,
     credit: str = "",
 ) -> "IndexMaps | None":
-    from geostrata.plot.index_maps import IndexMaps
+    from geostrata.plot.index_plots import IndexMaps
 
     rows, shapes = rows.dropna(subset=["lon", "catch"]), shapes.dropna().astype(object)
     if area is None or not (len(rows) or len(shapes)):
@@ -357,27 +363,18 @@ def _map_pages(
             years=name_years(years),
         )
         raise InputError(text)
-    return {**paged(name, asked or years[-PANELS_A_PAGE:], draw)}
+    return paged(name, asked or years[-PANELS_A_PAGE:], draw)
 
 
-def _report(title: str, maps: "IndexMaps | None", sections: list[Section]) -> Report:
-    from geostrata.plot.webmap import NO_MAP
-
-    return Report(title=title, map=NO_MAP if maps is None else maps.web_map(), sections=sections)
-
-
-def _table(rows: pd.DataFrame, columns: str, file: str, caption: str) -> Table:
+def _table(rows: pd.DataFrame, columns: str, file: str, caption: str) -> ReportTable:
     """Lay out a table, without the ids that are the same in all its rows."""
-    rows = pd.DataFrame(rows).copy()
+    rows = in_words(pd.DataFrame(rows), _VALUES)
     same = [c for c in ("strata_set", "species", "block") if c in rows and rows[c].nunique() < 2]
     same += ["zone"] if "zone" in rows and (rows["zone"] == WHOLE).all() else []
-    for name, said in _VALUES.items():
-        if name in rows:
-            rows[name] = rows[name].map({code: tr(text) for code, text in said.items()})
     for name in {"age", "row"} & set(rows):
         rows[name] = rows[name].astype(float if name == "age" else "str")
     shown = [name for name in columns.split() if name in rows and name not in same]
-    return table(rows, " ".join(shown), file, caption, {c: tr(t) for c, t in _COLUMNS.items()})
+    return table(rows, " ".join(shown), file, caption, translate(_COLUMNS))
 
 
 def _latest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -386,11 +383,8 @@ def _latest(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _headlines(index: pd.DataFrame, unit: str) -> list[Headline]:
     lines = []
-    for row in _latest(index).head(_MOST_HEADLINES).to_dict("records"):
-        detail = tr("SE {se}", se=rounded(row["se"])) if pd.notna(row["se"]) else tr("SE unknown")
-        if pd.notna(row["ci_low"]):
-            low, high = rounded(row["ci_low"]), rounded(row["ci_high"])
-            detail += tr("; 95% limits {low} to {high}", low=low, high=high)
+    for row in _latest(index).head(MOST_HEADLINES).to_dict("records"):
+        detail = say_error(row["se"], row["ci_low"], row["ci_high"])
         if row["imputed_share"] > 0:
             detail += tr("; {share:.1%} imputed", share=row["imputed_share"])
         names = [unit, *(row[c] for c in ("species", "strata_set") if row.get(c, WHOLE) != WHOLE)]
@@ -530,12 +524,13 @@ def _summarise_conversion(rows: pd.DataFrame | None) -> Summary:
         yield ConsoleTable(converted[columns], tr("Gear conversion"), "gear_conversion.csv")
 
 
-def _index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+def index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
+    """Find a column's unit, for the workbook."""
     if "z" in table:
-        return tr(PER_YEAR) if MEAN_COLUMNS.fullmatch(column) else None
+        return tr(PER_YEAR) if MEAN_COLUMNS.fullmatch(column) else unit_from_name(column)
     is_mean = MEAN_COLUMNS.fullmatch(column)
     if not (is_mean or TOTAL_COLUMNS.fullmatch(column)):
-        return None
+        return unit_from_name(column)
     values = record["options"]["value"]
     values = [values] if isinstance(values, str) else values
     headers = [read_catch_header(value) for value in values]
@@ -558,8 +553,3 @@ def _index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> 
     if effort := record["settled"]["definition"].get("standard_effort"):
         return tr("{unit} per {effort:,.6g} units of effort", unit=amount, effort=effort)
     return tr("{unit} per set", unit=amount)
-
-
-def index_unit(column: str, table: pd.DataFrame, record: Mapping[str, Any]) -> str | None:
-    """Find a column's unit, for the workbook."""
-    return _index_unit(column, table, record) or unit_from_name(column)

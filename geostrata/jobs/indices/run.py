@@ -13,7 +13,7 @@ from geostrata.jobs.indices.report import (
     SentinelViews,
     TrawlResult,
     TrawlViews,
-    sentinel_writers,
+    sentinel_files,
 )
 from geostrata.jobs.runner import Outcome, Run, csv_writers, job
 from geostrata.language import tr
@@ -124,7 +124,7 @@ def run_sentinel(options: SentinelOptions, run: Run) -> Outcome[SentinelResult]:
     weights = dict(zip(found.zones["zone"], found.zones["weight_km"], strict=True))
     return Outcome(
         result=result,
-        files=lambda: sentinel_writers(result),
+        files=lambda: sentinel_files(result),
         figures=views.figures,
         report=views.report,
         settled={"crs": area and area.crs, "definition": found._definition, "weights": weights},

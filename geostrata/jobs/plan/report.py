@@ -12,7 +12,7 @@ from geostrata.jobs.plan.options import PlanOptions
 from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers
 from geostrata.language import number, rounded, tr
-from geostrata.plot.webmap import plan_map
+from geostrata.plot.webmap import plan_layers
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table
 from geostrata.spatial.planning.plan import SurveyArea
@@ -59,10 +59,10 @@ def plan_files(result: PlanResult, region: SurveyArea) -> dict[str, Writer]:
 
 def plan_figures(result: PlanResult, region: SurveyArea, title: str | None) -> dict[str, Writer]:
     """Make the writer of the map."""
-    from geostrata.plot.plan_map import plan_page
+    from geostrata.plot.survey_maps import plan_map
 
     layers = region.strata, result.transects, result.transits
-    return {"plan.png": partial(plan_page, *layers, region.land, title)}
+    return {"plan.png": partial(plan_map, *layers, region.land, title)}
 
 
 def plan_report(result: PlanResult, region: SurveyArea, options: PlanOptions) -> Report:
@@ -70,7 +70,7 @@ def plan_report(result: PlanResult, region: SurveyArea, options: PlanOptions) ->
     waypoints = waypoint_table(result.transects, region.crs)
     return Report(
         title=options.title or tr("Survey plan"),
-        map=plan_map(result.transects, result.transits, region.strata, region.land),
+        map=plan_layers(result.transects, result.transits, region.strata, region.land),
         sections=[_section(result.strata, waypoints, options.hours)],
     )
 

@@ -17,10 +17,10 @@ from geostrata.jobs.runner import csv_writers
 from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
 from geostrata.language import count, number, rounded, tr
 from geostrata.notes import WHOLE, name_place
-from geostrata.plot.webmap import survey_map
+from geostrata.plot.webmap import survey_layers
 from geostrata.plot.words import VALUES, tally
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, table
+from geostrata.report.parts import MOST_HEADLINES, Headline, Section, table
 from geostrata.spatial.checks.findings import CHECKS
 from geostrata.spatial.checks.survey import CheckedSurvey
 from geostrata.spatial.survey import Survey
@@ -42,7 +42,6 @@ _FILE_WARNINGS = {
     "implausible_backscatter", "possible_code", "long_survey", "hours_unchecked",
     "unknown_stratum", "similar_ids", "short_rows",
 }  # fmt: skip
-_MOST_HEADLINES = 6  # a report opens with the latest surveys only
 _TOTALS = "survey group biomass_t se_t cv ci_low_t ci_high_t boot_low_t boot_high_t"
 _MOST_FINDINGS = 4  # of each kind, on the console
 
@@ -142,7 +141,7 @@ def check_files(result: CheckResult, checked: CheckedSurvey) -> dict[str, Writer
     return csv_writers(tables) | {"findings.gpkg": partial(write_geopackage, layers)}
 
 
-def area_files(result: AreasResult | AcousticResult, survey: Survey) -> dict[str, Writer]:
+def areas_files(result: AreasResult | AcousticResult, survey: Survey) -> dict[str, Writer]:
     """List the data files of ``areas``, which ``acoustic`` writes too."""
     layers = {"areas": result.areas, "transects": result.transects}
     if survey.strata.geometry.notna().any():
@@ -158,7 +157,7 @@ def area_files(result: AreasResult | AcousticResult, survey: Survey) -> dict[str
     return csv_writers(tables) | {"areas.gpkg": partial(write_geopackage, layers)}
 
 
-def biomass_files(
+def acoustic_files(
     result: AcousticResult, survey: Survey, kriged: "Kriged | None"
 ) -> dict[str, Writer]:
     """List the data files of ``acoustic``."""
@@ -166,39 +165,39 @@ def biomass_files(
     densities = track_densities(result._built, result.strata)
     writers["densities.parquet"] = partial(densities.to_parquet, index=False)
     variograms = kriged.gridded.variograms if kriged else None
-    return writers | area_files(result, survey) | csv_writers({"variograms": variograms})
+    return writers | areas_files(result, survey) | csv_writers({"variograms": variograms})
 
 
 def check_figures(survey: Survey, checked: CheckedSurvey, title: str | None) -> dict[str, Writer]:
     """List the pages of the map of findings."""
-    from geostrata.plot.survey_maps import SurveyMaps, finding_pages
+    from geostrata.plot.survey_maps import SurveyMaps, finding_page
 
     maps = SurveyMaps(checked.coverage, checked.transects.lines, survey.strata, survey.land, title)
-    return {**finding_pages(maps, checked.findings, survey.plan)}
+    return maps.pages("findings", partial(finding_page, maps, checked.findings, survey.plan))
 
 
-def area_figures(
+def areas_figures(
     result: AreasResult | AcousticResult, survey: Survey, built: Transects, title: str | None
 ) -> dict[str, Writer]:
     """List the pages of the map of areas."""
-    from geostrata.plot.survey_maps import SurveyMaps, area_pages
+    from geostrata.plot.survey_maps import SurveyMaps, area_page
 
-    return {**area_pages(SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title))}
+    maps = SurveyMaps(result.areas, built.lines, survey.strata, survey.land, title)
+    return maps.pages("areas", partial(area_page, maps))
 
 
-def biomass_figures(
+def acoustic_figures(
     result: AcousticResult, survey: Survey, kriged: "Kriged | None", title: str | None
 ) -> dict[str, Writer]:
     """List the pages of the maps of biomass and of areas, and those of any variograms."""
-    from geostrata.plot.survey_maps import SurveyMaps, biomass_pages
+    from geostrata.plot.survey_maps import SurveyMaps, biomass_page
 
     maps = SurveyMaps(result.areas, result._built.lines, survey.strata, survey.land, title)
-    writers: dict[str, Writer] = {
-        **biomass_pages(maps, result._built, result.strata, result.totals)
-    }
-    writers |= area_figures(result, survey, result._built, title)
+    draw = partial(biomass_page, maps, result._built, result.strata, result.totals)
+    writers = maps.pages("biomass", draw)
+    writers |= areas_figures(result, survey, result._built, title)
     if kriged is not None:
-        from geostrata.plot.variogram_plot import variogram_pages
+        from geostrata.plot.grid_maps import variogram_pages
 
         writers |= variogram_pages(kriged.gridded.models, "sa (m²/m²)")
     return writers
@@ -208,7 +207,7 @@ def check_report(survey: Survey, checked: CheckedSurvey, title: str | None) -> R
     """Lay out the report of ``check``."""
     return Report(
         title=title or tr("Check of transects"),
-        map=survey_map(
+        map=survey_layers(
             checked.transects, checked.coverage, survey.strata, survey.land, survey.plan
         ),
         findings=checked.findings,
@@ -216,19 +215,19 @@ def check_report(survey: Survey, checked: CheckedSurvey, title: str | None) -> R
     )
 
 
-def area_report(
+def areas_report(
     result: AreasResult | AcousticResult, survey: Survey, built: Transects, title: str | None
 ) -> Report:
     """Lay out the report of ``areas``, to which ``acoustic`` adds."""
     return Report(
         title=title or tr("Covered areas"),
-        map=survey_map(built, result.areas, survey.strata, survey.land, survey.plan),
+        map=survey_layers(built, result.areas, survey.strata, survey.land, survey.plan),
         findings=result.findings,
         sections=[_areas_section(result.areas), *_left_out_section(result.left_out)],
     )
 
 
-def biomass_report(
+def acoustic_report(
     result: AcousticResult,
     survey: Survey,
     kriged: "Kriged | None",
@@ -246,7 +245,7 @@ def biomass_report(
         own.append(_at_age_section(result.totals_at_age))
     if result.attachments is not None:
         own.append(_samples_section(result.attachments))
-    on_areas = area_report(result, survey, result._built, title or tr("Acoustic biomass"))
+    on_areas = areas_report(result, survey, result._built, title or tr("Acoustic biomass"))
     areas = [replace(section, headlines=()) for section in on_areas.sections]
     return replace(on_areas, sections=[*own, *areas])
 
@@ -268,7 +267,7 @@ def _of_survey(label: str, survey: str) -> str:
 def _areas_section(rows: pd.DataFrame) -> Section:
     """Report the area of each stratum."""
     headlines = []
-    for survey, own in list(rows.groupby("survey"))[-_MOST_HEADLINES:]:
+    for survey, own in list(rows.groupby("survey"))[-MOST_HEADLINES:]:
         detail = tr(
             "{lines}; an area for {n} of {strata}",
             lines=count(own["n_transects"].sum(), "transect", "transects"),
@@ -316,7 +315,7 @@ def _biomass_section(
         tables.append(table(without, columns + both, "totals_without.csv", caption, labels))
     columns = "survey stratum group area_km2 n_transects mean_nasc density_kg_m2 biomass_t se_t cv"
     tables.append(table(strata, columns + both, "strata.csv", tr("Strata"), labels))
-    whole = totals[totals["group"] == WHOLE].tail(_MOST_HEADLINES)
+    whole = totals[totals["group"] == WHOLE].tail(MOST_HEADLINES)
     errors = tr(
         "A stratum's mean weighs each transect by its length, and its standard error (SE) is that "
         "between transects (Jolly and Hampton 1990). The bootstrap resamples transects and fish "

@@ -113,9 +113,9 @@ def run_areas(options: AreasOptions, run: Run) -> Outcome[AreasResult]:
     )
     return Outcome(
         result=result,
-        files=lambda: report.area_files(result, survey),
-        figures=lambda: report.area_figures(result, survey, built, options.title),
-        report=lambda: report.area_report(result, survey, built, options.title),
+        files=lambda: report.areas_files(result, survey),
+        figures=lambda: report.areas_figures(result, survey, built, options.title),
+        report=lambda: report.areas_report(result, survey, built, options.title),
         settled=_settled(survey),
         excluded=survey.file.excluded,
     )
@@ -188,9 +188,9 @@ def run_acoustic(options: AcousticOptions, run: Run) -> Outcome[AcousticResult]:
     settled = _settled(survey) | {"target_strength": strength}
     return Outcome(
         result=result,
-        files=lambda: report.biomass_files(result, survey, kriged),
-        figures=lambda: report.biomass_figures(result, survey, kriged, options.title),
-        report=lambda: report.biomass_report(result, survey, kriged, strength, options.title),
+        files=lambda: report.acoustic_files(result, survey, kriged),
+        figures=lambda: report.acoustic_figures(result, survey, kriged, options.title),
+        report=lambda: report.acoustic_report(result, survey, kriged, strength, options.title),
         settled=settled | (kriged.gridded.settled if kriged else {}),
         excluded=survey.file.excluded,
     )

@@ -12,10 +12,9 @@ from geostrata.jobs.registry import JOBS
 from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
-from geostrata.plot.revision_words import STAGES
-from geostrata.plot.webmap import NO_MAP
+from geostrata.plot.words import STAGES
 from geostrata.report.document import Report
-from geostrata.report.parts import Headline, Section, Table, table
+from geostrata.report.parts import Headline, ReportTable, Section, table, translate
 
 _LABELS = {
     **STAGES,
@@ -109,13 +108,13 @@ def compare_report(tables: Mapping[str, pd.DataFrame], title: str | None) -> Rep
     columns = "step file status n_changed n_added n_removed"
     shown += _shown(changed, columns, "outputs.csv", tr("Results that differ"))
     sections.append(Section(heading=tr("What that did"), tables=shown))
-    return Report(title=title or tr("Comparison of two runs"), map=NO_MAP, sections=sections)
+    return Report(title=title or tr("Comparison of two runs"), sections=sections)
 
 
-def _shown(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> list[Table]:
-    labels = {name: tr(text) for name, text in _LABELS.items()}
+def _shown(rows: pd.DataFrame, columns: str, file: str, caption: str = "") -> list[ReportTable]:
+    labels = translate(_LABELS)
     labels |= {f"{name}_t": f"{labels[name]} (t)" for name in STAGES}
-    words = {code: tr(text) for code, text in _VALUES.items()}
+    words = translate(_VALUES)
     rows = rows.assign(
         **{name: rows[name].map(words) for name in ("kind", "status") if name in rows}
     )

@@ -14,8 +14,13 @@ from geostrata.jobs.runner import Outcome, Run, csv_writers, job
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, step, warn
 from geostrata.project.compare import differences as listing
-from geostrata.project.compare.differences import Pairs, changed_outlines, outline_writers
-from geostrata.project.compare.inputs import StoredRun, open_results
+from geostrata.project.compare.differences import (
+    Pairs,
+    StoredRun,
+    changed_outlines,
+    open_results,
+    outline_writers,
+)
 from geostrata.project.compare.report import CompareResult, compare_report
 from geostrata.project.options import CompareOptions
 

@@ -146,7 +146,7 @@ def test_the_demo_draws_every_picture_and_reaches_a_biomass(tmp_path, monkeypatc
 
 
 def test_kept_cells_for_the_pictures_are_checked_too(tmp_path):
-    rules = worker.Settings(None, None, None, sketches=True, lang="en")
+    rules = worker.EchoSettings(None, None, None, sketches=True, lang="en")
     cache, sv = ResumeCache(tmp_path, rules), np.arange(5000.0)
     cache.save("a", worker.FileResult(FileContents(), {"sa": np.ones(2)}, {"sv": sv}))
     assert cache.load("a") is not None
@@ -176,7 +176,7 @@ def test_workers_name_options_as_the_caller_does(tmp_path):
 
 
 def test_a_kept_message_is_not_shown_in_another_interface(tmp_path):
-    cache = ResumeCache(tmp_path, worker.Settings(None, None, None, sketches=False, lang="en"))
+    cache = ResumeCache(tmp_path, worker.EchoSettings(None, None, None, sketches=False, lang="en"))
     cache.save("plain", worker.FileResult(FileContents()))
     cache.save("noted", worker.FileResult(FileContents(), notes=[Note("info", "a", "decimal=")]))
     assert cache.load("noted") is not None

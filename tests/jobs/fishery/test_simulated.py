@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geostrata import load_published, run_catch
-from geostrata.jobs.fishery.report import tables_of
 from geostrata.simulation.fishery import Fishery
 from tests.helpers import cli
 from tests.jobs.fishery.tables import catch, fish, landings, sample
@@ -67,8 +66,8 @@ def test_tonnes_are_conserved_and_row_order_changes_nothing(seed, raising, metho
     for table in (result.levels, result.borrowing, result.samples.query("use != 'key'")):
         assert table["landed_t"].sum() == pytest.approx(allocated_t)
     shuffled = (table.sample(frac=1, random_state=seed) for table in (landed, sampled))
-    again = tables_of(run_catch(*shuffled, bait=bait[::-1], **options))
-    for name, table in tables_of(result).items():
+    again = run_catch(*shuffled, bait=bait[::-1], **options)._tables()
+    for name, table in result._tables().items():
         pd.testing.assert_frame_equal(table, again[name], check_exact=True)
 
 

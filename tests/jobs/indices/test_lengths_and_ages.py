@@ -5,7 +5,7 @@ import pytest
 from geostrata import InputError, run_sentinel, run_trawl
 from geostrata.ages.series import catch_curves, cohort_consistency, sinclair_z
 from geostrata.simulation.acoustic import example_strata
-from geostrata.simulation.groundfish import AGES, GroundfishStock, trawl_survey
+from geostrata.simulation.gears import AGES, GroundfishStock, trawl_survey
 from tests.helpers import area_table, codes
 
 KEY = pd.DataFrame({"year": 2020, "length_cm": [20, 30], "age": [2, 3], "weight_kg": [0.08, 0.27]})

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from geostrata import InputError, run_sentinel
-from geostrata.simulation.groundfish import GroundfishStock, sentinel_sets
+from geostrata.simulation.gears import GroundfishStock, sentinel_sets
 from tests.helpers import ROOT, codes, message
 
 WEIGHTS = {"1": 125, "2": 145, "3": 295, "4": 105, "5": 100, "6": 335, "6b": 80}

@@ -3,7 +3,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from geostrata.jobs.result import ConsoleTable, Result
-from geostrata.plot.webmap import NO_MAP
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section
 
@@ -23,4 +22,4 @@ def toy_unit(column, table, record):
 
 def toy_report(result):
     headline = Headline("Toy area", f"{result.toy['water'].item():g} km²")
-    return Report(title="Toy", map=NO_MAP, sections=[Section(heading="Toy", headlines=[headline])])
+    return Report(title="Toy", sections=[Section(heading="Toy", headlines=[headline])])

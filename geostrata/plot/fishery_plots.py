@@ -1,4 +1,4 @@
-"""Maps of fishing areas: landings, neighbours, borrowed samples, ages and located records."""
+"""Plots of a fishery, and maps of its areas: landings, borrowed samples and ages."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,15 +14,28 @@ import shapely.affinity
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geostrata.crs import project
 from geostrata.language import number, rounded, tr
-from geostrata.plot import base as basemap
-from geostrata.plot import catch_words as words
-from geostrata.plot.base import BLUE, INK, VERMILION, Page, draw_polygons
-from geostrata.plot.catch_plots import COLOURS, age_label
-from geostrata.plot.survey_maps import small_print
+from geostrata.plot import words
+from geostrata.plot.base import (
+    BLUE,
+    COLOURS,
+    INK,
+    PANELS_A_PAGE,
+    VERMILION,
+    Page,
+    Plots,
+    age_label,
+    draw_base,
+    draw_polygons,
+    draw_scale_bar,
+    finish_axes,
+    head,
+    small_print,
+    styled,
+)
 from geostrata.spatial.containment import in_window
 from geostrata.spatial.locating import Areas, label_points
 
@@ -34,6 +47,126 @@ _MOST_LABELS, _MOST_POINTS = 60, 50_000
 _WHOLE_GULF_M = 900_000
 # An arrow with less than this share of the widest one's tonnes is left out, as clutter.
 _LEAST_FLOW = 0.01
+
+
+@dataclass(frozen=True)
+class FisheryPlots(Plots):
+    """Plots of a fishery. Each method takes its tables, then the path."""
+
+    def landings(self, landings: pd.DataFrame, path: Path) -> None:
+        """Stack each year's landings by gear, and by area."""
+        kinds = [
+            ("gear", words.GEARS, tr("Landings by gear")),
+            ("area", None, tr("Landings by area")),
+        ]
+        with self._panels(2, path) as panels:
+            for axes, (column, said, heading) in zip(panels, kinds, strict=True):
+                names = words.labels(landings[column], said)
+                tonnes = landings.groupby(["year", names])["landed_t"].sum().unstack(fill_value=0)
+                _stack(axes, _largest(tonnes))
+                finish_axes(axes, heading, tr("Tonnes"), tonnes.index)
+
+    def levels(self, levels: pd.DataFrame, years: pd.DataFrame, path: Path) -> None:
+        """Show the share of cells and of tonnes at each level, and each year's mean level."""
+        years = years.dropna(subset="year").astype({"year": int})
+        with self._panels(2, path) as (above, below):
+            for shift, column, name, colour in (
+                (-0.2, "landed_share", tr("Tonnes"), BLUE),
+                (0.2, "cells_share", tr("Cells"), COLOURS[1]),
+            ):
+                above.bar(
+                    levels["level"] + shift, 100 * levels[column], 0.4, color=colour, label=name
+                )
+            above.set(xticks=levels["level"], xlabel=tr("Level"))
+            finish_axes(above, tr("Tonnes by level"), tr("Share (%)"))
+            for column, name, colour in (
+                ("weighted_level", tr("Weighted level"), BLUE),
+                ("mean_level", tr("Mean level"), COLOURS[1]),
+            ):
+                below.plot(years["year"], years[column], "o-", ms=3, color=colour, label=name)
+            below.set_ylim(0.5, len(levels) + 0.5)
+            below.yaxis.set_major_locator(MaxNLocator(integer=True))
+            finish_axes(below, tr("Mean level of each year"), tr("Level"), years["year"])
+
+    def numbers(self, at_age: pd.DataFrame, path: Path) -> None:
+        """Draw the last year's numbers at age, with their standard errors."""
+        rows = at_age[at_age["year"] == at_age["year"].max()]
+        groups = list(rows.groupby("group"))
+        width = 0.8 / len(groups)
+        with self._panels(1, path) as (axes,):
+            for n, (group, own) in enumerate(groups):
+                axes.bar(
+                    own["age"] - 0.4 + (n + 0.5) * width,
+                    own["number"],
+                    width,
+                    yerr=own["se"] if own["se"].notna().all() else None,
+                    error_kw={"lw": 0.8},
+                    color=COLOURS[n % len(COLOURS)],
+                    label=words.label(group, words.GROUPS),
+                )
+            self._age_ticks(axes.xaxis, np.unique(rows["age"]), 25)
+            axes.set(xlabel=tr("Age"), ylim=(0, None))
+            heading = tr("{name}: {text}", name=tr("Catch at age"), text=rows["year"].max())
+            finish_axes(
+                axes, heading, tr("Fish, ± 1 SE") if rows["se"].notna().all() else tr("Fish")
+            )
+
+    def comparison(self, rows: pd.DataFrame, path: Path) -> None:
+        """Draw log(new / old), red where the new series is higher."""
+        self._signed_bubbles(rows, "log_ratio", tr("log(new / old)"), path)
+
+    def weights(self, at_age: pd.DataFrame, path: Path) -> None:
+        """Draw the mean weight of each age in the catch through the years, or by age for one."""
+        groups = list(at_age.groupby("group"))[:PANELS_A_PAGE]
+        years = np.arange(at_age["year"].min(), at_age["year"].max() + 1)
+        scale = mpl.colors.Normalize(at_age["age"].min(), at_age["age"].max() + 1)
+        with self._panels(len(groups), path) as panels:
+            for axes, (group, own) in zip(panels, groups, strict=True):
+                fish = words.label(group, words.GROUPS)
+                name = tr("{name}: {text}", name=tr("Weight at age"), text=fish)
+                weights = own.pivot(index="year", columns="age", values="mean_weight_kg")
+                weights = weights.reindex(years)
+                if len(years) == 1:
+                    axes.plot(
+                        own["age"], own["mean_weight_kg"], "o-", color=BLUE, label=str(years[0])
+                    )
+                    axes.set_xlabel(tr("Age"))
+                for age in weights.columns.to_numpy()[::-1] if len(years) > 1 else ():
+                    colour = mpl.colormaps["viridis"](scale(age))
+                    label = age_label(age, self.plus_group)
+                    axes.plot(years, weights[age], "o-", ms=2, lw=1, color=colour, label=label)
+                axes.set_ylim(bottom=0)
+                shown = pd.Index(years) if len(years) > 1 else None
+                finish_axes(
+                    axes, name, tr("Mean weight (kg)"), shown, ncols=weights.shape[1] // 16 + 1
+                )
+
+    def sources(self, rows: pd.DataFrame, path: Path) -> None:
+        """Compare each spliced source with the main one, where they overlap."""
+        sources = list(rows.groupby("source"))[:PANELS_A_PAGE]
+        with self._panels(len(sources), path) as panels:
+            for axes, (source, own) in zip(panels, sources, strict=True):
+                tonnes = own.groupby("year")[["main_t", "source_t"]].sum()
+                years, name = tonnes.index, words.label(source)
+                axes.bar(years - 0.2, tonnes["main_t"], 0.4, color=BLUE, label=tr("Main source"))
+                axes.bar(years + 0.2, tonnes["source_t"], 0.4, color=COLOURS[1], label=name)
+                finish_axes(axes, tr("Sources, where they overlap"), tr("Tonnes"), tonnes.index)
+
+
+def _largest(tonnes: pd.DataFrame) -> pd.DataFrame:
+    """Put the heaviest columns first, and pool those for which there is no colour."""
+    tonnes = tonnes[tonnes.sum().sort_values(ascending=False, kind="stable").index]
+    if tonnes.shape[1] <= len(COLOURS):
+        return tonnes
+    kept = len(COLOURS) - 1
+    return tonnes.iloc[:, :kept].assign(**{tr("the rest"): tonnes.iloc[:, kept:].sum(axis=1)})
+
+
+def _stack(axes: Axes, tonnes: pd.DataFrame) -> None:
+    below = tonnes.cumsum(axis=1) - tonnes
+    for name, colour in zip(tonnes, COLOURS, strict=False):
+        axes.bar(tonnes.index, tonnes[name], 0.85, below[name], color=colour, label=name)
+    axes.set_ylim(0, 1.05 * tonnes.sum(axis=1).max())
 
 
 @dataclass(frozen=True)
@@ -57,14 +190,14 @@ class AreaMaps:
         if land.source == "gulf" and bounds[2] - bounds[0] > _WHOLE_GULF_M:
             # A margin round the whole Gulf would show where its coastline stops.
             bounds = shapely.affinity.scale(shapely.box(*bounds), 0.83, 0.83).bounds
-        with basemap.styled():
+        with styled():
             page = Page.blank(n_panels, bounds, self.title, legend_in)
             for axes in page.panels:
-                window = basemap.draw_base(axes, bounds, page.aspect, land, crs)
+                window = draw_base(axes, bounds, page.aspect, land, crs)
                 draw_polygons(axes, shapes, facecolor="none", zorder=2.5, **_BORDER)
-                basemap.draw_scale_bar(axes, window, framed)
+                draw_scale_bar(axes, window, framed)
             yield page, label_points(self.areas, shapely.box(*window)).dropna()
-            page.credit(small_print(crs.name, land, 0))
+            page.credit(small_print(crs.name, land))
             page.save(path)
 
     def _shade(self, axes: Axes, colours: Mapping[Hashable, Any]) -> None:
@@ -82,15 +215,15 @@ class AreaMaps:
                 _write(
                     axes, places, {a: f"{words.label(a)}\n{rounded(t)} t" for a, t in own.items()}
                 )
-                _head(axes, tr("{name}: {text}", name=heading, text=f"{rounded(own.sum())} t"))
+                head(axes, tr("{name}: {text}", name=heading, text=f"{rounded(own.sum())} t"))
             _colour_bar(page, colours, caption, ",.10g")
 
     def by_gear(self, landings: pd.DataFrame, path: Path) -> None:
         """Map the landings of each gear. The smallest are pooled if there are too many."""
         gear = words.labels(landings["gear"], words.GEARS)
         order = landings.groupby(gear)["landed_t"].sum().sort_values(ascending=False).index
-        if len(order) > basemap.PANELS_A_PAGE:
-            order = pd.Index([*order[: basemap.PANELS_A_PAGE - 1], tr("the rest")])
+        if len(order) > PANELS_A_PAGE:
+            order = pd.Index([*order[: PANELS_A_PAGE - 1], tr("the rest")])
             gear = gear.where(gear.isin(order), order[-1])
         panels = {name: self._by_area(landings[gear == name]) for name in order}
         self._landings(
@@ -102,7 +235,7 @@ class AreaMaps:
         years = np.unique(landings["year"])
         panels = {
             words.span(own): self._by_area(landings[landings["year"].isin(own)]) / len(own)
-            for own in np.array_split(years, min(len(years), basemap.PANELS_A_PAGE))
+            for own in np.array_split(years, min(len(years), PANELS_A_PAGE))
         }
         self._landings(panels, tr("Landings a year (t)"), path)
 
@@ -123,7 +256,7 @@ class AreaMaps:
                 xy = shapely.get_coordinates(places[[a, b]].to_numpy())
                 axes.add_artist(Line2D(*xy.T, linewidth=1.1, zorder=4, **styles[source]))
             _write(axes, places, {area: words.label(area) for area in places.index})
-            _head(axes, tr("Neighbours"))
+            head(axes, tr("Neighbours"))
             used = [style for name, style in styles.items() if (pairs["source"] == name).any()]
             page.legend([Line2D([], [], **style) for style in used], 0.36)
 
@@ -145,7 +278,7 @@ class AreaMaps:
             labels = {area: words.label(area) for area in shown.dropna().unique()}
             labels |= {a: f"{labels[a]}\n{number(own, '.0%')}" for a, own in share.items()}
             _write(axes, places, labels)
-            _head(
+            head(
                 axes,
                 tr("Where samples were borrowed from, {years}", years=words.span(rows["year"])),
             )
@@ -181,7 +314,7 @@ class AreaMaps:
                 text = tr("{name}: {text}", name=words.label(area), text=tonnes)
                 size = 7 if width > np.ptp(axes.get_xlim()) / 10 else 5
                 chart.set_title(text, size=size, pad=3, bbox=_BACKING)
-            _head(
+            head(
                 axes, tr("Share of each age in an area's fish, {year}", year=by_area["year"].max())
             )
             keys = [
@@ -224,12 +357,8 @@ class AreaMaps:
             _write(
                 axes, places, {a: f"{words.label(a)}\nn = {number(n)}" for a, n in counts.items()}
             )
-            _head(axes, tr("Records by area"))
+            head(axes, tr("Records by area"))
             page.legend([Line2D([], [], linestyle="", **style) for _, style in kinds], 0.36)
-
-
-def _head(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="left", size=9, y=1, pad=5)
 
 
 def _write(axes: Axes, places: pd.Series, labels: Mapping[Hashable, str]) -> None:
@@ -271,6 +400,6 @@ def _bars(chart: Axes, numbers: pd.DataFrame, plus_group: int) -> None:
     chart.spines[["top", "left", "right"]].set_visible(False)
 
 
-def _colour_bar(page: Page, colours: Any, caption: str, form: str) -> None:
+def _colour_bar(page: Page, colours: mpl.cm.ScalarMappable, caption: str, form: str) -> None:
     ticks = FuncFormatter(lambda value, _: number(value, form))
     page.colour_bar(colours, caption, (-2, 2), format=ticks)
