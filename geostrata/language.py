@@ -81,7 +81,7 @@ def _quote(text: str) -> str:
 
 
 _language: ContextVar[str] = ContextVar("language", default="en")
-_spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
+_spelling: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
 
 
 def current_language() -> str:
@@ -89,15 +89,15 @@ def current_language() -> str:
     return _language.get()
 
 
-def current_spelling() -> Spelling:
-    """Return the way that options are written, to hand it to another thread or process."""
-    return _spelling.get()
+def current_spelling(otherwise: Spelling = as_keyword) -> Spelling:
+    """Return the way that options are written, or ``otherwise`` if no interface has chosen one."""
+    return _spelling.get() or otherwise
 
 
 @contextmanager
 def speaking(language: str, spelling: Spelling | None = None) -> Iterator[None]:
     """Put a language in force for a block, and with ``spelling`` a way to write options."""
-    tokens = _language.set(language), _spelling.set(spelling or _spelling.get())
+    tokens = _language.set(language), _spelling.set(spelling or current_spelling())
     try:
         yield
     finally:
@@ -112,7 +112,7 @@ def name_option(name: str, value: object = "") -> str:
     ...     name_option("gaps", "drop")
     'gaps = "drop"'
     """
-    return _spelling.get()(name, str(value))
+    return current_spelling()(name, str(value))
 
 
 @cache

@@ -11,8 +11,9 @@ from scipy.optimize import brentq
 import geostrata as gs
 from geostrata.io.outputs import read_result_table
 from geostrata.jobs.registry import find_job
+from geostrata.notes import collect_notes
 from geostrata.options import declared
-from tests.helpers import cli
+from tests.helpers import boxes, cli
 
 JOB_OF = {
     "spatial.make_transects": "areas",
@@ -134,3 +135,36 @@ def test_a_step_has_the_defaults_of_its_job(name, job):
     stated = {own.name: own.default for own in keywords if own.default not in (own.empty, None)}
     shared = {key for key in stated if of_job.get(key) is not None}
     assert {key: stated[key] for key in shared} == {key: of_job[key] for key in shared}
+
+
+TOWS = pd.DataFrame(
+    {"year": 2020, "lon": [-62.0, -61.9, -61.8], "lat": 48.0, "cod": [2, 4, 9], "distance_nm": 0.75}
+)
+
+
+def test_a_position_edited_beside_its_geometry_is_named():
+    located = gs.spatial.assign_areas(TOWS.set_axis(["a", "b", "c"]))
+    with collect_notes() as notes:
+        gs.indices.standardise_tows(located.to_crs(4326), value="cod")
+    assert "position_disagrees" not in {note.code for note in notes}
+    located.loc["b", "lon"] = -61.5
+    with pytest.warns(gs.GeostrataWarning, match="at the index b, 'lon' and 'lat' are not"):
+        gs.indices.standardise_tows(located, value="cod")
+
+
+def test_tows_with_no_strata_warn_and_can_be_read_back_from_a_file(tmp_path):
+    tows = gs.indices.standardise_tows(TOWS, value="cod", standard_tow="0.75nmi")
+    tows.drop(columns="geometry").to_csv(tmp_path / "tows.csv", index=False)
+    for table in (tows, gs.read_table(tmp_path / "tows.csv", "tows")):
+        with pytest.warns(gs.GeostrataWarning, match="the mean is not stratified"):
+            assert gs.indices.trawl_index(table).index["mean"].item() == 5
+
+
+def test_advice_names_the_job_for_an_option_that_the_step_lacks():
+    zones = boxes(A=(0, 0, 5, 5), B=(5, 0, 9, 5)).rename(columns={"stratum": "hfa"})
+    with pytest.raises(gs.InputError, match=r"with run_locate\(reading=ReadOptions\(columns="):
+        gs.spatial.assign_areas(TOWS, zones)
+    with pytest.raises(gs.InputError, match=r"with ReadOptions\(columns="):
+        gs.run_locate(TOWS, zones=zones)
+    with pytest.raises(gs.InputError, match=r"cannot be a DataFrame\. Give a BiomassResult"):
+        gs.plot.biomass(TOWS)

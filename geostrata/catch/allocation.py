@@ -39,7 +39,7 @@ from geostrata.io.table import Table
 from geostrata.io.vocabulary import FISHERY
 from geostrata.language import count, name_option, tr
 from geostrata.notes import name_some, warn
-from geostrata.options import AgeMethod, check_arguments
+from geostrata.options import AgeMethod, step_of
 from geostrata.spatial import locating
 from geostrata.spatial.land import named_land
 from geostrata.spatial.locating import Areas, NafoLayer
@@ -147,7 +147,7 @@ class Allocation:
         return tidy_types(self._basis.tables["samples"].drop(columns="landed_t"))
 
 
-@check_arguments
+@step_of("run_catch")
 def allocate_samples(
     landings: pd.DataFrame,
     fish: pd.DataFrame | PortSampling,

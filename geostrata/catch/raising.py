@@ -28,7 +28,7 @@ from geostrata.estimators.bootstrap import (
 from geostrata.io.table import Table
 from geostrata.language import tr
 from geostrata.notes import inform, name_some, warn
-from geostrata.options import RaisingRule, check_arguments
+from geostrata.options import RaisingRule, step_of
 from geostrata.units import parse_length_class_cm
 
 RULES = ("published", "numbers")
@@ -63,7 +63,7 @@ class CatchAtAge:
     length_weight: pd.DataFrame | None
 
 
-@check_arguments
+@step_of("run_catch")
 def catch_at_age(
     allocation: Allocation,
     *,

@@ -44,7 +44,7 @@ from geostrata.io.sentinel import SentinelDefinition, read_sites, spell_as
 from geostrata.io.table import Table
 from geostrata.language import number, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_rows, name_some, warn
-from geostrata.options import check_arguments
+from geostrata.options import step_of
 
 # With an offset as small as 0.01, one empty set is enough to inflate exp(s² / 2).
 _MOST_MISFIT = 1.2
@@ -58,7 +58,7 @@ class AttachedSets:
     listed: pd.DataFrame | None
 
 
-@check_arguments
+@step_of("run_sentinel")
 def sentinel_sites(
     sets: pd.DataFrame | AttachedSets, sites: pd.DataFrame | None = None, *, crs: object = None
 ) -> gpd.GeoDataFrame:

@@ -57,7 +57,7 @@ from geostrata.io.sentinel import (
 )
 from geostrata.language import N_, name_option, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
-from geostrata.options import Distance, SentinelInterval, check_arguments
+from geostrata.options import Distance, SentinelInterval, step_of
 from geostrata.units import parse_distance_m
 
 FILTERS = {
@@ -122,7 +122,7 @@ class SentinelIndex:
     _others: dict[str, Any] = field(repr=False)
 
 
-@check_arguments
+@step_of("run_sentinel")
 def sentinel_index(
     sets: pd.DataFrame | SentinelData,
     sites: pd.DataFrame | None = None,

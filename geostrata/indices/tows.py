@@ -21,7 +21,7 @@ from geostrata.io.table import Table, labels_as_text
 from geostrata.io.values import spell_strata
 from geostrata.language import N_, name_option, number, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
-from geostrata.options import CatchBasis, Distance, Source, check_arguments
+from geostrata.options import CatchBasis, Distance, Source, step_of
 from geostrata.spatial.land import Land
 from geostrata.spatial.survey import design_strata, polygon_at, read_land
 from geostrata.units import NAUTICAL_MILE_M, parse_distance_m
@@ -297,7 +297,7 @@ class StandardTow:
         return np.isnan(self.factor) & (self.is_raw | is_zero)
 
 
-@check_arguments
+@step_of("run_trawl")
 def standardise_tows(
     tows: pd.DataFrame | Hauls,
     *,
@@ -391,12 +391,12 @@ def standardise_tows(
 
 
 def _filled(tows: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    return [name for name in names if name in tows and tows[name].notna().any()]
+    return [name for name in names if name in tows and (tows[name].dropna() != "").any()]
 
 
 def _one_value(tows: pd.DataFrame, name: str) -> float | None:
     values = pd.to_numeric(pd.Series(tows[name].unique()), errors="coerce")
-    if tows[name].isna().all():
+    if not _filled(tows, [name]):
         return None
     if len(values) > 1 or not 0 < values[0] < np.inf:
         text = tr(
@@ -542,7 +542,8 @@ def _warn_if_other_tow(standard: StandardTow) -> None:
 def _report_overruled_units(ratio: float) -> None:
     text = tr(
         "Totals use {@wing_spread}, which gives {ratio:.3g} times the trawlable units of the "
-        "strata file. Leave it out to use the file's.",
+        "strata file. Those are for one standard tow: check {@standard_tow} and "
+        "{@wing_spread} against it. Without the latter, the file's are used.",
         ratio=ratio,
     )
     (warn if abs(ratio - 1) > 0.01 else inform)("listed_units", text)

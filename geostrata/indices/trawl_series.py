@@ -68,7 +68,7 @@ from geostrata.io.hauls import (
 from geostrata.io.reader import Reader
 from geostrata.language import tr
 from geostrata.notes import WHOLE, name_rows, name_some, step, warn
-from geostrata.options import GapRule, Source, TrawlInterval, check_arguments
+from geostrata.options import GapRule, Source, TrawlInterval, step_of
 
 # The northern Gulf cod index, and its series without the shallow strata (DFO Res. Doc. 2022/049).
 _PRESETS = {"ngsl_cod": "801-824,827-839,841", "ngsl_cod_reduced": "801-824,827-834"}
@@ -120,7 +120,7 @@ class TrawlIndex:
     _others: dict[str, Any] = field(repr=False)
 
 
-@check_arguments
+@step_of("run_trawl")
 def trawl_index(
     tows: pd.DataFrame | TrawlData,
     strata: pd.DataFrame | None = None,
@@ -192,6 +192,9 @@ def trawl_index(
     if not 100 <= bootstrap <= 100_000:  # the range of the job's option
         raise InputError(tr("{@bootstrap} cannot be {n}. Give 100 to 100000.", n=bootstrap))
     data = tows if isinstance(tows, TrawlData) else _read_back(tows, strata, crs, land)
+    if isinstance(tows, pd.DataFrame) and strata is None and "stratum" not in tows:
+        text = tr("{@tows} has no stratum, so the mean is not stratified. Give {@strata}.")
+        warn("one_stratum", text)
     hauls, standard = data.placed.hauls, StandardTow.of(data.tows)
     counted, has_total = _count_tows(data, standard)
     step(tr("Estimating"))

@@ -40,6 +40,7 @@ _ROLES = (
     "sites", "tows", "cells", "event_log", "polygon", "pairs", "stations", "efficiency", "logbooks",
     "catch_at_age", "nets", "selectivity",
 )  # fmt: skip
+_SAME_POSITION_DEG = 0.001  # about 100 m, which is more than rounding or a change of datum
 _ANY_SHAPE = ("Point", "LineString", "Polygon")
 
 TableKind = Literal[
@@ -115,6 +116,8 @@ class Reader:
             label = None if layer is None else layer.crs
             geometry = vector.to_lonlat(geometry, label, cells.source, options, near)
             frame = gpd.GeoDataFrame(frame, geometry=geometry, crs=4326)
+            if isinstance(source, gpd.GeoDataFrame):
+                _warn_if_moved(source[wanted], geometry, cells.source)
         return replace(table, frame=frame, cells=cells if keep_others else None)
 
     def inputs(self) -> list[dict[str, str]]:
@@ -312,6 +315,25 @@ def _for_role(given: Mapping[str, _T], role: str) -> dict[str, _T]:
         if key.partition(".")[0] not in _ROLES or "." not in key
     }
     return others | own
+
+
+def _warn_if_moved(layer: pd.DataFrame, geometry: np.ndarray, source: str) -> None:
+    """Warn where ``lon`` and ``lat`` disagree with the points, as after an edit of one alone."""
+    stated = layer.filter(["lon", "lat"]).select_dtypes("number").to_numpy(float, na_value=np.nan)
+    if stated.shape[1] != 2 or (shapely.get_type_id(geometry) > 0).any():
+        return
+    points = np.c_[shapely.get_x(geometry), shapely.get_y(geometry)]
+    # The columns may have no sign, or hold metres or packed minutes, which say nothing here.
+    is_degrees = (np.abs(stated) <= (180, 90)).all(axis=1)
+    agrees = (np.abs(np.abs(stated) - np.abs(points)) <= _SAME_POSITION_DEG).all(axis=1)
+    if (moved := is_degrees & ~agrees).any():
+        text = tr(
+            "{file}: at the index {names}, 'lon' and 'lat' are not where the geometry is. The "
+            "geometry counts. To use those columns, drop the geometry.",
+            file=source,
+            names=name_some(layer.index[moved]),
+        )
+        warn("position_disagrees", text)
 
 
 def _parse_wkt(table: Table) -> np.ndarray:

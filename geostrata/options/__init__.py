@@ -32,6 +32,7 @@ from geostrata.options.types import (
     check_arguments,
     conform,
     deferred,
+    step_of,
 )
 
 __all__ = [
@@ -67,4 +68,5 @@ __all__ = [
     "nested",
     "parse_by_key",
     "refuse_form",
+    "step_of",
 ]

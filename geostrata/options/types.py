@@ -23,7 +23,14 @@ from typing import (
 )
 
 from geostrata.errors import InputError
-from geostrata.language import name_option, tr
+from geostrata.language import (
+    as_keyword,
+    current_language,
+    current_spelling,
+    name_option,
+    speaking,
+    tr,
+)
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -91,6 +98,30 @@ def check_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
         return function(*bound.args, **bound.kwargs)
 
     return checked
+
+
+def step_of(job: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Mark a public step of a job, such as ``"run_catch"``, and check its arguments.
+
+    Its messages are the job's too. Where one names an option that the step lacks, it names the job.
+    """
+
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        checked, keywords = check_arguments(function), inspect.signature(function).parameters
+
+        def spell(name: str, value: str) -> str:
+            keyword, is_nested, _ = name.partition(".")
+            text = f"{keyword}={as_keyword(name, value)}" if is_nested else as_keyword(name, value)
+            return text if keyword in keywords else f"{job}({text})"
+
+        @functools.wraps(function)
+        def step(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            with speaking(current_language(), current_spelling(otherwise=spell)):
+                return checked(*args, **kwargs)
+
+        return step
+
+    return decorate
 
 
 def bind_arguments(
@@ -247,9 +278,7 @@ def _describe(forms: Sequence[Any]) -> list[str]:
         Mapping: _one_of(dict),
     }
     said = []
-    for form in forms:
-        if _is_internal(form):
-            continue
+    for form in [form for form in forms if not _is_internal(form)] or forms:
         origin, inner = get_origin(form) or form, get_args(form)
         if form == Metres:
             said.append(tr("a number of metres"))

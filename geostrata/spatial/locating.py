@@ -40,7 +40,7 @@ from geostrata.io.vector import to_polygons
 from geostrata.io.vocabulary import FISHERY
 from geostrata.language import N_, count, tr
 from geostrata.notes import inform, name_some, warn
-from geostrata.options import Distance, check_arguments
+from geostrata.options import Distance, step_of
 from geostrata.spatial.land import NAFO_IDS, Land, keep_polygons, load_layer, load_neighbours, pad
 from geostrata.spatial.polygons import (
     COLUMNS,
@@ -132,7 +132,7 @@ class Areas:
         return np.asarray(self.polygons)
 
 
-@check_arguments
+@step_of("run_locate")
 def assign_areas(
     records: pd.DataFrame | Table,
     zones: gpd.GeoDataFrame | NafoLayer | Areas = "nafo_unit_areas",
