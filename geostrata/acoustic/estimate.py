@@ -33,12 +33,12 @@ from geostrata.estimators.bootstrap import check_replicates, check_seed
 from geostrata.grids.rules import GridRules
 from geostrata.io.reader import Reader
 from geostrata.io.values import match_spelling
-from geostrata.language import tr
+from geostrata.language import current_language, speaking, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
 from geostrata.options import ReadOptions, SampleWeights, SingleUnitRule, check_arguments
-from geostrata.spatial.covered import StratumAreas, covered_areas, open_areas
+from geostrata.spatial.covered import AreaRules, StratumAreas, measure_strata, open_areas
 from geostrata.spatial.land import Land
-from geostrata.spatial.lines import TransectLines, open_lines
+from geostrata.spatial.lines import TransectLines, as_argument, open_lines
 from geostrata.spatial.transects import (
     PLACE,
     Transects,
@@ -128,8 +128,9 @@ def estimate_biomass(
         its ``sampled_m``.
     areas : GeoDataFrame or DataFrame
         From `geostrata.spatial.covered_areas`. You may edit an outline or its ``area_km2``, and
-        the one that you edited counts. Other polygons, or a table of ``stratum`` and
-        ``area_km2``, are taken as design areas.
+        the one that you edited counts. An edited outline loses its land, and must touch a
+        transect of its stratum. Other polygons (with neither ``method`` nor ``drawn``), or a table
+        of ``stratum`` and ``area_km2``, are taken as design areas.
     fish : DataFrame, optional
         A row a fish, with its ``sample``, length and weight, and if known its group and age.
     ts : str, tuple or TargetStrength, optional
@@ -156,7 +157,7 @@ def estimate_biomass(
     estimator : {'transects', 'kriging'}, default 'transects'
         How the mean backscatter of a stratum is estimated.
     reading : ReadOptions, optional
-        How to read ``fish`` and ``attach``, where they do not say it themselves.
+        How to read ``fish``, ``attach`` and design areas, where they do not say it themselves.
 
     Returns
     -------
@@ -191,15 +192,16 @@ def estimate_biomass(
        biomass_t   se_t
     0      300.0  100.0
     """
-    strength = choose_target_strength(ts, ts_per_kg, has_fish=fish is not None)
+    with speaking(current_language(), as_argument):  # a job has checked its own already
+        strength = choose_target_strength(ts, ts_per_kg, has_fish=fish is not None)
     if attach is not None and fish is None:
         raise InputError(tr("{@attach} names samples, so it needs {@fish}."))
     check_replicates(bootstrap, MOST_REPLICATES)
     check_seed(seed)
+    reader, opened = Reader(reading), open_lines(lines, "mean_sa")
     if "method" not in areas and "drawn" not in areas:
-        areas = covered_areas(lines, areas, areas="design")
-    opened, regions = open_areas(open_lines(lines, "mean_sa"), areas, geodesic=geodesic)
-    reader = Reader(reading)
+        areas = measure_strata(opened.with_strata(reader, areas, None), AreaRules(use_design=True))
+    opened, regions = open_areas(opened, areas, geodesic=geodesic)
     if isinstance(fish, pd.DataFrame):  # a job has read its own already
         fish = read_samples(
             reader,

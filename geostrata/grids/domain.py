@@ -135,6 +135,8 @@ def _remove_overlaps(strata: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 def _refuse_distant_strata(strata: gpd.GeoDataFrame, samples: Mapping[str, Sample]) -> None:
     for survey, sample in samples.items():
         water = strata[strata["survey"] == survey]
+        if water.empty:
+            raise InputError(explain_no_polygon([survey]))
         if not water.area.sum() > 0:
             text = tr("There is no water to grid. Check {@strata}; for a lake, give {@land:none}.")
             raise InputError(prefix_survey(survey, text))
@@ -142,6 +144,15 @@ def _refuse_distant_strata(strata: gpd.GeoDataFrame, samples: Mapping[str, Sampl
         if not shapely.intersects_xy(reach, *sample.points.xy.T).any():
             text = tr("No point is near the strata. Check that the files are for the same place.")
             raise InputError(prefix_survey(survey, text))
+
+
+def explain_no_polygon(surveys: list[str]) -> str:
+    """Say that some surveys have no polygon, as after the polygons of several were dissolved."""
+    return tr(
+        "No polygon is for survey {names}. If the polygons serve every survey, drop their column "
+        "survey or year, as with {@reading.columns:strata.survey=}.",
+        names=name_some(surveys),
+    )
 
 
 def _check_projection(strata: gpd.GeoDataFrame, crs: pyproj.CRS) -> None:

@@ -1,6 +1,7 @@
 """The public steps of kriging: fit a variogram, map a density, and total a map over polygons."""
 
 import json
+import re
 from base64 import b64decode
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -20,6 +21,7 @@ from geostrata.grids.domain import (
     Domain,
     build_domain,
     clip_zones,
+    explain_no_polygon,
     project_zones,
     read_polygons,
     warn_unless_zones_tile,
@@ -35,6 +37,7 @@ from geostrata.language import Spelling, as_keyword, current_language, name_opti
 from geostrata.notes import WHOLE, collect_notes, name_some, warn
 from geostrata.options import Distance, Negatives, ReadOptions, check_arguments
 from geostrata.spatial.land import keep_polygons
+from geostrata.spatial.lines import as_argument
 from geostrata.spatial.survey import read_land
 
 _Land: TypeAlias = gpd.GeoDataFrame | Literal["gulf", "world", "none"] | None
@@ -90,7 +93,8 @@ def krige(
     barrier : bool, default True
         Measure distances over water.
     land : GeoDataFrame or {'gulf', 'world', 'none'}, optional
-        By default, ``"gulf"`` in the Gulf and ``"world"`` elsewhere.
+        By default, ``"gulf"`` in the Gulf and ``"world"`` elsewhere, with a warning if it takes
+        over 0.5% of a polygon. The land of earlier steps is not followed: give it again.
     crs : CRS, optional
         A projection in metres. By default, EPSG:32198 in the Gulf and an equal-area one elsewhere.
 
@@ -227,7 +231,15 @@ def _domain(
         design = read_polygons(reader, within.assign(stratum=ids), "within")
     file = read_points(reader, points, value, near=design.centre if design else None)
     system = choose_crs(file.bounds, crs)
-    return build_domain(file, design, read_land(reader, land, file.bounds, system), system, rules)
+    coast = read_land(reader, land, file.bounds, system)
+    with collect_notes() as notes:
+        domain = build_domain(file, design, coast, system, rules)
+        # The polygons may have been drawn with other land, which this step cannot know.
+        for note in [note for note in notes if note.code == "design_land" and land is None]:
+            notes.remove(note)
+            advice = tr("To keep it, give {@land:none}, or the land that {@within} was drawn with.")
+            warn(note.code, f"{note.message} {advice}")
+    return domain
 
 
 def _match_surveys(
@@ -245,12 +257,19 @@ def _spelling(own: str) -> Spelling:
 
     def spell(name: str, value: str) -> str:
         name = "within" if name == "strata" else name
-        text = as_keyword(name, value)
         if name in f"{_SHARED} {own}".split():
-            return text
-        return f"run_grid({'reading=' * name.startswith('reading.')}{text})"
+            return as_argument(name, value)
+        return _spell_elsewhere("within", name, value)
 
     return spell
+
+
+def _spell_elsewhere(layer: str, name: str, value: str) -> str:
+    """Write an option that a step lacks as an edit of its polygons, else as one of ``run_grid``."""
+    if found := re.fullmatch(r"strata\.(\w+)=(VALUE)?", value):
+        edit = f'query("{found[1]} == VALUE")' if found[2] else f'drop(columns="{found[1]}")'
+        return f"{layer}.{edit}"
+    return f"run_grid({'reading=' * name.startswith('reading.')}{as_keyword(name, value)})"
 
 
 @check_arguments
@@ -324,10 +343,13 @@ def zonal_totals(
             check_choice(name_option("by"), by, [str(n) for n in zones if n != "geometry"])
         reader = Reader(ReadOptions(columns={"area_km2": ""} | ({"stratum": by} if by else {})))
         years = {survey: about.get("years", {}).get(survey) for survey in surveys}
-        parts = clip_zones(project_zones(read_polygons(reader, zones, "zones"), years, crs), water)
+        parts = project_zones(read_polygons(reader, zones, "zones"), years, crs)
+        if lacking := sorted(set(surveys) - set(parts["survey"])):
+            warn("no_zones", explain_no_polygon(lacking))
+        parts = clip_zones(parts, water)
         notes[:] = [note for note in notes if not (by and note.code == "merged_polygons")]
         if len(known) == len(surveys):
-            warn_unless_zones_tile(parts, water)
+            warn_unless_zones_tile(parts, water.drop(lacking))
 
         link, tables = grid["x"].encoding.get(MODEL, ModelLink()), {}
         for survey, own in parts.groupby("survey"):
@@ -346,7 +368,7 @@ def _spell(name: str, value: str) -> str:
     if value.startswith("zones.stratum="):
         return "by="
     if name.startswith("reading."):
-        return f"run_grid(reading={as_keyword(name, value)})"
+        return _spell_elsewhere("zones", name, value)
     return 'grid["density"].attrs["units"]' if name == "unit" else as_keyword(name, value)
 
 

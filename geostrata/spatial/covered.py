@@ -9,26 +9,26 @@ from typing import Literal
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from geostrata.crs import MOST_DISTORTION, geodesic_km2
 from geostrata.errors import InputError
 from geostrata.io.reader import Reader
-from geostrata.language import N_, tr
+from geostrata.language import N_, current_language, speaking, tr
 from geostrata.notes import inform, name_place, name_some, warn
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
 from geostrata.spatial import outline
-from geostrata.spatial.land import Land, keep_polygons
+from geostrata.spatial.land import LAND_SOURCES, Land, keep_polygons, named_land
 from geostrata.spatial.lines import (
-    SAME_VERTEX_M,
     LandSource,
     TransectLines,
+    as_argument,
     carried,
     carry,
     geometry_of,
     open_lines,
     require_table,
+    same_shapes,
     tidy_table,
 )
 from geostrata.spatial.transects import ENDS, PLACE, name_strata, rows_by_place
@@ -48,6 +48,10 @@ _MOST_LOST = 0.03
 _SAME_AREA = 1e-7
 # A geodesic area is less steady, since it depends on where long edges are cut.
 _SAME_GEODESIC = 1e-4
+_RUINED = N_(
+    "has an edited outline that is empty, is not finite, or touches none of its transects. Check "
+    "that the edit is in the units of the layer: metres or degrees."
+)
 _WARNINGS = {
     "uneven_spacing": N_(
         "the gaps between lines are very uneven. If the lines were placed at random, the covered "
@@ -154,7 +158,8 @@ def covered_areas(
     GeoDataFrame
         A row for each survey and stratum, with its outline and the columns of ``areas.csv``.
         The column ``drawn`` keeps the stratum as it was drawn here, so that
-        `geostrata.acoustic.estimate_biomass` can tell what you have edited since.
+        `geostrata.acoustic.estimate_biomass` can tell what you have edited since. Its text names
+        the land that was removed.
 
     Notes
     -----
@@ -179,9 +184,12 @@ def covered_areas(
     0       A    11079.0         332.0
     """
     spacing_m = None if spacing is None else parse_distance_m(spacing, "spacing")
-    reader = Reader(reading)
-    opened = open_lines(lines).with_strata(reader, strata, land)
-    reader.check_options_used()
+    reader, opened = Reader(reading), open_lines(lines)
+    if areas == "covered" and not (design or opened.designs):
+        text = tr(
+            "The lines do not record their design, so it is taken as systematic. Give {@design}."
+        )
+        warn("unknown_design", text)
     rules = AreaRules(
         design=opened.choose_design(design),
         spacing_m=spacing_m,
@@ -189,9 +197,12 @@ def covered_areas(
         extend_ends=extend_ends,
         use_design=areas == "design",
     )
-    if extend_ends:
-        opened.require_intervals()
-    return _stratum_areas(_interval_ends(opened.frame, rules), opened, rules)
+    with speaking(current_language(), None if opened.has_read(strata) else as_argument):
+        opened = opened.with_strata(reader, strata, land)
+        reader.check_options_used()
+        if extend_ends:
+            opened.require_intervals()
+        return measure_strata(opened, rules)
 
 
 def _interval_ends(lines: gpd.GeoDataFrame, rules: AreaRules) -> gpd.GeoDataFrame:
@@ -223,10 +234,9 @@ def _interval_ends(lines: gpd.GeoDataFrame, rules: AreaRules) -> gpd.GeoDataFram
     return lines
 
 
-def _stratum_areas(
-    lines: gpd.GeoDataFrame, opened: TransectLines, rules: AreaRules
-) -> gpd.GeoDataFrame:
+def measure_strata(opened: TransectLines, rules: AreaRules) -> gpd.GeoDataFrame:
     """Measure each stratum of each survey, and say how its area was found."""
+    lines = _interval_ends(opened.frame, rules)
     strata, land, members = opened.strata, opened.land, rows_by_place(lines)
     table = pd.DataFrame(list(members), columns=PLACE).merge(strata, how="outer", on=PLACE)
     design_shapes = np.array(
@@ -307,7 +317,7 @@ def _stratum_areas(
         for km2, shape, design in zip(area_km2, own_water, design_shapes, strict=True)
     )
     layer = gpd.GeoDataFrame(areas, geometry=gpd.GeoSeries(own_water, crs=opened.crs))
-    return layer.assign(drawn=carry(methods, drawings))
+    return layer.assign(drawn=carry([f"land={land.name}"] * len(layer), drawings))
 
 
 def _outline(
@@ -416,6 +426,8 @@ def open_areas(
         shapes = geometry_of(areas, "areas", frame.index).to_crs(lines.crs)
     frame = frame.reset_index(drop=True)
     _refuse(frame[frame.duplicated(PLACE)], tr("has more than one row."))
+    xy, row = shapely.get_coordinates(shapes.to_numpy(), return_index=True)
+    _refuse(frame.iloc[np.unique(row[~np.isfinite(xy).all(axis=1)])], tr(_RUINED))
 
     if drawn := [own for own in drawings if own]:
         layers = list({id(own.strata): own.strata for own in drawn}.values())
@@ -429,6 +441,8 @@ def open_areas(
         if len(layers) > 1:
             layers = [gpd.GeoDataFrame(pd.concat(layers).drop_duplicates(PLACE))]
         lines = replace(lines, chosen_land=drawn[0].land).placed_in(layers[0])
+    elif len(names := [n for n in LAND_SOURCES if f"land={n}" in set(areas.get("drawn", ()))]) == 1:
+        lines = replace(lines, chosen_land=named_land(names[0], lines.bounds, lines.crs))
     lines = lines.spelt_as(frame["stratum"])
     members = rows_by_place(lines.frame)
     places = list(zip(frame["survey"], frame["stratum"], strict=True))
@@ -448,22 +462,27 @@ def open_areas(
         )
         _warn("areas_of_other_lines", stale, problem)
     layer = gpd.GeoDataFrame(frame, geometry=shapes)
-    layer = _apply_edits(layer, drawings, lines.crs, geodesic=geodesic)
+    layer = _apply_edits(layer, drawings, lines, rows, geodesic=geodesic)
     return lines, StratumAreas(layer, drawings)
 
 
 def _apply_edits(
-    areas: gpd.GeoDataFrame, drawings: list[Drawing | None], crs: pyproj.CRS, *, geodesic: bool
+    areas: gpd.GeoDataFrame,
+    drawings: list[Drawing | None],
+    lines: TransectLines,
+    rows: list[np.ndarray],
+    *,
+    geodesic: bool,
 ) -> gpd.GeoDataFrame:
     """Take each stratum's area from its outline or from ``area_km2``, whichever was edited."""
     same = partial(np.isclose, rtol=_SAME_AREA, atol=0, equal_nan=True)
-    shapes, listed = areas.geometry.to_numpy(), areas["area_km2"].to_numpy()
+    shapes, listed = areas.geometry.to_numpy().copy(), areas["area_km2"].to_numpy()
     outlined, listed_true = shapely.area(shapes) / 1e6, areas["geodesic_km2"].to_numpy()
     is_known = np.array([own is not None for own in drawings])
     drawn_km2 = np.array([own.area_km2 if own else np.nan for own in drawings])
     drawn_shapes = np.array([own and own.outline for own in drawings], dtype=object)
     has_outline, agree = ~np.isnan(outlined), same(outlined, listed)
-    is_redrawn = has_outline & ~shapely.equals_exact(shapes, drawn_shapes, SAME_VERTEX_M)
+    is_redrawn = has_outline & ~same_shapes(shapes, drawn_shapes)
     is_polygon = shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
     _refuse(
         areas[is_redrawn & ~is_polygon], tr("is not a valid polygon. Mend it, as with make_valid.")
@@ -471,15 +490,35 @@ def _apply_edits(
     is_restated = ~same(listed, drawn_km2) & ~np.isnan(listed)
     true_km2 = listed_true
     if is_redrawn.any():
-        true_km2 = np.where(is_redrawn, geodesic_km2(shapes, crs), listed_true)
+        true_km2 = np.where(is_redrawn, geodesic_km2(shapes, lines.crs), listed_true)
     # After a trip through a file, only geodesic_km2 can tell whether an outline is still the same.
     is_redrawn &= is_known | ~same(true_km2, listed_true, rtol=_SAME_GEODESIC)
+    is_ruined, tracks = is_redrawn & shapely.is_empty(shapes), lines.frame.geometry.to_numpy()
+    for at in (at for at in np.flatnonzero(is_redrawn) if len(rows[at])):
+        is_ruined[at] = not shapely.intersects(shapes[at], tracks[rows[at]]).any()
+    _refuse(areas[is_ruined], tr(_RUINED))
     is_restated &= is_known | (has_outline & ~agree & (~is_redrawn | np.isnan(listed_true)))
     _refuse(
         areas[is_redrawn & is_restated & ~agree],
         tr("has an outline and an area_km2 that disagree. Empty the one that should not count."),
     )
     is_restated &= ~agree
+    lands = [own.land if own else lines.chosen_land for own in drawings]
+    for at in np.flatnonzero(is_redrawn):
+        if (land := lands[at]) is None:
+            problem = tr(
+                "its land is not known, so any land in its edited outline counts as water."
+            )
+            _warn("edited_land", areas.iloc[[at]], problem)
+            continue
+        water = land.remove_from(shapes[[at]])
+        if (land_m2 := shapes[at].area - water[0].area) >= _HAIRLINE_M2:
+            shapes[at], outlined[at] = water[0], water[0].area / 1e6
+            true_km2[at] = geodesic_km2(water, lines.crs)[0]
+            problem = tr(
+                "{km2:,.3f} km² of land was removed from its edited outline.", km2=land_m2 / 1e6
+            )
+            _warn("edited_land", areas.iloc[[at]], problem)
     area_km2 = np.where(is_redrawn | np.isnan(listed), outlined, listed)
     if geodesic:
         _refuse(
@@ -504,7 +543,7 @@ def _apply_edits(
         twice &= shared_m2 >= _HAIRLINE_M2
         problem = tr("its edited outline overlaps another, and that water counts twice.")
         _warn("edited_overlap", areas.iloc[np.unique(first[twice])], problem)
-    return areas.assign(
+    return areas.set_geometry(gpd.GeoSeries(shapes, crs=lines.crs)).assign(
         area_km2=area_km2, method=areas["method"].mask(is_redrawn | is_restated, "edited")
     )
 

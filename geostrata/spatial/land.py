@@ -105,6 +105,11 @@ class Land:
     _shapes: np.ndarray = field(default_factory=lambda: np.array([], dtype=object), repr=False)
     _last: tuple[Bounds, np.ndarray] | None = field(default=None, repr=False)
 
+    @property
+    def name(self) -> str:
+        """One of `LAND_SOURCES`, or ``own`` for the user's polygons."""
+        return self.source if self.source in LAND_SOURCES else "own"
+
     def within(self, window_m: Bounds) -> np.ndarray:
         """Clip the land to a projected box."""
         if self._window is None or not lies_within(window_m, self._window):

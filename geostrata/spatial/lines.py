@@ -7,7 +7,7 @@ The checks and kriging need the intervals behind each line. These travel in a co
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, TypeAlias, TypeVar
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 import geopandas as gpd
 import numpy as np
@@ -28,11 +28,11 @@ from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.io.strata import read_strata
 from geostrata.io.values import spell_strata
-from geostrata.language import count, name_option, tr
-from geostrata.notes import WHOLE, collect_notes, name_some
+from geostrata.language import as_keyword, count, current_language, name_option, speaking, tr
+from geostrata.notes import WHOLE, collect_notes, name_some, warn
 from geostrata.options import Design, Distance, ReadOptions, check_arguments
 from geostrata.spatial.intervals import Track, fit_axes
-from geostrata.spatial.land import Land
+from geostrata.spatial.land import LAND_SOURCES, Land
 from geostrata.spatial.survey import (
     Survey,
     assign_strata,
@@ -87,8 +87,8 @@ def make_transects(
     exclude : DataFrame, optional
         Lines or rows to leave out, each with a ``reason``.
     land : GeoDataFrame or {'gulf', 'world', 'none'}, optional
-        The land of this step and the later ones. By default, ``'gulf'`` in the Gulf of
-        St. Lawrence, else ``'world'``.
+        The land of this step, the checks, the areas and the biomass. By default, ``'gulf'`` in the
+        Gulf of St. Lawrence, else ``'world'``. `geostrata.grids.krige` needs it again.
     crs : CRS, optional
         The working projection, in metres. By default EPSG:32198 in the Gulf, else an equal-area
         one. Later steps measure in it, even if you reproject the lines.
@@ -100,7 +100,8 @@ def make_transects(
     GeoDataFrame
         A row a transect, with its ids, ``n_rows``, ``length_m`` and ``bearing_deg``. With
         backscatter, it also has ``mean_sa`` and the length ``sampled_m`` that this is the mean of.
-        The column ``intervals`` holds each line's own rows, for the checks and for kriging.
+        The column ``intervals`` holds each line's own rows, for the checks and for kriging. The
+        columns ``design`` and ``land`` record those choices for the later steps.
 
     Notes
     -----
@@ -112,7 +113,7 @@ def make_transects(
     geometry. Each row then stands as one transect, and is not joined to another.
 
     A file keeps the lines but not their intervals: what you read back still gives areas
-    and biomass, but no checks and no densities.
+    and biomass, but no checks and no densities. Nor does it keep your own land: give that again.
 
     References
     ----------
@@ -135,17 +136,24 @@ def make_transects(
         return Origin(intervals, design, distance_m, intervals.land).lines()
     # Only polygons need the land now. Without them, its default is left to the next step.
     has_land, reader = land is not None or strata is not None, Reader(reading)
-    survey = read_survey(
-        reader,
-        require_table(intervals, "intervals"),
-        strata=strata,
-        land=land if has_land else "none",
-        exclude=exclude,
-        events=events,
-        crs=crs,
-    )
+    with speaking(current_language(), as_argument):
+        survey = read_survey(
+            reader,
+            require_table(intervals, "intervals"),
+            strata=strata,
+            land=land if has_land else "none",
+            exclude=exclude,
+            events=events,
+            crs=crs,
+        )
     reader.check_options_used()
-    return Origin(survey, design, distance_m, survey.land if has_land else None).lines()
+    lines = Origin(survey, design, distance_m, survey.land if has_land else None).lines()
+    return lines.assign(design=design, land=survey.land.name if has_land else "default")
+
+
+def as_argument(name: str, value: str) -> str:
+    """Write an option as a step takes it: a step opens no file."""
+    return as_keyword(name, value.replace("FILE", "TABLE"))
 
 
 class _Cell(str):
@@ -220,12 +228,16 @@ class TransectLines:
     - ``origin`` and ``line``: its place in ``origins`` and its number there, or -1.
     - ``is_edited``: whether its geometry or its lengths are no longer those of its rows.
     - ``n_intervals``: how many intervals lie between its ends, or 0 if it is not made of them.
+
+    ``designs`` and ``lands`` name what the lines were made with. They are empty if that is lost.
     """
 
     frame: gpd.GeoDataFrame
     origins: list[Origin]
     crs: pyproj.CRS
     strata: gpd.GeoDataFrame
+    designs: set[Design]
+    lands: set[str]
     chosen_land: Land | None = None
     polygon_faults: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -245,10 +257,18 @@ class TransectLines:
         """The land that was asked for, else the default for the place."""
         if self.chosen_land is not None:
             return self.chosen_land
-        if len({origin.land and origin.land.source for origin in self.origins}) > 1:
+        if len(self.lands) > 1:
             raise InputError(tr("The lines were made with different land. Choose with {@land}."))
-        made_with = self.origins[0].land if self.origins else None
-        return made_with or read_land(Reader(), None, self.bounds, self.crs)
+        if self.origins and self.origins[0].land:
+            return self.origins[0].land
+        if self.lands <= {"own"}:
+            text = tr(
+                "The lines no longer hold the land that they were made with, so the default was "
+                "used. Give {@land} to covered_areas."
+            )
+            warn("unknown_land", text)
+        name = min(self.lands & set(LAND_SOURCES), default=None)
+        return read_land(Reader(), name, self.bounds, self.crs)
 
     @cached_property
     def years(self) -> dict[str, str | None]:
@@ -265,9 +285,13 @@ class TransectLines:
             own = self.frame[self.frame["origin"] == number]
             yield origin, own, origin.transects.lines.loc[own["line"]].set_axis(own.index)
 
+    def has_read(self, strata: pd.DataFrame | None) -> bool:
+        """Tell whether these are the strata that a job has read already."""
+        return bool(self.origins) and strata is self.origins[0].survey.strata
+
     def choose_design(self, asked: Design | None) -> Design:
         """Return the design that is asked for, else the one that the lines were made with."""
-        made = {origin.design for origin in self.origins}
+        made = self.designs
         design = asked or min(made, default="systematic")
         # The legs of a zigzag are neither joined nor thinned, so its lines are built differently.
         if any((own == "zigzag") != (design == "zigzag") for own in made) or (
@@ -294,9 +318,9 @@ class TransectLines:
                 if (lines["stratum"] == WHOLE).all():
                     origin.survey.warn_if_unstratified()
             return own
-        if self.origins and strata is (survey := self.origins[0].survey).strata:
-            # A job passes the strata that it has read already.
-            return replace(own, strata=strata, polygon_faults=survey.polygon_faults)
+        if self.has_read(strata):
+            survey = self.origins[0].survey
+            return replace(own, strata=survey.strata, polygon_faults=survey.polygon_faults)
         file = read_strata(reader, strata)
         layer = design_strata(file, own.years, own.crs, own.land)
         faults = polygon_faults(file, own.years)
@@ -446,7 +470,7 @@ def open_lines(lines: gpd.GeoDataFrame, *needed: str) -> TransectLines:
         own, made_in = (frame["origin"] == number).to_numpy(), origin.survey.crs
         made = origin.transects.lines.loc[frame["line"][own]]
         now = shapes.to_crs(made_in).to_numpy()[own]
-        is_same = shapely.equals_exact(now, made.geometry.to_numpy(), SAME_VERTEX_M)
+        is_same = same_shapes(now, made.geometry.to_numpy())
         lengths = ["length_m", "sampled_m"] if "sa" in origin.survey.records else ["length_m"]
         is_resized = (frame.loc[own, lengths].to_numpy() != made[lengths].to_numpy()).any(axis=1)
         frame.loc[own, "is_edited"] = ~is_same | is_resized
@@ -463,7 +487,21 @@ def open_lines(lines: gpd.GeoDataFrame, *needed: str) -> TransectLines:
         axes = fit_axes(Track.of_positions(line, xy[:, 0], xy[:, 1]))
         ends[unknown] = np.stack([axes.start, axes.end], axis=1)
     frame[list(ENDS)] = ends.reshape(-1, 4)
-    return TransectLines(gpd.GeoDataFrame(frame, geometry=shapes), origins, crs, no_strata(crs))
+    designs = set(get_args(Design)).intersection(lines.get("design", ()))
+    designs |= {origin.design for origin in origins}
+    lands = {*LAND_SOURCES, "own", "default"}.intersection(lines.get("land", ()))
+    lands |= {origin.land.name if origin.land else "default" for origin in origins}
+    layer = gpd.GeoDataFrame(frame, geometry=shapes)
+    return TransectLines(layer, origins, crs, no_strata(crs), designs, lands)
+
+
+def same_shapes(now: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Mark the shapes that have not moved. A clip may reverse or split one that it leaves whole."""
+    is_same = shapely.equals_exact(now, before, SAME_VERTEX_M)
+    rest = ~is_same & shapely.is_valid(now) & shapely.is_valid(before)
+    pairs = np.stack([now[rest], before[rest]])
+    is_same[rest] = shapely.covers(shapely.buffer(pairs, SAME_VERTEX_M), pairs[::-1]).all(axis=0)
+    return is_same
 
 
 def require_table(table: pd.DataFrame, argument: str, *columns: str) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from tests.helpers import ORIGIN, area_table, boxes, ends_table, intervals, ladd
 pytestmark = pytest.mark.filterwarnings("ignore::geostrata.GeostrataWarning")
 
 STRATA = boxes(A=(-1, -1, 11, 5), B=(29, 0, 41, 6))
+ISLAND = boxes(island=(4, 0.5, 6, 1.5))
 BIOMASS_T = [120, 300]  # 60 km² each, at 2 and 5 g/m²
 
 
@@ -92,7 +93,7 @@ def test_the_steps_give_the_tables_of_the_job(strata, is_labelled):
     lines = make_transects(table, None if strata is None or is_labelled else strata)
     areas = covered_areas(lines, strata)
     biomass = estimate_biomass(lines, areas, fish=fish())
-    assert_frame_equal(lines.drop(columns="intervals"), job.transects)
+    assert_frame_equal(lines.drop(columns=["intervals", "design", "land"]), job.transects)
     assert_frame_equal(areas.drop(columns="drawn"), job.areas)
     assert len(job.findings)
     assert_frame_equal(check_transects(lines, strata), job.findings)
@@ -262,13 +263,100 @@ def test_later_steps_follow_the_design_of_the_lines():
 
 
 def test_later_steps_follow_the_land_of_the_lines():
-    island = boxes(island=(4, 0.5, 6, 1.5))
-    lines = make_transects(survey(), land=island)
+    lines = make_transects(survey(), land=ISLAND)
     np.testing.assert_allclose(covered_areas(lines)["area_km2"], [58, 60])
     both = pd.concat([lines, make_transects(survey(survey="X"))])
     with pytest.raises(InputError, match="different land"):
         covered_areas(both)
     np.testing.assert_allclose(covered_areas(both, land="none")["area_km2"], 60)
+
+
+@pytest.mark.filterwarnings("error::geostrata.GeostrataWarning")
+@pytest.mark.parametrize("suffix", [".gpkg", ".parquet", None])
+def test_the_design_and_the_land_outlive_the_intervals(tmp_path, suffix):
+    def reopen(table, **options):
+        lines = make_transects(table, **options)
+        return (
+            through_a_file(lines, tmp_path, suffix) if suffix else lines.drop(columns="intervals")
+        )
+
+    lines = reopen(survey(), design="random")
+    np.testing.assert_allclose(covered_areas(lines, STRATA)["area_km2"], 72, rtol=1e-4)
+    ashore = survey().assign(
+        lon=lambda t: t["lon"] - t["lon"].min() - 66, lat=lambda t: t["lat"] - t["lat"].min() + 48.7
+    )
+    assert covered_areas(reopen(ashore, land="none"))["land_km2"].tolist() == [0, 0]
+    with pytest.warns(GeostrataWarning, match="most of the outline is land.*land=TABLE"):
+        covered_areas(reopen(ashore))
+    own = reopen(survey(), land=ISLAND)
+    with pytest.warns(GeostrataWarning, match="no longer hold the land"):
+        covered_areas(own)
+    np.testing.assert_allclose(covered_areas(own, land=ISLAND)["area_km2"], [58, 60])
+    with pytest.warns(GeostrataWarning, match="do not record their design"):
+        covered_areas(lines.drop(columns="design"))
+
+
+@pytest.mark.parametrize("geodesic", [False, True])
+def test_an_edited_outline_loses_its_land(lines, tmp_path, geodesic):
+    areas, options = covered_areas(lines, land=ISLAND), {"ts_per_kg": -30, "geodesic": geodesic}
+    before = biomass_t(lines, areas, **options)
+    areas.loc[0, "geometry"] = areas.geometry[0].convex_hull
+    with pytest.warns(GeostrataWarning, match="Stratum A: 2.000 km² of land was removed"):
+        np.testing.assert_allclose(biomass_t(lines, areas, **options), before, rtol=1e-4)
+    with pytest.warns(GeostrataWarning, match="Stratum A: its land is not known"):
+        biomass_t(lines, through_a_file(areas, tmp_path, ".gpkg"))
+    areas = covered_areas(lines, land=ISLAND)
+    areas.loc[0, "geometry"] = west_of(areas.geometry[0], 5)
+    np.testing.assert_allclose(biomass_t(lines, areas, **options) / before, [0.5, 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize("land", ["gulf", "none"])
+def test_saved_areas_remember_their_land(tmp_path, land):
+    ends = {
+        "lon_start": -64.4,
+        "lon_end": -64.0,
+        "lat_start": [48.5, 48.55],
+        "lat_end": [48.5, 48.55],
+    }
+    lines = make_transects(pd.DataFrame(ends).assign(stratum="A", transect=["1", "2"], sa=1e-6))
+    areas = through_a_file(covered_areas(lines, land=land), tmp_path, ".gpkg")
+    assert (areas["land_km2"].item() > 10) == (land == "gulf")
+    areas["geometry"] = covered_areas(lines, land="none").buffer(1)
+    np.testing.assert_allclose(biomass_t(lines, areas), areas["area_km2"], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("fault", ["empty", "degrees", "metres", "neighbour"])
+def test_a_ruined_outline_is_refused(lines, areas, fault):
+    in_degrees, own = areas.to_crs(4326), areas.geometry[0]
+    layer, shape = {
+        "empty": (areas, own.buffer(-5000)),
+        "degrees": (areas, in_degrees.geometry[0]),
+        "metres": (in_degrees, own),
+        "neighbour": (areas, areas.geometry[1]),
+    }[fault]
+    layer.loc[0, "geometry"] = shape
+    with pytest.raises(InputError, match="stratum A has an edited outline that is empty"):
+        biomass_t(lines, layer)
+
+
+def test_a_shape_that_is_only_written_differently_is_not_edited(lines, areas):
+    lines["geometry"], areas["geometry"] = lines.reverse().segmentize(700), areas.reverse()
+    lines = lines.clip(shapely.box(*lines.total_bounds).buffer(1e4))
+    assert check_transects(lines).empty
+    assert set(estimate_biomass(lines, areas, ts_per_kg=-30).strata["area_method"]) == {"parallel"}
+    gap = shapely.box(ORIGIN[0] + 4010, 0, ORIGIN[0] + 4050, 1e7)
+    with pytest.raises(InputError, match="no longer has its intervals"):
+        check_transects(lines.set_geometry(lines.difference(gap)))
+
+
+def test_the_advice_on_a_listed_area_can_be_followed(lines, areas):
+    bare = areas[["survey", "stratum", "area_km2", "geometry"]].assign(area_km2=[15, 60])
+    with pytest.warns(GeostrataWarning, match='"strata.area_km2": "HEADER"'):
+        biomass_t(lines, bare)
+    reading = gs.ReadOptions(columns={"strata.area_km2": "area_km2"})
+    found = biomass_t(lines, bare, ts_per_kg=-30, fish=fish(), reading=reading)
+    np.testing.assert_allclose(found, [30, 300], rtol=1e-4)
 
 
 def test_lines_are_checked_against_a_plan(lines):
@@ -310,7 +398,7 @@ def test_kriging_is_that_of_the_job():
         (lambda ls, a: biomass_t(ls, pd.concat([a, a])), "areas=.*more than one row"),
         (lambda ls, a: biomass_t(ls, a.assign(area_km2="x")), "areas=, column 'area_km2'"),
         (lambda ls, a: biomass_t(ls, a.set_geometry(a.boundary)), "areas=.*not a valid polygon"),
-        (lambda ls, a: biomass_t(ls, a, seed=1), "needs a target strength"),
+        (lambda ls, a: biomass_t(ls, a, seed=1), "needs a target strength. Give fish=TABLE"),
         (lambda ls, a: biomass_t(ls, a, ts_per_kg=35), "ts_per_kg= cannot be 35"),
         (lambda ls, a: biomass_t(ls, a, fish=fish()[:0]), "fish"),
     ],

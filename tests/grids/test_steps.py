@@ -279,6 +279,25 @@ def test_shipped_layers_serve_as_strata_and_in_the_steps():
     assert every.strata["stratum"].tolist() == ["3Pn", "4R", "4S", "4T", "4Vn"]
 
 
+def test_polygons_of_another_survey_are_told(density):
+    advice = r'No polygon is for survey 2021.*{}.drop\(columns="survey"\)'
+    with pytest.raises(InputError, match=advice.format("within")):
+        krige(surveys(), VALUE, within=WATER.assign(survey="2019"), **OPTIONS)
+    with pytest.warns(GeostrataWarning, match=advice.format("zones")):
+        assert set(zonal_totals(density, ZONES.assign(survey="2019"))["survey"]) == {"2019"}
+    with pytest.raises(InputError, match=r'aside with zones.drop\(columns="survey"\)'):
+        zonal_totals(density, ZONES.assign(survey="2023"))
+
+
+def test_default_land_in_the_polygons_is_told():
+    tows = pd.DataFrame({"lon": [-64.1, -64.0], "lat": 48.5, VALUE: [2.0, 4.0]})
+    bay = gpd.GeoDataFrame(geometry=[shapely.box(-64.4, 48.45, -63.9, 48.6)], crs=4326)
+    options = {"within": bay, "cell": "2km", "variogram": "linear:psill=1,scale=1km"}
+    with pytest.warns(GeostrataWarning) as told:
+        krige(tows, VALUE, barrier=False, **options)
+    assert any('To keep it, give land="none"' in str(own.message) for own in told)
+
+
 def test_the_steps_on_noaa_intervals():
     file = real("acoustic", "swfsc_cps_2015", "intervals.csv.gz")
     answer = pd.read_csv(file.with_name("answers.csv")).sort_values("biomass_t").iloc[-1]
