@@ -494,7 +494,7 @@ def _apply_edits(
     # After a trip through a file, only geodesic_km2 can tell whether an outline is still the same.
     is_redrawn &= is_known | ~same(true_km2, listed_true, rtol=_SAME_GEODESIC)
     is_ruined, tracks = is_redrawn & shapely.is_empty(shapes), lines.frame.geometry.to_numpy()
-    for at in (at for at in np.flatnonzero(is_redrawn) if len(rows[at])):
+    for at in (at for at in np.flatnonzero(is_redrawn).tolist() if len(rows[at])):
         is_ruined[at] = not shapely.intersects(shapes[at], tracks[rows[at]]).any()
     _refuse(areas[is_ruined], tr(_RUINED))
     is_restated &= is_known | (has_outline & ~agree & (~is_redrawn | np.isnan(listed_true)))
@@ -504,7 +504,7 @@ def _apply_edits(
     )
     is_restated &= ~agree
     lands = [own.land if own else lines.chosen_land for own in drawings]
-    for at in np.flatnonzero(is_redrawn):
+    for at in np.flatnonzero(is_redrawn).tolist():
         if (land := lands[at]) is None:
             problem = tr(
                 "its land is not known, so any land in its edited outline counts as water."
