@@ -16,8 +16,7 @@ from geostrata.crs import ELLIPSOID, GULF, QUEBEC_LAMBERT, geodesic_km2, project
 from geostrata.io.files import bundled_path
 from geostrata.plot.fishery_plots import AreaMaps
 from geostrata.spatial import adjacency, gshhg
-from geostrata.spatial.land import named_land
-from geostrata.spatial.layers import COASTLINE_BOUNDS
+from geostrata.spatial.land import COASTLINE_BOUNDS, named_land
 from geostrata.spatial.locating import Areas
 
 CRS = pyproj.CRS(QUEBEC_LAMBERT)

@@ -35,7 +35,7 @@ from geostrata.io.reader import Reader
 from geostrata.io.values import match_spelling
 from geostrata.language import current_language, speaking, tr
 from geostrata.notes import WHOLE, inform, name_rows, name_some, warn
-from geostrata.options import ReadOptions, SampleWeights, SingleUnitRule, check_arguments
+from geostrata.options import ReadOptions, SampleWeights, SingleUnitRule, step_of
 from geostrata.spatial.covered import AreaRules, StratumAreas, measure_strata, open_areas
 from geostrata.spatial.land import Land
 from geostrata.spatial.lines import TransectLines, as_argument, open_lines
@@ -101,7 +101,7 @@ class Biomass:
         return f"<Biomass: .strata, .totals and more>\n{totals}"
 
 
-@check_arguments
+@step_of("run_acoustic")
 def estimate_biomass(
     lines: gpd.GeoDataFrame,
     areas: pd.DataFrame,

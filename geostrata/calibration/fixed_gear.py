@@ -22,12 +22,10 @@ from geostrata.errors import InputError
 from geostrata.estimators.efficiency import Z_95, Efficiency
 from geostrata.indices.estimate import Tables
 from geostrata.indices.raising import AgeRules, raise_set_fish
-from geostrata.io import haul_keys as keys
+from geostrata.io.fish import SurveyFish
 from geostrata.io.gear_tables import refuse_blanks, warn_left_out, week_of_year
 from geostrata.io.haul_columns import gear_name, hook_name
-from geostrata.io.haul_keys import name_hauls
-from geostrata.io.hauls import Hauls
-from geostrata.io.survey_fish import SurveyFish
+from geostrata.io.hauls import Hauls, name_hauls
 from geostrata.io.values import id_key
 from geostrata.language import N_, name_option, tr
 from geostrata.notes import inform, name_rows, name_some, warn
@@ -126,7 +124,7 @@ def comparable_sets(
             )
         )
     weekly = frame.assign(week=week_of_year(frame["day_of_year"]))
-    unit = keys.name_hauls(weekly, [n for n in ("zone", "site", "year", "week") if n in weekly])
+    unit = name_hauls(weekly, [n for n in ("zone", "site", "year", "week") if n in weekly])
     usable = (frame["effort"] > 0) & at_age.notna().all(axis=1).to_numpy()
     shared = hook.where(usable).groupby(unit).transform("nunique") == 2
     if not usable.all():

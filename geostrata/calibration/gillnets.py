@@ -12,7 +12,7 @@ from geostrata.errors import InputError
 from geostrata.indices.estimate import Tables, name_years
 from geostrata.indices.lengths import Pooling, numbers_at_age, numbers_at_length
 from geostrata.indices.raising import AgeRules
-from geostrata.io.survey_fish import raising_factor
+from geostrata.io.fish import raising_factor
 from geostrata.io.table import Table
 from geostrata.io.values import id_key, match_spelling
 from geostrata.language import tr

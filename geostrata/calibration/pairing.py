@@ -7,10 +7,14 @@ import pandas as pd
 
 from geostrata.crs import ELLIPSOID
 from geostrata.errors import InputError
-from geostrata.io.gear_columns import EFFORTS, of_gear
-from geostrata.io.gear_tables import place_columns, warn_if_no_effort, warn_left_out
-from geostrata.io.haul_keys import name_hauls
-from geostrata.io.hauls import Hauls
+from geostrata.io.gear_tables import (
+    EFFORTS,
+    of_gear,
+    place_columns,
+    warn_if_no_effort,
+    warn_left_out,
+)
+from geostrata.io.hauls import Hauls, name_hauls
 from geostrata.io.table import Table
 from geostrata.io.values import id_key
 from geostrata.language import N_, name_option, tr

@@ -35,9 +35,6 @@ class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-Settings = TomlTable  # FORWARD
-
-
 def parse_toml(data: bytes, source: str) -> dict[str, Any]:
     """Read the bytes of a TOML file, as any editor saved them."""
     try:

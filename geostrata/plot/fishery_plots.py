@@ -36,8 +36,8 @@ from geostrata.plot.base import (
     small_print,
     styled,
 )
-from geostrata.spatial.containment import in_window
 from geostrata.spatial.locating import Areas, label_points
+from geostrata.spatial.polygons import in_window
 
 _BORDER: dict[str, Any] = {"edgecolor": "#55626E", "linewidth": 0.5}
 _BACKING = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": "none", "alpha": 0.85}

@@ -25,8 +25,8 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from geostrata.grids.fitting import DIRECTIONS_DEG, SpatialModel
+from geostrata.grids.rules import DensityUnit
 from geostrata.grids.surveys import GriddedSurveys
-from geostrata.grids.units import DensityUnit
 from geostrata.grids.variogram import Variogram
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE

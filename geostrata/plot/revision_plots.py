@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from geostrata.acoustic.revision import CAUSES
+from geostrata.acoustic.biomass import CAUSES
 from geostrata.language import N_, number, rounded, tr
 from geostrata.notes import WHOLE
 from geostrata.plot.base import (

@@ -17,7 +17,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from geostrata.errors import GeostrataError, InputError, OutputError, require_extra
 from geostrata.io.toml import (
-    Settings,
+    TomlTable,
     check_settings,
     describe_errors,
     refuse_newer,
@@ -150,7 +150,7 @@ def _referred_to(file: NamedFile, paths: Sequence[Path], folders: Folders) -> It
         yield table
 
 
-class Heading(Settings):
+class Heading(TomlTable):
     """The keys at the top of the file."""
 
     format_version: Literal[1]

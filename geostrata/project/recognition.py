@@ -9,11 +9,12 @@ from pathlib import Path
 import pyogrio
 
 from geostrata.errors import AmbiguousInputError, GeostrataError, LimitError
-from geostrata.io import gear_columns, haul_columns, vector
+from geostrata.io import haul_columns, vector
 from geostrata.io.cells import RawTable
 from geostrata.io.echo.formats import is_echo_export
 from geostrata.io.files import unpack
 from geostrata.io.formats import sheet_names
+from geostrata.io.gear_tables import LOGBOOKS, NETS, pairs_of
 from geostrata.io.model_file import model_inputs
 from geostrata.io.outputs import read_record
 from geostrata.io.reader import Reader
@@ -41,9 +42,9 @@ _NUMBER = r"-?[\d\s\u00a0\u202f]*[.,]?\d+([eE][+-]?\d+)?"
 _KINDS: tuple[tuple[str, Schema, str], ...] = (
     ("exclusions", SCHEMAS["exclusions"], "!lon !lon_start !wkt"),
     ("transects", SCHEMAS["transects"], "sa|nasc|sa_db"),
-    ("pairs", gear_columns.pairs_of("A", "B"), ""),
-    ("nets", gear_columns.NETS, ""),
-    ("logbooks", gear_columns.LOGBOOKS, "!site"),
+    ("pairs", pairs_of("A", "B"), ""),
+    ("nets", NETS, ""),
+    ("logbooks", LOGBOOKS, "!site"),
     ("port_samples", FISHERY["fish"], "gear month|date area|lon|port"),
     ("fish", SCHEMAS["fish"], ""),
     ("aged_fish", haul_columns.fish_of(haul_columns.TOW), "age"),
@@ -177,7 +178,7 @@ def _recognise(path: Path, part: str | None, is_layer: bool) -> Found:
     if sum(bool(re.fullmatch(_LENGTH_CLASS, header)) for header in headers) >= _LEAST_CLASSES:
         headers += ["length_cm", "count"]  # a column a length
     gears = [found[1] for header in headers if (found := _COUNT_OF_GEAR.fullmatch(header))]
-    if len(gears) == 2 and _matched(gear_columns.pairs_of(*gears), headers) is not None:
+    if len(gears) == 2 and _matched(pairs_of(*gears), headers) is not None:
         return Found(path, "pairs", part, amounts=tuple(gears))
     known = set(_keys(headers))
     for kind, schema, needs in _KINDS:

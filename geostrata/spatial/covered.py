@@ -16,7 +16,7 @@ from geostrata.errors import InputError
 from geostrata.io.reader import Reader
 from geostrata.language import N_, current_language, speaking, tr
 from geostrata.notes import inform, name_place, name_some, warn
-from geostrata.options import Design, Distance, ReadOptions, check_arguments
+from geostrata.options import Design, Distance, ReadOptions, step_of
 from geostrata.spatial import outline
 from geostrata.spatial.land import LAND_SOURCES, Land, keep_polygons, named_land
 from geostrata.spatial.lines import (
@@ -114,7 +114,7 @@ class Drawing:
     land: Land
 
 
-@check_arguments
+@step_of("run_areas")
 def covered_areas(
     lines: gpd.GeoDataFrame,
     strata: pd.DataFrame | None = None,

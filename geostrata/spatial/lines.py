@@ -30,7 +30,7 @@ from geostrata.io.strata import read_strata
 from geostrata.io.values import spell_strata
 from geostrata.language import as_keyword, count, current_language, name_option, speaking, tr
 from geostrata.notes import WHOLE, collect_notes, name_some, warn
-from geostrata.options import Design, Distance, ReadOptions, check_arguments
+from geostrata.options import Design, Distance, ReadOptions, step_of
 from geostrata.spatial.intervals import Track, fit_axes
 from geostrata.spatial.land import LAND_SOURCES, Land
 from geostrata.spatial.survey import (
@@ -54,7 +54,7 @@ SAME_VERTEX_M = 0.1
 """A vertex that comes back from another projection within this distance has not been moved."""
 
 
-@check_arguments
+@step_of("run_acoustic")
 def make_transects(
     intervals: pd.DataFrame | Survey,
     strata: pd.DataFrame | None = None,

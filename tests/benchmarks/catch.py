@@ -17,8 +17,8 @@ import geostrata
 from geostrata.catch.allocation import levels_of
 from geostrata.crs import unproject
 from geostrata.estimators import borrow
-from geostrata.spatial.containment import polygon_at
 from geostrata.spatial.locating import division_of
+from geostrata.spatial.polygons import polygon_at
 from tests.helpers import REAL
 from tests.jobs.fishery.tables import SIX_LEVELS
 from tests.jobs.fishery.test_simulated import simulated

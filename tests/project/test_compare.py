@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geostrata import InputError, run_acoustic, run_compare, run_project, run_reference_points
-from geostrata.acoustic.revision import CAUSES, revise_strata, revise_totals
+from geostrata.acoustic.biomass import CAUSES, revise_strata, revise_totals
 from geostrata.project.compare.differences import table_changes
 from geostrata.project.compare.report import main_changes
 from tests.helpers import cli, codes, ends_table, ladder, whole

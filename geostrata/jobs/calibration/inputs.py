@@ -7,12 +7,11 @@ from geostrata.calibration import pairing
 from geostrata.errors import InputError
 from geostrata.indices.raising import AgeRules
 from geostrata.io import gear_tables
-from geostrata.io.gear_columns import HOOK_SETS, SOAK_SETS, UNPAIRED
-from geostrata.io.haul_keys import name_hauls
-from geostrata.io.hauls import Hauls, read_hauls, refuse_several
+from geostrata.io.fish import read_survey_fish
+from geostrata.io.gear_tables import HOOK_SETS, SOAK_SETS, UNPAIRED
+from geostrata.io.hauls import Hauls, name_hauls, read_hauls, refuse_several
 from geostrata.io.reader import Reader
 from geostrata.io.schema import Schema
-from geostrata.io.survey_fish import read_survey_fish
 from geostrata.io.values import id_key
 from geostrata.jobs.calibration.options import HooksOptions, SoakOptions, TowsOptions
 from geostrata.jobs.indices.options import distinct_names

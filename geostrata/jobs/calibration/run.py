@@ -33,7 +33,7 @@ from geostrata.jobs.calibration.report import (
 from geostrata.jobs.runner import Outcome, Run, csv_writers, job
 from geostrata.language import tr
 from geostrata.notes import step
-from geostrata.spatial.strata import read_land
+from geostrata.spatial.survey import read_land
 from geostrata.units import parse_length_class_cm
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ from geostrata.notes import WHOLE, inform, name_place
 from geostrata.report.document import Report
 from geostrata.report.parts import Headline, Section, table, translate
 from geostrata.spatial.land import Land
-from geostrata.spatial.strata import read_land
+from geostrata.spatial.survey import read_land
 
 if TYPE_CHECKING:
     from geostrata.plot.base import Page

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyproj
 
 from geostrata.acoustic import naming
-from geostrata.acoustic.integration import Arrays, summarise_transects
-from geostrata.acoustic.recordings import join_recordings
+from geostrata.acoustic.integration import Arrays, join_recordings, summarise_transects
 from geostrata.crs import choose_crs, lonlat_bounds, project
 from geostrata.errors import InputError
 from geostrata.io.echo.side_tables import EVENT_LOG, parse_event_log
@@ -181,21 +179,19 @@ def _read_plan(
     reader: Reader, plan: Source, intervals: Arrays, place: np.ndarray, crs: pyproj.CRS
 ) -> pd.DataFrame:
     """Read the plan as ``check`` does, for a survey of one stratum."""
-    from geostrata.spatial.strata import no_strata
-    from geostrata.spatial.survey import Survey
-    from geostrata.spatial.validation import planned_lines
+    from geostrata.spatial.checks.survey import SailedTrack, planned_lines
+    from geostrata.spatial.survey import no_strata
 
-    # Only these attributes of a survey are needed to place the plan.
     some, first = place[:: len(place) // 20_000 + 1], np.argmax(~np.isnan(intervals["lon"]))
     records = pd.DataFrame({"x": some.real, "y": some.imag, "survey": WHOLE, "stratum": WHOLE})
-    survey = SimpleNamespace(
+    survey = SailedTrack(
         centre=(intervals["lon"][first], intervals["lat"][first]),
         crs=crs,
         strata=no_strata(crs),
         years={WHOLE: str(intervals["time"].min().astype("datetime64[Y]"))},
         records=records.astype({"stratum": "category"}),
     )
-    lines = planned_lines(reader, plan, cast(Survey, survey))
+    lines = planned_lines(reader, plan, survey)
     assert lines is not None
     return lines
 

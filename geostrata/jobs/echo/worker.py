@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geostrata.acoustic.integration import (
+    SAME_SHIP_M,
     Classifier,
     Integration,
     integrate,
@@ -24,7 +25,6 @@ from geostrata.acoustic.integration import (
     sampled_depths,
     volume_backscatter,
 )
-from geostrata.acoustic.recordings import SAME_SHIP_M
 from geostrata.errors import AmbiguousInputError, GeostrataError, InputError
 from geostrata.io.echo.blocks import (
     SAME_KHZ,

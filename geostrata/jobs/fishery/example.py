@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geostrata.estimators.bootstrap import named_generator
-from geostrata.io.loading import load_published
 from geostrata.io.outputs import Writer, write_csv
+from geostrata.io.reader import load_published
 from geostrata.language import tr
 from geostrata.simulation.fishery import Fishery, spread_landings
 

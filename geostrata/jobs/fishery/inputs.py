@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from geostrata.catch.allocation import PortSampling, dfo_hierarchy, matched_on
-from geostrata.catch.gears import Gears, make_gears
+from geostrata.catch.landings import Gears, make_gears
 from geostrata.errors import InputError
 from geostrata.io import fishery
 from geostrata.io.reader import Reader
@@ -17,8 +17,8 @@ from geostrata.language import tr
 from geostrata.options import Source
 from geostrata.spatial import locating
 from geostrata.spatial.locating import Areas
-from geostrata.spatial.neighbours import edit_pairs
-from geostrata.spatial.strata import read_land
+from geostrata.spatial.polygons import edit_pairs
+from geostrata.spatial.survey import read_land
 from geostrata.units import parse_distance_m
 
 

@@ -30,9 +30,8 @@ from geostrata.jobs.grid.options import GridOptions
 from geostrata.language import tr
 from geostrata.notes import WHOLE, step
 from geostrata.options import Source
-from geostrata.spatial.land import pad
-from geostrata.spatial.layers import load_layer
-from geostrata.spatial.strata import read_land
+from geostrata.spatial.land import load_layer, pad
+from geostrata.spatial.survey import read_land
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geostrata.grids.domain import Domain
+from geostrata.grids.rules import DensityUnit
 from geostrata.grids.surveys import GriddedSurveys
-from geostrata.grids.units import DensityUnit
 from geostrata.io.outputs import Writer
 from geostrata.io.raster import write_geotiff, write_netcdf
 from geostrata.jobs.grid.options import GridOptions

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from geostrata.crs import unproject
-from geostrata.grids.dataset import map_density
 from geostrata.grids.domain import NAFO_IDS, Domain, assign_strata
-from geostrata.grids.rules import GridRules
+from geostrata.grids.results import map_density, tabulate_totals
+from geostrata.grids.rules import GridRules, choose_unit, density_unit
 from geostrata.grids.surveys import GriddedSurveys, predict_at, stack_surveys
-from geostrata.grids.totals import tabulate_totals
-from geostrata.grids.units import choose_unit, density_unit
 from geostrata.io.table import merge_equal_rows
 from geostrata.jobs.grid.inputs import read_grid_inputs
 from geostrata.jobs.grid.options import GridOptions

@@ -1,17 +1,16 @@
 """Read the inputs of ``trawl`` and ``sentinel``."""
 
-from geostrata.indices.places import PlacedTows
 from geostrata.indices.raising import AgeRules
+from geostrata.indices.sentinel import zone_length_km
 from geostrata.indices.sentinel_series import SentinelData
-from geostrata.indices.sites import zone_length_km
-from geostrata.indices.tows import StandardTow, standardise_tows
+from geostrata.indices.tows import PlacedTows, StandardTow, standardise_tows
 from geostrata.indices.trawl_series import TrawlData
 from geostrata.io.efficiency import read_conversions
+from geostrata.io.fish import read_survey_fish
 from geostrata.io.haul_columns import TOWS
 from geostrata.io.hauls import read_hauls, read_trawl_strata
 from geostrata.io.reader import Reader
 from geostrata.io.sentinel import SentinelDefinition, read_sets, read_sites, read_zones
-from geostrata.io.survey_fish import read_survey_fish
 from geostrata.jobs.indices.options import IndexOptions, SentinelOptions, TrawlOptions
 
 

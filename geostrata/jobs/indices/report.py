@@ -11,9 +11,8 @@ import shapely
 
 from geostrata.errors import InputError
 from geostrata.indices.estimate import Tables, name_years
-from geostrata.indices.places import StudyArea
 from geostrata.indices.sentinel_series import FILTERS, name_strata
-from geostrata.indices.tows import StandardTow
+from geostrata.indices.tows import StandardTow, StudyArea
 from geostrata.io.haul_columns import read_catch_header
 from geostrata.io.outputs import Writer, write_geopackage
 from geostrata.io.sentinel import SentinelDefinition

@@ -1,8 +1,7 @@
 """The ``trawl`` and ``sentinel`` jobs: from tows or sets to an index, in total and at age."""
 
-from geostrata.indices.places import choose_study_area
 from geostrata.indices.sentinel_series import sentinel_index
-from geostrata.indices.tows import StandardTow, parse_standard_tow
+from geostrata.indices.tows import StandardTow, choose_study_area, parse_standard_tow
 from geostrata.indices.trawl_series import trawl_index
 from geostrata.io.hauls import lonlat_of
 from geostrata.io.sentinel import read_definition

@@ -7,7 +7,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geostrata.io.outputs import Writer, write_geopackage
-from geostrata.io.waypoints import gpx_routes, waypoint_table, write_gpx
+from geostrata.io.plans import gpx_routes, waypoint_table, write_gpx
 from geostrata.jobs.plan.options import PlanOptions
 from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
 from geostrata.jobs.runner import csv_writers

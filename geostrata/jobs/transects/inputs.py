@@ -8,8 +8,8 @@ from geostrata.io.transects import Backscatter
 from geostrata.jobs.transects.options import AcousticOptions, AreasOptions, CheckOptions
 from geostrata.language import tr
 from geostrata.notes import step
+from geostrata.spatial.checks.survey import planned_lines
 from geostrata.spatial.survey import Survey, read_survey
-from geostrata.spatial.validation import planned_lines
 
 
 def read_inputs(

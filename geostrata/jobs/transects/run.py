@@ -20,11 +20,11 @@ from geostrata.jobs.transects.report import AcousticResult, AreasResult, CheckRe
 from geostrata.language import tr
 from geostrata.notes import Note, name_some, step, warn
 from geostrata.spatial.checks.findings import CHECKS
+from geostrata.spatial.checks.survey import check_transects, run_checks
 from geostrata.spatial.covered import AreaRules, covered_areas
 from geostrata.spatial.lines import make_transects, origin_of
 from geostrata.spatial.survey import Survey
 from geostrata.spatial.transects import Transects
-from geostrata.spatial.validation import check_transects, run_checks
 from geostrata.units import parse_distance_m
 
 # Notes that already tell what a run did about a fault, besides the note of the check's own name.

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostrata.acoustic.revision import CAUSES
+from geostrata.acoustic.biomass import CAUSES
 from geostrata.jobs.registry import JOBS
 from geostrata.jobs.result import ConsoleLine, ConsoleTable, Result, Summary
 from geostrata.language import N_, number, rounded, tr

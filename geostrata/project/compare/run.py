@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from geostrata.acoustic.revision import revise_strata, revise_totals
+from geostrata.acoustic.biomass import revise_strata, revise_totals
 from geostrata.errors import InputError
 from geostrata.io.outputs import Writer, write_geopackage
 from geostrata.jobs.registry import JOBS

@@ -20,7 +20,7 @@ from geostrata.io.strata import by_survey
 from geostrata.io.values import spell_strata
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_place, name_some
-from geostrata.options import ReadOptions, Source, Thresholds, check_arguments
+from geostrata.options import ReadOptions, Source, Thresholds, step_of
 from geostrata.spatial.checks import lines
 from geostrata.spatial.checks.design import (
     PlanComparison,
@@ -252,7 +252,7 @@ def _flag_incomplete_lines(state: CheckState, findings: list[Finding]) -> None:
         state.flagged |= (lost > _MOST_LOST_SHARE * track.sizes) | (unfilled > 0)
 
 
-@check_arguments
+@step_of("run_check")
 def check_transects(
     lines: gpd.GeoDataFrame,
     strata: pd.DataFrame | None = None,
@@ -399,7 +399,20 @@ def _rows_set_aside(survey: Survey) -> Iterator[Finding]:
         yield Finding("unassigned_rows", ids, at, message, nameless.index.to_numpy())
 
 
-def planned_lines(reader: Reader, source: Source | None, survey: Survey) -> gpd.GeoDataFrame | None:
+@dataclass(frozen=True, kw_only=True)
+class SailedTrack:
+    """The parts of a `Survey` that place a plan, for a track that has no transects yet."""
+
+    records: pd.DataFrame
+    strata: gpd.GeoDataFrame
+    years: dict[str, str | None]
+    crs: pyproj.CRS
+    centre: tuple[float, float]
+
+
+def planned_lines(
+    reader: Reader, source: Source | None, survey: Survey | SailedTrack
+) -> gpd.GeoDataFrame | None:
     """Read a plan as straight lines, each with its ``survey``, ``stratum`` and ``transect``."""
     if source is None:
         return None
@@ -469,7 +482,9 @@ def _transits(legs: list[shapely.LineString]) -> np.ndarray:
     return is_transit
 
 
-def _strata(plan: gpd.GeoDataFrame, survey: Survey, sailed: pd.DataFrame, name: str) -> pd.Series:
+def _strata(
+    plan: gpd.GeoDataFrame, survey: Survey | SailedTrack, sailed: pd.DataFrame, name: str
+) -> pd.Series:
     """Find each planned line's stratum: its own, else that of the nearest polygon or row."""
     strata = pd.Series(None, index=plan.index, dtype="str")
     if "stratum" in plan:

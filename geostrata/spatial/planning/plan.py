@@ -21,7 +21,14 @@ from geostrata.io.values import match_spelling, spell_strata
 from geostrata.io.vocabulary import SCHEMAS
 from geostrata.language import tr
 from geostrata.notes import WHOLE, inform, name_some, warn
-from geostrata.options import Design, Distance, ReadOptions, Source, Thresholds, check_arguments
+from geostrata.options import (
+    Design,
+    Distance,
+    ReadOptions,
+    Source,
+    Thresholds,
+    step_of,
+)
 from geostrata.spatial.checks.design import overlapping_polygons
 from geostrata.spatial.land import Land, keep_polygons, pad
 from geostrata.spatial.lines import LandSource
@@ -52,7 +59,7 @@ _FURTHEST_START_M = 3e6
 _START_CLEARANCE_M = 10.0
 
 
-@check_arguments
+@step_of("run_plan")
 def plan_transects(
     strata: pd.DataFrame,
     *,

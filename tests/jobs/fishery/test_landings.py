@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geostrata import AmbiguousInputError, InputError, ReadOptions, read_table, run_catch
-from geostrata.catch.gears import Gears
+from geostrata.catch.landings import Gears
 from tests.helpers import ROOT, cli, codes, message, real
 from tests.jobs.fishery.tables import catch, fish, landings, sample
 

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from geostrata.grids.results import tabulate_totals  # noqa: F401  # FORWARD

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from geostrata.io.hauls import name_hauls  # noqa: F401  # FORWARD

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from geostrata.io.reader import load_published  # noqa: F401  # FORWARD
