@@ -269,23 +269,34 @@ def _majority(votes: np.ndarray, rows: pd.Index) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Survey:
-    """One or more surveys, as read. ``records`` are projected rows, each in a stratum.
+class SailedTrack:
+    """Where a vessel went. ``records`` are projected rows, each in a stratum."""
+
+    records: pd.DataFrame
+    strata: gpd.GeoDataFrame
+    years: dict[str, str | None]
+    crs: pyproj.CRS
+    centre: tuple[float, float]
+
+    @property
+    def stratum_ids(self) -> set[str]:
+        """The strata that are in the design, or that have rows."""
+        return {*self.strata["stratum"], *self.records["stratum"].cat.categories}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey(SailedTrack):
+    """One or more surveys, as read from a file of transects.
 
     ``outside`` holds the rows that are in none. ``file_faults`` names the faults of the whole file
     that were read past. ``plan`` holds the planned lines, if they have been read.
     """
 
     file: TransectFile
-    records: pd.DataFrame
     outside: pd.DataFrame
-    strata: gpd.GeoDataFrame
     polygon_faults: pd.DataFrame
     file_faults: set[str]
-    years: dict[str, str | None]
     land: Land
-    crs: pyproj.CRS
-    centre: tuple[float, float]
     plan: gpd.GeoDataFrame | None = None
 
     @property
@@ -293,11 +304,6 @@ class Survey:
         """The reason for each row of the file that is not among the records."""
         outside = pd.Series("outside every stratum", index=self.outside.index, dtype="str")
         return pd.concat([self.file.left_out, outside])
-
-    @property
-    def stratum_ids(self) -> set[str]:
-        """The strata that are in the design, or that have rows."""
-        return {*self.strata["stratum"], *self.records["stratum"].cat.categories}
 
     def warn_if_unstratified(self) -> None:
         """Warn that each survey is one stratum, if neither the rows nor a design name any."""

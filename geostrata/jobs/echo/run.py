@@ -179,8 +179,8 @@ def _read_plan(
     reader: Reader, plan: Source, intervals: Arrays, place: np.ndarray, crs: pyproj.CRS
 ) -> pd.DataFrame:
     """Read the plan as ``check`` does, for a survey of one stratum."""
-    from geostrata.spatial.checks.survey import SailedTrack, planned_lines
-    from geostrata.spatial.survey import no_strata
+    from geostrata.spatial.checks.survey import planned_lines
+    from geostrata.spatial.survey import SailedTrack, no_strata
 
     some, first = place[:: len(place) // 20_000 + 1], np.argmax(~np.isnan(intervals["lon"]))
     records = pd.DataFrame({"x": some.real, "y": some.imag, "survey": WHOLE, "stratum": WHOLE})

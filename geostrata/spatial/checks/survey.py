@@ -45,7 +45,7 @@ from geostrata.spatial.checks.rows import check_backscatter, check_times, screen
 from geostrata.spatial.covered import AreaRules
 from geostrata.spatial.land import Coast, Land
 from geostrata.spatial.lines import LandSource, open_lines
-from geostrata.spatial.survey import Survey
+from geostrata.spatial.survey import SailedTrack, Survey
 from geostrata.spatial.transects import PLACE, LineError, Transects, build_transects
 
 # A line that lost a larger share of its positions has no shape that is worth checking.
@@ -399,19 +399,8 @@ def _rows_set_aside(survey: Survey) -> Iterator[Finding]:
         yield Finding("unassigned_rows", ids, at, message, nameless.index.to_numpy())
 
 
-@dataclass(frozen=True, kw_only=True)
-class SailedTrack:
-    """The parts of a `Survey` that place a plan, for a track that has no transects yet."""
-
-    records: pd.DataFrame
-    strata: gpd.GeoDataFrame
-    years: dict[str, str | None]
-    crs: pyproj.CRS
-    centre: tuple[float, float]
-
-
 def planned_lines(
-    reader: Reader, source: Source | None, survey: Survey | SailedTrack
+    reader: Reader, source: Source | None, survey: SailedTrack
 ) -> gpd.GeoDataFrame | None:
     """Read a plan as straight lines, each with its ``survey``, ``stratum`` and ``transect``."""
     if source is None:
@@ -483,7 +472,7 @@ def _transits(legs: list[shapely.LineString]) -> np.ndarray:
 
 
 def _strata(
-    plan: gpd.GeoDataFrame, survey: Survey | SailedTrack, sailed: pd.DataFrame, name: str
+    plan: gpd.GeoDataFrame, survey: SailedTrack, sailed: pd.DataFrame, name: str
 ) -> pd.Series:
     """Find each planned line's stratum: its own, else that of the nearest polygon or row."""
     strata = pd.Series(None, index=plan.index, dtype="str")

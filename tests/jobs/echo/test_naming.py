@@ -65,6 +65,8 @@ def test_a_plan_names_the_intervals_that_run_along_its_lines():
     result = run_echo(TABLE, plan=ends.reset_index())
     assert (names(result) != TRUTH).sum() <= 4  # an interval at each corner
     assert "L9" in message(result, "unsailed")
+    in_strata = run_echo(TABLE, plan=ends.reset_index().assign(stratum="North"))
+    assert names(in_strata).equals(names(result))
     assert run_echo(TABLE, plan=ends.reset_index(), plan_distance="100m").transects.empty
 
 
