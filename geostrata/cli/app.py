@@ -1,6 +1,6 @@
 """The ``geostrata`` command, with a subcommand for each job of the registry."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -17,8 +17,8 @@ class _Group(PlainHelp, TyperGroup):
     pass
 
 
-def make_app(words: Collection[str] | None = None) -> typer.Typer:
-    """Build the command line. Given the words typed, only the commands among them get options."""
+def make_app(words: Sequence[str] | None = None) -> typer.Typer:
+    """Build the command line. Given the words typed, it builds only what they need, to be quick."""
     app = typer.Typer(
         cls=_Group,
         callback=_about,
@@ -28,7 +28,9 @@ def make_app(words: Collection[str] | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     groups = {"": app}
-    for job, show in [*PROJECT_COMMANDS, *((job, print_job) for job in JOBS)]:
+    commands = [*PROJECT_COMMANDS, *((job, print_job) for job in JOBS)]
+    typed = [pair for pair in commands if words and pair[0].name.split()[0] == words[0]]
+    for job, show in typed or commands:
         group, _, name = job.name.rpartition(" ")
         if group not in groups:
             groups[group] = typer.Typer(cls=_Group, help=GROUPS.get(group), no_args_is_help=True)

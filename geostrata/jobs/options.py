@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 from geostrata.language import Language
-from geostrata.options import FilePath, Option, Options, ReadOptions, Source
+from geostrata.options import FilePath, Option, Options, ReadOptions, Source, option_group
 
 Seed: TypeAlias = Annotated[int, Option("Seed of everything random.", between=(0, math.inf))]
 Events: TypeAlias = Annotated[
@@ -25,7 +24,7 @@ PlusGroup: TypeAlias = Annotated[int, Option("The age that takes in all older fi
 NAFO_LAYERS = ("nafo_unit_areas", "nafo_divisions")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class Geography(Options, heading="Land and projection"):
     """The land and the projection of a job that has places."""
 
@@ -40,7 +39,7 @@ class Geography(Options, heading="Land and projection"):
     crs: Crs = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class OutputOptions(Options, heading="Output"):
     """What a job writes, and in which language."""
 
@@ -59,7 +58,7 @@ class OutputOptions(Options, heading="Output"):
     lang: Lang = "en"
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class JobOptions(OutputOptions):
     """Base of the options of every job that reads users' files."""
 

@@ -7,6 +7,7 @@ from geostrata.options.declaration import (
     declared,
     flattened,
     nested,
+    option_group,
     refuse_form,
 )
 from geostrata.options.settings import ReadOptions, Thresholds, choice_for, parse_by_key
@@ -66,6 +67,7 @@ __all__ = [
     "deferred",
     "flattened",
     "nested",
+    "option_group",
     "parse_by_key",
     "refuse_form",
     "step_of",

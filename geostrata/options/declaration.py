@@ -11,11 +11,22 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar, Literal, NoReturn, get_args, get_origin
+from typing import (
+    Any,
+    ClassVar,
+    Literal,
+    NoReturn,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 
 from geostrata.errors import InputError
 from geostrata.language import name_option, tr
 from geostrata.options.types import Metres, conform, forms_of, name_type, parts_of
+
+_G = TypeVar("_G", bound="Options")
 
 
 @dataclass(frozen=True)
@@ -168,6 +179,12 @@ class Options:
                 value = () if is_unset else conform(name, value, option.kind)
                 _check_range(name, value, option)
                 object.__setattr__(self, option.name, value)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def option_group(group: type[_G]) -> type[_G]:
+    """Declare options that jobs inherit. It makes no methods, since those slow ``--help``."""
+    return dataclass(frozen=True, kw_only=True, init=False, repr=False, eq=False)(group)
 
 
 _DECLARED: dict[type[Options], tuple[Declared, ...]] = {}

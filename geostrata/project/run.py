@@ -223,7 +223,7 @@ def _run_steps(
                 show_step(name_some(step.name for step in running.values()))
                 failures += _finish_some(running)
                 continue
-            waiting.remove(step := ready[0])
+            waiting.remove(step := ready[0] if pool is None else _most_urgent(ready, waiting))
             try:
                 now, stamps = _describe(step, ledger), _stamps(step)
             except GeostrataError as error:
@@ -248,6 +248,12 @@ def _run_steps(
         )
         raise type(failures[0][0])("\n- ".join(str(error) for error, _ in failures) + f" {ending}")
     return reasons
+
+
+def _most_urgent(ready: Sequence[Step], waiting: Sequence[Step]) -> Step:
+    """Keep workers busy to the end: take first the steps that others read, then model fits."""
+    awaited = {name for step in waiting for name in step.needs}
+    return max(ready, key=lambda step: (step.name in awaited, step.job.extra is not None))
 
 
 def _n_due(steps: Sequence[Step], ledger: Ledger) -> int:

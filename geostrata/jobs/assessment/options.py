@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypeAlias
 from geostrata.errors import InputError
 from geostrata.jobs.options import JobOptions
 from geostrata.language import name_option, tr
-from geostrata.options import FilePath, Limit, Option, Options, Source
+from geostrata.options import FilePath, Limit, Option, Options, Source, option_group
 
 # R-hat splits each chain in two, and needs a few draws in each half.
 _LEAST_DRAWS_A_CHAIN = 10
@@ -90,7 +90,7 @@ class AssessOptions(JobOptions, heading="Fit"):
             check_count("chains", self.chains, 1, self.draws // _LEAST_DRAWS_A_CHAIN)
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Adopted(Options, heading="Adopted points"):
     limit: Annotated[Limit, Option("The candidate to adopt as the limit.")] = "bmsy_productive"
     limit_t: Annotated[
@@ -109,7 +109,7 @@ class _Adopted(Options, heading="Adopted points"):
     ] = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Candidates(Options, heading="Candidates"):
     productive_years: Annotated[
         _Years,

@@ -17,7 +17,7 @@ from geostrata.jobs.indices.options import (
 )
 from geostrata.jobs.options import Geography, JobOptions, LengthClass, PlusGroup, Seed
 from geostrata.language import name_option, tr
-from geostrata.options import Distance, Option, Options, Source, refuse_form
+from geostrata.options import Distance, Option, Options, Source, option_group, refuse_form
 from geostrata.units import parse_distance_m, parse_length_class_cm
 
 MODEL_NAMES = (*(f"BI{n}" for n in range(5)), *(f"BB{n}" for n in range(8)))
@@ -64,7 +64,7 @@ def _parse_mesh_mm(text: str) -> float:
     return round(size_mm, 9)
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Pairing(Options, heading="Tows that are not yet paired"):
     lengths: Annotated[Source | None, Option("Length frequencies by tow.")] = None
     key: Key = ()

@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 from geostrata.errors import InputError
 from geostrata.jobs.options import Events, Geography, JobOptions
 from geostrata.language import name_option, tr
-from geostrata.options import Distance, Option, Options, Source
+from geostrata.options import Distance, Option, Options, Source, option_group
 from geostrata.units import parse_distance_m
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _DeadZone(Options, heading="Dead zone"):
     dead_zone: Annotated[
         bool,
@@ -46,7 +46,7 @@ class _DeadZone(Options, heading="Dead zone"):
     ] = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Transects(Options, heading="Transects"):
     transects_from: Annotated[
         Literal["region", "file-name", "track"] | None,
@@ -78,7 +78,7 @@ class _Transects(Options, heading="Transects"):
     min_length: Annotated[Distance, Option("Shortest straight run that is a transect.")] = "1km"
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Running(Options, heading="Running"):
     scheduler: Annotated[str | None, Option("Run on this Dask cluster.", "ADDRESS")] = None
     skip_unreadable: Annotated[bool, Option("List unreadable files, and go on.")] = False

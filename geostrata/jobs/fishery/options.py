@@ -9,7 +9,15 @@ from typing import Annotated
 from geostrata.errors import InputError
 from geostrata.jobs.options import NAFO_LAYERS, Geography, JobOptions, LengthClass, Seed
 from geostrata.language import tr
-from geostrata.options import AgeMethod, Distance, Option, Options, RaisingRule, Source
+from geostrata.options import (
+    AgeMethod,
+    Distance,
+    Option,
+    Options,
+    RaisingRule,
+    Source,
+    option_group,
+)
 
 _FROM_ONE = (1, math.inf)
 _WORDS = {"gears": "none", "regions": "4T"}
@@ -30,7 +38,7 @@ def _split_splice(text: str) -> tuple[str, str]:
     return path, years
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class AreaOptions(Options, heading="Areas"):
     """The areas that records are placed in."""
 
@@ -64,7 +72,7 @@ class LocateOptions(AreaOptions, Geography, JobOptions):
     records: Annotated[Source, Option("Rows with an area code, a position or a port.")]
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Samples(Options, heading="Samples"):
     raising: Annotated[RaisingRule, Option("How samples are raised to landings.", "RULE")] = (
         "published"
@@ -80,7 +88,7 @@ class _Samples(Options, heading="Samples"):
     against: Annotated[Source | None, Option("An older catch at age, to compare with.")] = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Keys(Options, heading="Age-length keys"):
     method: Annotated[AgeMethod, Option("direct if all fish are aged, else key.")] = "auto"
     lengths: Annotated[Source | None, Option("Length frequencies.")] = None
@@ -95,7 +103,7 @@ class _Keys(Options, heading="Age-length keys"):
     ] = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Landings(Options, heading="Landings"):
     gears: Annotated[
         Source | None,
@@ -139,7 +147,7 @@ class _Landings(Options, heading="Landings"):
     ] = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Neighbours(Options, heading="Areas"):
     neighbour_pairs: Annotated[Source | None, Option("Pairs of areas to add or remove.")] = None
     neighbour_tolerance: Annotated[Distance, Option("Widest sliver between neighbours.")] = "100m"

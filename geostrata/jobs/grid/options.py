@@ -15,6 +15,7 @@ from geostrata.options import (
     Options,
     Source,
     deferred,
+    option_group,
 )
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ Support: TypeAlias = Annotated[
 Barrier: TypeAlias = Annotated[bool, Option("Measure distances over water.")]
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Fitting(Options, heading="Variogram"):
     variogram: Annotated[
         str | Variogram,

@@ -18,6 +18,7 @@ from geostrata.options import (
     SentinelInterval,
     Source,
     TrawlInterval,
+    option_group,
     refuse_form,
 )
 from geostrata.units import parse_distance_m, parse_length_class_cm
@@ -56,7 +57,7 @@ def _split_index(text: str) -> tuple[str, str]:
     return (text if text.lower().endswith(".toml") else ""), ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class FishOptions(Options, heading="Lengths and ages"):
     """The measured and the aged fish of a survey."""
 
@@ -87,7 +88,7 @@ class FishOptions(Options, heading="Lengths and ages"):
         return parse_length_class_cm(self.length_class)
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Mortality(Options, heading="Lengths and ages"):
     z_ages: _ZAges = "5-10"
     z_years: Annotated[int, Option("Years in a block of Sinclair's method.", between=(2, 99))] = 4
@@ -101,7 +102,7 @@ class _Mortality(Options, heading="Lengths and ages"):
         return int(ages[1]), int(ages[2])
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class IndexOptions(FishOptions, _Mortality, Geography, JobOptions, heading="Output"):
     """What a trawl and a sentinel index have in common."""
 
@@ -116,7 +117,7 @@ class IndexOptions(FishOptions, _Mortality, Geography, JobOptions, heading="Outp
         object.__setattr__(self, "map_years", distinct_names(self.map_years))
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _TrawlCatches(Options, heading="Catches"):
     value: Annotated[str | Sequence[str], Option("The catch column, or several.", "COLUMN")]
     catches: Catches = None
@@ -185,7 +186,7 @@ class TrawlOptions(_TrawlCatches, IndexOptions, heading="Index"):
             parse_distance_m(self.wing_spread, "wing_spread")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _SentinelCatches(Options, heading="Catches"):
     value: Value
     catches: Catches = None

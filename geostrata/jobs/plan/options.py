@@ -7,7 +7,16 @@ from typing import Annotated
 from geostrata.errors import InputError
 from geostrata.jobs.options import Geography, JobOptions, Seed
 from geostrata.language import tr
-from geostrata.options import Design, Distance, FilePath, Option, Options, Source, parse_by_key
+from geostrata.options import (
+    Design,
+    Distance,
+    FilePath,
+    Option,
+    Options,
+    Source,
+    option_group,
+    parse_by_key,
+)
 from geostrata.units import parse_distance_m
 
 # Waypoints are written to about 2 m, so an end much nearer to land could be rounded onto it.
@@ -33,7 +42,7 @@ def _parse_position(text: str) -> tuple[float, float]:
     return lon, lat
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Lines(Options, heading="Lines"):
     seed: Seed
     design: Annotated[Design, Option("How to lay the lines.")] = "systematic"

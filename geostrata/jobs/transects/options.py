@@ -19,6 +19,7 @@ from geostrata.options import (
     Source,
     Thresholds,
     deferred,
+    option_group,
 )
 from geostrata.units import parse_distance_m
 
@@ -90,7 +91,7 @@ class AreasOptions(SurveyOptions, Geography, JobOptions, heading="Areas"):
             )
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group
 class _Kriging(Options, heading="Kriging"):
     estimator: Annotated[
         Literal["transects", "kriging"], Option("How the mean of a stratum is estimated.")
