@@ -20,7 +20,7 @@ from geostrata.io.strata import by_survey
 from geostrata.io.values import spell_strata
 from geostrata.language import count, tr
 from geostrata.notes import WHOLE, collect_notes, inform, name_place, name_some
-from geostrata.options import ReadOptions, Source, Thresholds, step_of
+from geostrata.options import ReadOptions, Source, Thresholds, check_arguments
 from geostrata.spatial.checks import lines
 from geostrata.spatial.checks.design import (
     PlanComparison,
@@ -252,7 +252,7 @@ def _flag_incomplete_lines(state: CheckState, findings: list[Finding]) -> None:
         state.flagged |= (lost > _MOST_LOST_SHARE * track.sizes) | (unfilled > 0)
 
 
-@step_of("run_check")
+@check_arguments
 def check_transects(
     lines: gpd.GeoDataFrame,
     strata: pd.DataFrame | None = None,
